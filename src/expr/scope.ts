@@ -1,0 +1,14 @@
+// What the names in an expression mean. The planner supplies it to `compile`.
+import type { Call } from './syntax';
+import type { Evaluate } from './value';
+
+export interface Scope {
+  /** The slot of the row that holds a name, or a function that reads it. Throws an ExpressionError to refuse it. */
+  name(name: string, at: number): number | Evaluate;
+  /** Offered each call before the built-in functions are. This is how aggregates get in. */
+  call?(call: Call): number | Evaluate | undefined;
+  /** The names that `call` knows, for suggestions. */
+  calls?: readonly string[];
+  /** The time zone of `hour` and `weekday`; UTC if there is none. */
+  zone?: string;
+}

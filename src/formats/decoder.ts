@@ -1,0 +1,45 @@
+// What every format does: bytes in, events out, with no object made per event.
+import type { Row } from '../expr/value';
+
+/** Takes what a decoder finds. Both methods answer whether there is room for more. */
+export interface EventConsumer {
+  /** The row now holds an event. `line` is where its record starts, from 1; it means nothing for a message. */
+  event(line: number): boolean;
+  invalid(reason: string, raw: string, line: number): boolean;
+}
+
+export interface DecoderSetup {
+  /** The names that the plan reads. Before each event, the decoder sets `row[i]` to `fields[i]`'s value, or null. */
+  fields: readonly string[];
+  /** Slots from `fields.length` on are the reader's. */
+  row: Row;
+  consumer: EventConsumer;
+  /** What `save` gave, to carry on from. */
+  saved?: unknown;
+}
+
+export interface Decoder {
+  /**
+   * Decodes whole records from the start of `bytes`, and returns how many bytes it is done with. The next call starts
+   * with the rest. It stops after the record at which the consumer has no more room. With `last`, nothing follows these
+   * bytes, so an unfinished record is read as it stands. It never leaves more than about `max_record` bytes for want of an end.
+   */
+  stream(bytes: Buffer, last: boolean): number;
+  /** Decodes all of one message, which may hold any number of events, whether or not the consumer has room. */
+  message(bytes: Buffer, start: number, end: number): void;
+  /** During `event`: the whole event as a JSON object on one line. The text does not keep `bytes` alive. */
+  json(): string;
+  /** Plain data that lets a new decoder carry on after the bytes that this one is done with. It is stored. */
+  save(): unknown;
+}
+
+/** Turns a partition's time fields into milliseconds. */
+export interface TimeParser {
+  /** Whole milliseconds, or NaN. `now` is the clock, for times without a year. It changes nothing that `save` gives. */
+  parse(value: Row[number], now: number): number;
+  /** Why `parse` gave NaN, and what to do about it. */
+  explain(value: Row[number]): string;
+  /** The time last parsed was valid, so the year of later ones follows from it. */
+  accept(): void;
+  save(): unknown;
+}

@@ -1,0 +1,22 @@
+// The limits that users can meet. docs/limits.md lists each one.
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+/** The default of `format.max_record`. */
+export const MAX_RECORD_BYTES = MIB;
+export const MAX_NESTING = 100;
+export const MAX_KEY_BYTES = 4 * KIB;
+export const MAX_SYSLOG_REPEATS = 10_000;
+export const MAX_SLIDES = 1000;
+/** How much of an unreadable record is kept in its `invalid` record. */
+export const MAX_RAW_BYTES = 8 * KIB;
+/** What one compressed Kafka batch may unpack to. */
+export const MAX_KAFKA_BATCH_BYTES = 64 * MIB;
+/** The default of `state.max_dead_letters`. */
+export const MAX_DEAD_LETTER_BYTES = 64 * MIB;
+/** The default of `state.max_outbox`: unsent records on disk, past which the source is paused. */
+export const MAX_OUTBOX_BYTES = 512 * MIB;
+/** Values that `collect` gives. */
+export const MAX_COLLECTED = 100;
+export const MAX_EVIDENCE = 1000;

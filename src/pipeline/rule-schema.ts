@@ -1,0 +1,56 @@
+// The shape of a rule. What its keys mean together is checked by the planner.
+import { z } from 'zod';
+import { MAX_EVIDENCE } from '../limits';
+import { SEVERITIES } from '../records/batch';
+import { duration, flag, integer, list, text } from './atoms';
+
+/** YAML reads `true` and `10` as values, and they are expressions too. */
+export const expression = z.union([z.string(), z.number(), z.boolean()]).transform(String);
+
+const evidenceCount = integer(0, MAX_EVIDENCE);
+
+const evidence = z.strictObject({
+  count: evidenceCount.default(10).describe('How many events.'),
+  fields: list(text).optional().describe('The fields to keep of each event. Default: all.'),
+});
+
+const alert = z.strictObject({
+  when: expression.default('true').describe('The condition.'),
+  severity: z.enum(SEVERITIES).default('medium'),
+  message: text.optional().describe('A text in which {name} is filled in as `when` reads names.'),
+  hold: duration.optional().describe("The least time between two alerts of one key. Default: the window's length."),
+  resolve: flag.default(false).describe('Send a `resolved` record one `hold` after the condition last held.'),
+  fire: z
+    .enum(['early', 'watermark'])
+    .optional()
+    .describe('Alert as soon as the events seen satisfy the condition (default), or wait for the watermark.'),
+  evidence: z
+    .union([evidence, evidenceCount.transform((count) => ({ count, fields: undefined }))])
+    .default({ count: 10 })
+    .describe("The window's newest events, attached to each alert."),
+});
+
+const window = z.strictObject({
+  tumbling: duration.optional().describe('Windows of this length, end to end.'),
+  sliding: duration.optional().describe('Overlapping windows of this length, one starting `every` so often.'),
+  every: duration.optional().describe('How often a sliding window starts.'),
+  rolling: duration.optional().describe('A window of this length that ends at each event.'),
+});
+
+export const ruleSchema = z.strictObject({
+  name: text.describe('Names the rule in its records and its stored state.'),
+  description: text.optional().describe('Copied into alerts.'),
+  tags: list(text).optional().describe('Copied into alerts.'),
+  runbook: text.optional().describe('Copied into alerts.'),
+  where: expression.optional().describe('Which events the rule takes.'),
+  by: list(text).default([]).describe('The fields that make the key, the one with the most values first.'),
+  window: window.optional(),
+  values: z.record(z.string(), expression).default({}).describe('Name → expression, computed in order.'),
+  alert: z
+    .union([alert, expression.transform((when) => alert.parse({ when }))])
+    .optional()
+    .describe('When to alert: a condition, or an object.'),
+  emit: z.enum(['none', 'final', 'update', 'complete', 'each']).optional().describe('Which rows go out.'),
+});
+
+export type RuleOptions = z.output<typeof ruleSchema>;

@@ -1,0 +1,14 @@
+// Where the integration tests find their servers.
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+export const KAFKA = process.env.KAFKA_BROKERS ?? '127.0.0.1:9092';
+export const KAFKA_TLS = process.env.KAFKA_TLS_BROKERS ?? 'localhost:9094';
+export const KAFKA_CA = process.env.KAFKA_CA ?? join(tmpdir(), 'picket-services/kafka/ca.pem');
+export const ELASTICSEARCH = process.env.ELASTICSEARCH_URL ?? 'http://127.0.0.1:9200';
+export const USERNAME = process.env.SERVERS_USERNAME ?? 'picket';
+export const PASSWORD = process.env.SERVERS_PASSWORD ?? 'picket-secret';
+
+let made = 0;
+/** A name for a topic, group or index that no other run has used. */
+export const unique = (prefix) => `${prefix}-${Date.now().toString(36)}-${process.pid}-${made++}`;
