@@ -1,0 +1,108 @@
+// What names and aggregates mean in a rule's `values`, `when` and `message`, and their slots in its frame.
+import { compile } from '../expr/compile';
+import { nearest } from '../expr/nearest';
+import type { Scope } from '../expr/scope';
+import { ExpressionError, type Call } from '../expr/syntax';
+import type { Evaluate } from '../expr/value';
+import { AGGREGATES } from '../rules/aggregates';
+import type { Measure, Rule } from '../rules/rule';
+import { findSlot, readerOf } from './plan-row';
+import { spell } from './plan-syntax';
+
+type Draft = Omit<Measure, 'input' | 'at'> & {
+  /** The aggregate and its input: all that its state depends on. */
+  shape: string;
+};
+
+const always: Evaluate = () => true;
+
+export class FrameLayout implements Scope {
+  readonly calls = [...AGGREGATES.keys()];
+  readonly zone: string | undefined;
+  private width = 0;
+  private readonly values = new Map<string, number>();
+  private readonly drafts: Draft[] = [];
+  private readonly keySlots: Rule['keySlots'][number][] = [];
+  private readonly carried: Rule['carried'][number][] = [];
+
+  /** `row` is the scope of an event's fields. `fixed` says that the rule is evaluated per window, not per event. */
+  constructor(
+    private readonly row: Scope,
+    private readonly by: readonly string[],
+    private readonly fixed: boolean,
+  ) {
+    this.zone = row.zone;
+  }
+
+  /** From here on, the name means the value. */
+  value(name: string): number {
+    this.values.set(name, this.width);
+    return this.width++;
+  }
+
+  name(name: string, at: number): number | Evaluate {
+    const value = findSlot(this.values, name);
+    if (value !== undefined) return value;
+    const part = this.by.indexOf(name);
+    if (part >= 0)
+      return this.slotOf(
+        this.keySlots,
+        (key) => key.part === part,
+        (slot) => ({ part, slot }),
+      );
+    if (this.fixed) {
+      const meant = nearest(name, [...this.values.keys(), ...this.by]);
+      const advice = meant
+        ? `did you mean ${meant}?`
+        : `a window has many events, so use an aggregate such as last(${name})`;
+      throw new ExpressionError(`${name} is neither an earlier value nor a key field; ${advice}`, at);
+    }
+    const read = readerOf(this.row.name(name, at));
+    return this.slotOf(
+      this.carried,
+      (field) => field.name === name,
+      (slot) => ({ name, read, slot }),
+    );
+  }
+
+  call({ name, args, at }: Call): number | undefined {
+    if (name === 'prior') throw new ExpressionError('prior() is not supported yet', at);
+    const aggregate = AGGREGATES.get(name);
+    if (!aggregate) return undefined;
+    if (name === 'previous' && this.fixed) {
+      throw new ExpressionError(
+        'previous() is not for fixed windows, which have no current event; use a rolling window',
+        at,
+      );
+    }
+    const parameter = name === 'percentile' ? percentageOf(args, at) : 0;
+    if (name !== 'percentile' && args.length !== 1 && !(name === 'count' && args.length === 0)) {
+      throw new ExpressionError(`${name}() takes one argument${name === 'count' ? ' or none' : ''}`, at);
+    }
+    const shape = `${name}(${args.length > 0 ? spell(args[0]) : ''})`;
+    const read = args.length > 0 ? compile(args[0], this.row) : always;
+    const same = (draft: Draft): boolean => draft.shape === shape && draft.parameter === parameter;
+    return this.slotOf(this.drafts, same, (slot) => ({ aggregate, read, parameter, slot, shape }));
+  }
+
+  finish(): Pick<Rule, 'measures' | 'blankCells' | 'carried' | 'keySlots' | 'frameWidth'> & { shape: string } {
+    const drafts = this.drafts.toSorted((a, b) => (a.shape < b.shape ? -1 : a.shape > b.shape ? 1 : 0));
+    const blankCells: unknown[] = [];
+    const measures = drafts.map(({ aggregate, read, parameter, slot }, input): Measure => {
+      const at = blankCells.push(...aggregate.blank) - aggregate.blank.length;
+      return { aggregate, read, parameter, input, at, slot };
+    });
+    const shape = drafts.map((draft) => draft.shape).join(', ');
+    return { measures, blankCells, carried: this.carried, keySlots: this.keySlots, frameWidth: this.width, shape };
+  }
+
+  private slotOf<T extends { slot: number }>(list: T[], same: (item: T) => boolean, make: (slot: number) => T): number {
+    return (list.find(same) ?? list[list.push(make(this.width++)) - 1]).slot;
+  }
+}
+
+function percentageOf(args: Call['args'], at: number): number {
+  const p = args.length === 2 && args[1].type === 'literal' ? args[1].value : undefined;
+  if (typeof p === 'number' && p >= 0 && p <= 100) return p;
+  throw new ExpressionError('percentile() takes a value and a number from 0 to 100, as in percentile(bytes, 95)', at);
+}

@@ -1,0 +1,74 @@
+// `distinct` and `collect`: how many different values there are, and which.
+import { toText } from '../../expr/value';
+import { MAX_COLLECTED } from '../../limits';
+import type { Aggregate, Cells, Tracker } from './aggregate';
+import { addCount, countedCells, placeOf, type Counts } from './counts';
+
+class DistinctTracker implements Tracker {
+  private readonly counts: Counts<string> = new Map();
+
+  add(input: string): void {
+    addCount(this.counts, input, 1);
+  }
+
+  remove(input: string): boolean {
+    addCount(this.counts, input, -1);
+    return true;
+  }
+
+  result(): number {
+    return this.counts.size;
+  }
+}
+
+export const distinct: Aggregate = {
+  ...countedCells,
+  prepare: toText,
+  result: (cells, at) => (cells[at] as Counts<string> | null)?.size ?? 0,
+  track: () => new DistinctTracker(),
+};
+
+class CollectTracker implements Tracker {
+  private readonly counts: Counts<string> = new Map();
+  private readonly sorted: string[] = [];
+  private listed: string[] | undefined;
+
+  add(input: string): void {
+    if (addCount(this.counts, input, 1) === 1) this.sorted.splice(this.changeAt(input), 0, input);
+  }
+
+  remove(input: string): boolean {
+    if (addCount(this.counts, input, -1) === 0) this.sorted.splice(this.changeAt(input), 1);
+    return true;
+  }
+
+  result(): string[] {
+    return (this.listed ??= this.sorted.slice(0, MAX_COLLECTED));
+  }
+
+  private changeAt(input: string): number {
+    const place = placeOf(this.sorted, input);
+    if (place < MAX_COLLECTED) this.listed = undefined;
+    return place;
+  }
+}
+
+function offer(cells: Cells, at: number, input: unknown): void {
+  const sorted = (cells[at] ??= []) as string[];
+  const place = placeOf(sorted, input as string);
+  if (place >= MAX_COLLECTED || sorted[place] === input) return;
+  sorted.splice(place, 0, input as string);
+  if (sorted.length > MAX_COLLECTED) sorted.pop();
+}
+
+/** One cell: null, or the least values, sorted. */
+export const collect: Aggregate = {
+  prepare: toText,
+  blank: [null],
+  add: offer,
+  merge(cells, at, from) {
+    for (const value of (from[at] as string[] | null) ?? []) offer(cells, at, value);
+  },
+  result: (cells, at) => (cells[at] as string[] | null)?.slice() ?? [],
+  track: () => new CollectTracker(),
+};

@@ -1,0 +1,104 @@
+// `sum`, `avg` and `stddev`. Each total is a number and its rounding error, which gives about 30 digits:
+// enough for values to be taken out again, and for the result not to depend on how events were batched.
+import { toNumber } from '../../expr/value';
+import type { Aggregate, Cells, Tracker } from './aggregate';
+
+const COUNT = 0;
+const SUM = 1;
+const SQUARES = 3;
+
+/** A value this many times the total that it leaves behind may have swamped the others' digits. */
+const SWAMPS = 2 ** 40;
+
+function addTo(cells: number[], at: number, value: number, error: number): void {
+  const before = cells[at];
+  const after = before + value;
+  const taken = after - before;
+  cells[at] = after;
+  cells[at + 1] += before - (after - taken) + (value - taken) + error;
+}
+
+/** What `a * b` loses to rounding (Dekker, 1971). */
+function productError(a: number, b: number): number {
+  const aScaled = a * 134217729;
+  const bScaled = b * 134217729;
+  const aHigh = aScaled - (aScaled - a);
+  const bHigh = bScaled - (bScaled - b);
+  return aHigh * bHigh - a * b + aHigh * (b - bHigh) + (a - aHigh) * bHigh + (a - aHigh) * (b - bHigh);
+}
+
+const totalAt = (cells: number[], at: number): number => cells[at] + cells[at + 1];
+
+function deviation(cells: number[], at: number): number {
+  const count = cells[at + COUNT];
+  const [sum, sumError, squares, squaresError] = cells.slice(at + SUM, at + SQUARES + 2);
+  const scaledError = productError(count, squares) + count * squaresError;
+  const squaredError = productError(sum, sum) + (2 * sum + sumError) * sumError;
+  const spread = count * squares - sum * sum + (scaledError - squaredError);
+  // What is left of equal values is rounding, not spread.
+  return spread < count * squares * 1e-29 ? 0 : Math.sqrt(spread / (count * (count - 1)));
+}
+
+interface Moment {
+  squared: boolean;
+  least: number;
+  finish(cells: number[], at: number): number;
+}
+
+function change(cells: number[], at: number, value: number, sign: number, squared: boolean): void {
+  cells[at + COUNT] += sign;
+  addTo(cells, at + SUM, sign * value, 0);
+  if (squared) addTo(cells, at + SQUARES, sign * value * value, sign * productError(value, value));
+}
+
+function resultOf({ least, finish }: Moment, cells: number[], at: number): number | null {
+  const result = cells[at + COUNT] < least ? NaN : finish(cells, at);
+  return Number.isFinite(result) ? result : null;
+}
+
+class MomentTracker implements Tracker {
+  private readonly cells = [0, 0, 0, 0, 0];
+
+  constructor(private readonly moment: Moment) {}
+
+  add(input: number): void {
+    change(this.cells, 0, input, 1, this.moment.squared);
+  }
+
+  remove(input: number): boolean {
+    const { cells, moment } = this;
+    change(cells, 0, input, -1, moment.squared);
+    if (cells[COUNT] === 0) cells.fill(0);
+    const size = moment.squared ? input * input : Math.abs(input);
+    return size < SWAMPS || size < SWAMPS * Math.abs(totalAt(cells, moment.squared ? SQUARES : SUM));
+  }
+
+  result(): number | null {
+    return resultOf(this.moment, this.cells, 0);
+  }
+}
+
+function aggregateOf(moment: Moment): Aggregate {
+  const squared = moment.squared;
+  return {
+    prepare: toNumber,
+    blank: squared ? [0, 0, 0, 0, 0] : [0, 0, 0],
+    add: (cells, at, input) => change(cells as number[], at, input as number, 1, squared),
+    merge(into: Cells, at: number, other: Cells) {
+      const [cells, from] = [into as number[], other as number[]];
+      cells[at + COUNT] += from[at + COUNT];
+      addTo(cells, at + SUM, from[at + SUM], from[at + SUM + 1]);
+      if (squared) addTo(cells, at + SQUARES, from[at + SQUARES], from[at + SQUARES + 1]);
+    },
+    result: (cells, at) => resultOf(moment, cells as number[], at),
+    track: () => new MomentTracker(moment),
+  };
+}
+
+export const sum = aggregateOf({ squared: false, least: 1, finish: (cells, at) => totalAt(cells, at + SUM) });
+export const avg = aggregateOf({
+  squared: false,
+  least: 1,
+  finish: (cells, at) => totalAt(cells, at + SUM) / cells[at],
+});
+export const stddev = aggregateOf({ squared: true, least: 2, finish: deviation });

@@ -1,0 +1,107 @@
+// The aggregates that pick one event's value: `min`, `max`, `first`, `last` and `previous`.
+import { toNumber, type Value } from '../../expr/value';
+import { compareOrder, keep, unwrap, type Event, type Kept, type Order } from '../event';
+import type { Aggregate, Cells, Input, Tracker } from './aggregate';
+
+/** Whether an older event's input is picked over a newer one's. */
+type Beats = (older: Kept, newer: Kept) => boolean;
+
+/** Keeps, in event order, only the events that beat all later ones. The first of them is the pick. */
+class PickTracker implements Tracker {
+  private queue: Event[] = [];
+  private head = 0;
+
+  constructor(
+    private readonly input: number,
+    private readonly beats: Beats,
+  ) {}
+
+  add(input: Input, event: Event): void {
+    const queue = this.queue;
+    let end = queue.length;
+    while (end > this.head && compareOrder(queue[end - 1], event) > 0) end--;
+    if (end < queue.length && !this.beats(input, queue[end].inputs[this.input])) return;
+    let start = end;
+    while (start > this.head && !this.beats(queue[start - 1].inputs[this.input], input)) start--;
+    if (end < queue.length) {
+      queue.splice(start, end - start, event);
+    } else {
+      while (queue.length > start) queue.pop();
+      queue.push(event);
+    }
+  }
+
+  remove(_input: Input, event: Event): boolean {
+    if (this.queue[this.head] === event && ++this.head * 2 > this.queue.length) {
+      this.queue = this.queue.slice(this.head);
+      this.head = 0;
+    }
+    return true;
+  }
+
+  result(): Value {
+    return this.head < this.queue.length ? unwrap(this.queue[this.head].inputs[this.input]) : null;
+  }
+}
+
+/** `sign` is 1 for the greatest. An infinite cell means no value, and keeps the cells a plain array of numbers. */
+function extreme(sign: number): Aggregate {
+  const offer = (cells: Cells, at: number, value: unknown): void => {
+    if (sign * (value as number) > sign * (cells[at] as number)) cells[at] = value;
+  };
+  const beats: Beats = (older, newer) => sign * (older as number) > sign * (newer as number);
+  return {
+    prepare: toNumber,
+    blank: [-sign * Infinity],
+    add: offer,
+    merge: (cells, at, from) => offer(cells, at, from[at]),
+    result: (cells, at) => (Number.isFinite(cells[at]) ? (cells[at] as number) : null),
+    track: ({ input }) => new PickTracker(input, beats),
+  };
+}
+
+function orderAt(cells: Cells, at: number): Order {
+  return { time: cells[at + 1], origin: cells[at + 2], offset: cells[at + 3], part: cells[at + 4] } as Order;
+}
+
+/** `sign` is 1 for the newest. The cells are the value, then its event's order. */
+function end(sign: number): Aggregate {
+  const offer = (cells: Cells, at: number, input: unknown, order: Order): void => {
+    if (cells[at] !== null && sign * compareOrder(order, orderAt(cells, at)) <= 0) return;
+    cells[at] = input;
+    cells[at + 1] = order.time;
+    cells[at + 2] = order.origin;
+    cells[at + 3] = order.offset;
+    cells[at + 4] = order.part;
+  };
+  const beats: Beats = () => sign < 0;
+  return {
+    prepare: keep,
+    blank: [null, 0, '', 0, 0],
+    add: offer,
+    merge(cells, at, from) {
+      if (from[at] !== null) offer(cells, at, from[at], orderAt(from, at));
+    },
+    result: (cells, at) => unwrap(cells[at] as Kept),
+    track: ({ input }) => new PickTracker(input, beats),
+  };
+}
+
+export const min = extreme(-1);
+export const max = extreme(1);
+export const first = end(-1);
+export const last = end(1);
+
+/** It has no cells: the planner refuses it in fixed windows. */
+export const previous: Aggregate = {
+  prepare: keep,
+  blank: [],
+  add() {},
+  merge() {},
+  result: () => null,
+  track: ({ input }) => ({
+    add() {},
+    remove: () => true,
+    result: (events, from, current) => (current > from ? unwrap(events[current - 1].inputs[input]) : null),
+  }),
+};

@@ -1,0 +1,89 @@
+// An event as a stateful rule keeps it, and the order that events stand in.
+import { toJson, type Value } from '../expr/value';
+import { parseJson } from '../formats/json-text';
+
+/** Event order: by time, then partition, then offset. */
+export interface Order {
+  time: number;
+  /** The partition, spelled so that comparing texts compares source names, then numbers. */
+  origin: string;
+  offset: number;
+  /** Tells apart the events of one record, such as the elements of an array. */
+  part: number;
+}
+
+/** A value fit for a snapshot. Objects, lists and bigints are wrapped as JSON, which keeps every key and digit. */
+export type Kept = null | boolean | number | string | [json: string];
+
+export interface Event extends Order {
+  /** The input of each of the rule's aggregates, then each field that it reads from the current event. */
+  inputs: Kept[];
+  /** The whole event, if the rule ever shows it. */
+  json: string | null;
+}
+
+export interface Position {
+  source: string;
+  partition: number;
+  offset: number;
+}
+
+export function compareOrder(a: Order, b: Order): number {
+  if (a.time !== b.time) return a.time - b.time;
+  if (a.origin !== b.origin) return a.origin < b.origin ? -1 : 1;
+  return a.offset - b.offset || a.part - b.part;
+}
+
+/** `id` tells apart partitions of one name, such as a log file before and after rotation. */
+export function originOf(source: string, partition: number, id: string): string {
+  return `${source}\0${String(partition).padStart(6, '0')}\0${id}`;
+}
+
+export function positionOf({ origin, offset }: Pick<Order, 'origin' | 'offset'>): Position {
+  const [source, partition] = origin.split('\0');
+  return { source, partition: Number(partition), offset };
+}
+
+export function keep(value: Value): Kept {
+  return (typeof value === 'object' && value !== null) || typeof value === 'bigint' ? [toJson(value)] : value;
+}
+
+export function unwrap(kept: Kept): Value {
+  return typeof kept === 'object' && kept !== null ? parseJson(kept[0]) : kept;
+}
+
+/** Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out. */
+export function flattenEvents(events: readonly Event[], from = 0): unknown[] {
+  const flat: unknown[] = [];
+  let origin = '';
+  for (let i = from; i < events.length; i++) {
+    const event = events[i];
+    flat.push(
+      event.time,
+      event.origin === origin ? null : event.origin,
+      event.offset,
+      event.part,
+      event.json,
+      event.inputs,
+    );
+    origin = event.origin;
+  }
+  return flat;
+}
+
+export function inflateEvents(flat: readonly unknown[]): Event[] {
+  const events: Event[] = [];
+  let origin = '';
+  for (let at = 0; at < flat.length; at += 6) {
+    origin = (flat[at + 1] as string | null) ?? origin;
+    events.push({
+      time: flat[at] as number,
+      origin,
+      offset: flat[at + 2] as number,
+      part: flat[at + 3] as number,
+      inputs: flat[at + 5] as Kept[],
+      json: flat[at + 4] as string | null,
+    });
+  }
+  return events;
+}

@@ -1,0 +1,48 @@
+// A pane: the aggregates of one key's events that all count in the same fixed windows.
+import type { Cells } from './aggregates/aggregate';
+import { compareOrder, type Event } from './event';
+import type { Measure, Rule } from './rule';
+
+export interface Pane {
+  /** The ends of the first and last windows that it counts in. Late events make a pane whose `first` is later. */
+  first: number;
+  last: number;
+  cells: Cells;
+  /** Its newest events, oldest first, if the rule shows any. Never changed once the pane has left the reader. */
+  newest: readonly Event[];
+  /** False while it is still part of a message, which must not be changed. */
+  owned: boolean;
+}
+
+export const NO_EVENTS: readonly Event[] = [];
+
+/** The end of the first window that ends after a time. Windows start at multiples of `step`. */
+export function endAfter(time: number, { length, step }: { length: number; step: number }): number {
+  return (Math.floor((time - length) / step) + 1) * step + length;
+}
+
+/** The end of the last window that starts at or before a time. */
+export function lastEndOf(time: number, { length, step }: { length: number; step: number }): number {
+  return Math.floor(time / step) * step + length;
+}
+
+export function newPane(rule: Rule, first: number, last: number, owned: boolean): Pane {
+  return { first, last, cells: rule.blankCells.slice(), newest: NO_EVENTS, owned };
+}
+
+/** Adds one pane to another, for the given measures and the newest events. */
+export function mergePane(into: Pane, from: Pane, measures: readonly Measure[], shown: number): Pane {
+  for (let i = 0; i < measures.length; i++) measures[i].aggregate.merge(into.cells, measures[i].at, from.cells);
+  if (from.newest.length > 0 && shown > 0)
+    into.newest = [...into.newest, ...from.newest].sort(compareOrder).slice(-shown);
+  return into;
+}
+
+/** Puts an event among a pane's newest, in order, if it is one of the `shown` newest. For readers only. */
+export function showEvent(pane: Pane, event: Event, shown: number): void {
+  const newest = (pane.newest === NO_EVENTS ? (pane.newest = []) : pane.newest) as Event[];
+  let place = newest.push(event) - 1;
+  for (; place > 0 && compareOrder(newest[place - 1], event) > 0; place--) newest[place] = newest[place - 1];
+  newest[place] = event;
+  if (newest.length > shown) newest.shift();
+}

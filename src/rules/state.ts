@@ -1,0 +1,80 @@
+// What every kind of stateful rule does for one key: it takes items and the watermark, and returns effects.
+import type { Row } from '../expr/value';
+import type { Event } from './event';
+import type { Pane } from './pane';
+import type { Rule } from './rule';
+
+/** What a reader sends a key: events, or for fixed windows, panes that it has already combined them into. */
+export type Item = Event | Pane;
+
+/** Whose state or result it is. */
+export interface Owner {
+  readonly rule: Rule;
+  readonly key: string;
+}
+
+interface Evaluation {
+  owner: Owner;
+  frame: Row;
+  /** The end of the fixed window, or the time of the event. */
+  time: number;
+}
+
+export interface RowResult extends Evaluation {
+  type: 'row';
+  /** Tells the key's rows apart, and stays the same while a row is updated. */
+  since: number;
+  final: boolean;
+}
+
+export interface EventResult extends Evaluation {
+  type: 'event';
+  event: Event;
+}
+
+/** The alert's condition held. The trigger decides whether that makes an alert. */
+export interface Held extends Evaluation {
+  type: 'held';
+  /** The completing event; none for a fixed window. */
+  event: Event | undefined;
+  /** The watermark has passed it, so it comes in event order. Otherwise it is early. */
+  settled: boolean;
+  /** The window's events are `events[from]` to `events[to - 1]`, until the next batch. */
+  events: readonly Event[];
+  from: number;
+  to: number;
+}
+
+export type Result = RowResult | EventResult | Held;
+
+/** What a rule is working on: an item, or the end of a fixed window. */
+export type Subject = Item | number;
+
+export interface Effects {
+  results: Result[];
+  /** Set before each piece of work, so that if the work throws, the supervisor knows what to set aside. */
+  subject: Subject | undefined;
+}
+
+/**
+ * Given the same items, a state comes out the same however they were batched. So it can be rebuilt from an older
+ * snapshot, the items since, and the watermark: the passing of time alone never needs to be saved.
+ */
+export interface RuleState {
+  /** Never changes the items, which may be given again after a crash. */
+  add(items: readonly Item[], effects: Effects): void;
+  /** Evaluates what the watermark has passed, and what is new. `report` asks for every open row, for `emit: complete`. */
+  advance(watermark: number, effects: Effects, report: boolean): void;
+  /** Takes in what `save` or `saveItems` gave. */
+  load(saved: unknown): void;
+  /** After loading: moves to the watermark, whose effects went out before. */
+  resume(watermark: number): void;
+  /** From now on, acts as if the subject had never been. */
+  setAside(subject: Subject): void;
+  /** The watermark at which there is next something to do. Infinity if the state is empty. */
+  due(): number;
+  /** The watermark that leaves no result outstanding. */
+  closesAt(): number;
+  save(): unknown;
+  saveItems(items: readonly Item[]): unknown;
+}
