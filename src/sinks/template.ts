@@ -1,0 +1,112 @@
+// Templates over a record, such as '{window.start}_{key.machine_ID}', and the document ids and index names made of them.
+import { createHash } from 'node:crypto';
+import { lookUp, toText, type Value } from '../expr/value';
+
+const MAX_ID_BYTES = 512;
+const MAX_INDEX_BYTES = 255;
+const HOLE = /\{([^{}]*)\}/;
+const RECORD_FIELDS = (
+  'kind id pipeline rule @timestamp key window values final severity message description tags runbook ' +
+  'event events alert position late_by reason raw'
+).split(' ');
+
+/** Text and holes in turn: `texts` has one more item than `names`. */
+export interface Template {
+  texts: readonly string[];
+  names: readonly string[];
+}
+
+export function parseTemplate(template: string): Template {
+  const parts = template.split(HOLE);
+  return {
+    texts: parts.filter((_, at) => at % 2 === 0),
+    names: parts.filter((_, at) => at % 2 === 1).map((name) => name.trim()),
+  };
+}
+
+/** What is wrong with a template, if anything. */
+export function templateFault(template: string): string | undefined {
+  const { texts, names } = parseTemplate(template);
+  if (texts.some((text) => /[{}]/.test(text))) return 'has a brace without its partner';
+  const unknown = names.find((name) => !RECORD_FIELDS.includes(name.split('.')[0]));
+  if (unknown === undefined) return undefined;
+  return `{${unknown}} is not in a record; write, say, {rule}, {window.start}, {key.NAME} or {values.NAME}`;
+}
+
+export function indexFault(template: string): string | undefined {
+  const fault = templateFault(template);
+  if (fault !== undefined) return fault;
+  const { texts, names } = parseTemplate(template);
+  const fixed = texts.join('');
+  if (fixed !== fixed.toLowerCase()) return 'an index name must be in lower case';
+  if (/[\\/*?"<>|,#:\s]/.test(fixed)) return 'an index name cannot hold a space or any of \\ / * ? " < > | , # :';
+  if (/^[-_+]|^\.\.?$/.test(template)) return 'an index name cannot start with - _ or +, or be . or ..';
+  if (Buffer.byteLength(fixed) > MAX_INDEX_BYTES - names.length * HASH_LENGTH) return 'is too long for an index name';
+  // Otherwise an event could name any index on the server. The pipeline's author, not its data, sets these three.
+  if (texts[0] === '' && !['pipeline', 'rule', 'kind'].includes(names[0])) {
+    return `must start with fixed text, such as 'picket-${template}', so that an event cannot choose any index`;
+  }
+  return undefined;
+}
+
+const HASH_LENGTH = 32;
+const hash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, HASH_LENGTH);
+
+/** A record's fields. An integer beyond 2^53 is given as the text of its digits. */
+export function parseRecord(line: string): Value {
+  if (!/[:,[]\s*-?\d{16,}\s*[,}\]]/.test(line)) return JSON.parse(line) as Value;
+  const quoted = line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g, (token) =>
+    /^-?\d{16,}$/.test(token) ? `"${token}"` : token,
+  );
+  return JSON.parse(quoted) as Value;
+}
+
+/**
+ * Makes document ids. A record that lacks one of the template's fields keeps its own id, since all such records would
+ * otherwise share one.
+ */
+export function idMaker(template: string): (record: Value) => string {
+  const { texts, names } = parseTemplate(template);
+  // With two or more fields from the data, ('a_b', 'c') and ('a', 'b_c') must not meet in 'a_b_c'.
+  const free = names.map((name) => /^(key|values|event|message|raw|reason)\b/.test(name));
+  const escapes = names.map((_, at) => (free[at] && free.includes(true, at + 1) ? escaper(texts[at + 1]) : undefined));
+  return (record) => {
+    let id = texts[0];
+    for (let at = 0; at < names.length; at++) {
+      const value = toText(lookUp(record, names[at]));
+      if (value === null || value === '') return toText(lookUp(record, 'id')) ?? hash(toText(record) ?? '');
+      id += (escapes[at]?.(value) ?? value) + texts[at + 1];
+    }
+    if (id.length * 3 <= MAX_ID_BYTES || Buffer.byteLength(id) <= MAX_ID_BYTES) return id;
+    return `${[...id].slice(0, 100).join('')}~${hash(id)}`;
+  };
+}
+
+/** Percent-encodes the first character of the text that follows a value, so that it is plain where the value ends. */
+function escaper(following: string): ((value: string) => string) | undefined {
+  const [separator] = following;
+  if (separator === undefined) return undefined;
+  const code = Buffer.from(separator).toString('hex').toUpperCase().replace(/../g, '%$&');
+  return (value) =>
+    value.includes(separator) || value.includes('%') ? value.replaceAll('%', '%25').replaceAll(separator, code) : value;
+}
+
+/** Makes index names. Whatever a record holds, the name is valid and keeps all of the template's fixed text. */
+export function indexMaker(template: string): (record: Value) => string {
+  const { texts, names } = parseTemplate(template);
+  const room = Math.floor((MAX_INDEX_BYTES - Buffer.byteLength(texts.join(''))) / Math.max(names.length, 1));
+  return (record) => {
+    let index = texts[0];
+    for (let at = 0; at < names.length; at++) {
+      const part = indexPart(toText(lookUp(record, names[at])) ?? '');
+      index += (part.length > room ? hash(part) : part) + texts[at + 1];
+    }
+    return index;
+  };
+}
+
+/** A value as it stands in an index name. */
+export function indexPart(value: string): string {
+  const plain = value.toLowerCase().replace(/[^a-z0-9._-]/g, '-');
+  return plain.replace(/^[._-]+/, '') || 'none';
+}
