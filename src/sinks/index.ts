@@ -1,0 +1,64 @@
+// Makes sinks from their options, and says what each is called and which records it gets.
+import { createHash } from 'node:crypto';
+import { PipelineError } from '../errors';
+import { SEVERITIES, type Tag } from '../records/batch';
+import type { SourceOptions } from '../sources/options';
+import type { SinkOptions } from './options';
+import type { Sink } from './sink';
+
+interface SinkType<Options> {
+  create(options: Options, source: SourceOptions): Promise<Sink>;
+  /** Where it writes, leaving out what may change while the destination stays the same: addresses and credentials. */
+  target(options: Options): string | undefined;
+}
+
+const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { type: Type }>> } = {
+  stdout: {
+    create: async () => new (await import('./stdout')).StdoutSink(),
+    target: () => undefined,
+  },
+  file: {
+    create: async ({ path }) => new (await import('./file')).FileSink(path),
+    target: ({ path }) => path,
+  },
+  kafka: {
+    async create(options, source) {
+      const inherited = source.type === 'kafka' ? source : undefined;
+      const { brokers = inherited?.brokers, ssl = inherited?.ssl, sasl = inherited?.sasl } = options;
+      if (!brokers) throw new PipelineError('a kafka sink needs `brokers`, unless the source is kafka too');
+      return new (await import('./kafka')).KafkaSink({ ...options, brokers, ssl, sasl });
+    },
+    target: ({ topic }) => topic,
+  },
+  elasticsearch: {
+    create: async (options) => new (await import('./elasticsearch')).ElasticsearchSink(options),
+    target: ({ index }) => index,
+  },
+};
+
+const typeOf = (options: SinkOptions): SinkType<SinkOptions> => SINKS[options.type];
+const shortHash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
+
+export function createSink(options: SinkOptions, source: SourceOptions): Promise<Sink> {
+  return typeOf(options).create(options, source);
+}
+
+/** Letters, digits and dashes. The sink's progress is stored under it. */
+export function sinkName(options: SinkOptions): string {
+  const { name, type } = options;
+  if (name !== undefined) {
+    const plain = name.replace(/[^A-Za-z0-9-]+/g, '-').slice(0, 64);
+    return plain === name ? name : `${plain}-${shortHash(name)}`;
+  }
+  const target = typeOf(options).target(options);
+  return target === undefined ? type : `${type}-${shortHash(target)}`;
+}
+
+export function sinkFilter({ kinds, rules, min_severity }: SinkOptions): (tag: Tag) => boolean {
+  const least = SEVERITIES.indexOf(min_severity ?? 'info');
+  return ({ kind, rule, severity }) =>
+    kinds.includes(kind) &&
+    // An `invalid` record belongs to no rule, and so goes to whichever sink asks for its kind.
+    (rules === undefined || rule === undefined || rules.includes(rule)) &&
+    (severity === undefined || SEVERITIES.indexOf(severity) >= least);
+}

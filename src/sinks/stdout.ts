@@ -1,0 +1,42 @@
+// The stdout sink: NDJSON, written no faster than it is read.
+import type { Writable } from 'node:stream';
+import type { Delivery, Refusal, Sink } from './sink';
+
+/** A write's callback gets the error. Without a listener, the stream would also throw it. */
+const ignore = (): void => {};
+
+export class StdoutSink implements Sink {
+  private abandon: ((error: Error) => void) | undefined;
+  private failed = false;
+
+  constructor(private readonly stream: Writable = process.stdout) {}
+
+  async open(): Promise<void> {
+    this.stream.on('error', ignore);
+  }
+
+  /** Errors keep their `code`, so that the command can end quietly on EPIPE. */
+  async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    for (const { records } of deliveries) {
+      await new Promise<void>((resolve, reject) => {
+        this.abandon = reject;
+        this.stream.write(records.bytes, (error) => {
+          this.abandon = undefined;
+          this.failed ||= Boolean(error);
+          if (error) reject(this.stream.errored ?? error);
+          else resolve();
+        });
+      });
+    }
+    return [];
+  }
+
+  async close(): Promise<void> {
+    this.stream.off('error', ignore);
+    // The error of a write that failed, or is still under way, may be yet to come.
+    if ((this.abandon || this.failed) && !this.stream.listeners('error').includes(ignore)) {
+      this.stream.once('error', ignore);
+    }
+    this.abandon?.(new Error('the sink was closed before standard output took its records'));
+  }
+}

@@ -1,0 +1,71 @@
+// Makes sources: from a pipeline's options, or from the inputs of `replay`.
+import { constants, createReadStream, openSync } from 'node:fs';
+import { Socket } from 'node:net';
+import { basename, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { messageOf, PipelineError } from '../errors';
+import { FileSource } from './file';
+import { listFiles, statIfThere } from './file-listing';
+import type { SourceOptions } from './options';
+import type { Source } from './source';
+import { StreamSource } from './stream';
+
+export async function createSource(options: Exclude<SourceOptions, { type: 'push' }>): Promise<Source> {
+  switch (options.type) {
+    case 'kafka':
+      return new (await import('./kafka')).KafkaSource(options);
+    case 'file':
+      return sourceOf(options.path);
+    case 'stdin':
+      return sourceOf(['-']);
+  }
+}
+
+/** Files, folders, globs, pipes and `-`, read side by side. Paths are taken from the working directory. */
+export async function createInputSource(inputs: readonly string[]): Promise<Source> {
+  for (const input of inputs) {
+    const path = resolve(input);
+    if (input === '-' || isStream(path)) continue;
+    if ((await listFiles([path])).files.length === 0) throw new PipelineError(`there is no file at ${input}`);
+  }
+  return sourceOf(inputs.map((input) => (input === '-' ? input : resolve(input))));
+}
+
+function sourceOf(inputs: readonly string[]): Source {
+  const paths = [...new Set(inputs.map((input) => (input === '/dev/stdin' ? '-' : input)))];
+  const streams = paths.filter((path) => path === '-' || isStream(path));
+  const files = paths.filter((path) => !streams.includes(path));
+  const sources: Source[] = streams.map((path, at) => {
+    const idSuffix = paths.length > 1 ? `-${at}` : '';
+    if (path === '-') return new StreamSource('stdin', () => process.stdin, idSuffix);
+    return new StreamSource(basename(path), () => openStream(path), idSuffix);
+  });
+  if (files.length > 0) sources.push(new FileSource(files));
+  if (sources.length === 1) return sources[0];
+  return {
+    start: async (host) => void (await Promise.all(sources.map((source) => source.start(host)))),
+    stop: async () => void (await Promise.all(sources.map((source) => source.stop()))),
+  };
+}
+
+function isStream(path: string): boolean {
+  return explained(path, () => {
+    const stats = statIfThere(path);
+    return stats !== undefined && !stats.isFile() && !stats.isDirectory();
+  });
+}
+
+function openStream(path: string): Readable {
+  if (!statIfThere(path)?.isFIFO()) return createReadStream(path);
+  // A file stream would wait for a silent pipe in a thread, where nothing can stop it.
+  const fd = explained(path, () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+  return new Socket({ fd, readable: true, writable: false });
+}
+
+function explained<Result>(path: string, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw new PipelineError(`cannot read ${path}: ${messageOf(error)}`);
+  }
+}

@@ -1,0 +1,92 @@
+// Holds the text that a partition has read ahead, and offers it as the chunks that `Partition.peek` promises.
+import { KIB } from '../limits';
+import { NOTHING } from './encoding';
+import type { Chunk, FaultChunk } from './source';
+
+/** Room before a block for the unfinished record that precedes it, so that only that record is copied. */
+export const HEADROOM = 4 * KIB;
+const roomy = new WeakSet<ArrayBufferLike>();
+
+/** Memory whose first `HEADROOM` bytes a TextBuffer may overwrite, once it is given the bytes after them. */
+export function allocateBlock(size: number): Buffer {
+  const block = Buffer.allocUnsafeSlow(HEADROOM + size);
+  roomy.add(block.buffer);
+  return block;
+}
+
+function join(rest: Buffer, blocks: readonly Buffer[]): Buffer {
+  const [block] = blocks;
+  if (blocks.length === 1 && rest.length === 0) return block;
+  if (blocks.length > 1 || !roomy.has(block.buffer) || block.byteOffset < rest.length) {
+    return Buffer.concat([rest, ...blocks]);
+  }
+  const joined = Buffer.from(block.buffer, block.byteOffset - rest.length, rest.length + block.length);
+  rest.copy(joined);
+  return joined;
+}
+
+export class TextBuffer {
+  /** Bytes that wait behind those on offer. */
+  queued = 0;
+  private blocks: Buffer[] = [];
+  private rest = NOTHING;
+  private starved = false;
+  private offer: Chunk | undefined;
+  private ending: 'last' | FaultChunk | undefined;
+
+  /** Bytes not yet consumed. */
+  get length(): number {
+    return this.rest.length + this.queued;
+  }
+
+  /** `end` was called, and the reader has not got there yet. Nothing may be pushed meanwhile. */
+  get isEnding(): boolean {
+    return this.ending !== undefined;
+  }
+
+  push(bytes: Buffer): void {
+    if (bytes.length === 0) return;
+    this.blocks.push(bytes);
+    this.queued += bytes.length;
+    this.prepare();
+  }
+
+  /** Ends the text. Before a fault, an unfinished record is dropped, since a part of it could pass for the whole. */
+  end(fault?: FaultChunk): void {
+    this.ending = fault ?? 'last';
+    this.prepare();
+  }
+
+  peek(): Chunk | undefined {
+    return this.offer;
+  }
+
+  /** Returns whether that was the end of the text. */
+  consume(amount: number, starved: boolean): boolean {
+    const chunk = this.offer;
+    if (!chunk) return false;
+    this.offer = undefined;
+    this.rest = this.rest.subarray(amount);
+    this.starved = starved || this.rest.length === 0;
+    const ended = chunk.type !== 'stream' || (chunk.last && this.starved);
+    if (ended) this.ending = undefined;
+    if (ended || this.rest.length === 0) this.rest = NOTHING;
+    // A few bytes that may wait for long must not keep a whole block alive.
+    else if (starved && this.queued === 0) this.rest = Buffer.from(this.rest);
+    this.prepare();
+    return ended;
+  }
+
+  private prepare(): void {
+    if (this.offer) return;
+    if (this.queued > 0 && (this.starved || this.rest.length === 0)) {
+      this.rest = join(this.rest, this.blocks);
+      this.blocks = [];
+      this.queued = 0;
+      this.starved = false;
+    }
+    const last = this.ending === 'last' && this.queued === 0;
+    if (last || (this.rest.length > 0 && !this.starved)) this.offer = { type: 'stream', bytes: this.rest, last };
+    else if (typeof this.ending === 'object') this.offer = this.ending;
+  }
+}
