@@ -1,0 +1,30 @@
+// The base of the formats that parse each line as a text into named values.
+import type { Value } from '../expr/value';
+import type { Columns } from './columns';
+import { decodeRecord } from './encoding';
+import { LineDecoder, type LineOptions } from './lines';
+
+export abstract class TextLineDecoder<Options extends LineOptions = LineOptions> extends LineDecoder<Options> {
+  private eventColumns: Columns | undefined = undefined;
+  private eventValues: readonly Value[] = [];
+
+  /** Calls `emit` for each event in the line, or returns why it is invalid. */
+  protected abstract parse(line: string): string | undefined;
+
+  json(): string {
+    return (this.eventColumns as Columns).json(this.eventValues);
+  }
+
+  protected read(bytes: Buffer, start: number, end: number): number {
+    const reason = this.parse(decodeRecord(bytes, start, end, this.options.encoding));
+    if (reason !== undefined) this.invalid(reason, bytes, start, end);
+    return end;
+  }
+
+  protected emit(columns: Columns, values: readonly Value[]): undefined {
+    this.eventColumns = columns;
+    this.eventValues = values;
+    columns.fill(values, this.setup.row);
+    this.event();
+  }
+}
