@@ -90,7 +90,7 @@ export const kafkaSinkSchema = z.strictObject({
   brokers: brokers.optional(),
   ssl: ssl.optional(),
   sasl: sasl.optional(),
-  compression: z.enum(['none', 'gzip', 'snappy', 'lz4']).default('lz4').describe('How batches are compressed.'),
+  compression: z.enum(['none', 'gzip', 'lz4']).default('lz4').describe('How batches are compressed.'),
 });
 
 export type KafkaSourceOptions = z.output<typeof kafkaSourceSchema>;
@@ -99,17 +99,3 @@ export type KafkaConnection = Pick<KafkaSourceOptions, 'brokers' | 'ssl' | 'sasl
 export type Compression = KafkaSinkOptions['compression'];
 
 export const isPem = (value: string): boolean => value.includes('-----BEGIN ');
-
-/** The options with each TLS file's path passed through `resolve`, to make it relative to the pipeline file. */
-export function resolveTlsFiles<Options extends Pick<KafkaConnection, 'ssl'>>(
-  options: Options,
-  resolve: (path: string) => string,
-): Options {
-  if (typeof options.ssl !== 'object') return options;
-  const resolved = { ...options.ssl };
-  for (const name of ['ca', 'cert', 'key'] as const) {
-    const value = resolved[name];
-    if (value !== undefined && !isPem(value)) resolved[name] = resolve(value);
-  }
-  return { ...options, ssl: resolved };
-}

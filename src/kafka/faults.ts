@@ -1,0 +1,45 @@
+// What can go wrong between Picket and Kafka, sorted by what to do about it.
+import { kafkajs } from './kafkajs';
+
+/** A password, certificate or permission is wrong: trying again helps only once someone has changed something. */
+export class AccessError extends Error {
+  override name = 'AccessError';
+}
+
+export class MissingTopicError extends Error {
+  override name = 'MissingTopicError';
+
+  constructor(readonly topics: readonly string[]) {
+    super(
+      `Kafka has no topic named ${topics.map((topic) => `'${topic}'`).join(' or ')}. Create it, or check its name.`,
+    );
+  }
+}
+
+/** The error that a code in a reply stands for. */
+export const errorOf = (code: number): Error => kafkajs().createErrorFromCode(code);
+
+/** The protocol's name for the error, as kafkajs spells it, or '' if it did not come in a reply. */
+export function typeOf(error: unknown): string {
+  const type = (error as { type?: unknown } | null | undefined)?.type;
+  return typeof type === 'string' ? type : '';
+}
+
+export function isDenied(error: unknown): boolean {
+  return error instanceof AccessError || typeOf(error).endsWith('_AUTHORIZATION_FAILED');
+}
+
+const PASSING = new Set([
+  'CONCURRENT_TRANSACTIONS',
+  'GROUP_COORDINATOR_NOT_AVAILABLE',
+  'GROUP_LOAD_IN_PROGRESS',
+  'LEADER_NOT_AVAILABLE',
+  'NOT_COORDINATOR_FOR_GROUP',
+  'NOT_LEADER_FOR_PARTITION',
+  'OFFSET_NOT_AVAILABLE',
+  'UNKNOWN_TOPIC_OR_PARTITION',
+  'UNSTABLE_OFFSET_COMMIT',
+]);
+
+/** The broker did nothing, because it is in the middle of a change. The same request may be sent again. */
+export const isPassing = (error: unknown): boolean => PASSING.has(typeOf(error));

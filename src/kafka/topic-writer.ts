@@ -1,0 +1,146 @@
+// Writes messages to one topic. Encoding, compressing and sending overlap, and each partition keeps its order.
+import { KIB, MIB } from '../limits';
+import type { Log } from '../log';
+import type { Refusal } from '../sinks/sink';
+import { BatchEncoder, headerOf, type MessageCursor, type OpenBatch, type Round } from './batch-encoder';
+import { HEADER_BYTES } from './batch-layout';
+import { LATEST, type Cluster } from './cluster';
+import { CODECS, compress } from './codecs';
+import { isDenied, MissingTopicError } from './faults';
+import type { Compression } from './options';
+import { produceRequest } from './produce';
+import type { Transactions } from './transactions';
+
+/** Rounds that may be encoded and not yet sent. */
+const ROUNDS_AHEAD = 8;
+/** A smaller batch is not worth the trip to another thread. */
+const LEAST_COMPRESSED_BYTES = KIB;
+/** Kafka's default for `max.message.bytes`. */
+const DEFAULT_MAX_BATCH_BYTES = MIB + 12;
+const TOPIC_RESOURCE = 2;
+/** How old the topic's partitions and settings may be at a write, and the waits for a topic being made, in ms. */
+const DESCRIPTION_AGE = 60_000;
+const CREATION_WAITS = [20, 50, 100, 200, 400, 800, 1600];
+
+interface PackedBatch extends OpenBatch {
+  topic: string;
+  codec: number;
+}
+
+export class TopicWriter {
+  /** Such a topic takes only messages that have a key. */
+  compacted = false;
+  private maxBatchBytes = DEFAULT_MAX_BATCH_BYTES;
+  private partitions = 0;
+  private describedAt = -Infinity;
+  private readonly encoder = new BatchEncoder();
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly topic: string,
+    private readonly compression: Compression,
+    private readonly log: Log,
+  ) {}
+
+  /** Learns about the topic, unless it has lately. The broker makes a missing one, if it is set to. */
+  async describe(): Promise<void> {
+    const { cluster, topic } = this;
+    if (cluster.clock.now() - this.describedAt < DESCRIPTION_AGE) return;
+    await cluster.patiently(async () => {
+      await this.findOrCreate();
+      // A new partition's leader is named before it is ready. This fails until it is.
+      const partitions = cluster.partitionsOf(topic);
+      await cluster.offsets(partitions.slice(this.partitions), LATEST);
+      await this.readSettings();
+      this.partitions = partitions.length;
+    });
+    this.describedAt = cluster.clock.now();
+  }
+
+  /** Resolves when the brokers have every message but those returned. Nothing is sent twice, so nothing is retried. */
+  async write(cursor: MessageCursor, transactions?: Transactions): Promise<Refusal[]> {
+    const refusals: Refusal[] = [];
+    const sent: Promise<unknown>[] = [];
+    const answers: Promise<unknown>[] = [];
+    for (const round of this.encoder.rounds(cursor, this.partitions, this.maxBatchBytes)) {
+      const joined = transactions?.include(round.batches.map((batch) => batch.partition));
+      const sending = Promise.all([this.pack(round, refusals), joined, sent.at(-1)]).then(async ([batches]) => {
+        answers.push(...(await this.send(batches, transactions)));
+        round.release();
+      });
+      sent.push(awaitedLater(sending));
+      if (sent.length >= ROUNDS_AHEAD) await sent.shift();
+    }
+    await sent.at(-1);
+    await Promise.all(answers);
+    return refusals;
+  }
+
+  private async pack({ batches, outsize }: Round, refusals: Refusal[]): Promise<PackedBatch[]> {
+    const { topic, compression, maxBatchBytes } = this;
+    const packing = batches.map(async (batch): Promise<PackedBatch> => {
+      if (compression !== 'none' && batch.body.length >= LEAST_COMPRESSED_BYTES) {
+        const body = await compress(compression, batch.body);
+        if (body.length < batch.body.length) return { ...batch, topic, body, codec: CODECS[compression] };
+      }
+      return { ...batch, topic, codec: CODECS.none };
+    });
+    const packed = await Promise.all(packing);
+    const size = HEADER_BYTES + packed[0].body.length;
+    if (!outsize || size <= maxBatchBytes) return packed;
+    const reason = `It takes ${size} bytes in Kafka, and max.message.bytes of topic '${topic}' is ${maxBatchBytes}`;
+    refusals.push({ record: outsize.toString(), reason });
+    return [];
+  }
+
+  /** Resolves once the requests are on their way, with their answers to come. */
+  private async send(batches: PackedBatch[], transactions?: Transactions): Promise<Promise<unknown>[]> {
+    const answers: Promise<unknown>[] = [];
+    const time = Date.now();
+    for (const [leader, led] of this.cluster.byLeader(batches)) {
+      const link = await this.cluster.leaderLink(leader, 'produce');
+      const sealed = led.map(({ partition, body, count, codec }) => {
+        const producer = transactions?.stamp(partition, count);
+        return { partition, body, header: headerOf(body, count, { codec, time, producer }) };
+      });
+      answers.push(awaitedLater(link.send(produceRequest(transactions?.id ?? null, this.topic, sealed))));
+    }
+    return answers;
+  }
+
+  /** A broker says that a topic is missing while it makes it, just as when it will not. */
+  private async findOrCreate(): Promise<void> {
+    for (let attempt = 0; ; attempt++) {
+      try {
+        return await this.cluster.refresh([this.topic], true);
+      } catch (error) {
+        if (!(error instanceof MissingTopicError) || attempt === CREATION_WAITS.length) throw error;
+        await this.cluster.sleep(CREATION_WAITS[attempt]);
+      }
+    }
+  }
+
+  private async readSettings(): Promise<void> {
+    const resources = [
+      { type: TOPIC_RESOURCE, name: this.topic, configNames: ['max.message.bytes', 'cleanup.policy'] },
+    ];
+    const link = await this.cluster.anyLink();
+    try {
+      const reply = await link.call('DescribeConfigs', { resources });
+      for (const { configName, configValue } of reply.resources[0].configEntries) {
+        if (configName === 'max.message.bytes') this.maxBatchBytes = Number(configValue);
+        if (configName === 'cleanup.policy') this.compacted = configValue.includes('compact');
+      }
+    } catch (error) {
+      if (!isDenied(error)) throw error;
+      if (this.partitions > 0) return;
+      this.log.warn({ topic: this.topic }, "Kafka denies DescribeConfigs, so the topic's limit is taken to be 1 MiB");
+    }
+  }
+}
+
+/** Keeps a failure from counting as unhandled while the caller is busy with something else. */
+function awaitedLater<Result>(promise: Promise<Result>): Promise<Result> {
+  promise.catch(() => {});
+  return promise;
+}
