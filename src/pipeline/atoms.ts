@@ -1,11 +1,14 @@
 // The small schemas that options are made of. Each also takes text, since that is what `${VAR}` gives.
 import { z } from 'zod';
+import { parseNumber } from '../expr/value';
 import { parseDuration, parseSize } from './units';
 
 function measured(parse: (text: string) => number | undefined, example: string) {
   return (input: string | number, context: z.RefinementCtx): number => {
     const amount = parse(String(input));
-    if (amount === undefined) context.addIssue({ code: 'custom', message: `'${input}' is not ${example}` });
+    // Anything but a short amount may be a secret that was put in the wrong place.
+    const shown = /^[\w .,+-]{0,24}$/.test(String(input)) ? `'${input}'` : 'this';
+    if (amount === undefined) context.addIssue({ code: 'custom', message: `${shown} is not ${example}` });
     return amount ?? z.NEVER;
   };
 }
@@ -22,8 +25,10 @@ export const size = textOrNumber.transform(measured(parseSize, 'a size, such as 
 
 export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodType<number, number | string> {
   const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
-  const parse = (text: string): number | undefined =>
-    /^-?\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined;
+  const parse = (text: string): number | undefined => {
+    const number = parseNumber(text.replace(/(?<=\d)_(?=\d)/g, ''));
+    return number !== null && Number.isInteger(number) && number >= least && number <= most ? number : undefined;
+  };
   return textOrNumber.transform(measured(parse, `a whole number ${range}`));
 }
 

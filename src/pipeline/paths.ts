@@ -1,0 +1,31 @@
+// Makes a pipeline's paths absolute, so that it means the same from any working folder.
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { isPem } from '../kafka/options';
+import type { Pipeline } from './schema';
+
+/** Each leads to a path, through lists where there are any. */
+const PATHS = ['source.path', 'sinks.path', 'state.dir'];
+const PATHS_OR_PEM = [
+  'sinks.ca',
+  ...['source', 'sinks'].flatMap((part) => ['ca', 'cert', 'key'].map((key) => `${part}.ssl.${key}`)),
+];
+
+/** Takes a valid pipeline. It copies what it changes, since YAML's aliases share objects. */
+export function resolvePaths(pipeline: Pipeline, folder: string): Pipeline {
+  const absolute = (path: string): string =>
+    resolve(folder, /^~[/\\]/.test(path) ? join(homedir(), path.slice(2)) : path);
+  const unlessPem = (value: string): string => (isPem(value) ? value : absolute(value));
+  let data: unknown = { ...pipeline, state: { dir: join('.picket', String(pipeline.name)), ...pipeline.state } };
+  for (const place of PATHS) data = change(data, place.split('.'), absolute);
+  for (const place of PATHS_OR_PEM) data = change(data, place.split('.'), unlessPem);
+  return data as Pipeline;
+}
+
+function change(data: unknown, keys: readonly string[], apply: (value: string) => string): unknown {
+  if (Array.isArray(data)) return data.map((item) => change(item, keys, apply));
+  const [key, ...rest] = keys;
+  if (key === undefined) return apply(String(data));
+  if (typeof data !== 'object' || data === null || !(key in data)) return data;
+  return { ...data, [key]: change((data as Record<string, unknown>)[key], rest, apply) };
+}

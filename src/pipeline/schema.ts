@@ -1,0 +1,79 @@
+// The shape of a whole pipeline. Sources, formats, rules and sinks each bring their own part.
+import { z } from 'zod';
+import type { Value } from '../expr/value';
+import { formatSchema, timeSchema } from '../formats/options';
+import { MAX_DEAD_LETTER_BYTES, MAX_OUTBOX_BYTES } from '../limits';
+import { sinkSchema } from '../sinks/options';
+import { sourceSchema } from '../sources/options';
+import { duration, integer, list, size, text } from './atoms';
+import { expression, ruleSchema } from './rule-schema';
+
+const MAX_NAME_LENGTH = 200;
+/** What file systems allow in a folder's name. */
+const MAX_NAME_BYTES = 255;
+
+const name = text
+  .refine(
+    (value) => value === '' || /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_. -]*(?<![. ])$/u.test(value),
+    "names a folder, so it holds only letters, digits and '_', with '-', '.' or spaces between them",
+  )
+  .refine(
+    (value) => value.length <= MAX_NAME_LENGTH && Buffer.byteLength(value) <= MAX_NAME_BYTES,
+    `may have ${MAX_NAME_LENGTH} characters, in ${MAX_NAME_BYTES} bytes`,
+  );
+
+const state = z.strictObject({
+  dir: text.optional().describe('The state folder. Default: .picket/<name>, beside the pipeline file.'),
+  max_actors: integer(1).prefault(200_000).describe('The key actors kept in memory.'),
+  max_outbox: size.prefault(MAX_OUTBOX_BYTES).describe('Unsent records on disk, past which the source is paused.'),
+  max_dead_letters: size.prefault(MAX_DEAD_LETTER_BYTES).describe("The dead-letter file's cap."),
+});
+
+const flow = z.strictObject({
+  trigger: duration.prefault('50ms').describe('The least time between commits.'),
+  max_batch: integer(1).prefault(50_000).describe('The most events in one commit.'),
+});
+
+/** Users' own data, which is passed on untouched: a record schema would drop a field named `__proto__`. */
+const data = z.custom<Record<string, Value>>().superRefine((input, context) => {
+  if (typeof input === 'object' && input !== null && !Array.isArray(input)) return;
+  context.addIssue({ code: 'invalid_type', expected: 'object', input, continue: false });
+}) as z.ZodType<Record<string, Value>, object>;
+const object = data.meta({ type: 'object' });
+
+const lines = z.string().transform((block) => block.replace(/\r?\n$/, '').split(/\r?\n/));
+
+const test = z.strictObject({
+  name: text.describe('What the test shows.'),
+  events: z
+    .union([z.array(z.union([z.string(), object])), lines, object.transform((event) => [event])])
+    .describe("The input: objects, or lines in the pipeline's format, as a list or as one text."),
+  expect: list(object).describe('Every record that comes out, each by the fields that matter.'),
+});
+
+export const pipelineSchema = z.strictObject({
+  $schema: z.string().optional().describe('Where an editor finds this schema.'),
+  name: name.describe('Names the pipeline in its records, its state folder and its consumer group.'),
+  source: sourceSchema.prefault('stdin').describe('Where events come from.'),
+  format: formatSchema.prefault('json').describe('How bytes become events.'),
+  time: timeSchema.prefault({}).describe("Where an event's time is, and how late it may come."),
+  fields: z
+    .record(z.string(), expression)
+    .default({})
+    .describe('Name → expression, computed in order and added to each event.'),
+  rules: list(ruleSchema)
+    .refine((rules) => rules.length > 0, 'needs at least one rule')
+    .describe('What to compute, and when to alert.'),
+  sinks: list(sinkSchema).optional().describe('Where records go. Default: stdout.'),
+  state: state.prefault({}).describe('Where state is kept, and its bounds.'),
+  flow: flow.prefault({}).describe('How often to commit, and how much.'),
+  tests: list(test).default([]).describe('What `picket test` runs.'),
+});
+
+/** A pipeline as it is written. */
+export type Pipeline = z.input<typeof pipelineSchema>;
+
+/** A pipeline with its defaults filled in, its lists as lists, its durations in ms and its sizes in bytes. */
+export type PipelineOptions = z.output<typeof pipelineSchema>;
+
+export type TestOptions = z.output<typeof test>;

@@ -1,0 +1,29 @@
+// The keys and values that are planned but not built. Building one means adding it to its schema and deleting it here.
+import type { PipelinePath } from '../errors';
+
+/** By place, without list positions. */
+const KEYS = new Map([
+  ['', ['sources', 'tables', 'functions', 'sigma', 'cluster', 'http']],
+  ['flow', ['overload', 'max_delay', 'pid']],
+  ['rules', ['anomaly', 'sequence', 'absence', 'join', 'dedupe', 'from', 'forget']],
+  ['rules.window', ['session']],
+  ['rules.alert', ['learn']],
+]);
+
+const TYPES = new Map([
+  ['source', ['socket']],
+  ['format', ['logfmt', 'cef', 'avro', 'protobuf', 'parquet', 'function']],
+  ['sinks', ['opensearch', 'webhook', 'parquet', 'postgres', 'redis', 'function']],
+]);
+
+const placeOf = (path: PipelinePath): string => path.filter((step) => typeof step === 'string').join('.');
+
+/** `path` leads to the object that has the key. */
+export function isPlannedKey(path: PipelinePath, key: string): boolean {
+  return KEYS.get(placeOf(path))?.includes(key) ?? false;
+}
+
+/** `path` leads to a `type`, or to where its name stands alone. */
+export function isPlannedType(path: PipelinePath, type: string): boolean {
+  return TYPES.get(placeOf(path).replace(/\.type$/, ''))?.includes(type) ?? false;
+}
