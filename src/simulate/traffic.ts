@@ -1,0 +1,61 @@
+// Seeded traffic: a scenario's events, evenly spaced in time, with a share of them late.
+import { PipelineError } from '../errors';
+import { advise } from '../pipeline/faults';
+import { cluster } from './cluster';
+import { ddos } from './ddos';
+import { Random } from './random';
+import type { Message, Scenario } from './scenario';
+import { telemetry } from './telemetry';
+
+export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map(Object.entries({ ddos, cluster, telemetry }));
+
+export const DEFAULT_RATE = 1000;
+
+export interface TrafficOptions {
+  /** Events a second. */
+  rate?: number;
+  /** It ends after this many events or ms, whichever comes first; with neither, never. */
+  count?: number;
+  duration?: number;
+  keys?: number;
+  /** Zipf's exponent: 0, the default, spreads events evenly over the keys. */
+  skew?: number;
+  /** The share of events that are late, from 0 (the default) to 1. */
+  late?: number;
+  /** By how many ms: exactly, or from least to most. Default: up to 30 s. */
+  lateBy?: number | readonly [number, number];
+  seed?: number;
+  /** The first event's time, in ms. Default: now. */
+  start?: number;
+}
+
+export function scenarioNamed(name: string): Scenario {
+  const scenario = SCENARIOS.get(name);
+  if (scenario) return scenario;
+  const fault =
+    name === 'fraud' ? "the scenario 'fraud' is not supported yet" : `no scenario or file is named '${name}'`;
+  throw new PipelineError(`${fault}; ${advise(name, [...SCENARIOS.keys()])}`);
+}
+
+/** Does no pacing: each message's `time` says when it is due, and never falls. */
+export function traffic(scenario: string, options: TrafficOptions = {}): IterableIterator<Message> {
+  return generate(scenarioNamed(scenario), options);
+}
+
+function* generate(scenario: Scenario, options: TrafficOptions): IterableIterator<Message> {
+  const { rate = DEFAULT_RATE, count = Infinity, duration = Infinity, keys = scenario.keys, skew = 0 } = options;
+  const { late = 0, lateBy = [0, 30_000], seed = 1, start = Date.now() } = options;
+  const [leastLate, mostLate] = typeof lateBy === 'number' ? [lateBy, lateBy] : lateBy;
+  const random = new Random(seed);
+  // A stream of its own, so that lateness changes the events' times and nothing else.
+  const lateness = new Random(~seed);
+  const makeEvent = scenario.open({ random, rate, keys, nextKey: () => random.skewed(keys, skew) });
+
+  for (let made = 0; made < count; made++) {
+    const elapsed = (made * 1000) / rate;
+    if (elapsed >= duration) return;
+    const delay = lateness.chance(late) ? lateness.between(leastLate, mostLate) : 0;
+    const { key, value } = makeEvent(elapsed, start + elapsed - delay);
+    yield { time: Math.floor(start + elapsed), key, value };
+  }
+}
