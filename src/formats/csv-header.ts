@@ -3,6 +3,9 @@ import { type CsvLine, splitCells } from './csv-cells';
 
 export const DELIMITERS = [',', ';', '\t', '|'];
 
+/** Bounds how far a stray quote can lead the search for a header. */
+const MAX_CELLS_FOLLOWED = 256;
+
 /** The form in which names are compared. */
 export function fold(name: string): string {
   return name.trim().toLowerCase();
@@ -26,7 +29,7 @@ export function readCandidate(
 ): Candidate | null | undefined {
   let best: Candidate | null = null;
   for (const delimiter of delimiters) {
-    const split = splitCells(line, delimiter, Infinity);
+    const split = splitCells(line, delimiter, MAX_CELLS_FOLLOWED);
     if (split === undefined) return undefined;
     if ('fault' in split) continue;
     const names = new Set(split.cells.map(fold));
