@@ -78,6 +78,8 @@ function settleMap(map: YAMLMap, path: PipelinePath, settling: Settling): void {
   for (const { key, value } of map.items) {
     if (!isScalar(key)) {
       settling.refuse(key, path, `a key must be a plain name; if this is text, ${QUOTE}`);
+    } else if (key.type === 'PLAIN' && /^\/[/*]/.test(key.source ?? '')) {
+      settling.refuse(key, path, 'JSON has no comments, and those of YAML start with #');
     } else if (value === null) {
       const advice = "put a space after a key's colon, and quotes around a value that holds a comma or starts with {";
       settling.refuse(key, path, `inside { }, a key has no value: ${advice}`);

@@ -25,8 +25,11 @@ export function definePipeline(input: Pipeline): Pipeline {
 export async function loadPipeline(file: string): Promise<Pipeline> {
   const [text, { readDocument }] = await Promise.all([readText(file), import('./document')]);
   const { data, origin } = readDocument(text, file, process.env);
-  prepare(data, origin);
-  return resolvePaths(data as Pipeline, dirname(resolve(file)));
+  optionsOf(data, origin);
+  // Only with absolute paths can two sinks be seen to write one file.
+  const pipeline = resolvePaths(data as Pipeline, dirname(resolve(file)));
+  prepare(pipeline, origin);
+  return pipeline;
 }
 
 /** Checks a pipeline, fills in its defaults and plans its rules. */
@@ -34,14 +37,18 @@ export function preparePipeline(input: Pipeline): Prepared {
   return prepare(input);
 }
 
-function prepare(input: unknown, origin?: Origin): Prepared {
+function optionsOf(input: unknown, origin?: Origin): PipelineOptions {
   if (typeof input !== 'object' || input === null || Array.isArray(input) || input instanceof Promise) {
     const advice = origin ? '' : '; to read a file, await loadPipeline(file)';
     throw faultError([{ path: [], message: `a pipeline is an object with a name and rules${advice}` }], origin);
   }
   const shape = checkShape(input);
   if ('faults' in shape) throw faultError(shape.faults, origin);
-  const { options } = shape;
+  return shape.options;
+}
+
+function prepare(input: unknown, origin?: Origin): Prepared {
+  const options = optionsOf(input, origin);
   const faults = crossCheck(options);
   try {
     const plan = makePlan(options);
