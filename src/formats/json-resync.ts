@@ -77,11 +77,12 @@ export function resync(state: Resync, bytes: Buffer, at: number, end: number): n
 function pass(state: Resync, byte: number): void {
   if (state.opener < 0) state.opener = byte;
   state.text = byte === QUOTE && (state.column >= 0 || precedesValue(state.previous)) ? IN_TEXT : OUTSIDE;
+  const aligned = state.column === state.indent;
   if (state.column >= 0) state.continued = true;
   state.column = -1;
   state.previous = byte;
   if (opens(byte)) state.depth++;
-  else if (closes(byte)) state.done = --state.depth <= 0 && state.balanced;
+  else if (closes(byte)) state.done = --state.depth <= 0 && (state.balanced || aligned);
 }
 
 function followsRecord(state: Resync, byte: number): boolean {

@@ -72,14 +72,12 @@ export class JsonDecoder implements Decoder {
     while (this.room || !mayStop) {
       if (place.resync !== null) at = this.passDamage(bytes, at, end);
       at = passGap(place, bytes, at, end);
-      if (at === end) {
-        if (last) this.reportCutOff();
-        break;
-      }
+      if (at === end) break;
       const next = place.open.length === 0 ? this.outside(bytes, at) : this.inside(bytes, at);
       if (next === WAIT) break;
       at = next;
     }
+    if (last && at === end) this.reportCutOff();
     return at;
   }
 
@@ -209,7 +207,9 @@ export class JsonDecoder implements Decoder {
     if (shown === this.end && shown < most && !this.last) return WAIT;
 
     const oversized = faultAt - at >= this.options.max_record;
-    const balanced = place.open.length > 0 || oversized || fault === 'deep';
+    // The damage may be to the brackets, so where a record has lines of its own, those are the better clue.
+    const ownsLines = place.open.length === 0 || (place.lineStart && place.open.at(-1) === null);
+    const balanced = !ownsLines || oversized || fault === 'deep';
     const { line } = place;
     place.resync = startResync(place.indent, balanced, oversized && breaks > 4);
     const stop = this.passDamage(bytes, at, Math.max(shown, at + 1));

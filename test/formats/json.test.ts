@@ -23,6 +23,8 @@ test.each([
   ['an element that lost a quote', '[{"a":"x,"b":"y"},{"a":1},{"a":2}]', [X, 1, 2]],
   ['an element that lost its end', '[{"a":9,{"a":1}]', [X, 1]],
   ['a broken pretty element', pretty([{ a: 1 }, { a: 'x' }, { a: 2 }]).replace('"x"', '"x'), [1, X, 2]],
+  ['an element that lost a bracket', '[\n{"b":{"a":9},{"a":9}]},\n{"a":1}\n]', [X, 1]],
+  ['an array cut off after an element', '[{"a":1}', [1, X]],
   ['an array cut off in an element', '[{"a":1},{"a', [1, X]],
   ['an array cut off between elements', '[{"a":1},', [1, X]],
 ])('reads %s', (_, text, expected) => expect(ids(text)).toEqual(expected));
