@@ -31,6 +31,8 @@ export class TopicWriter {
   /** Such a topic takes only messages that have a key. */
   compacted = false;
   private maxBatchBytes = DEFAULT_MAX_BATCH_BYTES;
+  /** The broker packs batches anew, so how small Picket gets them does not count. */
+  private repacked = false;
   private partitions = 0;
   private describedAt = -Infinity;
   private readonly encoder = new BatchEncoder();
@@ -86,7 +88,7 @@ export class TopicWriter {
       return { ...batch, topic, codec: CODECS.none };
     });
     const packed = await Promise.all(packing);
-    const size = HEADER_BYTES + packed[0].body.length;
+    const size = HEADER_BYTES + (this.repacked ? batches : packed)[0].body.length;
     if (!outsize || size <= maxBatchBytes) return packed;
     const reason = `It takes ${size} bytes in Kafka, and max.message.bytes of topic '${topic}' is ${maxBatchBytes}`;
     refusals.push({ record: outsize.toString(), reason });
@@ -122,7 +124,11 @@ export class TopicWriter {
 
   private async readSettings(): Promise<void> {
     const resources = [
-      { type: TOPIC_RESOURCE, name: this.topic, configNames: ['max.message.bytes', 'cleanup.policy'] },
+      {
+        type: TOPIC_RESOURCE,
+        name: this.topic,
+        configNames: ['max.message.bytes', 'cleanup.policy', 'compression.type'],
+      },
     ];
     const link = await this.cluster.anyLink();
     try {
@@ -130,6 +136,7 @@ export class TopicWriter {
       for (const { configName, configValue } of reply.resources[0].configEntries) {
         if (configName === 'max.message.bytes') this.maxBatchBytes = Number(configValue);
         if (configName === 'cleanup.policy') this.compacted = configValue.includes('compact');
+        if (configName === 'compression.type') this.repacked = !['producer', this.compression].includes(configValue);
       }
     } catch (error) {
       if (!isDenied(error)) throw error;

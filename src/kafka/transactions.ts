@@ -49,9 +49,17 @@ export class Transactions {
     return { id: Number(this.producerId), epoch: this.producerEpoch, sequence };
   }
 
+  /** Must be done before `note`. It may overlap with sending batches. */
+  includeNote(): Promise<unknown> {
+    return this.change('AddOffsetsToTxn', { ...this.writer(), groupId: this.id });
+  }
+
+  /**
+   * Only once every batch has been acknowledged. A broker checks both kinds of write with the coordinator, and when two
+   * checks of one id meet, it fails the first, with an error about replicas.
+   */
   async note(offset: number, metadata: string): Promise<void> {
     const { cluster, id, topic } = this;
-    await this.change('AddOffsetsToTxn', { ...this.writer(), groupId: id });
     const topics = [{ topic, partitions: [{ partition: NOTE_PARTITION, offset: String(offset), metadata }] }];
     const request = { ...this.writer(), groupId: id, topics };
     await cluster.patiently(() => cluster.coordinated('group', id, (link) => link.call('TxnOffsetCommit', request)));

@@ -59,10 +59,8 @@ export class KafkaSink implements Sink {
       writer.compacted ? (record) => keyless.push({ record, reason }) : undefined,
     );
     const place: Place = { version: 1, store: storeId, sequence: deliveries[deliveries.length - 1].sequence };
-    const [tooLarge] = await Promise.all([
-      writer.write(cursor, transactions),
-      transactions.note(place.sequence, JSON.stringify(place)),
-    ]);
+    const [tooLarge] = await Promise.all([writer.write(cursor, transactions), transactions.includeNote()]);
+    await transactions.note(place.sequence, JSON.stringify(place));
     await transactions.commit();
     return [...keyless, ...tooLarge];
   }

@@ -92,8 +92,9 @@ export class KafkaSource implements Source {
   private async watchTopics(run: Run): Promise<void> {
     // The fetcher reports outages.
     const note = (error: unknown): void => run.host.log.debug({}, messageOf(error));
-    while (!this.stopping) {
+    for (;;) {
       await run.cluster.sleep(DISCOVERY_INTERVAL);
+      if (this.stopping) return;
       await run.cluster.refresh(this.options.topics).catch(note);
       await this.addNewPartitions(run).catch(note);
     }
