@@ -40,12 +40,12 @@ export function addSimulate(program: Command): void {
     .option('--sasl-mechanism <name>', 'plain, scram-sha-256 or scram-sha-512 (default: plain)')
     .addHelpText('after', EXAMPLES)
     .action(async (scenario: string, flags: object) => {
-      const [{ simulate }, { systemClock }, { pino }] = await Promise.all([
+      const [{ simulate }, { systemClock }, { createLogger }] = await Promise.all([
         import('../simulate/simulate'),
         import('../clock'),
-        import('pino'),
+        import('./logger'),
       ]);
-      const log = pino({ base: undefined }, process.stderr);
+      const log = createLogger('info');
       await simulate(scenario, flags, { output: process.stdout, environment: process.env, clock: systemClock, log });
     });
 }
