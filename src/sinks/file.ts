@@ -1,0 +1,106 @@
+// The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
+import { mkdir, open, stat, type FileHandle } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
+import type { Delivery, Refusal, Sink, SinkContext } from './sink';
+
+const NEWLINE = Buffer.from('\n');
+
+/** Makes a new or renamed file's name last through a power cut. */
+export async function syncFolder(folder: string): Promise<void> {
+  // Windows cannot open a folder, and some file systems cannot sync one.
+  const handle = await open(folder, 'r').catch(() => undefined);
+  await handle?.sync().catch(() => {});
+  await handle?.close();
+}
+
+export class FileSink implements Sink {
+  private handle: FileHandle | undefined;
+  private inode = '';
+  /** False for a device or a pipe, which cannot be synced or read back. */
+  private regular = true;
+  private recovery: Recovery | undefined;
+  private place: FileNote | undefined;
+  private pending: Promise<unknown> | undefined;
+
+  constructor(private readonly path: string) {}
+
+  open(context: SinkContext): Promise<void> {
+    return (this.pending = this.connect(context));
+  }
+
+  write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    return (this.pending = this.deliver(deliveries));
+  }
+
+  note(): FileNote | undefined {
+    return this.place;
+  }
+
+  async close(): Promise<void> {
+    await this.pending?.catch(() => {});
+    await this.recovery?.close();
+    await this.handle?.close().catch(() => {});
+    this.handle = undefined;
+  }
+
+  private async connect(context: SinkContext): Promise<void> {
+    const handle = await this.current();
+    if (!this.regular) return;
+    const note = context.note as FileNote | null | undefined;
+    this.place = note ?? (await noteAt(handle, (await handle.stat()).size));
+    if (note) this.recovery = await Recovery.from(note, this.path, context);
+  }
+
+  private async deliver(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    const batches = deliveries.map(({ records }) => records.bytes);
+    let bytes = batches.length === 1 ? batches[0] : Buffer.concat(batches);
+    const handle = await this.current();
+    let torn = false;
+    if (this.recovery) {
+      const found = await this.recovery.find(bytes, handle);
+      if (found.bytes === bytes.length) {
+        this.place = await this.recovery.note();
+        return [];
+      }
+      bytes = bytes.subarray(found.bytes);
+      torn = found.torn;
+      await this.recovery.close();
+      this.recovery = undefined;
+    }
+    if (this.regular && !torn && (await endsInMidLine(handle))) bytes = Buffer.concat([NEWLINE, bytes]);
+    // One system call if it can be, so that another program's line does not land inside a record.
+    while (bytes.length > 0) bytes = bytes.subarray((await handle.write(bytes)).bytesWritten);
+    if (this.regular) {
+      await handle.datasync();
+      this.place = await noteAt(handle, (await handle.stat()).size);
+    }
+    return [];
+  }
+
+  /** The file that has the sink's path now, which after a rotation is a new one. */
+  private async current(): Promise<FileHandle> {
+    const named = await stat(this.path, { bigint: true }).catch(() => undefined);
+    if (this.handle && named && inodeOf(named) === this.inode) return this.handle;
+    await this.handle?.close();
+    this.handle = undefined;
+    const folder = dirname(this.path);
+    const firstMade = await mkdir(folder, { recursive: true });
+    this.handle = await open(this.path, 'a+');
+    const stats = await this.handle.stat({ bigint: true });
+    this.inode = inodeOf(stats);
+    this.regular = stats.isFile();
+    await syncFolder(folder);
+    for (let made = folder; firstMade && made.length >= firstMade.length; made = dirname(made)) {
+      await syncFolder(dirname(made));
+    }
+    return this.handle;
+  }
+}
+
+async function endsInMidLine(handle: FileHandle): Promise<boolean> {
+  const { size } = await handle.stat();
+  if (size === 0) return false;
+  const { buffer, bytesRead } = await handle.read(Buffer.alloc(1), 0, 1, size - 1);
+  return bytesRead === 1 && !buffer.equals(NEWLINE);
+}
