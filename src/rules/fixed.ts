@@ -90,6 +90,11 @@ export class FixedState implements RuleState {
     return this.lastEnd;
   }
 
+  isLittleMoreThan(): boolean {
+    // One pane may hold any number of distinct values.
+    return false;
+  }
+
   save(): unknown {
     return this.saveItems(this.panes.filter((pane) => pane.last > this.closed));
   }

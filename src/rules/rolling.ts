@@ -87,6 +87,10 @@ export class RollingState implements RuleState {
     return this.events[this.events.length - 1].time + (this.hasRows() ? this.length : 1);
   }
 
+  isLittleMoreThan(items: number): boolean {
+    return this.events.length - this.settled.from <= 2 * items;
+  }
+
   save(): unknown {
     return this.saved(flattenEvents(this.events, this.settled.from), this.since);
   }

@@ -7,6 +7,11 @@ import type { Rule } from './rule';
 /** What a reader sends a key: events, or for fixed windows, panes that it has already combined them into. */
 export type Item = Event | Pane;
 
+/** A batch's items for one key of one rule. With no items, it only wakes the key. */
+export interface Mail extends Owner {
+  items: Item[];
+}
+
 /** Whose state or result it is. */
 export interface Owner {
   readonly rule: Rule;
@@ -45,7 +50,15 @@ export interface Held extends Evaluation {
   to: number;
 }
 
-export type Result = RowResult | EventResult | Held;
+/** Something that made its key actor throw twice, and has been set aside. */
+export interface Fault {
+  type: 'fault';
+  owner: Owner;
+  subject: Subject;
+  reason: string;
+}
+
+export type Result = RowResult | EventResult | Held | Fault;
 
 /** What a rule is working on: an item, or the end of a fixed window. */
 export type Subject = Item | number;
@@ -75,6 +88,8 @@ export interface RuleState {
   due(): number;
   /** The watermark that leaves no result outstanding. */
   closesAt(): number;
+  /** Whether it is known to hold so little beyond this many items that `save` is as cheap as `saveItems`. */
+  isLittleMoreThan(items: number): boolean;
   save(): unknown;
   saveItems(items: readonly Item[]): unknown;
 }

@@ -1,0 +1,36 @@
+// What the readers gather for one commit.
+import { MIB } from '../limits';
+import type { RecordWriter } from '../records/writer';
+import type { Mail } from '../rules/state';
+
+/** Beside `max_batch`, these bound a batch's memory: its events and panes, the events kept whole, and its records. */
+const MOST_ITEMS = 100_000;
+const MOST_JSON_CHARACTERS = 32 * MIB;
+const MOST_RECORD_BYTES = 16 * MIB;
+
+export class Batch {
+  events = 0;
+  items = 0;
+  jsonCharacters = 0;
+  /** By rule, then key. */
+  readonly mail: Map<string, Mail>[];
+
+  /** `watermark` is the pipeline's: time before it is closed, whatever a partition's own watermark says. */
+  constructor(
+    rules: number,
+    private readonly mostEvents: number,
+    readonly watermark: number,
+    readonly writer: RecordWriter,
+  ) {
+    this.mail = Array.from({ length: rules }, () => new Map());
+  }
+
+  hasRoom(): boolean {
+    return (
+      this.events < this.mostEvents &&
+      this.items < MOST_ITEMS &&
+      this.jsonCharacters < MOST_JSON_CHARACTERS &&
+      this.writer.buffer.sealedBytes < MOST_RECORD_BYTES
+    );
+  }
+}

@@ -1,0 +1,169 @@
+// The key actor: it holds the windows of every rule whose `by` starts with one value, such as one host.
+import { FatalError, messageOf } from '../errors';
+import type { Log } from '../log';
+import type { Effects, Fault, Mail, Owner, Subject } from '../rules/state';
+import { Entry, type States } from '../store/states';
+import type { Changes } from '../store/store';
+import type { Timers } from '../store/timers';
+import type { Actor, ActorSystem, Behaviour, Reply } from './system';
+
+/** One batch's pass over the key actors. */
+export interface Round {
+  readonly states: States;
+  readonly timers: Timers;
+  readonly changes: Changes;
+  readonly log: Log;
+  /** The watermark of the last commit, and of this one. */
+  readonly committed: number;
+  readonly watermark: number;
+  /** Whether rules with `emit: complete` give their open rows. */
+  readonly report: boolean;
+  readonly effects: Effects;
+  /** The watermark that closes all that is open. */
+  closesAt: number;
+  /** Each actor answers once. */
+  readonly reply: Reply;
+}
+
+interface Work {
+  round: Round;
+  mails: readonly Mail[];
+  /** Undefined on the first try. */
+  faults: Fault[] | undefined;
+}
+
+class RuleFailure extends Error {
+  constructor(
+    cause: unknown,
+    readonly owner: Owner,
+    readonly subject: Subject | undefined,
+  ) {
+    super(`rule ${owner.rule.name}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b.key;
+
+export class KeyActor implements Behaviour<Work> {
+  /** Whether it has worked since the shard last looked for quiet actors. */
+  used = false;
+  /** How many states it holds. */
+  size = 0;
+  private readonly actor: Actor<Work>;
+  /** Most actors hold one state. Any more are kept by rule, then key. */
+  private only: Entry | undefined = undefined;
+  private more: (Map<string, Entry> | undefined)[] | undefined = undefined;
+
+  constructor(
+    system: ActorSystem,
+    readonly group: number,
+    readonly name: string,
+  ) {
+    this.actor = system.spawn(this);
+  }
+
+  work(round: Round, mails: readonly Mail[]): void {
+    this.actor.send({ round, mails, faults: undefined });
+    this.used = true;
+  }
+
+  /** Its states stay in the store, for the next actor of its name. */
+  stop(states: States): void {
+    this.unload(states);
+    this.actor.stop();
+  }
+
+  receive({ round, mails, faults }: Work): void {
+    const { effects, watermark, report } = round;
+    const answered = effects.results.length;
+    const touched: Entry[] = [];
+    let working: Owner = mails[0];
+    try {
+      for (const mail of mails) {
+        working = mail;
+        effects.subject = undefined;
+        const entry = this.find(mail) ?? this.load(mail, round, faults);
+        if (entry.items === undefined) touched.push(entry);
+        // A key may be woken twice, but never as well as being sent items.
+        entry.items = mail.items;
+        entry.state.add(mail.items, effects);
+      }
+      for (const entry of touched) {
+        working = entry;
+        effects.subject = undefined;
+        entry.state.advance(watermark, effects, report && entry.rule.emit === 'complete');
+      }
+    } catch (error) {
+      effects.results.length = answered;
+      throw error instanceof FatalError ? error : new RuleFailure(error, working, effects.subject);
+    }
+    // Nothing has left the actor up to here, so a restart has nothing to undo. From here on, a failure is the store's.
+    if (faults) effects.results.push(...faults);
+    for (const entry of touched) this.save(entry, round);
+    round.reply.resolve();
+  }
+
+  /** Starts again from the snapshots. After a second failure, it also sets aside what it was working on. */
+  restart(error: unknown, { round, mails, faults }: Work): void {
+    if (!(error instanceof RuleFailure)) return round.reply.reject(error);
+    const { owner, subject, message: reason } = error;
+    if (!faults) {
+      round.log.warn({ key: this.name, reason }, 'restarting a key actor from its snapshot');
+    } else if (
+      subject === undefined ||
+      faults.some((fault) => isSame(fault.owner, owner) && fault.subject === subject)
+    ) {
+      return round.reply.reject(new FatalError(`a key actor cannot be restarted: ${reason}`, { cause: error }));
+    } else {
+      faults.push({ type: 'fault', owner, subject, reason });
+    }
+    this.unload(round.states);
+    this.actor.send({ round, mails, faults: faults ?? [] });
+  }
+
+  private find(owner: Owner): Entry | undefined {
+    const only = this.only;
+    return only !== undefined && isSame(only, owner) ? only : this.more?.[owner.rule.index]?.get(owner.key);
+  }
+
+  private load({ rule, key }: Owner, round: Round, faults: Fault[] | undefined): Entry {
+    const entry = new Entry(rule, key);
+    if (this.only === undefined) this.only = entry;
+    else ((this.more ??= [])[rule.index] ??= new Map()).set(key, entry);
+    this.size++;
+    for (const { owner, subject } of faults ?? []) {
+      if (!isSame(owner, entry)) continue;
+      entry.state.setAside(subject);
+      entry.amended = true;
+    }
+    round.states.load(entry, round.committed);
+    return entry;
+  }
+
+  private save(entry: Entry, round: Round): void {
+    const { states, changes, watermark } = round;
+    const { rule, key, state } = entry;
+    const items = entry.items!;
+    const due = state.due();
+    entry.items = undefined;
+    round.closesAt = Math.max(round.closesAt, state.closesAt());
+    if (due === Infinity) {
+      states.delete(entry, changes);
+      if (entry === this.only) this.only = undefined;
+      else this.more![rule.index]!.delete(key);
+      this.size--;
+      return;
+    }
+    states.save(entry, items, changes);
+    // A timer that is still to come, and soon enough, will do.
+    if (entry.timer <= watermark || due < entry.timer)
+      round.timers.add((entry.timer = due), states.ids[rule.index], key);
+  }
+
+  private unload(states: States): void {
+    if (this.only) states.unload(this.only);
+    for (const entries of this.more ?? []) entries?.forEach((entry) => states.unload(entry));
+    this.only = this.more = undefined;
+    this.size = 0;
+  }
+}

@@ -1,0 +1,202 @@
+// The reader actor, one per partition: it decodes the partition's chunks into a batch, and keeps its place and its time.
+import { backOff, type Clock } from '../clock';
+import { FatalError, messageOf } from '../errors';
+import { createDecoder } from '../formats';
+import type { Decoder, TimeParser } from '../formats/decoder';
+import { formatSchema, type FormatOptions } from '../formats/options';
+import { createTimeParser } from '../formats/time';
+import type { Log } from '../log';
+import { originOf } from '../rules/event';
+import type { PartitionTick } from '../rules/watermark';
+import type { Chunk, MessageChunk, Partition } from '../sources/source';
+import type { Batch } from './batch';
+import { Scanner, type ScanSetup } from './scanner';
+import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from './system';
+
+export interface ReaderSetup extends ScanSetup {
+  system: ActorSystem;
+  format: FormatOptions;
+  clock: Clock;
+  log: Log;
+}
+
+/** Saved with each commit that changes it. */
+export interface ReaderState {
+  position: unknown;
+  /** The decoder's state is of use only to the format that made it. */
+  format: string;
+  decoder: unknown;
+  times: unknown;
+  newest: number;
+  offset: number;
+  part: number;
+  endSince: number | undefined;
+}
+
+interface Read {
+  batch: Batch;
+  reply: Reply;
+}
+
+/** Small chunks are read one after another, up to this many events a message. */
+const EVENTS_PER_READ = 2048;
+/** A decoder that fails this often on one chunk never will do better. */
+const MOST_FAILURES = 5;
+
+export class Reader implements Behaviour<Read> {
+  private readonly actor: Actor<Read>;
+  private readonly times: TimeParser;
+  private readonly scanner: Scanner;
+  private decoder: Decoder;
+  private objectDecoder: Decoder | undefined;
+  /** The decoder's state after the last chunk. */
+  private decoded: unknown;
+  private endSince: number | undefined;
+  private failures = 0;
+  /** The position as last saved, in JSON; undefined if anything else has changed since. */
+  private savedPosition: string | undefined;
+
+  constructor(
+    private readonly setup: ReaderSetup,
+    readonly partition: Partition,
+    saved: ReaderState | undefined,
+  ) {
+    this.times = createTimeParser(setup.time, saved?.times);
+    this.scanner = new Scanner(setup, originOf(partition.source, partition.number, partition.id), this.times);
+    if (saved) {
+      const { newest, offset, part } = saved;
+      Object.assign(this.scanner, { newest, offset, part });
+      this.decoded = saved.format === setup.format.type ? saved.decoder : undefined;
+      this.endSince = saved.endSince;
+      this.savedPosition = JSON.stringify(saved.position);
+    }
+    this.decoder = this.newDecoder(setup.format, this.decoded);
+    this.actor = setup.system.spawn(this);
+  }
+
+  get newest(): number {
+    return this.scanner.newest;
+  }
+
+  /** Adds a chunk or so to the batch. */
+  read(batch: Batch): Promise<void> {
+    return ask(this.actor, (reply) => ({ batch, reply }));
+  }
+
+  /** A paused partition is never idle. */
+  tick(now: number, paused: boolean): PartitionTick {
+    const { watermark, idle } = this.setup.time;
+    const status = this.partition.status();
+    const atEnd = status === 'end' || status === 'finished';
+    // A backlog that yields no event, such as the moment before the first fetch, does not start the wait again.
+    const endSince = atEnd ? (this.endSince ?? now) : status === 'unreachable' ? undefined : this.endSince;
+    if (endSince !== this.endSince) this.savedPosition = undefined;
+    this.endSince = endSince;
+    return {
+      newest: this.newest,
+      watermark: this.newest - watermark,
+      endSince: atEnd && !paused ? endSince : undefined,
+      idle,
+    };
+  }
+
+  hasChanged(): boolean {
+    return this.savedPosition !== JSON.stringify(this.partition.position() ?? null);
+  }
+
+  save(): ReaderState {
+    const { newest, offset, part } = this.scanner;
+    const position = this.partition.position() ?? null;
+    this.savedPosition = JSON.stringify(position);
+    const { decoded: decoder, endSince } = this;
+    return {
+      position,
+      format: this.setup.format.type,
+      decoder,
+      times: this.times.save(),
+      newest,
+      offset,
+      part,
+      endSince,
+    };
+  }
+
+  stop(): void {
+    this.actor.stop();
+  }
+
+  receive({ batch, reply }: Read): void {
+    const { scanner, partition } = this;
+    const before = batch.events;
+    scanner.batch = batch;
+    scanner.now = this.setup.clock.now();
+    this.savedPosition = undefined;
+    for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
+      scanner.taken = 0;
+      this.decode(chunk, batch);
+      if (scanner.taken > 0) this.endSince = undefined;
+      this.decoded = this.decoder.save();
+      scanner.skip = this.failures = 0;
+      if (!batch.hasRoom() || batch.events - before >= EVENTS_PER_READ || scanner.taken === 0) break;
+    }
+    reply.resolve();
+  }
+
+  /** Starts the chunk again with a new decoder, and passes over the events that are in the batch already. */
+  async restart(error: unknown, read: Read): Promise<void> {
+    const { partition, scanner, setup } = this;
+    if (error instanceof FatalError) return read.reply.reject(error);
+    if (++this.failures >= MOST_FAILURES) {
+      return read.reply.reject(
+        new FatalError(`cannot read ${partition.source}: ${messageOf(error)}`, { cause: error }),
+      );
+    }
+    setup.log.warn(
+      { source: partition.source, partition: partition.number, reason: messageOf(error) },
+      'restarting a reader',
+    );
+    await new Promise<void>((resolve) => setup.clock.after(backOff(this.failures), resolve));
+    scanner.skip = Math.max(scanner.skip, scanner.taken);
+    this.decoder = this.newDecoder(setup.format, this.decoded);
+    this.objectDecoder = undefined;
+    this.actor.send(read);
+  }
+
+  private decode(chunk: Chunk, batch: Batch): void {
+    const { scanner, partition } = this;
+    scanner.messages = undefined;
+    scanner.decoder = this.decoder;
+    if (chunk.type === 'messages') {
+      partition.consume(this.decodeMessages(chunk, batch), false);
+    } else if (chunk.type === 'stream') {
+      const used = this.decoder.stream(chunk.bytes, chunk.last);
+      partition.consume(used, used < chunk.bytes.length && batch.hasRoom());
+    } else {
+      scanner.invalid(chunk.reason, '', chunk.offset);
+      partition.consume(1, false);
+    }
+  }
+
+  private decodeMessages(chunk: MessageChunk, batch: Batch): number {
+    const { bytes, starts, ends, count, next } = chunk;
+    const scanner = this.scanner;
+    if (chunk.json) scanner.decoder = this.objectDecoder ??= this.newDecoder(formatSchema.parse('json'), undefined);
+    const decoder = scanner.decoder;
+    scanner.messages = chunk;
+    let at = next;
+    for (; at < count && (batch.hasRoom() || scanner.taken < scanner.skip); at++) {
+      scanner.message = at;
+      decoder.message(bytes, starts[at], ends[at]);
+    }
+    return at - next;
+  }
+
+  private newDecoder(format: FormatOptions, saved: unknown): Decoder {
+    return createDecoder(format, {
+      fields: this.setup.plan.fields,
+      row: this.scanner.row,
+      consumer: this.scanner,
+      saved,
+    });
+  }
+}

@@ -1,0 +1,195 @@
+// Takes one partition's events from its decoder: their time, their watermark and their computed fields.
+import { messageOf } from '../errors';
+import { toJson, type Row, type Value } from '../expr/value';
+import type { Decoder, EventConsumer, TimeParser } from '../formats/decoder';
+import { parseJson } from '../formats/json-text';
+import type { TimeOptions } from '../formats/options';
+import type { Leap, Tally } from '../monitor/tally';
+import type { Plan } from '../pipeline/plan';
+import { formatDuration } from '../pipeline/units';
+import { iso } from '../records/iso';
+import { positionOf } from '../rules/event';
+import type { MessageChunk } from '../sources/source';
+import type { Batch } from './batch';
+import { Router, type Current } from './router';
+
+export interface ScanSetup {
+  plan: Plan;
+  time: TimeOptions;
+  tally: Tally;
+  /** Events outside `[from, to)` are passed over. */
+  range: { from: number; to: number };
+}
+
+/** While a field is missing, this many events, and then one in so many, are looked at for names that it might be. */
+const NAME_SAMPLE = 100;
+const NAME_SAMPLE_EVERY = 4096;
+
+export class Scanner implements EventConsumer, Current {
+  readonly row: Row;
+  time = NaN;
+  watermark = NaN;
+  offset = -1;
+  part = 0;
+  newest = -Infinity;
+  /** Events and invalid records taken from the chunk in hand, and how many of those a failed try had already taken. */
+  taken = 0;
+  skip = 0;
+  /** The reader sets these for each chunk, and `message` for each of its messages. */
+  batch!: Batch;
+  decoder!: Decoder;
+  messages: MessageChunk | undefined = undefined;
+  message = 0;
+  now = 0;
+  private whole: string | undefined = undefined;
+  private leap: Leap | undefined = undefined;
+  private readonly router: Router;
+  private readonly readsMetadata: boolean;
+
+  constructor(
+    private readonly setup: ScanSetup,
+    readonly origin: string,
+    private readonly times: TimeParser,
+  ) {
+    const { plan, tally } = setup;
+    this.row = Array.from({ length: plan.rowWidth }, () => null);
+    this.router = new Router(plan.rules, tally);
+    this.readsMetadata = Object.keys(plan.metadata).length > 0;
+  }
+
+  event(line: number): boolean {
+    if (!this.take(line)) return true;
+    const { plan, time: options, tally, range } = this.setup;
+    const { row, batch } = this;
+    const time = plan.timeSlot === undefined ? this.received() : this.times.parse(row[plan.timeSlot], this.now);
+    if (!(time <= this.now + options.max_future)) return this.refuse(this.explain(time), this.decoder.json());
+    this.time = time;
+    if (this.readsMetadata) this.fillMetadata();
+    if (plan.computed.length > 0 && !this.compute()) return batch.hasRoom();
+    this.times.accept();
+    if (time < range.from || time >= range.to) {
+      tally.skipped++;
+      return batch.hasRoom();
+    }
+    if (tally.unseen.length > 0) this.noteFields();
+    const newest = this.newest;
+    this.watermark = Math.max(newest - options.watermark, batch.watermark);
+    tally.disorder.add(newest > time ? newest - time : 0);
+    if (this.router.route(this, batch)) this.noteLate(newest - time);
+    if (time > newest) {
+      this.leap = time - newest > options.watermark ? this.leapFrom(newest) : undefined;
+      this.newest = time;
+    }
+    return this.router.fault === undefined ? batch.hasRoom() : this.refuse(this.router.fault, this.decoder.json());
+  }
+
+  invalid(reason: string, raw: string, line: number): boolean {
+    return !this.take(line) || this.refuse(reason, raw);
+  }
+
+  /** The whole event, with its computed fields. */
+  json(): string {
+    if (this.whole !== undefined) return this.whole;
+    const { computed } = this.setup.plan;
+    const json = this.decoder.json();
+    if (computed.length === 0) return (this.whole = json);
+    // Writing the fields after the others is quick, but right only if the event has some, and none of the same name.
+    if (json.includes(':') && !computed.some(({ name }) => json.includes(JSON.stringify(name)))) {
+      const added = computed.map(({ name, slot }) => `,${JSON.stringify(name)}:${toJson(this.row[slot])}`);
+      return (this.whole = `${json.slice(0, json.lastIndexOf('}'))}${added.join('')}}`);
+    }
+    const fields = Object.entries(parseJson(json) as Record<string, Value>);
+    return (this.whole = toJson(
+      Object.fromEntries([...fields, ...computed.map(({ name, slot }) => [name, this.row[slot]])]),
+    ));
+  }
+
+  /** Moves to the next event, and says whether it is new. */
+  private take(line: number): boolean {
+    if (++this.taken <= this.skip) return false;
+    const offset = this.messages ? this.messages.offsets[this.message] : line;
+    this.part = offset === this.offset ? this.part + 1 : 0;
+    this.offset = offset;
+    this.whole = undefined;
+    this.setup.tally.read++;
+    this.batch.events++;
+    return true;
+  }
+
+  private refuse(reason: string, raw: string): boolean {
+    this.batch.writer.invalid(reason, raw, {
+      time: this.now,
+      origin: this.origin,
+      offset: this.offset,
+      part: this.part,
+    });
+    return this.batch.hasRoom();
+  }
+
+  private explain(time: number): string {
+    const { plan, time: options, tally } = this.setup;
+    if (!Number.isNaN(time))
+      return `its time, ${iso(time)}, is more than max_future (${formatDuration(options.max_future)}) past the clock`;
+    const value = plan.timeSlot === undefined ? null : this.row[plan.timeSlot];
+    if (value !== null) return `${plan.timeField}: ${this.times.explain(value)}`;
+    if (tally.invalid < NAME_SAMPLE) tally.noteNames(parseJson(this.decoder.json()));
+    const likely = [...tally.names].find((name) => name !== plan.timeField && /time|date|^ts$/i.test(name));
+    return `it has no time in the field ${plan.timeField}; set time.field to the field that has it${likely ? `, perhaps ${likely}` : ''}`;
+  }
+
+  private received(): number {
+    return this.messages ? this.messages.received[this.message] : this.now;
+  }
+
+  private fillMetadata(): void {
+    const { $time, $received, $source, $partition, $offset, $key } = this.setup.plan.metadata;
+    const { row, messages, message } = this;
+    if ($time !== undefined) row[$time] = this.time;
+    if ($received !== undefined) row[$received] = this.received();
+    if ($offset !== undefined) row[$offset] = this.offset;
+    if ($source !== undefined) row[$source] ??= positionOf(this).source;
+    if ($partition !== undefined) row[$partition] ??= positionOf(this).partition;
+    if ($key !== undefined) {
+      const keys = messages?.keys;
+      row[$key] =
+        keys && keys.starts[message] >= 0
+          ? messages.bytes.toString('utf8', keys.starts[message], keys.ends[message])
+          : null;
+    }
+  }
+
+  private compute(): boolean {
+    for (const { name, slot, evaluate } of this.setup.plan.computed) {
+      try {
+        this.row[slot] = evaluate(this.row);
+      } catch (error) {
+        this.refuse(`field ${name}: ${messageOf(error)}`, this.decoder.json());
+        return false;
+      }
+    }
+    return true;
+  }
+
+  private noteFields(): void {
+    const { row, setup } = this;
+    const { tally } = setup;
+    if (tally.unseen.some((slot) => row[slot] !== null))
+      tally.unseen = tally.unseen.filter((slot) => row[slot] === null);
+    const sampled = tally.read - tally.invalid - tally.skipped <= NAME_SAMPLE || tally.read % NAME_SAMPLE_EVERY === 0;
+    if (sampled && tally.unseen.length > 0) tally.noteNames(parseJson(this.json()));
+  }
+
+  private leapFrom(from: number): Leap | undefined {
+    return from === -Infinity ? undefined : { position: positionOf(this), time: this.time, from, blamed: 0 };
+  }
+
+  private noteLate(disorder: number): void {
+    const { tally, time: options } = this.setup;
+    const leap = this.leap;
+    if (disorder <= options.watermark) return void tally.lateForClosed++;
+    tally.late++;
+    tally.lateDisorder = Math.max(tally.lateDisorder, disorder);
+    if (leap && this.time >= leap.from - options.watermark && ++leap.blamed > (tally.worstLeap?.blamed ?? 0))
+      tally.worstLeap = leap;
+  }
+}

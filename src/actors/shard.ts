@@ -1,0 +1,193 @@
+// The shard actor: it owns the keys and their timers, and sends each key actor one message per batch.
+import type { Log } from '../log';
+import { firstPart } from '../rules/key';
+import type { Rule } from '../rules/rule';
+import type { Effects, Item, Mail } from '../rules/state';
+import type { States } from '../store/states';
+import type { Changes } from '../store/store';
+import type { Timers } from '../store/timers';
+import { KeyActor, type Round } from './key';
+import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from './system';
+import type { Trigger } from './trigger';
+
+export interface ShardSetup {
+  system: ActorSystem;
+  rules: readonly Rule[];
+  states: States;
+  timers: Timers;
+  trigger: Pick<Trigger, 'take'>;
+  maxActors: number;
+  log: Log;
+}
+
+export interface Step {
+  /** By rule, then key. */
+  mail: readonly Map<string, Mail>[];
+  /** The watermark of the last commit, which must be in the store by now, and that of this one. */
+  committed: number;
+  watermark: number;
+  changes: Changes;
+  commit: number;
+}
+
+interface Run extends Step {
+  /** Gets the watermark that closes all that this step's keys have open. */
+  reply: Reply<number>;
+}
+
+/** This many key actors work at a time, which bounds the results that wait for the trigger. */
+const WAVE = 128;
+const NO_ITEMS: Item[] = [];
+
+/** The key actors that are at work, and their answers. */
+class Wave implements Reply {
+  private actors: KeyActor[] = [];
+  private waiting = 0;
+  private done: Reply<KeyActor[]> | undefined;
+
+  /** Returns the wave's size. The actor answers on a later turn of the event loop. */
+  add(actor: KeyActor, round: Round, mails: readonly Mail[]): number {
+    actor.work(round, mails);
+    this.waiting++;
+    return this.actors.push(actor);
+  }
+
+  async finish(): Promise<KeyActor[]> {
+    return this.waiting === 0 ? [] : new Promise((resolve, reject) => (this.done = { resolve, reject }));
+  }
+
+  resolve(): void {
+    if (--this.waiting === 0) this.done!.resolve(this.actors.splice(0));
+  }
+
+  reject(error: unknown): void {
+    this.done!.reject(error);
+  }
+}
+
+export class Shard implements Behaviour<Run> {
+  actorCount = 0;
+  private readonly actor: Actor<Run>;
+  /** By group, then name. */
+  private readonly actors: Map<string, KeyActor>[] = [];
+  /** The actors, from `turn` on, in the order in which they are looked at for eviction. Some may have stopped. */
+  private queue: KeyActor[] = [];
+  private turn = 0;
+  private readonly rulesById: Map<number, Rule>;
+  /** Those that had no state left after the last step. */
+  private emptied: KeyActor[] = [];
+
+  constructor(private readonly setup: ShardSetup) {
+    for (const { group } of setup.rules) this.actors[group] ??= new Map();
+    this.rulesById = new Map(setup.rules.map((rule) => [setup.states.ids[rule.index], rule]));
+    this.actor = setup.system.spawn(this);
+  }
+
+  /** Resolves once every key actor has answered, with the watermark that closes what they have open. */
+  run(step: Step): Promise<number> {
+    return ask(this.actor, (reply) => ({ ...step, reply }));
+  }
+
+  async receive(run: Run): Promise<void> {
+    const { states, timers, log, trigger } = this.setup;
+    const { mail, committed, watermark, changes } = run;
+    const report = mail.some((mails) => mails.size > 0) || timers.nextDue() <= watermark;
+    const inboxes = await this.address(run, report);
+    for (const actor of this.emptied) if (!inboxes[actor.group].has(actor.name)) this.retire(actor);
+    this.emptied = [];
+    const wave = new Wave();
+    const effects: Effects = { results: [], subject: undefined };
+    const round: Round = {
+      states,
+      timers,
+      changes,
+      log,
+      committed,
+      watermark,
+      report,
+      effects,
+      closesAt: -Infinity,
+      reply: wave,
+    };
+    const finishWave = async (): Promise<void> => {
+      for (const actor of await wave.finish()) if (actor.size === 0) this.emptied.push(actor);
+      if (effects.results.length > 0) trigger.take(effects.results);
+      effects.results = [];
+      this.evict();
+    };
+    for (const [group, inbox] of inboxes.entries()) {
+      for (const [name, mails] of inbox) {
+        if (wave.add(this.actorOf(group, name), round, mails) === WAVE) await finishWave();
+      }
+    }
+    await finishWave();
+    timers.save(changes, run.commit);
+    run.reply.resolve(round.closesAt);
+  }
+
+  restart(error: unknown, { reply }: Run): void {
+    // Part of the batch is in the key actors. Only starting from the last commit puts that right.
+    reply.reject(error);
+  }
+
+  /** Sorts the readers' mail, and a wake-up for each key that has something due, by group and actor. */
+  private async address({ mail, watermark, changes }: Step, report: boolean): Promise<Map<string, Mail[]>[]> {
+    const { rules, states, timers } = this.setup;
+    const inboxes = this.actors.map(() => new Map<string, Mail[]>());
+    const post = (letter: Mail): void => {
+      const inbox = inboxes[letter.rule.group];
+      const name = firstPart(letter.key, letter.rule.by.length);
+      const mails = inbox.get(name);
+      if (mails) mails.push(letter);
+      else inbox.set(name, [letter]);
+    };
+    const wake = (rule: Rule | undefined, key: string): void => {
+      if (rule && !mail[rule.index].has(key)) post({ rule, key, items: NO_ITEMS });
+    };
+    for (const mails of mail) mails.forEach(post);
+    timers.fire(watermark, changes, (id, key) => wake(this.rulesById.get(id), key));
+    for (const rule of rules) {
+      if (report && rule.emit === 'complete') for (const key of await states.keysOf(rule)) wake(rule, key);
+    }
+    for (const mails of mail) mails.clear();
+    return inboxes;
+  }
+
+  private actorOf(group: number, name: string): KeyActor {
+    let actor = this.actors[group].get(name);
+    if (!actor) {
+      actor = new KeyActor(this.setup.system, group, name);
+      this.actors[group].set(name, actor);
+      this.queue.push(actor);
+      this.actorCount++;
+    }
+    return actor;
+  }
+
+  private retire(actor: KeyActor): void {
+    if (this.actors[actor.group].get(actor.name) !== actor) return;
+    this.actors[actor.group].delete(actor.name);
+    actor.stop(this.setup.states);
+    this.actorCount--;
+  }
+
+  /**
+   * Stops the quietest actors, which are those not used since their last turn in the queue. That is safe at any time
+   * between waves: an actor gets one message a batch, so its successor reads the store only after this commit.
+   */
+  private evict(): void {
+    const { maxActors } = this.setup;
+    while (this.actorCount > maxActors || this.queue.length - this.turn > 2 * this.actorCount + WAVE) {
+      const actor = this.queue[this.turn];
+      this.queue[this.turn++] = undefined!;
+      if (this.actors[actor.group].get(actor.name) !== actor) continue;
+      if (actor.used || this.actorCount <= maxActors) this.queue.push(actor);
+      else this.retire(actor);
+      actor.used = false;
+    }
+    if (this.turn * 2 > this.queue.length) {
+      this.queue = this.queue.slice(this.turn);
+      this.turn = 0;
+    }
+  }
+}

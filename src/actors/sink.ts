@@ -1,0 +1,171 @@
+// The sink actor: it delivers its own part of the outbox in order, with back-off, and records how far it got.
+import { backOff, type Cancel, type Clock } from '../clock';
+import { FatalError, messageOf } from '../errors';
+import { MIB } from '../limits';
+import type { Log } from '../log';
+import { select, type Tag } from '../records/batch';
+import { openBatch } from '../records/sealed';
+import type { Delivery, Refusal, Sink } from '../sinks/sink';
+import type { Outbox, Place } from '../store/outbox';
+import type { Actor, ActorSystem, Behaviour } from './system';
+
+/** One of a pipeline's sinks, before it is connected. */
+export interface Outlet {
+  name: string;
+  wants(tag: Tag): boolean;
+  create(): Promise<Sink>;
+}
+
+export interface SinkSetup {
+  system: ActorSystem;
+  outbox: Outbox;
+  pipeline: string;
+  storeId: string;
+  clock: Clock;
+  log: Log;
+  /** Keeps records that a sink would not take. */
+  refuse(sink: string, refusals: readonly Refusal[]): Promise<void>;
+  /** The sink has got further, gone down or come back. */
+  changed(): void;
+  fail(error: unknown): void;
+}
+
+/** One write takes entries until it has this many bytes of records, or has looked at this many. */
+const WRITE_BYTES = 16 * MIB;
+const WRITE_ENTRIES = 1024;
+
+export class SinkActor implements Behaviour<'deliver'> {
+  /** When the outage began, and its latest cause. */
+  outage: { since: number; reason: string } | undefined;
+  private readonly actor: Actor<'deliver'>;
+  private phase: 'resting' | 'working' | 'backing-off' | 'stopped' = 'resting';
+  private sink: Sink | undefined;
+  private working: Promise<void> | undefined;
+  /** The destination already holds the entries up to this sequence. */
+  private held = 0;
+  private failures = 0;
+  private endBackOff: Cancel | undefined;
+
+  constructor(
+    private readonly setup: SinkSetup,
+    readonly outlet: Outlet,
+  ) {
+    this.actor = setup.system.spawn(this);
+    this.wake();
+  }
+
+  /** The records that it has yet to look at. */
+  get backlog(): number {
+    return this.setup.outbox.head.records - this.place.records;
+  }
+
+  get busy(): boolean {
+    return this.phase === 'working';
+  }
+
+  /** There may be more in the outbox. The mailbox never holds more than one message. */
+  wake(): void {
+    if (this.phase !== 'resting') return;
+    this.phase = 'working';
+    this.actor.send('deliver');
+  }
+
+  /** Breaks off any write. What is not marked as delivered stays in the outbox. */
+  async stop(): Promise<void> {
+    this.phase = 'stopped';
+    this.endBackOff?.();
+    await this.sink?.close();
+    await this.working?.catch(() => {});
+  }
+
+  receive(): Promise<void> {
+    return (this.working = this.deliver());
+  }
+
+  async restart(error: unknown): Promise<void> {
+    const { clock, log } = this.setup;
+    if (this.stopped()) return;
+    if (error instanceof FatalError) return this.setup.fail(error);
+    const reason = messageOf(error);
+    if (reason !== this.outage?.reason)
+      log.warn({ sink: this.outlet.name, reason }, 'a sink is down; its records wait on disk');
+    this.outage = { since: this.outage?.since ?? clock.now(), reason };
+    await this.sink?.close();
+    this.sink = undefined;
+    if (this.stopped()) return;
+    this.phase = 'backing-off';
+    this.endBackOff = clock.after(backOff(++this.failures), () => {
+      this.phase = 'resting';
+      this.wake();
+    });
+    this.setup.changed();
+  }
+
+  private get place(): Place {
+    return this.setup.outbox.markOf(this.outlet.name).place;
+  }
+
+  private stopped(): boolean {
+    return this.phase === 'stopped';
+  }
+
+  private async deliver(): Promise<void> {
+    const { outbox, refuse, changed } = this.setup;
+    const { name } = this.outlet;
+    if (!this.sink && !this.stopped()) await this.connect();
+    while (!this.stopped() && this.backlog > 0) {
+      const { deliveries, place } = this.gather();
+      if (deliveries.length > 0) {
+        const refusals = await this.sink!.write(deliveries);
+        if (refusals.length > 0) await refuse(name, refusals);
+      }
+      await outbox.mark(name, { place, note: this.sink!.note?.() }, false);
+      if (deliveries.length > 0) this.recover();
+      changed();
+    }
+    if (this.stopped()) return;
+    this.recover();
+    this.phase = 'resting';
+    changed();
+  }
+
+  private async connect(): Promise<void> {
+    const { outbox, pipeline, storeId, clock, log } = this.setup;
+    const { name } = this.outlet;
+    const sink = await this.outlet.create();
+    if (this.stopped()) return;
+    this.sink = sink;
+    this.held = (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.markOf(name).note })) ?? 0;
+    if (sink.note) await outbox.mark(name, { place: this.place, note: sink.note() }, true);
+    let place: Place | undefined = this.place;
+    if (this.held <= place.sequence) return;
+    while (place && place.sequence < this.held) place = outbox.after(place)?.place;
+    if (place?.sequence === this.held) return;
+    log.warn(
+      { sink: name },
+      'a sink is ahead of the state folder, as after restoring a backup: records made since then will reach it again',
+    );
+    this.held = Math.min(this.held, outbox.head.sequence);
+  }
+
+  private gather(): { deliveries: Delivery[]; place: Place } {
+    const deliveries: Delivery[] = [];
+    let place = this.place;
+    for (let bytes = 0, entries = 0; bytes < WRITE_BYTES && entries < WRITE_ENTRIES; entries++) {
+      const entry = this.setup.outbox.after(place);
+      if (!entry) break;
+      place = entry.place;
+      if (place.sequence <= this.held || !entry.batch.tags.some(this.outlet.wants)) continue;
+      const records = select(openBatch(entry.batch), this.outlet.wants);
+      deliveries.push({ sequence: place.sequence, version: place.sequence, records });
+      bytes += records.bytes.length;
+    }
+    return { deliveries, place };
+  }
+
+  private recover(): void {
+    if (this.outage) this.setup.log.info({ sink: this.outlet.name }, 'a sink is back');
+    this.outage = undefined;
+    this.failures = 0;
+  }
+}

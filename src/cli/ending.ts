@@ -1,0 +1,52 @@
+// How a command that runs a pipeline ends: signals, the summary, and the exit code.
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { FatalError, messageOf, PipelineError } from '../errors';
+import type { Summary } from '../monitor/summary';
+import { formatDuration } from '../pipeline/units';
+import { say, spellCount } from './terminal';
+
+/** Calls `stop` at the first SIGINT or SIGTERM while `work` lasts. A second ends the process at once, which loses nothing. */
+export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Signals) => void): Promise<T> {
+  const forget = (): unknown => process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+  const onSignal = (signal: NodeJS.Signals): void => (forget(), stop(signal));
+  process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
+  return work.finally(forget);
+}
+
+/** Fails now, and not after hours of work, if the summary could not be written. */
+export async function checkSummaryFile(file: string | undefined): Promise<void> {
+  if (file === undefined) return;
+  try {
+    await mkdir(dirname(file), { recursive: true });
+    await writeFile(file, '', { flag: 'a' });
+  } catch (error) {
+    throw new PipelineError(`--summary: ${messageOf(error)}`);
+  }
+}
+
+export function printSummary({ read, invalid, skipped, seconds, disorder, rules, warnings }: Summary): void {
+  const others = [
+    invalid > 0 && `${spellCount(invalid)} invalid`,
+    skipped > 0 && `${spellCount(skipped)} out of range`,
+  ].filter(Boolean);
+  say(`read ${spellCount(read)} events in ${seconds.toFixed(1)} s${others.map((text) => `, ${text}`).join('')}`);
+  if (disorder.max > 0)
+    say(
+      `out of order by ${Object.entries(disorder)
+        .map(([name, ms]) => `${formatDuration(ms)} (${name})`)
+        .join(', ')}`,
+    );
+  for (const [name, tally] of Object.entries(rules)) {
+    const counts = Object.entries(tally).filter(([what, count]) => count > 0 || what === 'matched');
+    say(`  ${name}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`);
+  }
+  for (const warning of warnings) say(`warning: ${warning}`);
+}
+
+export async function conclude(summary: Summary, file: string | undefined): Promise<void> {
+  if (file !== undefined) await writeFile(file, `${JSON.stringify(summary, null, 2)}\n`);
+  if (summary.read > 0 && summary.invalid >= summary.read) {
+    throw new FatalError(`none of the input could be read: check \`format\` and \`time\`. ${summary.warnings[0]}`);
+  }
+}

@@ -1,0 +1,85 @@
+// A run's summary: its counts, and warnings that say what to change.
+import { nearest } from '../expr/nearest';
+import type { Plan } from '../pipeline/plan';
+import { formatDuration } from '../pipeline/units';
+import { iso } from '../records/iso';
+import type { Position } from '../rules/event';
+import type { RuleTally, Tally } from './tally';
+
+export interface Summary {
+  /** All events, invalid ones too. */
+  read: number;
+  invalid: number;
+  shed: number;
+  /** Events outside `from` and `to`. */
+  skipped: number;
+  /** Records that a sink would not take. */
+  refused: number;
+  seconds: number;
+  /** How far out of order events came, in ms. */
+  disorder: { p50: number; p99: number; max: number };
+  rules: Record<string, RuleTally>;
+  warnings: string[];
+}
+
+const count = (amount: number, noun: string): string =>
+  `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
+const spellPosition = ({ source, partition, offset }: Position): string =>
+  `${source} (partition ${partition}, offset ${offset})`;
+
+export function lateWarnings({ late, lateDisorder, lateForClosed, worstLeap }: Tally): string[] {
+  const warnings: string[] = [];
+  if (late > 0) {
+    const advised = formatDuration(Math.ceil(lateDisorder / 1000) * 1000);
+    warnings.push(
+      `${count(late, 'event')} came late, up to ${formatDuration(lateDisorder)} out of order; \`watermark: ${advised}\` would have kept them`,
+    );
+  }
+  if (worstLeap && worstLeap.blamed * 2 > late) {
+    const { position, time, from, blamed } = worstLeap;
+    warnings.push(
+      `one event made ${count(blamed, 'other')} late: that in ${spellPosition(position)} has the time ${iso(time)}, ` +
+        `${formatDuration(time - from)} ahead of those before it. Check the clock of what sent it`,
+    );
+  }
+  if (lateForClosed > 0) {
+    warnings.push(
+      `${count(lateForClosed, 'event')} came for time that was already closed: after idleness, after --flush, or in a new partition. ` +
+        'A longer `time.idle` waits longer',
+    );
+  }
+  return warnings;
+}
+
+function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { fields, readBy }: Plan): string[] {
+  if (read === invalid + skipped) return [];
+  return unseen
+    .filter((slot) => !names.has(fields[slot]))
+    .map((slot) => {
+      const meant = nearest(fields[slot], names);
+      return `${readBy[slot]} reads the field ${fields[slot]}, which no event had${meant ? `; the nearest that exists is ${meant}` : ''}`;
+    });
+}
+
+export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
+  const { read, invalid, skipped, refused, disorder, firstInvalid } = tally;
+  const warnings = [...lateWarnings(tally), ...fieldWarnings(tally, plan)];
+  if (firstInvalid) {
+    warnings.unshift(
+      `${count(invalid, 'invalid record')}; the first is in ${spellPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
+    );
+  }
+  if (refused > 0)
+    warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
+  return {
+    read,
+    invalid,
+    shed: 0,
+    skipped,
+    refused,
+    seconds,
+    disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
+    rules: Object.fromEntries(plan.rules.map(({ name, index }) => [name, { ...tally.rules[index] }])),
+    warnings,
+  };
+}

@@ -1,0 +1,198 @@
+// Spells each kind of record as JSON, gives it its id, and counts it.
+import { hash } from 'node:crypto';
+import { lookUp, toJson, type Row } from '../expr/value';
+import { parseJson } from '../formats/json-text';
+import { MAX_RAW_BYTES } from '../limits';
+import type { RuleTally, Tally } from '../monitor/tally';
+import { positionOf, type Event, type Order } from '../rules/event';
+import { splitKey } from '../rules/key';
+import type { Resolved } from '../rules/latch';
+import type { Rule } from '../rules/rule';
+import type { EventResult, Held, Owner, RowResult } from '../rules/state';
+import type { Kind, Tag } from './batch';
+import { RecordBuffer } from './buffer';
+import { iso } from './iso';
+
+const quote = JSON.stringify;
+
+/** Users' indexes and de-duplication depend on ids: what goes into one must never change. */
+export const digest = (text: string): string => hash('sha256', text, 'hex').slice(0, 32);
+
+const spellOrder = ({ time, origin, offset, part }: Order): string => `${time}\n${offset}\n${part}\n${origin}`;
+
+/** The parts of a rule's records that never vary. */
+interface RuleText {
+  tags: Record<Exclude<Kind, 'invalid'>, Tag>;
+  tally: RuleTally;
+  seed: string;
+  /** From the end of the id to the start of the timestamp. */
+  names: string;
+  keyNames: string[];
+  valueNames: string[];
+  notes: string;
+}
+
+function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText {
+  const tag = (kind: Kind): Tag => ({ kind, rule: rule.name });
+  const severity = rule.alert?.severity;
+  const member = (name: string, i: number): string => `${i > 0 ? ',' : ''}${quote(name)}:`;
+  const notes = quote(rule.alert?.notes ?? {}).slice(1, -1);
+  return {
+    tags: {
+      alert: { ...tag('alert'), severity },
+      resolved: { ...tag('resolved'), severity },
+      metric: tag('metric'),
+      event: tag('event'),
+      late: tag('late'),
+    },
+    tally,
+    seed: quote([pipeline, rule.name]),
+    names: `","pipeline":${quote(pipeline)},"rule":${quote(rule.name)},"@timestamp":"`,
+    keyNames: rule.by.map(member),
+    valueNames: rule.values.map(({ name }, i) => member(name, i)),
+    notes: notes && `,${notes}`,
+  };
+}
+
+function spellWindow({ window }: Rule, end: number): string {
+  return window.type === 'none' || window.length === 0
+    ? ''
+    : `,"window":{"start":"${iso(end - window.length)}","end":"${iso(end)}"}`;
+}
+
+function spellEvidence({ owner, events, from, to }: Held): string {
+  const { count, fields } = owner.rule.alert!.evidence;
+  const shown = events.slice(Math.max(from, to - count), to).flatMap(({ json }) => json ?? []);
+  if (!fields) return shown.join(',');
+  return shown
+    .map(parseJson)
+    .map((event) => `{${fields.map((name) => `${quote(name)}:${toJson(lookUp(event, name))}`).join(',')}}`)
+    .join(',');
+}
+
+const INVALID: Tag = { kind: 'invalid' };
+
+export class RecordWriter {
+  readonly buffer = new RecordBuffer();
+  private readonly texts: RuleText[];
+  /** One owner's records come in a row, so what they share is worked out once. */
+  private owner: Owner | undefined;
+  private key = '';
+  private keyDigest = '';
+
+  constructor(
+    private readonly pipeline: string,
+    rules: readonly Rule[],
+    private readonly tally: Tally,
+  ) {
+    this.texts = rules.map((rule) => textOf(pipeline, rule, tally.rules[rule.index]));
+  }
+
+  metric({ owner, frame, time, since, final }: RowResult): void {
+    const { rule } = owner;
+    const text = this.select(owner);
+    text.tally.metrics++;
+    this.keyDigest ||= digest(`${text.seed}\n${owner.key}`);
+    const start = rule.window.type === 'none' ? time : time - rule.window.length;
+    this.add(
+      text,
+      'metric',
+      `${this.keyDigest}-${since}`,
+      start,
+      `${this.spellValues(rule, frame, time)},"final":${final}}\n`,
+    );
+  }
+
+  event({ owner, frame, time, event }: EventResult): void {
+    const text = this.select(owner);
+    text.tally.events++;
+    const id = this.idOf('event', owner, time, event);
+    this.add(
+      text,
+      'event',
+      id,
+      event.time,
+      `${this.spellValues(owner.rule, frame, time)},"event":${event.json ?? '{}'}}\n`,
+    );
+  }
+
+  alertId({ owner, time, event }: Held): string {
+    return this.idOf('alert', owner, time, event);
+  }
+
+  alert(held: Held, id: string): void {
+    const { owner, frame, time } = held;
+    const text = this.select(owner);
+    const { severity, message } = owner.rule.alert!;
+    const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}`;
+    text.tally.alerts++;
+    this.add(
+      text,
+      'alert',
+      id,
+      time,
+      `${this.spellValues(owner.rule, frame, time)}${what},"events":[${spellEvidence(held)}]}\n`,
+    );
+  }
+
+  resolved(owner: Owner, { time, alert }: Resolved): void {
+    this.add(this.select(owner), 'resolved', digest(`resolved\n${alert}`), time, `,"alert":"${alert}"}\n`);
+  }
+
+  late(owner: Owner, event: Event, lateBy: number): void {
+    const text = this.select(owner);
+    text.tally.late++;
+    const tail = `,"event":${event.json},"position":${quote(positionOf(event))},"late_by":${lateBy}}\n`;
+    this.add(text, 'late', this.idOf('late', owner, event.time, event), event.time, tail);
+  }
+
+  /** `at.time` is when it was read. */
+  invalid(reason: string, raw: string, at: Order): void {
+    const kept = raw.slice(0, MAX_RAW_BYTES);
+    const position = positionOf(at);
+    const id = digest(`${quote(this.pipeline)}\ninvalid\n${spellOrder({ ...at, time: 0 })}\n${kept}`);
+    this.tally.countInvalid(reason, position);
+    const record = {
+      kind: 'invalid',
+      id,
+      pipeline: this.pipeline,
+      '@timestamp': iso(at.time),
+      reason,
+      raw: kept,
+      position,
+    };
+    this.buffer.add(INVALID, quote(record), '', '\n');
+  }
+
+  private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined): string {
+    // Standard input numbers its lines afresh in each run, so where no state tells events apart, their content does.
+    const content = rule.window.type === 'none' || kind === 'late' ? event?.json : '';
+    return digest(
+      `${this.texts[rule.index].seed}\n${kind}\n${time}\n${event ? spellOrder(event) : ''}\n${content}\n${key}`,
+    );
+  }
+
+  private select(owner: Owner): RuleText {
+    const text = this.texts[owner.rule.index];
+    if (owner !== this.owner) {
+      const parts = splitKey(owner.key, text.keyNames.length);
+      let key = '{';
+      for (let i = 0; i < parts.length; i++) key += text.keyNames[i] + quote(parts[i]);
+      this.owner = owner;
+      this.key = `${key}}`;
+      this.keyDigest = '';
+    }
+    return text;
+  }
+
+  private spellValues(rule: Rule, frame: Row, end: number): string {
+    const names = this.texts[rule.index].valueNames;
+    let values = '';
+    for (let i = 0; i < names.length; i++) values += names[i] + toJson(frame[rule.values[i].slot]);
+    return `${spellWindow(rule, end)},"values":{${values}}`;
+  }
+
+  private add(text: RuleText, kind: keyof RuleText['tags'], id: string, time: number, tail: string): void {
+    this.buffer.add(text.tags[kind], `{"kind":"${kind}","id":"${id}${text.names}${iso(time)}","key":`, this.key, tail);
+  }
+}

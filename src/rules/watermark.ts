@@ -1,0 +1,52 @@
+// The pipeline's watermark, from its readers' ticks and, where partitions are idle, the clock.
+
+export interface PartitionTick {
+  /** The newest time among the partition's valid events. */
+  newest: number;
+  /** The partition's own watermark. */
+  watermark: number;
+  /** The clock's time since which it has stayed at its end, if it has. */
+  endSince: number | undefined;
+  /** How long it must stay there to be idle. */
+  idle: number;
+}
+
+export interface Timeline {
+  watermark: number;
+  /** The watermark at which the next timer is due. */
+  due: number;
+  /** The watermark that closes all that is open. */
+  horizon: number;
+}
+
+export interface Outlook {
+  watermark: number;
+  /** The clock's time at which to look again, if no event comes. */
+  recheckAt: number;
+}
+
+export function outlook(ticks: readonly PartitionTick[], { watermark, due, horizon }: Timeline, now: number): Outlook {
+  let leastBusy = Infinity;
+  let least = Infinity;
+  let most = -Infinity;
+  let quietSince = -Infinity;
+  let recheckAt = Infinity;
+  for (const tick of ticks) {
+    const idleAt = (tick.endSince ?? Infinity) + tick.idle;
+    if (idleAt > now) {
+      leastBusy = Math.min(leastBusy, tick.watermark);
+      recheckAt = Math.min(recheckAt, idleAt);
+    } else if (tick.watermark > -Infinity) {
+      quietSince = Math.max(quietSince, tick.endSince!);
+    }
+    least = Math.min(least, tick.watermark);
+    most = Math.max(most, tick.watermark);
+  }
+  if (leastBusy < Infinity) return { watermark: Math.max(watermark, leastBusy), recheckAt };
+  // All are idle. The watermark moves only to close something, so that a stream that picks up again loses least.
+  if (least < Infinity) watermark = Math.max(watermark, least);
+  if (most === -Infinity || due > horizon) return { watermark, recheckAt };
+  const reached = Math.min(most + (now - quietSince), horizon);
+  if (reached >= due) return { watermark: Math.max(watermark, reached), recheckAt };
+  return { watermark, recheckAt: quietSince + (due - most) };
+}

@@ -1,0 +1,168 @@
+// The commit: state, timers, latches, source positions and new records are saved together or not at all.
+import type { Batch } from '../actors/batch';
+import { Shard } from '../actors/shard';
+import type { ActorSystem } from '../actors/system';
+import { Trigger } from '../actors/trigger';
+import type { SealedBatch } from '../records/sealed';
+import type { RecordWriter } from '../records/writer';
+import type { Tick } from '../rules/latch';
+import { outlook, type Outlook } from '../rules/watermark';
+import type { Header } from '../store/header';
+import { CHECKPOINT } from '../store/keys';
+import { Outbox, START, type Place } from '../store/outbox';
+import { pack, read } from '../store/snapshot';
+import { States } from '../store/states';
+import { Timers } from '../store/timers';
+import type { Intake } from './intake';
+import type { EngineSetup } from './setup';
+
+/** The pipeline's own state, saved with every commit. */
+export interface Checkpoint {
+  commit: number;
+  watermark: number;
+  /** The newest event's time. */
+  newest: number;
+  /** The watermark that closes every window, and that which also resolves every alert. */
+  closing: number;
+  horizon: number;
+  outbox: Place;
+  /** How many states each rule has in the store, by its number there. */
+  states: [id: number, count: number][];
+}
+
+export interface Saved {
+  checkpoint: Checkpoint;
+  events: number;
+  records: readonly SealedBatch[];
+  positions: ReadonlyMap<string, unknown>;
+  durations: { process: number; save: number };
+}
+
+interface Parts {
+  setup: EngineSetup;
+  intake: Intake;
+  outbox: Outbox;
+  states: States;
+  timers: Timers[];
+  shard: Shard;
+  trigger: Trigger;
+}
+
+const FIRST: Checkpoint = {
+  commit: 0,
+  watermark: -Infinity,
+  newest: -Infinity,
+  closing: -Infinity,
+  horizon: -Infinity,
+  outbox: START,
+  states: [],
+};
+
+export class Committer {
+  /** The write of the last commit, and what follows it, while that is under way. It rejects if the store fails. */
+  saving: Promise<void> | undefined;
+
+  private constructor(
+    readonly parts: Parts,
+    public checkpoint: Checkpoint,
+  ) {}
+
+  /** Carries on from the last commit in the store. It loads no key. */
+  static async open(
+    setup: EngineSetup,
+    header: Header,
+    system: ActorSystem,
+    intake: Intake,
+    writer: RecordWriter,
+  ): Promise<Committer> {
+    const { store, plan, options, outlets, clock, log } = setup;
+    const { rules } = plan;
+    const { max_actors: most } = options.state;
+    const checkpoint = read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
+    const ids = header.rules.map(({ id }) => id);
+    const counts = new Map(checkpoint.states);
+    const states = new States(
+      store,
+      ids,
+      ids.map((id) => counts.get(id) ?? 0),
+    );
+    const timers = [
+      await Timers.open(store, 'state', checkpoint.watermark),
+      await Timers.open(store, 'latch', checkpoint.watermark),
+    ];
+    const outbox = await Outbox.open(
+      store,
+      checkpoint.outbox,
+      outlets.map(({ name }) => name),
+      (sink, records) =>
+        log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
+    );
+    const trigger = new Trigger({ system, rules, ids, store, timers: timers[1], writer, clock, maxLatches: most });
+    const shard = new Shard({ system, rules, states, timers: timers[0], trigger, maxActors: most, log });
+    return new Committer({ setup, intake, outbox, states, timers, shard, trigger }, checkpoint);
+  }
+
+  /** Where the watermark could go now, and whether that would close anything. */
+  outlook(paused: boolean): Outlook & { closes: boolean } {
+    const { intake, timers, setup } = this.parts;
+    const { watermark, horizon } = this.checkpoint;
+    const now = setup.clock.now();
+    const due = Math.min(...timers.map((index) => index.nextDue()));
+    const next = outlook(intake.ticks(now, paused), { watermark, due, horizon }, now);
+    return { ...next, closes: next.watermark >= due };
+  }
+
+  /**
+   * Resolves after step 1, so that the next batch is read while this one is saved. With `flush`, it closes every window
+   * that earlier commits left open.
+   */
+  async commit(batch: Batch, paused: boolean, flush: boolean, onSaved: (saved: Saved) => void): Promise<void> {
+    const { setup, intake, outbox, states, shard, trigger } = this.parts;
+    const { store, clock } = setup;
+    // Actors may read the store, so it must hold the commit before.
+    await this.saving;
+    const began = clock.now();
+    const before = this.checkpoint;
+    const commit = before.commit + 1;
+    const newest = Math.max(before.newest, intake.newest());
+    const tick: Tick = flush
+      ? { watermark: Math.max(before.watermark, before.closing, newest + 1), limit: newest }
+      : { watermark: this.outlook(paused).watermark, limit: Infinity };
+    const { watermark } = tick;
+    const changes = store.changes();
+
+    // 1. Take the readers' positions and their batch, and wait until every key actor and the trigger have answered.
+    const positions = intake.save(changes);
+    trigger.begin(tick);
+    const closing = Math.max(
+      before.closing,
+      await shard.run({ mail: batch.mail, committed: before.watermark, watermark, changes, commit }),
+    );
+    const horizon = Math.max(before.horizon, closing, await trigger.finish(changes, commit));
+    const records = batch.writer.buffer.take();
+
+    // 2. Write what changed and the new records as one batch, synced.
+    const processed = clock.now();
+    for (const sealed of records) outbox.append(sealed, processed, changes);
+    const stored = states.ids.map((id, rule): [number, number] => [id, states.stored[rule]]);
+    const checkpoint = (this.checkpoint = {
+      commit,
+      watermark,
+      newest,
+      closing,
+      horizon,
+      outbox: outbox.tail,
+      states: stored,
+    });
+    changes.put(CHECKPOINT, pack(checkpoint));
+    this.saving = changes.write(true).then(() => {
+      // 3. Only now may the sinks see the records: nothing leaves before it is saved.
+      outbox.head = checkpoint.outbox;
+      this.saving = undefined;
+
+      // 4. Wake the sinks, tell the source, and report progress.
+      const durations = { process: processed - began, save: clock.now() - processed };
+      onSaved({ checkpoint, events: batch.events, records, positions, durations });
+    });
+  }
+}

@@ -1,0 +1,259 @@
+// The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
+import { Batch } from '../actors/batch';
+import { SinkActor } from '../actors/sink';
+import { ActorSystem } from '../actors/system';
+import { FatalError } from '../errors';
+import type { Progress } from '../monitor/progress';
+import { lateWarnings, summarise, type Summary } from '../monitor/summary';
+import { Tally } from '../monitor/tally';
+import { iso } from '../records/iso';
+import { refusalRecord } from '../records/refusal';
+import { RecordWriter } from '../records/writer';
+import type { Refusal } from '../sinks/sink';
+import { settleHeader } from '../store/header';
+import { Committer, type Saved } from './commit';
+import { Intake } from './intake';
+import type { EngineSetup } from './setup';
+import { Signal } from './signal';
+
+/** A backlog is read for at least this long before a commit, however short the trigger. */
+const LEAST_READ_MS = 10;
+/** How long a run with an end waits for a sink that is down, and a stop for one that is up. */
+const OUTAGE_PATIENCE_MS = 60_000;
+const STOP_PATIENCE_MS = 10_000;
+const WARN_EVERY_MS = 60_000;
+
+export class Engine {
+  /** Resolves once the engine reads; `done` once nothing is left running. Both reject if it fails first. */
+  readonly started: Promise<void>;
+  readonly done: Promise<Summary>;
+  private readonly system = new ActorSystem();
+  private readonly tally: Tally;
+  private readonly writer: RecordWriter;
+  private readonly signal: Signal;
+  private readonly startedAt: number;
+  private intake!: Intake;
+  private committer: Committer | undefined;
+  private sinks: SinkActor[] = [];
+  private stopBy: number | undefined;
+  private failure: { error: unknown } | undefined;
+  private committedAt = -Infinity;
+  private reportedAt: number;
+  private warned = { at: -Infinity, late: 0 };
+
+  constructor(private readonly setup: EngineSetup) {
+    const { plan, clock } = setup;
+    this.tally = new Tally(plan.rules.length, plan.fields.length);
+    this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
+    this.signal = new Signal(clock);
+    this.startedAt = this.reportedAt = clock.now();
+    const opened = this.open();
+    this.done = opened
+      .then(() => this.run())
+      .finally(() => this.close())
+      .then(() => this.summary());
+    this.started = opened.catch(() => this.done.then(() => {}));
+    // The owner may wait for either one alone.
+    for (const promise of [this.started, this.done]) promise.catch(() => {});
+  }
+
+  /** Commits what has been read, gives the sinks that are up a moment to finish, and stops. */
+  stop(): Promise<Summary> {
+    this.stopBy ??= this.setup.clock.now() + STOP_PATIENCE_MS;
+    this.signal.raise();
+    return this.done;
+  }
+
+  /** Stops with nothing more saved or sent, as a crash would. */
+  readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+    this.signal.raise();
+  };
+
+  /** Whether it has nothing to do until an event comes or time passes. */
+  isQuiet(): boolean {
+    return this.signal.waiting && !this.committer?.saving && !this.sinks.some((sink) => sink.busy);
+  }
+
+  summary(): Summary {
+    return summarise(this.tally, this.setup.plan, (this.setup.clock.now() - this.startedAt) / 1000);
+  }
+
+  private async open(): Promise<void> {
+    const { setup, system, tally, writer, signal, fail } = this;
+    const { plan, options, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
+    const header = await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log);
+    const { storeId } = header;
+    const readerSetup = { system, plan, format: options.format, time: options.time, tally, range, clock, log };
+    this.intake = await Intake.open(store, readerSetup, { storeId, mode, flush, wake: signal.raise, fail });
+    this.committer = await Committer.open(setup, header, system, this.intake, writer);
+    const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
+      tally.refused += refusals.length;
+      log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
+      return setup.keepRefused(refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now())));
+    };
+    const { outbox } = this.committer.parts;
+    const sinkSetup = { system, outbox, pipeline: plan.name, storeId, clock, log, refuse, changed: signal.raise, fail };
+    this.sinks = setup.outlets.map((outlet) => new SinkActor(sinkSetup, outlet));
+    let ready = false;
+    setup.source.start(this.intake).then(() => ((ready = true), signal.raise()), fail);
+    while (!ready && this.stopBy === undefined) await this.sleep(Infinity);
+  }
+
+  private async run(): Promise<void> {
+    for (let ended = false; !ended;) {
+      const batch = this.newBatch();
+      const reading = await this.gather(batch);
+      ended = this.stopBy !== undefined || this.isAtEnd();
+      await this.commit(batch, reading, false);
+    }
+    if (this.stopBy === undefined) {
+      // One move of the watermark can open the way for another, as when a window's alert is then resolved.
+      while (this.committer!.outlook(false).closes) await this.commit(this.newBatch(), 0, false);
+      if (this.setup.flush) await this.commit(this.newBatch(), 0, true);
+    }
+    await this.committer!.saving;
+    await this.drain();
+  }
+
+  /** Fills a batch until it is time to commit. Returns the time spent reading. */
+  private async gather(batch: Batch): Promise<number> {
+    const { clock, options } = this.setup;
+    const { trigger } = options.flow;
+    const committer = this.committer!;
+    let reading = 0;
+    let readUntil = Infinity;
+    // A full batch does not wait for the trigger: that would cap the speed at which a backlog is read.
+    while (this.stopBy === undefined && batch.hasRoom()) {
+      if (this.failure) throw this.failure.error;
+      const now = clock.now();
+      const paused = this.isPaused();
+      // While the last commit is being saved, this one cannot start, and may as well grow.
+      if (now >= readUntil && !committer.saving) break;
+      const reader = paused ? undefined : this.intake.next();
+      if (reader) {
+        if (readUntil === Infinity) readUntil = now + Math.max(trigger, LEAST_READ_MS);
+        await reader.read(batch);
+        reading += clock.now() - now;
+        continue;
+      }
+      if (this.isAtEnd()) break;
+      const { closes, recheckAt } = committer.outlook(paused);
+      const hasNews = batch.events > 0 || closes || this.intake.hasChanged();
+      const moreIsComing = readUntil < Infinity && !paused && this.intake.hasBacklog();
+      const commitAt = !hasNews ? recheckAt : moreIsComing ? readUntil : this.committedAt + trigger;
+      if (hasNews && commitAt <= now && !committer.saving) break;
+      await this.sleep(
+        Math.min(hasNews && committer.saving ? Infinity : commitAt, paused ? this.giveUpAt() : Infinity),
+      );
+    }
+    return reading;
+  }
+
+  private async commit(batch: Batch, reading: number, flush: boolean): Promise<void> {
+    const committer = this.committer!;
+    if (this.failure) throw this.failure.error;
+    this.committedAt = this.setup.clock.now();
+    await committer.commit(batch, this.isPaused(), flush, (saved) => this.report(saved, reading));
+    committer.saving?.catch(this.fail);
+  }
+
+  private report({ checkpoint, events, records, positions, durations }: Saved, reading: number): void {
+    const { setup, tally, sinks } = this;
+    const now = setup.clock.now();
+    const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
+    const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
+    for (const sink of sinks) if (sink.backlog > 0) sink.wake();
+    if (positions.size > 0) setup.source.committed?.(positions);
+    const progress: Progress = {
+      batch: checkpoint.commit,
+      rows: events,
+      records: total(records.map(({ count }) => count)),
+      rates: {
+        input: perSecond(now - this.reportedAt),
+        processing: perSecond(reading + durations.process + durations.save),
+      },
+      durations: { read: reading, ...durations },
+      lag: this.intake.lag(),
+      watermark: checkpoint.watermark === -Infinity ? null : iso(checkpoint.watermark),
+      state: {
+        keys: total(checkpoint.states.map(([, count]) => count)),
+        actors: this.committer!.parts.shard.actorCount,
+      },
+      totals: {
+        read: tally.read,
+        invalid: tally.invalid,
+        late: tally.late + tally.lateForClosed,
+        alerts: total(tally.rules.map(({ alerts }) => alerts)),
+      },
+      sinks: sinks.map(({ outlet, backlog, outage }) => ({ name: outlet.name, backlog, down: outage !== undefined })),
+    };
+    this.reportedAt = now;
+    if (setup.mode === 'follow' && progress.totals.late > this.warned.late && now >= this.warned.at + WARN_EVERY_MS) {
+      this.warned = { at: now, late: progress.totals.late };
+      for (const warning of lateWarnings(tally)) setup.log.warn({}, warning);
+    }
+    setup.log.debug(progress, 'committed');
+    setup.onCommit?.(progress, records);
+    this.signal.raise();
+  }
+
+  /** Waits for the sinks to take what is saved. After a stop, only for those that are up, and not for long. */
+  private async drain(): Promise<void> {
+    const { clock, log } = this.setup;
+    for (;;) {
+      const behind = this.sinks.filter((sink) => sink.backlog > 0);
+      const { stopBy } = this;
+      if (behind.length === 0) return;
+      if (stopBy !== undefined && (clock.now() >= stopBy || behind.every((sink) => sink.outage))) {
+        for (const { outlet, backlog } of behind)
+          log.warn({ sink: outlet.name, records: backlog }, 'records wait for the next run');
+        return;
+      }
+      await this.sleep(stopBy ?? this.giveUpAt());
+    }
+  }
+
+  /** When a run with an end stops waiting for a sink that is down. Throws once that time has come. */
+  private giveUpAt(): number {
+    const { mode, clock } = this.setup;
+    let soonest = Infinity;
+    if (mode === 'follow' && !this.isAtEnd()) return soonest;
+    for (const { outage, backlog, outlet } of this.sinks) {
+      if (!outage || backlog === 0) continue;
+      soonest = Math.min(soonest, outage.since + OUTAGE_PATIENCE_MS);
+      if (soonest > clock.now()) continue;
+      const kept = mode === 'replay' ? '' : '. Its records are kept, and go out on the next run';
+      throw new FatalError(`the sink ${outlet.name} has been down for a minute: ${outage.reason}${kept}`);
+    }
+    return soonest;
+  }
+
+  private async sleep(until: number): Promise<void> {
+    if (!this.failure) await this.signal.wait(until);
+    if (this.failure) throw this.failure.error;
+  }
+
+  private newBatch(): Batch {
+    const { plan, options } = this.setup;
+    return new Batch(plan.rules.length, options.flow.max_batch, this.committer!.checkpoint.watermark, this.writer);
+  }
+
+  private isPaused(): boolean {
+    return this.committer!.parts.outbox.backlogBytes() > this.setup.options.state.max_outbox;
+  }
+
+  /** Standard input is the one source that ends while it is being followed. */
+  private isAtEnd(): boolean {
+    const { mode, options } = this.setup;
+    return (mode !== 'follow' || options.source.type === 'stdin') && this.intake.isFinished();
+  }
+
+  private async close(): Promise<void> {
+    const { source, store } = this.setup;
+    await this.committer?.saving?.catch(() => {});
+    await Promise.allSettled([source.stop(), ...this.sinks.map((sink) => sink.stop())]);
+    this.system.stop();
+    await store.close();
+  }
+}

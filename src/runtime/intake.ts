@@ -1,0 +1,126 @@
+// The source's partitions and their readers: which one reads next, and what is saved of them.
+import { Reader, type ReaderSetup, type ReaderState } from '../actors/reader';
+import type { Clock } from '../clock';
+import { FatalError } from '../errors';
+import type { Log } from '../log';
+import type { PartitionTick } from '../rules/watermark';
+import type { Partition, SourceHost } from '../sources/source';
+import { nameIn, partitionKey } from '../store/keys';
+import { pack, read } from '../store/snapshot';
+import type { Changes, Store } from '../store/store';
+
+/** How far ahead in event time a reader may get of one that has a backlog, beyond the watermark's own delay. */
+const MOST_AHEAD_MS = 60_000;
+
+type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'wake' | 'fail'>;
+
+export class Intake implements SourceHost {
+  readonly pipeline: string;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly storeId!: string;
+  readonly mode!: Host['mode'];
+  readonly flush!: boolean;
+  readonly wake!: Host['wake'];
+  readonly fail!: Host['fail'];
+  readonly saved = new Map<string, unknown>();
+  private readonly readers = new Map<string, Reader>();
+  /** What the run before saved of each partition. */
+  private readonly states = new Map<string, ReaderState>();
+  private readonly forgotten = new Map<string, Reader | undefined>();
+
+  private constructor(
+    private readonly setup: ReaderSetup,
+    host: Host,
+  ) {
+    this.pipeline = setup.plan.name;
+    this.clock = setup.clock;
+    this.log = setup.log;
+    Object.assign(this, host);
+  }
+
+  static async open(store: Store, setup: ReaderSetup, host: Host): Promise<Intake> {
+    const intake = new Intake(setup, host);
+    for (const key of await store.keys(partitionKey())) {
+      const state = read<ReaderState>(store, key)!;
+      intake.states.set(nameIn(key), state);
+      intake.saved.set(nameIn(key), state.position);
+    }
+    return intake;
+  }
+
+  add(partition: Partition): void {
+    const { id } = partition;
+    if (this.readers.has(id)) return this.fail(new FatalError(`the source gave the partition ${id} twice`));
+    this.readers.set(id, new Reader(this.setup, partition, this.states.get(id)));
+    this.wake();
+  }
+
+  forget(id: string): void {
+    // Its reader may be at work, and is stopped at the commit.
+    this.forgotten.set(id, this.readers.get(id) ?? this.forgotten.get(id));
+    this.readers.delete(id);
+    this.states.delete(id);
+    this.wake();
+  }
+
+  /** Of those that have something to read, the one furthest behind in event time. It waits if it is far ahead of another. */
+  next(): Reader | undefined {
+    let next: Reader | undefined;
+    let slowest = Infinity;
+    for (const reader of this.readers.values()) {
+      if (reader.partition.status() !== 'backlog') continue;
+      slowest = Math.min(slowest, reader.newest);
+      if ((!next || reader.newest < next.newest) && reader.partition.peek()) next = reader;
+    }
+    return next && next.newest <= slowest + this.setup.time.watermark + MOST_AHEAD_MS ? next : undefined;
+  }
+
+  hasBacklog(): boolean {
+    return this.partitions().some((partition) => partition.status() === 'backlog');
+  }
+
+  isFinished(): boolean {
+    return this.partitions().every((partition) => partition.status() === 'finished');
+  }
+
+  hasChanged(): boolean {
+    return this.forgotten.size > 0 || [...this.readers.values()].some((reader) => reader.hasChanged());
+  }
+
+  lag(): number {
+    return this.partitions().reduce((total, partition) => total + (partition.lag() ?? 0), 0);
+  }
+
+  ticks(now: number, paused: boolean): PartitionTick[] {
+    const readers = [...this.readers.values()];
+    if (this.mode !== 'replay') return readers.map((reader) => reader.tick(now, paused));
+    // In a replay nothing is idle, and a finished partition holds nothing back.
+    return readers.filter(({ partition }) => partition.status() !== 'finished').map((reader) => reader.tick(now, true));
+  }
+
+  newest(): number {
+    return [...this.readers.values()].reduce((newest, reader) => Math.max(newest, reader.newest), -Infinity);
+  }
+
+  /** Returns the positions that changed. */
+  save(changes: Changes): Map<string, unknown> {
+    const positions = new Map<string, unknown>();
+    for (const [id, reader] of this.forgotten) {
+      reader?.stop();
+      changes.delete(partitionKey(id));
+    }
+    this.forgotten.clear();
+    for (const [id, reader] of this.readers) {
+      if (!reader.hasChanged()) continue;
+      const state = reader.save();
+      changes.put(partitionKey(id), pack(state));
+      positions.set(id, state.position);
+    }
+    return positions;
+  }
+
+  private partitions(): Partition[] {
+    return Array.from(this.readers.values(), ({ partition }) => partition);
+  }
+}

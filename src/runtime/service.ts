@@ -1,0 +1,129 @@
+// A pipeline as a service: stored state, its own source and sinks, and the dead-letter file.
+import { EventEmitter } from 'node:events';
+import { resolve } from 'node:path';
+import { systemClock } from '../clock';
+import { silentLog, type Log } from '../log';
+import type { Progress } from '../monitor/progress';
+import type { Summary } from '../monitor/summary';
+import { preparePipeline } from '../pipeline/load';
+import type { Pipeline } from '../pipeline/schema';
+import { linesOf, type Tag } from '../records/batch';
+import { recordsOf, type PicketRecord } from '../records/record';
+import { openBatch, type SealedBatch } from '../records/sealed';
+import { DeadLetterFile } from '../sinks/dead-letter';
+import { createSource } from '../sources';
+import { PushSource, type PushedEvent } from '../sources/push';
+import { openStore } from '../store/level';
+import { Engine } from './engine';
+import { innerOutlet, outletsOf } from './outlets';
+
+export interface StartOptions {
+  /** The state folder, instead of `state.dir`. */
+  state?: string;
+  /** Stop at the source's present end, with windows left open. */
+  untilEnd?: boolean;
+  /** With `untilEnd`: close every window at the end, as `replay` does. */
+  flush?: boolean;
+  /** Rules whose stored state is dropped. */
+  reset?: readonly string[];
+  /** A pino logger, say. Without one, nothing is logged. */
+  logger?: Log;
+}
+
+interface Events {
+  /** Every kind of record, after its commit. */
+  record: [PicketRecord];
+  progress: [Progress];
+  /** The pipeline has stopped because of this; or a listener threw it, and the pipeline goes on. */
+  error: [unknown];
+}
+
+export interface Service {
+  on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
+  once<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
+  off<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
+  /** For the `push` source. Resolves once the events are saved. */
+  send(events: PushedEvent | readonly PushedEvent[]): Promise<void>;
+  /** Commits, and leaves nothing running. */
+  stop(): Promise<Summary>;
+  /** Settles when the pipeline has stopped, for whatever reason. */
+  readonly done: Promise<Summary>;
+}
+
+class RunningService extends EventEmitter implements Service {
+  engine!: Engine;
+  done!: Promise<Summary>;
+
+  constructor(
+    private readonly push: PushSource | undefined,
+    private readonly log: Log,
+  ) {
+    super();
+  }
+
+  async send(events: PushedEvent | readonly PushedEvent[]): Promise<void> {
+    if (!this.push) throw new TypeError("send() needs a pipeline with source: 'push'");
+    return this.push.send(events);
+  }
+
+  async stop(): Promise<Summary> {
+    await this.push?.finish();
+    void this.engine.stop();
+    return this.done;
+  }
+
+  announce(progress: Progress, batches: readonly SealedBatch[]): void {
+    for (const batch of this.listenerCount('record') > 0 ? batches : []) {
+      for (const record of recordsOf(openBatch(batch))) this.tell('record', record);
+    }
+    this.tell('progress', progress);
+  }
+
+  /** A listener's fault is not the pipeline's. With nobody to hear of it, it is thrown as any listener's would be. */
+  private tell(name: 'record' | 'progress', news: unknown): void {
+    try {
+      this.emit(name, news);
+    } catch (error) {
+      this.log.error({ err: error }, `a ${name} listener threw`);
+      process.nextTick(() => this.emit('error', error));
+    }
+  }
+}
+
+/** Returns as soon as the service can be stopped, which may be before its source is reached. */
+export async function launch(pipeline: Pipeline, settings: StartOptions): Promise<Service & { engine: Engine }> {
+  const prepared = preparePipeline(pipeline);
+  const { options } = prepared;
+  const { untilEnd = false, flush = false, reset, logger: log = silentLog } = settings;
+  if (flush && !untilEnd) throw new TypeError('`flush` needs `untilEnd`');
+  const dir = resolve(settings.state ?? options.state.dir ?? `.picket/${options.name}`);
+  const source = options.source.type === 'push' ? new PushSource() : await createSource(options.source);
+  const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+  const outlets = outletsOf(options);
+  const isUnclaimed = (tag: Tag): boolean =>
+    (tag.kind === 'late' || tag.kind === 'invalid') && !outlets.some(({ wants }) => wants(tag));
+  const service = new RunningService(source instanceof PushSource ? source : undefined, log);
+  service.engine = new Engine({
+    ...prepared,
+    source,
+    store: await openStore(dir),
+    outlets: [...outlets, innerOutlet('dead letters', isUnclaimed, (records) => deadLetters.append(linesOf(records)))],
+    keepRefused: (lines) => deadLetters.append(lines),
+    clock: systemClock,
+    log,
+    mode: untilEnd ? 'until-end' : 'follow',
+    flush,
+    reset,
+    onCommit: (progress, records) => service.announce(progress, records),
+  });
+  service.done = service.engine.done.finally(() => deadLetters.close());
+  service.done.catch((error: unknown) => service.listenerCount('error') > 0 && service.emit('error', error));
+  return service;
+}
+
+/** Starts a pipeline, and resolves once it reads. Listeners added at once miss no record. */
+export async function start(pipeline: Pipeline, options: StartOptions = {}): Promise<Service> {
+  const service = await launch(pipeline, options);
+  await service.engine.started.catch(() => service.done);
+  return service;
+}

@@ -1,0 +1,29 @@
+// What an engine is made of. `replay`, `run`, tests and the library differ only in these.
+import type { Outlet } from '../actors/sink';
+import type { Clock } from '../clock';
+import type { Log } from '../log';
+import type { Progress } from '../monitor/progress';
+import type { Prepared } from '../pipeline/load';
+import type { SealedBatch } from '../records/sealed';
+import type { Source, SourceHost } from '../sources/source';
+import type { Store } from '../store/store';
+
+export interface EngineSetup extends Prepared {
+  source: Source;
+  /** The engine closes it. */
+  store: Store;
+  outlets: readonly Outlet[];
+  /** Keeps records that sinks refuse, as NDJSON lines. */
+  keepRefused(lines: readonly string[]): Promise<void>;
+  clock: Clock;
+  log: Log;
+  mode: SourceHost['mode'];
+  /** Close every window at the end of input. */
+  flush?: boolean;
+  /** Only events in `[from, to)` count. */
+  range?: { from: number; to: number };
+  /** Rules whose stored state is dropped. */
+  reset?: readonly string[];
+  /** Told of each commit once it is saved. */
+  onCommit?(progress: Progress, records: readonly SealedBatch[]): void;
+}

@@ -1,0 +1,107 @@
+// The store's header: its format, whose it is, and the shape of each rule's state. Checked at every start.
+import { randomBytes } from 'node:crypto';
+import { FatalError, PipelineError } from '../errors';
+import type { Log } from '../log';
+import type { Rule } from '../rules/rule';
+import { HEADER, rulePrefixes } from './keys';
+import { pack, read } from './snapshot';
+import type { Store } from './store';
+
+const FORMAT = 1;
+
+interface StoredRule {
+  name: string;
+  /** Stands for the rule in keys. Never used twice. */
+  id: number;
+  shape: Rule['shape'];
+}
+
+export interface Header {
+  format: number;
+  pipeline: string;
+  storeId: string;
+  /** In the plan's order. */
+  rules: StoredRule[];
+  nextRuleId: number;
+  /** Rules that are gone, and whose state may not all be deleted yet. */
+  dropped: number[];
+}
+
+export function readHeader(store: Store, pipeline: string): Header | undefined {
+  const header = read<Header>(store, HEADER);
+  if (!header) return undefined;
+  if (header.format > FORMAT) {
+    throw new FatalError(
+      `the state folder has format ${header.format}, from a newer Picket; this one reads up to ${FORMAT}: upgrade it`,
+    );
+  }
+  if (header.pipeline !== pipeline) {
+    throw new PipelineError(
+      `the state folder belongs to the pipeline '${header.pipeline}', not '${pipeline}': keep the old name, or use another folder`,
+    );
+  }
+  return header;
+}
+
+function refuseChange(stored: StoredRule, rule: Rule): void {
+  const changes = Object.keys(stored.shape)
+    .filter((part) => stored.shape[part] !== rule.shape[part])
+    .map((part) => `${part} was ${stored.shape[part] || 'none'} and is now ${rule.shape[part] || 'none'}`);
+  if (changes.length === 0) return;
+  throw new PipelineError(
+    `the stored state of rule '${rule.name}' does not fit it any more: ${changes.join('; ')}. ` +
+      `Undo the change, or drop that rule's state with --reset ${rule.name}`,
+  );
+}
+
+async function save(store: Store, header: Header): Promise<void> {
+  const changes = store.changes();
+  changes.put(HEADER, pack(header));
+  await changes.write(true);
+}
+
+/** Makes the header match the rules, and deletes the state of those that are gone or to be reset. */
+export async function settleHeader(
+  store: Store,
+  pipeline: string,
+  rules: readonly Rule[],
+  reset: readonly string[],
+  log: Log,
+): Promise<Header> {
+  const unknown = reset.find((name) => !rules.some((rule) => rule.name === name));
+  if (unknown !== undefined) throw new PipelineError(`cannot reset '${unknown}': the pipeline has no such rule`);
+  const old = readHeader(store, pipeline);
+  if (!old && (await store.keys(Buffer.alloc(0), 1)).length > 0) {
+    throw new FatalError(
+      'the state folder is damaged (it has no header): restore a backup, or move it away to start afresh',
+    );
+  }
+  const header = old ?? {
+    format: FORMAT,
+    pipeline,
+    storeId: randomBytes(8).toString('hex'),
+    rules: [],
+    nextRuleId: 1,
+    dropped: [],
+  };
+  const before = new Map(header.rules.map((rule) => [rule.name, rule]));
+  header.rules = rules.map((rule) => {
+    const stored = reset.includes(rule.name) ? undefined : before.get(rule.name);
+    if (stored) refuseChange(stored, rule);
+    if (stored) before.delete(rule.name);
+    return { name: rule.name, id: stored?.id ?? header.nextRuleId++, shape: rule.shape };
+  });
+  for (const { name, id } of before.values()) {
+    log.warn(
+      { rule: name },
+      `dropping the state of a rule that ${reset.includes(name) ? 'is reset' : 'is no longer in the pipeline'}`,
+    );
+    header.dropped.push(id);
+  }
+  await save(store, header);
+  if (header.dropped.length > 0) {
+    for (const prefix of header.dropped.splice(0).flatMap(rulePrefixes)) await store.clear(prefix);
+    await save(store, header);
+  }
+  return header;
+}

@@ -1,0 +1,49 @@
+// Where each thing is in the store. docs/architecture.md has the table. A key starts with one letter.
+
+const named = (letter: string, name = ''): Buffer => Buffer.from(letter + name);
+
+/** A rule's number in the store, then a key of that rule. */
+function ofRule(letter: string, rule: number, key: string, gap = 0): Buffer {
+  const bytes = Buffer.allocUnsafe(5 + gap + Buffer.byteLength(key));
+  bytes[0] = letter.charCodeAt(0);
+  bytes.writeUInt32BE(rule, 1);
+  bytes.write(key, 5 + gap);
+  return bytes;
+}
+
+/** Shifts times so that none is negative, and keys sort as times do. */
+const EPOCH = 2n ** 62n;
+
+function numbered(letter: string, ...numbers: number[]): Buffer {
+  const bytes = Buffer.alloc(1 + 8 * numbers.length, letter);
+  numbers.forEach((number, i) => bytes.writeBigUInt64BE(BigInt(number) + EPOCH, 1 + 8 * i));
+  return bytes;
+}
+
+export const HEADER = named('h');
+export const CHECKPOINT = named('c');
+
+/** Without its last argument, each gives the prefix of its kind. */
+export const partitionKey = (id?: string): Buffer => named('p', id);
+export const sinkKey = (name?: string): Buffer => named('k', name);
+export const stateKey = (rule: number, key = ''): Buffer => ofRule('s', rule, key);
+export const latchKey = (rule: number, key = ''): Buffer => ofRule('l', rule, key);
+export const outboxKey = (...entry: [] | [number]): Buffer => numbered('o', ...entry);
+
+export function journalKey(rule: number, key: string, entry: number): Buffer {
+  const bytes = ofRule('j', rule, key, 4);
+  bytes.writeUInt32BE(entry, 5);
+  return bytes;
+}
+
+export type TimerKind = 'state' | 'latch';
+
+export function timerKey(kind: TimerKind, ...page: [] | [due: number, commit: number, place: number]): Buffer {
+  return numbered(kind === 'state' ? 't' : 'u', ...page);
+}
+
+export const rulePrefixes = (rule: number): Buffer[] => ['s', 'j', 'l'].map((letter) => ofRule(letter, rule, ''));
+
+export const nameIn = (key: Buffer): string => key.toString('utf8', 1);
+export const ruleKeyIn = (key: Buffer): string => key.toString('utf8', 5);
+export const numberIn = (key: Buffer): number => Number(key.readBigUInt64BE(1) - EPOCH);

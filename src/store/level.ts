@@ -1,0 +1,113 @@
+// The store on disk: LevelDB.
+import { mkdir, mkdtemp, realpath, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Level } from 'level';
+import { FatalError, messageOf } from '../errors';
+import { MIB } from '../limits';
+import type { Changes, Store } from './store';
+
+/** A second open in one process fails as it should, but also lets go of the first one's lock. So it must never be tried. */
+const openHere = new Set<string>();
+
+function inUse(dir: string): FatalError {
+  return new FatalError(
+    `the state folder ${dir} is in use by another Picket: stop that one, or give this one a folder of its own with --state`,
+  );
+}
+
+function failure(dir: string, error: unknown): FatalError {
+  const cause = (error as { cause?: unknown }).cause ?? error;
+  const code = (cause as { code?: string }).code;
+  if (code === 'LEVEL_LOCKED') return inUse(dir);
+  const advice =
+    code === 'LEVEL_CORRUPTION'
+      ? 'It is damaged: restore a backup, or move it away to start afresh'
+      : 'Check its permissions and free space, then start again';
+  return new FatalError(`cannot use the state folder ${dir}: ${messageOf(cause)}. ${advice}`, { cause });
+}
+
+/** No key has the byte 0xff where this puts it: there it is text, or the top byte of a number. */
+const rangeOf = (prefix: Buffer): { gte: Buffer; lt: Buffer } => ({
+  gte: prefix,
+  lt: Buffer.concat([prefix, Buffer.of(0xff)]),
+});
+
+class LevelStore implements Store {
+  constructor(
+    private readonly db: Level<Buffer, Buffer>,
+    private readonly dir: string,
+    /** It is thrown away at the end, so nothing need outlast a power cut. */
+    private readonly scratch: boolean,
+  ) {}
+
+  private readonly fail = (error: unknown): never => {
+    throw failure(this.dir, error);
+  };
+
+  get(key: Buffer): Buffer | undefined {
+    try {
+      return this.db.getSync(key);
+    } catch (error) {
+      return this.fail(error);
+    }
+  }
+
+  keys(prefix: Buffer, limit = Infinity): Promise<Buffer[]> {
+    return this.db
+      .keys({ ...rangeOf(prefix), limit })
+      .all()
+      .catch(this.fail);
+  }
+
+  changes(): Changes {
+    const batch = this.db.batch();
+    return {
+      put: (key, value) => void batch.put(key, value),
+      delete: (key) => void batch.del(key),
+      write: (sync) => batch.write({ sync: sync && !this.scratch }).catch(this.fail),
+    };
+  }
+
+  clear(prefix: Buffer): Promise<void> {
+    return this.db.clear(rangeOf(prefix)).catch(this.fail);
+  }
+
+  async close(): Promise<void> {
+    try {
+      await this.db.close().catch(this.fail);
+    } finally {
+      openHere.delete(this.dir);
+      if (this.scratch) await rm(this.dir, { recursive: true, force: true });
+    }
+  }
+}
+
+async function open(dir: string, scratch: boolean): Promise<Store> {
+  if (openHere.has(dir)) throw inUse(dir);
+  openHere.add(dir);
+  const db = new Level<Buffer, Buffer>(join(dir, 'store'), {
+    keyEncoding: 'buffer',
+    valueEncoding: 'buffer',
+    writeBufferSize: 16 * MIB,
+  });
+  try {
+    await db.open();
+  } catch (error) {
+    openHere.delete(dir);
+    throw failure(dir, error);
+  }
+  return new LevelStore(db, dir, scratch);
+}
+
+export async function openStore(dir: string): Promise<Store> {
+  const real = await mkdir(dir, { recursive: true, mode: 0o700 })
+    .then(() => realpath(dir))
+    .catch((error: unknown) => Promise.reject(failure(dir, error)));
+  return open(real, false);
+}
+
+/** A store in the temporary folder, deleted when it is closed. */
+export async function openScratchStore(): Promise<Store> {
+  return open(await mkdtemp(join(tmpdir(), 'picket-replay-')), true);
+}

@@ -1,0 +1,111 @@
+// Loads and saves rules' states, key by key. A big state is saved as a snapshot and a journal of the items since,
+// so that a commit writes about as much as came in, however much the key holds.
+import { KIB } from '../limits';
+import { newState } from '../rules';
+import type { Rule } from '../rules/rule';
+import type { Item, Owner, RuleState } from '../rules/state';
+import { journalKey, ruleKeyIn, stateKey } from './keys';
+import { pack, unpack } from './snapshot';
+import type { Changes, Store } from './store';
+
+/** A smaller snapshot never has a journal. Stored state depends on this number: it may be lowered, but not raised. */
+const JOURNAL_FROM_BYTES = 2 * KIB;
+/** What a journal entry costs beyond its bytes. */
+const ENTRY_BYTES = 64;
+
+/** One rule's state for one key, in memory. */
+export class Entry implements Owner {
+  readonly state: RuleState;
+  /** 0 if the store has nothing for it. */
+  snapshotBytes = 0;
+  journalEntries = 0;
+  journalBytes = 0;
+  /** When the last timer that it is known to have is due. */
+  timer = -Infinity;
+  /** What it has taken in this batch, while the batch lasts. */
+  items: readonly Item[] | undefined = undefined;
+  /** Something was set aside, so the journal would not rebuild it. */
+  amended = false;
+
+  constructor(
+    readonly rule: Rule,
+    readonly key: string,
+  ) {
+    this.state = newState(this);
+  }
+}
+
+export class States {
+  /** By rule: how many of the stored states are in memory. While all are, an unknown key needs no look in the store. */
+  private readonly loaded: number[];
+
+  /** `ids` and `stored` have, for each rule, its number in the store and how many states it has there. */
+  constructor(
+    private readonly store: Store,
+    readonly ids: readonly number[],
+    readonly stored: number[],
+  ) {
+    this.loaded = stored.map(() => 0);
+  }
+
+  /** Fills a new entry with its state as of the last commit, which had this watermark. */
+  load(entry: Entry, watermark: number): void {
+    const { rule, key, state } = entry;
+    const id = this.ids[rule.index];
+    const snapshot = this.loaded[rule.index] < this.stored[rule.index] ? this.store.get(stateKey(id, key)) : undefined;
+    if (!snapshot) return;
+    this.loaded[rule.index]++;
+    entry.snapshotBytes = snapshot.length;
+    state.load(unpack(snapshot));
+    while (snapshot.length >= JOURNAL_FROM_BYTES) {
+      const items = this.store.get(journalKey(id, key, entry.journalEntries));
+      if (!items) break;
+      state.load(unpack(items));
+      entry.journalEntries++;
+      entry.journalBytes += items.length + ENTRY_BYTES;
+    }
+    state.resume(watermark);
+  }
+
+  /** The entry is leaving memory. */
+  unload(entry: Entry): void {
+    if (entry.snapshotBytes > 0) this.loaded[entry.rule.index]--;
+  }
+
+  save(entry: Entry, items: readonly Item[], changes: Changes): void {
+    if (items.length === 0 && !entry.amended) return;
+    const { rule, key, state, snapshotBytes } = entry;
+    const id = this.ids[rule.index];
+    const hasRoom = snapshotBytes >= JOURNAL_FROM_BYTES && entry.journalBytes < snapshotBytes;
+    if (hasRoom && !entry.amended && !state.isLittleMoreThan(items.length)) {
+      const packed = pack(state.saveItems(items));
+      changes.put(journalKey(id, key, entry.journalEntries++), packed);
+      entry.journalBytes += packed.length + ENTRY_BYTES;
+    } else {
+      const packed = pack(state.save());
+      changes.put(stateKey(id, key), packed);
+      this.replace(entry, packed.length, changes);
+    }
+  }
+
+  delete(entry: Entry, changes: Changes): void {
+    if (entry.snapshotBytes === 0) return;
+    changes.delete(stateKey(this.ids[entry.rule.index], entry.key));
+    this.replace(entry, 0, changes);
+  }
+
+  async keysOf(rule: Rule): Promise<string[]> {
+    return (await this.store.keys(stateKey(this.ids[rule.index]))).map(ruleKeyIn);
+  }
+
+  private replace(entry: Entry, snapshotBytes: number, changes: Changes): void {
+    const index = entry.rule.index;
+    const change = Math.sign(snapshotBytes) - Math.sign(entry.snapshotBytes);
+    this.stored[index] += change;
+    this.loaded[index] += change;
+    while (entry.journalEntries > 0) changes.delete(journalKey(this.ids[index], entry.key, --entry.journalEntries));
+    entry.snapshotBytes = snapshotBytes;
+    entry.journalBytes = 0;
+    entry.amended = false;
+  }
+}

@@ -1,0 +1,67 @@
+// Runs the `tests` of a pipeline file: each is a replay of its events, whose records must be those expected.
+import { systemClock } from '../clock';
+import { silentLog } from '../log';
+import type { Prepared } from '../pipeline/load';
+import type { TestOptions } from '../pipeline/schema';
+import { recordsOf, type PicketRecord } from '../records/record';
+import { openBatch } from '../records/sealed';
+import { Engine } from '../runtime/engine';
+import { forReplay } from '../runtime/replay';
+import { PushSource } from '../sources/push';
+import { MemoryStore } from '../store/memory';
+
+export interface Outcome {
+  missing: unknown[];
+  unexpected: PicketRecord[];
+}
+
+const ISO_TIME = /^\d{4}-\d\d-\d\dT.*(Z|[+-]\d\d:\d\d)$/;
+
+/** Objects may leave fields out; lists may not. Keys are text, so `status: 404` stands for '404'. */
+function matches(expected: unknown, actual: unknown): boolean {
+  if (typeof expected === 'object' && expected !== null) {
+    if (typeof actual !== 'object' || actual === null || Array.isArray(expected) !== Array.isArray(actual))
+      return false;
+    if (Array.isArray(expected) && expected.length !== (actual as unknown[]).length) return false;
+    const fields = new Map(Object.entries(actual));
+    return Object.entries(expected).every(([name, value]) => matches(value, fields.get(name) ?? null));
+  }
+  if (typeof expected === 'number' && typeof actual === 'number') {
+    return Number.isInteger(expected) && Number.isInteger(actual)
+      ? expected === actual
+      : Math.abs(expected - actual) <= 1e-9 * Math.abs(expected);
+  }
+  if (typeof actual !== 'string' || expected === null) return expected === actual;
+  const text = String(expected);
+  return text === actual || (ISO_TIME.test(text) && ISO_TIME.test(actual) && Date.parse(text) === Date.parse(actual));
+}
+
+/** Pairs each expectation with a record of its own. A loose one gives way to a strict one that needs its record. */
+export function compare(expected: readonly unknown[], records: readonly PicketRecord[]): Outcome {
+  const takenBy = new Map<PicketRecord, unknown>();
+  const pair = (expectation: unknown, tried: Set<PicketRecord>): boolean =>
+    records.some((record) => {
+      if (tried.has(record) || !matches(expectation, record)) return false;
+      tried.add(record);
+      return (!takenBy.has(record) || pair(takenBy.get(record), tried)) && takenBy.set(record, expectation);
+    });
+  const missing = expected.filter((expectation) => !pair(expectation, new Set()));
+  return { missing, unexpected: records.filter((record) => !takenBy.has(record)) };
+}
+
+export async function runCase(prepared: Prepared, { events, expect }: TestOptions): Promise<Outcome> {
+  const records: PicketRecord[] = [];
+  await new Engine({
+    ...forReplay(prepared),
+    source: new PushSource(events),
+    store: new MemoryStore(),
+    outlets: [],
+    keepRefused: async () => {},
+    clock: systemClock,
+    log: silentLog,
+    mode: 'replay',
+    flush: true,
+    onCommit: (_, batches) => batches.forEach((batch) => records.push(...recordsOf(openBatch(batch)))),
+  }).done;
+  return compare(expect, records);
+}

@@ -1,0 +1,80 @@
+// A pipeline under test: the real actors, on a simulated clock, with its state in memory and no source or sink.
+import { PipelineError } from '../errors';
+import { silentLog } from '../log';
+import { readInstant, type Instant } from '../pipeline/instant';
+import { preparePipeline } from '../pipeline/load';
+import type { Pipeline } from '../pipeline/schema';
+import { parseDuration } from '../pipeline/units';
+import { recordsOf, type PicketRecord } from '../records/record';
+import { openBatch } from '../records/sealed';
+import { Engine } from '../runtime/engine';
+import { PushSource, type PushedEvent } from '../sources/push';
+import { MemoryStore } from '../store/memory';
+import { SimulatedClock } from './clock';
+import { settle } from './settle';
+
+export interface TestPipeline {
+  /** Every record so far, of every kind. */
+  readonly records: PicketRecord[];
+  /** Resolves once the events are saved, and their records are in `records`. */
+  send(events: PushedEvent | readonly PushedEvent[]): Promise<void>;
+  /** Moves the clock by a duration, or by milliseconds. Windows close once the input has been idle for `time.idle`. */
+  advance(duration: string | number): Promise<void>;
+  /** Throws away all that is in memory, and starts again from the last commit. */
+  crash(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export async function testPipeline(
+  pipeline: Pipeline,
+  { now = Date.now() }: { now?: Instant } = {},
+): Promise<TestPipeline> {
+  const { options, plan } = preparePipeline(pipeline);
+  const clock = new SimulatedClock(readInstant(now, 'now', options.time.zone));
+  const store = new MemoryStore();
+  const records: PicketRecord[] = [];
+  let source: PushSource;
+  let engine: Engine;
+
+  async function boot(): Promise<void> {
+    source = new PushSource();
+    engine = new Engine({
+      // `send` cannot wait for a trigger on a clock that stands still.
+      options: { ...options, source: { type: 'push' }, flow: { ...options.flow, trigger: 0 } },
+      plan,
+      source,
+      store,
+      outlets: [],
+      keepRefused: async () => {},
+      clock,
+      log: silentLog,
+      mode: 'follow',
+      onCommit: (_, batches) => batches.forEach((batch) => records.push(...recordsOf(openBatch(batch)))),
+    });
+    await engine.started;
+    await settle(engine);
+  }
+
+  await boot();
+  return {
+    records,
+    async send(events) {
+      await source.send(events).finally(() => settle(engine));
+    },
+    async advance(duration) {
+      const ms = typeof duration === 'number' ? duration : parseDuration(duration);
+      if (ms === undefined || !(ms >= 0 && ms < Infinity))
+        throw new PipelineError(`'${duration}' is not a duration, such as 30s or 5m`);
+      await clock.advance(ms, () => settle(engine));
+    },
+    async crash() {
+      engine.fail(new Error('a simulated crash'));
+      await engine.done.catch(() => {});
+      await boot();
+    },
+    async stop() {
+      await source.finish();
+      await engine.stop();
+    },
+  };
+}
