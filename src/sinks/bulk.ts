@@ -9,7 +9,8 @@ import { idMaker, indexMaker, indexPart, parseRecord } from './template';
 const MAX_BUSY_TRIES = 5;
 const LEADING_ID = /^\{"kind":"\w+","id":"([\w.:-]{1,64})"/;
 /** The errors of a document that does not fit. Any other could be mended on the server, so its record must wait. */
-const DOCUMENT_FAULT = /^(document_parsing|mapper_parsing|strict_dynamic_mapping)_exception$/;
+const DOCUMENT_FAULT = /^(document_parsing|mapper_parsing|strict_dynamic_mapping)_exception/;
+const FIELD_FAULT = /^illegal_argument_exception: (mapper \[|can't merge|Limit of |.*immense term)/;
 
 export interface Reply {
   status: number;
@@ -60,14 +61,16 @@ export function explain({ status, body }: Reply): string {
   return typeof error === 'object' && error !== null ? `status ${status}, ${describe(error)}` : `status ${status}`;
 }
 
-/** The record with each object among its `values` as JSON text, which a field of any type takes, and no key twice. */
+/** The record with no key twice, and its objects and mixed lists in `values` as JSON text, which any field takes. */
 function simplify(line: string): string {
   const record = parseRecord(line) as { values?: Record<string, Value> };
-  const isObject = (value: Value): boolean =>
-    Array.isArray(value) ? value.some(isObject) : typeof value === 'object' && value !== null;
+  const isAwkward = (value: Value): boolean =>
+    Array.isArray(value)
+      ? value.some((item) => isAwkward(item) || typeof item !== typeof value[0])
+      : typeof value === 'object' && value !== null;
   const flat = Object.entries(record.values ?? {}).map(([name, value]) => [
     name,
-    isObject(value) ? toJson(value) : value,
+    isAwkward(value) ? toJson(value) : value,
   ]);
   return JSON.stringify({ ...record, values: record.values && Object.fromEntries(flat) });
 }
@@ -177,7 +180,7 @@ function mustResend(document: Document, { status, error }: Item, refusals: Refus
   if (status < 300 || status === 409) return false;
   if (status === 429) return true;
   const reason = describe(error);
-  if (status !== 400 || !(DOCUMENT_FAULT.test(error?.type ?? '') || reason.includes('immense term'))) {
+  if (status !== 400 || !(DOCUMENT_FAULT.test(reason) || FIELD_FAULT.test(reason))) {
     throw new Error(`index ${document.index} takes no records: status ${status}, ${reason}`);
   }
   if (document.simplified === undefined) {

@@ -29,9 +29,10 @@ function sniff(start: Buffer): [Encoding, number] | undefined {
   }
   if (start[0] !== 0 && start[1] !== 0) return ['utf8', 0];
   if (start.length < 4) return undefined;
-  // Every format starts with ASCII, in which UTF-16's high bytes are zero.
-  if (start[1] === 0 && start[3] === 0 && start[2] !== 0) return ['utf16le', 0];
-  return [start[0] === 0 && start[2] === 0 && start[3] !== 0 ? 'utf16be' : 'utf8', 0];
+  // Every format starts with an ASCII character, whose high byte in UTF-16 is zero. If two more bytes of ASCII follow,
+  // it is rather UTF-8 with a stray zero.
+  if (start.subarray(2, 4).every((byte) => byte >= 0x20 && byte < 0x7f)) return ['utf8', 0];
+  return [start[0] === 0 ? 'utf16be' : 'utf16le', 0];
 }
 
 /** Turns the pieces of one text, cut anywhere, into UTF-8. What is not UTF-16 passes through uncopied. */

@@ -1,12 +1,11 @@
 // Keeps track of which file holds which text, through renames, copies, compression and truncation.
-import { readdir } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { messageOf, PipelineError } from '../errors';
-import { isNamedAfter, statIfThere, type ListedFile } from './file-listing';
+import { filesIn, isNamedAfter, type ListedFile } from './file-listing';
 import { match, mayBeGrowingGzip, type Candidate } from './file-match';
 import { FilePartition, type FilePosition, type PartitionContext } from './file-partition';
 import { compare, digest, Opening, START } from './fingerprint';
-import { Descriptors, FileChanged, OpenFile, sameVersion, versionOf, type Version } from './open-file';
+import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from './open-file';
 import type { SourceHost } from './source';
 
 const DAY = 86_400_000;
@@ -79,7 +78,7 @@ export class FileCatalog {
     const folders = new Map<string, ListedFile[]>();
     for (const partition of sought) {
       if (!partition.file) await this.searchBeside(partition, listed, folders);
-      if (!partition.file) partition.detach('gone');
+      if (!partition.file && !this.stopped) partition.detach('gone');
     }
     if (!this.stopped) this.publish();
     this.first = false;
@@ -88,7 +87,7 @@ export class FileCatalog {
   /** Makes an update under way end soon. */
   abort(): void {
     this.stopped = true;
-    this.descriptors.refuse();
+    this.descriptors.refusing = true;
   }
 
   async close(): Promise<void> {
@@ -145,7 +144,7 @@ export class FileCatalog {
         this.host.log.warn({ path }, `${message}; trying again`);
       }
     }
-    await file.release();
+    await file.close();
     return false;
   }
 
@@ -242,12 +241,12 @@ export class FileCatalog {
   ): Promise<void> {
     const { path, version } = partition.position();
     const folder = dirname(path);
-    if (!folders.has(folder)) folders.set(folder, await filesIn(folder, listed));
+    if (!folders.has(folder)) folders.set(folder, await filesIn(folder));
     for (const entry of folders.get(folder) ?? []) {
       const { inode, modified } = entry.version;
       // Some tools cut a compressed file's time down to the second.
       const rotated = isNamedAfter(path, entry.path) && modified > (version?.modified ?? 0) - 1000;
-      if (inode !== version?.inode && !rotated) continue;
+      if (listed.has(inode) || (inode !== version?.inode && !rotated)) continue;
       if ([...this.partitions].some(({ file }) => file?.version.inode === inode)) continue;
       const resume = async (candidate: Candidate): Promise<boolean> => {
         // A header is no proof, and reading a file that the user did not ask for takes some.
@@ -287,15 +286,4 @@ export class FileCatalog {
     for (const partition of this.added) partition.check();
     if (changed || fresh.length > 0) this.host.wake();
   }
-}
-
-/** A folder's files that are not listed, oldest first. */
-async function filesIn(folder: string, listed: Map<string, ListedFile>): Promise<ListedFile[]> {
-  const files: ListedFile[] = [];
-  for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
-    const path = join(folder, entry.name);
-    const stats = entry.isFile() ? statIfThere(path) : undefined;
-    if (stats && !listed.has(versionOf(stats).inode)) files.push({ path, name: entry.name, version: versionOf(stats) });
-  }
-  return files.sort((a, b) => a.version.modified - b.version.modified);
 }

@@ -1,5 +1,6 @@
 // Finds the files that paths, folders and globs stand for now.
 import { statSync, type BigIntStats } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative, sep } from 'node:path';
 import { isMissing, versionOf, type Version } from './open-file';
 
@@ -65,4 +66,15 @@ export function isNamedAfter(original: string, path: string): boolean {
   const stem = basename(original).replace(/(?<=.)\..*/s, '');
   const name = basename(path);
   return name.startsWith(stem) && !/^[\p{L}\p{N}]/u.test(name.slice(stem.length));
+}
+
+/** A folder's own files, oldest first. */
+export async function filesIn(folder: string): Promise<ListedFile[]> {
+  const files: ListedFile[] = [];
+  for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {
+    const path = join(folder, entry.name);
+    const stats = entry.isFile() ? statIfThere(path) : undefined;
+    if (stats) files.push({ path, name: entry.name, version: versionOf(stats) });
+  }
+  return files.sort((a, b) => a.version.modified - b.version.modified);
 }

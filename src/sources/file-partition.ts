@@ -60,6 +60,8 @@ export class FilePartition implements Partition {
   private trails: { fetched: Trail; consumed: Trail } | undefined;
   private rotated = false;
   private poked = false;
+  /** The file that was lost had bytes that were not read. */
+  private missed = false;
   private failure = '';
 
   constructor(
@@ -130,8 +132,13 @@ export class FilePartition implements Partition {
 
   detach(state: State): void {
     const hadText = this.state !== 'gone';
+    if (state === 'lost') this.missed = (this.stored.version?.size ?? 0) > this.frontier().offset;
+    if (state === 'gone' && this.state === 'lost' && this.missed) {
+      const { path } = this.stored;
+      this.context.host.log.warn({ path }, `${path} was deleted or overwritten before it had been read to its end`);
+    }
     this.dropText();
-    void this.file?.release();
+    void this.file?.close();
     this.file = undefined;
     this.enter(state);
     // No file may now be taken to hold the text merely because it looks unchanged.

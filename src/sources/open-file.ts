@@ -38,20 +38,14 @@ export class Descriptors {
   private readonly holders = new Set<OpenFile>();
   private readonly waiting: (() => void)[] = [];
   private reading = 0;
-  private refusing = false;
-
   /** Makes every later read throw, which ends whatever is reading. */
-  refuse(): void {
-    this.refusing = true;
-  }
+  refusing = false;
 
   async enter(file: OpenFile): Promise<void> {
-    if (this.refusing) throw new FileChanged();
     if (this.reading < MAX_READS_AT_ONCE) this.reading++;
     else await new Promise<void>((resolve) => this.waiting.push(resolve));
     file.users++;
-    this.holders.add(file);
-    if (this.holders.size <= MAX_DESCRIPTORS) return;
+    if (this.holders.has(file) || this.holders.size < MAX_DESCRIPTORS) return;
     const unused = [...this.holders].filter((holder) => holder.users === 0);
     if (unused.length > 0) await unused.reduce((a, b) => (b.version.modified < a.version.modified ? b : a)).release();
   }
@@ -61,6 +55,10 @@ export class Descriptors {
     const next = this.waiting.shift();
     if (next) next();
     else this.reading--;
+  }
+
+  opened(file: OpenFile): void {
+    this.holders.add(file);
   }
 
   released(file: OpenFile): void {
@@ -77,6 +75,7 @@ export class OpenFile {
   /** It has been deleted, or renamed to something that the source's path does not match. */
   unlisted = false;
   private handle: Promise<FileHandle> | undefined;
+  private closed = false;
 
   /** `version` is the latest seen. Bytes from `limit` on are left for another run. */
   constructor(
@@ -96,6 +95,12 @@ export class OpenFile {
     return (await this.use((handle) => handle.read(target, 0, target.length, position))).bytesRead;
   }
 
+  /** For good: a read that was waiting its turn throws. */
+  close(): Promise<void> {
+    this.closed = true;
+    return this.release();
+  }
+
   /** Gives the descriptor up. The file is opened again if it is needed again. */
   async release(): Promise<void> {
     const { handle } = this;
@@ -108,6 +113,7 @@ export class OpenFile {
   private async use<Result>(action: (handle: FileHandle) => Promise<Result>): Promise<Result> {
     await this.descriptors.enter(this);
     try {
+      if (this.closed || this.descriptors.refusing) throw new FileChanged();
       return await action(await (this.handle ??= this.open()));
     } finally {
       this.descriptors.leave(this);
@@ -116,6 +122,7 @@ export class OpenFile {
 
   private async open(): Promise<FileHandle> {
     let handle: FileHandle | undefined;
+    this.descriptors.opened(this);
     try {
       // Opening would block for good if a pipe had taken the name.
       handle = await open(this.path, constants.O_RDONLY | constants.O_NONBLOCK);
