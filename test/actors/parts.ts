@@ -1,0 +1,49 @@
+// The parts that one actor needs in order to be tested alone.
+import { ActorSystem } from '../../src/actors/system';
+import { Tally } from '../../src/monitor/tally';
+import { preparePipeline } from '../../src/pipeline/load';
+import { recordsOf } from '../../src/records/record';
+import { openBatch } from '../../src/records/sealed';
+import { RecordWriter } from '../../src/records/writer';
+import { originOf } from '../../src/rules/event';
+import { MemoryStore } from '../../src/store/memory';
+import { SimulatedClock } from '../../src/testing/clock';
+import { NOW, recordingLog } from '../engine/harness';
+
+const systems = [];
+afterEach(() => systems.splice(0).forEach((system) => system.stop()));
+
+export function partsFor(pipeline) {
+  const { options, plan } = preparePipeline({ name: 'test', ...pipeline });
+  const tally = new Tally(plan.rules.length, plan.fields.length);
+  const writer = new RecordWriter(plan.name, plan.rules, tally);
+  const system = new ActorSystem();
+  systems.push(system);
+  return {
+    system,
+    options,
+    plan,
+    rules: plan.rules,
+    ids: plan.rules.map(({ index }) => index + 1),
+    tally,
+    writer,
+    store: new MemoryStore(),
+    clock: new SimulatedClock(NOW),
+    log: recordingLog(),
+    written: () => writer.buffer.take().flatMap((batch) => recordsOf(openBatch(batch))),
+  };
+}
+
+let offset = 0;
+export const eventAt = (time, ...inputs) => ({
+  time,
+  origin: originOf('test', 0, ''),
+  offset: offset++,
+  part: 0,
+  inputs,
+  json: `{"t":${time}}`,
+});
+
+export async function turns(count = 20) {
+  for (let i = 0; i < count; i++) await new Promise(setImmediate);
+}

@@ -1,0 +1,134 @@
+import { Batch } from '../../src/actors/batch';
+import { Reader } from '../../src/actors/reader';
+import { at, listPartition, NOW, T0 } from '../engine/harness';
+import { partsFor, turns } from './parts';
+
+const rolling = { name: 'rolling', where: 'ok', by: 'host', window: { rolling: '1m' }, alert: 'count() > 5' };
+const line = (seconds, fields = {}) => JSON.stringify({ '@timestamp': at(seconds), ok: true, host: 'a', ...fields });
+
+function readerOf(pipeline, lines, saved = undefined) {
+  const parts = partsFor({ time: { watermark: '30s' }, ...pipeline });
+  const partition = listPartition(3, lines, { saved: new Map(saved && [['test/3', saved.position]]), mode: 'follow' });
+  const range = { from: -Infinity, to: Infinity };
+  const reader = new Reader(
+    { ...parts, format: parts.options.format, time: parts.options.time, range },
+    partition,
+    saved,
+  );
+  const newBatch = (most = 1000, watermark = -Infinity) => new Batch(parts.rules.length, most, watermark, parts.writer);
+  const read = async (batch = newBatch()) => (await reader.read(batch), batch);
+  return { ...parts, reader, partition, newBatch, read };
+}
+
+test('it routes by key what passes `where`, and counts what has no key', async () => {
+  const { read, tally } = readerOf({ rules: rolling }, [
+    line(1),
+    line(2, { host: 'b' }),
+    line(3, { ok: false }),
+    line(4, { host: '' }),
+    line(5),
+  ]);
+  const { mail } = await read();
+  expect([...mail[0].values()].map(({ key, items }) => [key, items.map(({ offset }) => offset)])).toEqual([
+    ['a', [0, 4]],
+    ['b', [1]],
+  ]);
+  expect(tally.rules[0]).toMatchObject({ matched: 4, no_key: 1 });
+});
+
+test("it combines a busy key's events into one item per pane", async () => {
+  const rules = { name: 'sum', by: 'host', window: { tumbling: '1m' }, values: { n: 'count()' } };
+  const { read } = readerOf(
+    { rules },
+    Array.from({ length: 120 }, (_, i) => line(i)),
+  );
+  expect((await read()).mail[0].get('a').items).toMatchObject([
+    { last: T0 + 60_000, cells: [60] },
+    { last: T0 + 120_000, cells: [60] },
+  ]);
+});
+
+test('an event that no rule matches moves time; an invalid one does not', async () => {
+  const future = JSON.stringify({ '@timestamp': NOW + 301_000 });
+  const { read, written, reader } = readerOf({ rules: rolling }, [
+    line(100, { ok: false }),
+    future,
+    '{"broken',
+    '{}',
+    line(70),
+    line(69),
+  ]);
+  await read();
+  expect(written()).toMatchObject([
+    {
+      kind: 'invalid',
+      reason: expect.stringContaining('max_future'),
+      position: { source: 'test', partition: 3, offset: 1 },
+    },
+    { kind: 'invalid', raw: '{"broken' },
+    { kind: 'invalid', reason: expect.stringContaining('no time in the field @timestamp') },
+    { kind: 'late', late_by: 1000, key: { host: 'a' }, position: { offset: 5 } },
+  ]);
+  expect(reader.tick(NOW, false)).toMatchObject({ watermark: T0 + 70_000, endSince: NOW });
+  expect(reader.tick(NOW, true).endSince).toBeUndefined();
+});
+
+test("time that the pipeline has closed is late, whatever the partition's own watermark", async () => {
+  const { read, newBatch, written } = readerOf({ rules: rolling }, [line(10)]);
+  await read(newBatch(10, T0 + 15_000));
+  expect(written()).toMatchObject([{ kind: 'late', late_by: 5000 }]);
+});
+
+test('it stops when the batch is full, and a new reader carries on from what it saved', async () => {
+  const lines = [line(100), line(101), line(60)];
+  const first = readerOf({ rules: rolling }, lines);
+  expect((await first.read(first.newBatch(2))).events).toBe(2);
+  const second = readerOf({ rules: rolling }, lines, first.reader.save());
+  await second.read();
+  expect(second.written()).toMatchObject([{ kind: 'late', position: { offset: 2 } }]);
+});
+
+test('a stateless rule ends in the reader, with computed fields and $names', async () => {
+  const rules = { name: 'all', values: { where: "concat($source, '/', $partition, '/', $offset)", time: '$time' } };
+  const fields = { host: 'upper(host)', loud: "concat(host, '!')" };
+  const { read, written } = readerOf({ rules, fields }, [line(1)]);
+  expect((await read()).items).toBe(0);
+  expect(written()).toMatchObject([
+    { values: { where: 'test/3/0', time: T0 + 1000 }, event: { host: 'A', loud: 'A!', ok: true } },
+  ]);
+});
+
+test('a key over 4 KiB costs that one record', async () => {
+  const { read, written } = readerOf({ rules: rolling }, [
+    line(1, { host: 'é'.repeat(2049) }),
+    line(2, { host: 'é'.repeat(2048) }),
+  ]);
+  expect((await read()).items).toBe(1);
+  expect(written()).toMatchObject([{ kind: 'invalid', reason: expect.stringContaining('4 KiB') }]);
+});
+
+test('a reader that throws is restarted after a back-off, and takes no event twice', async () => {
+  const { reader, partition, newBatch, clock, log } = readerOf({ rules: rolling }, [line(1), line(2), line(3)]);
+  jest.spyOn(partition, 'consume').mockImplementationOnce(() => {
+    throw new Error('once');
+  });
+  const batch = newBatch();
+  const done = jest.fn();
+  reader.read(batch).then(done);
+  await clock.advance(99, turns);
+  expect(done).not.toHaveBeenCalled();
+  await clock.advance(1, turns);
+  expect(done).toHaveBeenCalled();
+  expect(batch.mail[0].get('a').items.map(({ offset }) => offset)).toEqual([0, 1, 2]);
+  expect(log.lines).toMatchObject([{ message: 'restarting a reader', reason: 'once' }]);
+});
+
+test('a reader that keeps throwing stops the pipeline', async () => {
+  const { read, partition, clock } = readerOf({ rules: rolling }, [line(1)]);
+  partition.peek = () => {
+    throw new Error('always');
+  };
+  const outcome = expect(read()).rejects.toThrow('cannot read test: always');
+  await clock.advance(60_000, turns);
+  await outcome;
+});

@@ -1,0 +1,110 @@
+import { SinkActor } from '../../src/actors/sink';
+import { FatalError } from '../../src/errors';
+import { recordsOf } from '../../src/records/record';
+import { Outbox, START } from '../../src/store/outbox';
+import { eventAt, partsFor, turns } from './parts';
+
+async function outboxOf(...names) {
+  const parts = partsFor({ rules: { name: 'all' } });
+  const outbox = await Outbox.open(parts.store, START, names, () => {});
+  const setup = {
+    ...parts,
+    outbox,
+    pipeline: 'test',
+    storeId: 'store',
+    refuse: jest.fn(async () => {}),
+    changed() {},
+    fail: jest.fn(),
+  };
+  const actors = [];
+  return {
+    ...setup,
+    /** Commits one entry: an invalid record for each text, and a late one for each number. */
+    async commit(...things) {
+      for (const thing of things) {
+        if (typeof thing === 'string') parts.writer.invalid('why', thing, eventAt(0));
+        else parts.writer.late({ rule: parts.rules[0], key: '' }, eventAt(0), thing);
+      }
+      const changes = parts.store.changes();
+      for (const batch of parts.writer.buffer.take()) outbox.append(batch, parts.clock.now(), changes);
+      await changes.write(true);
+      outbox.head = outbox.tail;
+      for (const actor of actors) actor.wake();
+      await turns();
+    },
+    attach(name, behaviour = {}, wants = () => true) {
+      const got = [];
+      const write = async (deliveries) => {
+        const refusals = (await behaviour.write?.(deliveries)) ?? [];
+        got.push(...deliveries.flatMap(({ records }) => recordsOf(records)).map(({ raw, late_by }) => raw ?? late_by));
+        return refusals;
+      };
+      const create = async () => ({ open: async () => {}, close: async () => {}, ...behaviour, write });
+      actors.push(new SinkActor(setup, { name, wants, create }));
+      return { got, actor: actors.at(-1) };
+    },
+    entries: () => [...parts.store.entries.keys()].filter((key) => key[0] === 'o').length,
+  };
+}
+
+test('each sink gets what it asks for, in order, and the outbox empties', async () => {
+  const rig = await outboxOf('all', 'late');
+  const [all, late] = [rig.attach('all'), rig.attach('late', {}, ({ kind }) => kind === 'late')];
+  await rig.commit('a', 1, 'é', 2);
+  await rig.commit('b');
+  expect([all.got, late.got]).toEqual([
+    ['a', 1, 'é', 2, 'b'],
+    [1, 2],
+  ]);
+  expect(rig.entries()).toBe(0);
+});
+
+test('a sink that is down backs off, loses nothing, and does not stop the others', async () => {
+  const rig = await outboxOf('up', 'down');
+  const write = jest.fn().mockRejectedValue(new Error('refused'));
+  const [up, down] = [rig.attach('up'), rig.attach('down', { write })];
+  await rig.commit('a');
+  await rig.commit('b');
+  await rig.clock.advance(100 + 200 + 400, turns);
+  expect([up.got, down.got, down.actor.backlog, write.mock.calls.length]).toEqual([['a', 'b'], [], 2, 4]);
+  write.mockResolvedValue([]);
+  await rig.clock.advance(800, turns);
+  expect([down.got, down.actor.outage, rig.entries()]).toEqual([['a', 'b'], undefined, 0]);
+  expect(rig.log.lines).toMatchObject([{ sink: 'down', reason: 'refused' }]);
+});
+
+test('what the destination says it holds is not written again', async () => {
+  const rig = await outboxOf('once');
+  await rig.commit('a');
+  const held = rig.outbox.head.sequence;
+  await rig.commit('b');
+  const { got } = rig.attach('once', { open: async () => held });
+  await turns();
+  expect([got, rig.log.lines]).toEqual([['b'], []]);
+});
+
+test('a destination that is ahead of the store is reported, and new records still reach it', async () => {
+  const rig = await outboxOf('once');
+  const { got } = rig.attach('once', { open: async () => 2 ** 52 });
+  await turns();
+  await rig.commit('a');
+  expect(got).toEqual(['a']);
+  expect(rig.log.lines).toMatchObject([{ message: expect.stringContaining('ahead of the state folder') }]);
+});
+
+test('a refused record is kept, and the rest go on', async () => {
+  const rig = await outboxOf('picky');
+  const refusals = [{ record: '{}', reason: 'too big' }];
+  const { actor } = rig.attach('picky', { write: async () => refusals });
+  await rig.commit('a');
+  expect(rig.refuse).toHaveBeenCalledWith('picky', refusals);
+  expect(actor.backlog).toBe(0);
+});
+
+test('a fatal error is not retried', async () => {
+  const rig = await outboxOf('fenced');
+  const error = new FatalError('fenced');
+  rig.attach('fenced', { open: () => Promise.reject(error) });
+  await rig.clock.advance(60_000, turns);
+  expect(rig.fail.mock.calls).toEqual([[error]]);
+});
