@@ -21,16 +21,14 @@ const triggers = (length) => ({
 
 const valuesBut = (name) => fc.subarray(Object.keys(VALUES).filter((other) => other !== name));
 
-export const fixedRules = fc
-  .tuple(whole(1, 40), whole(1, 12))
-  .chain(([length, step]) =>
-    fc.record({
-      length: fc.constant(length),
-      step: fc.constant(Math.min(step, length)),
-      values: valuesBut('before'),
-      ...triggers(length),
-    }),
-  );
+export const fixedRules = fc.tuple(whole(1, 40), whole(1, 12)).chain(([length, step]) =>
+  fc.record({
+    length: fc.constant(length),
+    step: fc.constant(Math.min(step, length)),
+    values: valuesBut('before'),
+    ...triggers(length),
+  }),
+);
 
 export const rollingRules = fc
   .oneof(whole(1, 40), whole(100, 400))

@@ -44,7 +44,7 @@ describe('start', () => {
     });
     expect(await second.stop()).toMatchObject({ read: 2, invalid: 1 });
     expect(readLines(path('alerts.ndjson'))).toMatchObject([{ kind: 'alert', values: { n: 3 } }]);
-    expect(readLines(path('state/dead-letter.ndjson'))).toMatchObject([
+    expect(readLines(path('state/dead-letters.ndjson'))).toMatchObject([
       { raw: 'not JSON', position: { source: 'push', offset: 3 } },
     ]);
     await expect(second.send(attempts(4))).rejects.toThrow('has stopped');
