@@ -1,7 +1,8 @@
 // What the readers gather for one commit.
 import { MIB } from '../limits';
 import type { RecordWriter } from '../records/writer';
-import type { Mail } from '../rules/state';
+import { newPostbag, type Postbag } from '../rules/postbag';
+import type { Rule } from '../rules/rule';
 
 /** Beside `max_batch`, these bound a batch's memory: its events and panes, the events kept whole, and its records. */
 const MOST_ITEMS = 100_000;
@@ -12,17 +13,17 @@ export class Batch {
   events = 0;
   items = 0;
   jsonCharacters = 0;
-  /** By rule, then key. */
-  readonly mail: Map<string, Mail>[];
+  /** By rule. */
+  readonly mail: Postbag[];
 
   /** `watermark` is the pipeline's: time before it is closed, whatever a partition's own watermark says. */
   constructor(
-    rules: number,
+    rules: readonly Rule[],
     private readonly mostEvents: number,
     readonly watermark: number,
     readonly writer: RecordWriter,
   ) {
-    this.mail = Array.from({ length: rules }, () => new Map());
+    this.mail = rules.map(newPostbag);
   }
 
   hasRoom(): boolean {

@@ -6,9 +6,10 @@ import type { Tally } from '../monitor/tally';
 import { keep, type Event, type Kept, type Order } from '../rules/event';
 import { evaluate, newFrame } from '../rules/frame';
 import { joinKey } from '../rules/key';
-import { endAfter, lastEndOf, newPane, showEvent, type Pane } from '../rules/pane';
-import type { Rule, Window } from '../rules/rule';
-import type { Held, Item } from '../rules/state';
+import { endAfter, lastEndOf } from '../rules/pane';
+import type { PaneBag } from '../rules/postbag';
+import type { FixedWindow, Rule } from '../rules/rule';
+import type { Held } from '../rules/state';
 import type { Batch } from './batch';
 
 /** The event that a reader is at. */
@@ -20,8 +21,6 @@ export interface Current extends Order {
 }
 
 const NO_INPUTS: Kept[] = [];
-/** How many of a key's latest panes are searched for the event's. Missing it only makes a second, which the key merges. */
-const PANES_SEARCHED = 8;
 
 function eventOf(current: Current, inputs: Kept[], json: string | null): Event {
   return { time: current.time, origin: current.origin, offset: current.offset, part: current.part, inputs, json };
@@ -88,48 +87,22 @@ export class Router {
     return key;
   }
 
-  private itemsFor(rule: Rule, key: string, batch: Batch): Item[] {
-    const mails = batch.mail[rule.index];
-    const known = mails.get(key);
-    if (known) return known.items;
-    // Half a surrogate pair would not come back from the store as it went in.
-    if (!key.isWellFormed()) return this.itemsFor(rule, key.toWellFormed(), batch);
-    const items: Item[] = [];
-    mails.set(key, { rule, key, items });
-    return items;
-  }
-
-  /** The map side of a map-reduce: the event is added to its pane here, so a busy key gets one item and not thousands. */
-  private combine(
-    rule: Rule,
-    window: Extract<Window, { type: 'fixed' }>,
-    key: string,
-    current: Current,
-    batch: Batch,
-  ): boolean {
+  private combine(rule: Rule, window: FixedWindow, key: string, current: Current, batch: Batch): boolean {
     const { measures, shown } = rule;
     const last = lastEndOf(current.time, window);
     if (last <= current.watermark) return false;
     const own = window.step === window.length ? last : endAfter(current.time, window);
     const first = own > current.watermark ? own : endAfter(current.watermark, window);
-    const panes = this.itemsFor(rule, key, batch) as Pane[];
-    let pane: Pane | undefined;
-    for (let i = panes.length - 1; i >= 0 && i >= panes.length - PANES_SEARCHED && !pane; i--) {
-      if (panes[i].last === last && panes[i].first === first) pane = panes[i];
-    }
-    if (!pane) {
-      panes.push((pane = newPane(rule, first, last, false)));
-      batch.items++;
-    }
+    const bag = batch.mail[rule.index] as PaneBag;
+    const panes = bag.panes;
+    const pane = bag.paneAt(key, first, last);
+    batch.items += bag.panes - panes;
     for (let i = 0; i < measures.length; i++) {
       const { aggregate, read, at } = measures[i];
       const input = aggregate.prepare(read(current.row));
-      if (input !== null) aggregate.add(pane.cells, at, input, current);
+      if (input !== null) aggregate.add(bag.cells, pane + at, input, current);
     }
-    if (shown > 0) {
-      if (pane.newest.length < shown) batch.jsonCharacters += current.json().length;
-      showEvent(pane, eventOf(current, NO_INPUTS, current.json()), shown);
-    }
+    if (shown > 0 && bag.show(pane, eventOf(current, NO_INPUTS, current.json()))) batch.jsonCharacters += current.json().length;
     return first === own;
   }
 
@@ -139,7 +112,7 @@ export class Router {
     for (let i = 0; i < measures.length; i++) inputs[i] = measures[i].aggregate.prepare(measures[i].read(current.row));
     for (let i = 0; i < carried.length; i++) inputs[measures.length + i] = keep(carried[i].read(current.row));
     const json = rule.shown > 0 ? current.json() : null;
-    this.itemsFor(rule, key, batch).push(eventOf(current, inputs, json));
+    batch.mail[rule.index].post(key, eventOf(current, inputs, json));
     batch.items++;
     batch.jsonCharacters += json?.length ?? 0;
   }

@@ -1,8 +1,9 @@
 // The shard actor: it owns the keys and their timers, and sends each key actor one message per batch.
 import type { Log } from '../log';
 import { firstPart } from '../rules/key';
+import type { Postbag } from '../rules/postbag';
 import type { Rule } from '../rules/rule';
-import type { Effects, Item, Mail } from '../rules/state';
+import type { Effects, Mail } from '../rules/state';
 import type { States } from '../store/states';
 import type { Changes } from '../store/store';
 import type { Timers } from '../store/timers';
@@ -21,8 +22,8 @@ export interface ShardSetup {
 }
 
 export interface Step {
-  /** By rule, then key. */
-  mail: readonly Map<string, Mail>[];
+  /** By rule. */
+  mail: readonly Postbag[];
   /** The watermark of the last commit, which must be in the store by now, and that of this one. */
   committed: number;
   watermark: number;
@@ -37,7 +38,9 @@ interface Run extends Step {
 
 /** This many key actors work at a time, which bounds the results that wait for the trigger. */
 const WAVE = 128;
-const NO_ITEMS: Item[] = [];
+
+/** Whose states an actor is to work on: a rule, then a key, and so on. */
+type Addresses = (Rule | string)[];
 
 /** The key actors that are at work, and their answers. */
 class Wave implements Reply {
@@ -116,7 +119,13 @@ export class Shard implements Behaviour<Run> {
       this.evict();
     };
     for (const [group, inbox] of inboxes.entries()) {
-      for (const [name, mails] of inbox) {
+      for (const [name, addresses] of inbox) {
+        // Mail is made only now, so that it is garbage before it has grown old.
+        const mails: Mail[] = [];
+        for (let i = 0; i < addresses.length; i += 2) {
+          const [rule, key] = [addresses[i] as Rule, addresses[i + 1] as string];
+          mails.push({ rule, key, items: mail[rule.index].itemsOf(key) });
+        }
         if (wave.add(this.actorOf(group, name), round, mails) === WAVE) await finishWave();
       }
     }
@@ -131,25 +140,24 @@ export class Shard implements Behaviour<Run> {
   }
 
   /** Sorts the readers' mail, and a wake-up for each key that has something due, by group and actor. */
-  private async address({ mail, watermark, changes }: Step, report: boolean): Promise<Map<string, Mail[]>[]> {
+  private async address({ mail, watermark, changes }: Step, report: boolean): Promise<Map<string, Addresses>[]> {
     const { rules, states, timers } = this.setup;
-    const inboxes = this.actors.map(() => new Map<string, Mail[]>());
-    const post = (letter: Mail): void => {
-      const inbox = inboxes[letter.rule.group];
-      const name = firstPart(letter.key, letter.rule.by.length);
-      const mails = inbox.get(name);
-      if (mails) mails.push(letter);
-      else inbox.set(name, [letter]);
+    const inboxes = this.actors.map(() => new Map<string, Addresses>());
+    const post = (rule: Rule, key: string): void => {
+      const inbox = inboxes[rule.group];
+      const name = firstPart(key, rule.by.length);
+      const addresses = inbox.get(name);
+      if (addresses) addresses.push(rule, key);
+      else inbox.set(name, [rule, key]);
     };
     const wake = (rule: Rule | undefined, key: string): void => {
-      if (rule && !mail[rule.index].has(key)) post({ rule, key, items: NO_ITEMS });
+      if (rule && !mail[rule.index].has(key)) post(rule, key);
     };
-    for (const mails of mail) mails.forEach(post);
+    for (const rule of rules) for (const key of mail[rule.index].keys()) post(rule, key);
     timers.fire(watermark, changes, (id, key) => wake(this.rulesById.get(id), key));
     for (const rule of rules) {
       if (report && rule.emit === 'complete') for (const key of await states.keysOf(rule)) wake(rule, key);
     }
-    for (const mails of mail) mails.clear();
     return inboxes;
   }
 

@@ -1,6 +1,7 @@
 // Short ASCII texts from bytes. A text seen before gives the same string, which costs no allocation and is already hashed.
 
-const SLOTS = 1 << 18;
+const FEWEST_SLOTS = 1 << 10;
+const MOST_SLOTS = 1 << 18;
 const PROBES = 4;
 const LONGEST = 64;
 /** Up to this length, building a string here is quicker than a call into Node. */
@@ -10,8 +11,28 @@ const TRIAL = 1 << 17;
 /** How many reads pass the table by, after a trial in which nearly all were new. */
 const REST = 1 << 22;
 
-/** One for the process, so that its size does not grow with the partitions. It never affects a result. */
-let table: string[] | undefined;
+/** A text of up to this length fits the numbers that are kept of it, so finding it never touches the string. */
+const LONGEST_PACKED = 12;
+
+/**
+ * One for the process, so that its size does not grow with the partitions. It never affects a result. It grows with the
+ * texts, since a small table stays in the processor's cache.
+ */
+class Table {
+  readonly texts: string[];
+  /** For each text, three words of its bytes and then its length. Longer texts are folded into the same words. */
+  readonly marks: Int32Array;
+  readonly shift: number;
+  filled = 0;
+
+  constructor(readonly slots: number) {
+    this.texts = new Array<string>(slots).fill('');
+    this.marks = new Int32Array(slots * 4).fill(-1);
+    this.shift = Math.clz32(slots) + 1;
+  }
+}
+
+let table = new Table(FEWEST_SLOTS);
 const scratch = Array.from({ length: LONGEST_BUILT + 1 }, (_, length) => Array.from({ length }, () => 0));
 
 function build(bytes: Buffer, start: number, end: number): string {
@@ -23,7 +44,6 @@ function build(bytes: Buffer, start: number, end: number): string {
 
 /** Reads one field's texts. */
 export class Interner {
-  private readonly table = (table ??= new Array<string>(SLOTS).fill(''));
   /** Negative while resting. */
   private reads = 0;
   private misses = 0;
@@ -38,23 +58,39 @@ export class Interner {
       this.misses = 0;
     }
 
-    let hash = 0;
-    for (let at = start; at < end; at++) hash = (Math.imul(hash, 131) + bytes[at]) | 0;
-    const home = Math.imul(hash, 0x9e3779b1 | 0) >>> 14;
-    const table = this.table;
-    let slot = (home + (this.misses % PROBES)) & (SLOTS - 1);
+    let a = 0;
+    let b = 0;
+    let c = 0;
+    let at = start;
+    for (const stop = Math.min(end, start + 4); at < stop; at++) a = (a << 8) | bytes[at];
+    for (const stop = Math.min(end, start + 8); at < stop; at++) b = (b << 8) | bytes[at];
+    for (; at < end; at++) c = (Math.imul(c, 131) + bytes[at]) | 0;
+    const { texts, marks, slots, shift } = table;
+    const home = Math.imul(Math.imul(Math.imul(a, 0x2c1b3c6d) + b, 0x297a2d39) + c, 0x9e3779b1 | 0) >>> shift;
+    let slot = (home + (this.misses % PROBES)) & (slots - 1);
     for (let probe = 0; probe < PROBES; probe++) {
-      const text = table[(home + probe) & (SLOTS - 1)];
-      if (text.length === length) {
-        let same = 0;
-        while (same < length && text.charCodeAt(same) === bytes[start + same]) same++;
-        if (same === length) return text;
-      } else if (text.length === 0) {
-        slot = (home + probe) & (SLOTS - 1);
+      const tried = (home + probe) & (slots - 1);
+      const mark = tried * 4;
+      if (marks[mark] === a && marks[mark + 1] === b && marks[mark + 2] === c && marks[mark + 3] === length) {
+        if (length <= LONGEST_PACKED || isSpelled(texts[tried], bytes, start)) return texts[tried];
+      } else if (marks[mark + 3] < 0) {
+        slot = tried;
+        table.filled++;
         break;
       }
     }
     this.misses++;
-    return (table[slot] = build(bytes, start, end));
+    const text = (texts[slot] = build(bytes, start, end));
+    marks[slot * 4] = a;
+    marks[slot * 4 + 1] = b;
+    marks[slot * 4 + 2] = c;
+    marks[slot * 4 + 3] = length;
+    if (table.filled * 3 > slots && slots < MOST_SLOTS) table = new Table(slots * 2);
+    return text;
   }
+}
+
+function isSpelled(text: string, bytes: Buffer, start: number): boolean {
+  for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) !== bytes[start + i]) return false;
+  return true;
 }

@@ -168,8 +168,15 @@ export class JsonScanner {
   private number(slot: number, bytes: Buffer, start: number, end: number): number {
     const first = bytes[start] === MINUS ? start + 1 : start;
     let at = first;
-    let digits = 0;
     let digit: number;
+    // Nine digits fit a small integer, whose arithmetic is several times as quick.
+    let small = 0;
+    for (const most = Math.min(end, at + 9); at < most && (digit = bytes[at] ^ ZERO) <= 9; at++) small = (small * 10 + digit) | 0;
+    if (at < end && (bytes[at] === COMMA || bytes[at] === CLOSE_OBJECT) && at > start && bytes[start] > ZERO) {
+      this.row[slot] = small;
+      return at;
+    }
+    let digits = small;
     for (; at < end && (digit = bytes[at] ^ ZERO) <= 9; at++) digits = digits * 10 + digit;
     if (at === first || at === end || (bytes[first] === ZERO && at > first + 1)) return -1;
     let decimals = 0;

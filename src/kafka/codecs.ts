@@ -11,9 +11,9 @@ export const CODECS = { none: 0, gzip: 1, snappy: 2, lz4: 3, zstd: 4 } as const;
 let lz4Library: typeof import('lz4-napi') | undefined;
 const lz4 = (): typeof import('lz4-napi') => (lz4Library ??= require('lz4-napi'));
 
-/** Runs on the thread pool. `bytes` must not change until it is done. */
+/** `bytes` must not change until it is done. LZ4 runs here: its library's copy for another thread costs as much as the work. */
 export function compress(compression: Exclude<Compression, 'none'>, bytes: Buffer): Promise<Buffer> {
-  return compression === 'lz4' ? lz4().compressFrame(bytes) : promisify(zlib.gzip)(bytes);
+  return compression === 'lz4' ? Promise.resolve(lz4().compressFrameSync(bytes)) : promisify(zlib.gzip)(bytes);
 }
 
 export function decompress(codec: number, bytes: Buffer): Buffer {

@@ -6,6 +6,7 @@ import type { Log } from '../log';
 import { EARLIEST, LATEST, type Cluster } from './cluster';
 import { errorOf, MissingTopicError } from './faults';
 import { fetchRequest } from './fetch';
+import { hold, release } from './frames';
 import type { Address } from './options';
 import type { KafkaPartition, PartitionOwner } from './partition';
 
@@ -85,6 +86,8 @@ export class Fetcher implements PartitionOwner {
     try {
       const link = await this.cluster.leaderLink(leader, lane);
       const { partitions } = await link.send(fetchRequest(asked, LANES[lane]));
+      // A partition may be done with its part at once, while the others have yet to take theirs.
+      for (const { records } of partitions.values()) hold(records);
       for (const partition of asked) {
         const fetched = partitions.get(partition.id);
         const before = partition.fetchOffset;
@@ -96,6 +99,7 @@ export class Fetcher implements PartitionOwner {
         (partition.fetchOffset === before ? unfed : fed).push(partition);
         if (this.down.delete(partition) && this.down.size === 0) this.log.info({}, 'Reading from Kafka again');
       }
+      for (const { records } of partitions.values()) release(records);
     } catch (error) {
       void this.recover(asked, error);
       return [];

@@ -9,6 +9,7 @@ export interface Exchange<Reply> {
 
 export interface Connection {
   send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
+  chunks: Buffer[];
   requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
 }
 

@@ -1,11 +1,12 @@
 // One socket to one broker. kafkajs frames the requests and logs in; Picket owns the socket and the time-outs.
 // A link never reconnects, since kafkajs would carry half a reply over to the next socket.
 import { readFileSync } from 'node:fs';
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
 import { messageOf } from '../errors';
 import { silentLog } from '../log';
 import { AccessError, typeOf } from './faults';
+import { readFrames } from './frames';
 import { kafkajs, type Api, type Apis, type Broker, type Connection, type Exchange } from './kafkajs';
 import { isPem, type Address, type KafkaConnection } from './options';
 
@@ -22,7 +23,7 @@ export class Link {
   private readonly broker: Broker;
   private readonly connection: Connection;
   private readonly waiting = new Set<(error: Error) => void>();
-  private secure?: (onConnect: () => void) => Socket;
+  private secure?: (options: TcpNetConnectOpts, onConnect: () => void) => Socket;
   private socket?: Socket;
   private socketError?: NodeJS.ErrnoException;
 
@@ -61,7 +62,7 @@ export class Link {
       const { host } = this.address;
       const settings = tlsSettings(this.options.ssl, tls.createSecureContext);
       settings.servername ??= isIP(host) ? undefined : host;
-      this.secure = (onConnect) => tls.connect({ ...this.address, ...settings }, onConnect);
+      this.secure = (options, onConnect) => tls.connect({ ...options, ...settings }, onConnect);
     }
     try {
       await this.watch(() => this.broker.connect(), CONNECT_TIMEOUT);
@@ -99,7 +100,15 @@ export class Link {
   }
 
   private dial(onConnect: () => void): Socket {
-    const socket = this.secure ? this.secure(onConnect) : connect(this.address, onConnect);
+    const onread = readFrames(
+      (frame) => {
+        // kafkajs would join the frame to the empty rest of the one before, which copies it.
+        this.connection.chunks = [];
+        socket.emit('data', frame);
+      },
+      () => this.close('its answer is not that of a Kafka broker'),
+    );
+    const socket: Socket = (this.secure ?? connect)({ ...this.address, onread }, onConnect);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
     // These listeners come before kafkajs's, so a lost socket is never taken for a refused password.
     socket.on('error', (error: NodeJS.ErrnoException) => {

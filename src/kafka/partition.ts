@@ -4,6 +4,7 @@ import type { Log } from '../log';
 import type { Chunk, Partition, PartitionStatus } from '../sources/source';
 import { BatchWalker, type Step } from './batch-walker';
 import type { Fetched, Wanted } from './fetch';
+import { hold, release } from './frames';
 import { idOf, type TopicPartition } from './wire';
 
 const CHUNK_BYTES = MIB;
@@ -105,6 +106,7 @@ export class KafkaPartition implements Partition, Wanted {
       if (walker.after > fetchOffset) {
         this.fetchOffset = walker.after;
         this.walkers.push(walker);
+        hold(records);
         this.waitingBytes += records.length + FETCH_OVERHEAD;
         this.advance();
       }
@@ -146,6 +148,7 @@ export class KafkaPartition implements Partition, Wanted {
       else this.offset = (step ?? walker).after;
       if (!step) {
         this.walkers.shift();
+        release(walker.records);
         this.waitingBytes -= walker.records.length + FETCH_OVERHEAD;
       }
     }

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { lookUp, toJson, type Row } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import { MAX_RAW_BYTES } from '../limits';
-import type { RuleTally, Tally } from '../monitor/tally';
+import type { Tally } from '../monitor/tally';
 import { positionOf, type Event, type Order } from '../rules/event';
 import { splitKey } from '../rules/key';
 import type { Resolved } from '../rules/latch';
@@ -12,6 +12,9 @@ import type { EventResult, Held, Owner, RowResult } from '../rules/state';
 import type { Kind, Tag } from './batch';
 import { RecordBuffer } from './buffer';
 import { iso } from './iso';
+import { Piece } from './piece';
+import { RowWriter } from './rows';
+import { spellWindow, textOf, type RuleText } from './rule-text';
 
 const quote = JSON.stringify;
 
@@ -19,46 +22,6 @@ const quote = JSON.stringify;
 export const digest = (text: string): string => hash('sha256', text, 'hex').slice(0, 32);
 
 const spellOrder = ({ time, origin, offset, part }: Order): string => `${time}\n${offset}\n${part}\n${origin}`;
-
-/** The parts of a rule's records that never vary. */
-interface RuleText {
-  tags: Record<Exclude<Kind, 'invalid'>, Tag>;
-  tally: RuleTally;
-  seed: string;
-  /** From the end of the id to the start of the timestamp. */
-  names: string;
-  keyNames: string[];
-  valueNames: string[];
-  notes: string;
-}
-
-function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText {
-  const tag = (kind: Kind): Tag => ({ kind, rule: rule.name });
-  const severity = rule.alert?.severity;
-  const member = (name: string, i: number): string => `${i > 0 ? ',' : ''}${quote(name)}:`;
-  const notes = quote(rule.alert?.notes ?? {}).slice(1, -1);
-  return {
-    tags: {
-      alert: { ...tag('alert'), severity },
-      resolved: { ...tag('resolved'), severity },
-      metric: tag('metric'),
-      event: tag('event'),
-      late: tag('late'),
-    },
-    tally,
-    seed: quote([pipeline, rule.name]),
-    names: `","pipeline":${quote(pipeline)},"rule":${quote(rule.name)},"@timestamp":"`,
-    keyNames: rule.by.map(member),
-    valueNames: rule.values.map(({ name }, i) => member(name, i)),
-    notes: notes && `,${notes}`,
-  };
-}
-
-function spellWindow({ window }: Rule, end: number): string {
-  return window.type === 'none' || window.length === 0
-    ? ''
-    : `,"window":{"start":"${iso(end - window.length)}","end":"${iso(end)}"}`;
-}
 
 function spellEvidence({ owner, events, from, to }: Held): string {
   const { count, fields } = owner.rule.alert!.evidence;
@@ -74,11 +37,13 @@ const INVALID: Tag = { kind: 'invalid' };
 
 export class RecordWriter {
   readonly buffer = new RecordBuffer();
-  private readonly texts: RuleText[];
+  private readonly texts: (RuleText & { rows?: RowWriter })[];
   /** One owner's records come in a row, so what they share is worked out once. */
   private owner: Owner | undefined;
   private key = '';
-  private keyDigest = '';
+  private keyPiecesAreSet = false;
+  private readonly idPiece = new Piece();
+  private readonly keyPiece = new Piece();
 
   constructor(
     private readonly pipeline: string,
@@ -88,19 +53,16 @@ export class RecordWriter {
     this.texts = rules.map((rule) => textOf(pipeline, rule, tally.rules[rule.index]));
   }
 
-  metric({ owner, frame, time, since, final }: RowResult): void {
-    const { rule } = owner;
+  metric(row: RowResult): void {
+    const { owner } = row;
     const text = this.select(owner);
     text.tally.metrics++;
-    this.keyDigest ||= digest(`${text.seed}\n${owner.key}`);
-    const start = rule.window.type === 'none' ? time : time - rule.window.length;
-    this.add(
-      text,
-      'metric',
-      `${this.keyDigest}-${since}`,
-      start,
-      `${this.spellValues(rule, frame, time)},"final":${final}}\n`,
-    );
+    if (!this.keyPiecesAreSet) {
+      this.idPiece.set(`{"kind":"metric","id":"${digest(`${text.seed}\n${owner.key}`)}`);
+      this.keyPiece.set(this.key);
+      this.keyPiecesAreSet = true;
+    }
+    (text.rows ??= new RowWriter(owner.rule, text, this.buffer)).write(row, this.idPiece, this.keyPiece);
   }
 
   event({ owner, frame, time, event }: EventResult): void {
@@ -172,7 +134,7 @@ export class RecordWriter {
     );
   }
 
-  private select(owner: Owner): RuleText {
+  private select(owner: Owner): RecordWriter['texts'][number] {
     const text = this.texts[owner.rule.index];
     if (owner !== this.owner) {
       const parts = splitKey(owner.key, text.keyNames.length);
@@ -180,7 +142,7 @@ export class RecordWriter {
       for (let i = 0; i < parts.length; i++) key += text.keyNames[i] + quote(parts[i]);
       this.owner = owner;
       this.key = `${key}}`;
-      this.keyDigest = '';
+      this.keyPiecesAreSet = false;
     }
     return text;
   }

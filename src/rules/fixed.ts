@@ -3,11 +3,10 @@ import type { Cells } from './aggregates/aggregate';
 import { flattenEvents, inflateEvents } from './event';
 import { evaluate, newFrame } from './frame';
 import { endAfter, mergePane, newPane, NO_EVENTS, type Pane } from './pane';
-import type { Window } from './rule';
+import type { FixedWindow } from './rule';
 import type { Effects, Item, Owner, RuleState, Subject } from './state';
 import { Sweep } from './sweep';
 
-type Fixed = Extract<Window, { type: 'fixed' }>;
 type SavedPane = [first: number, last: number, cells: Cells, newest: unknown[]];
 
 /** Up to this many panes are added up afresh for each window, which is quicker than a sweep. */
@@ -33,7 +32,7 @@ export class FixedState implements RuleState {
 
   constructor(
     private readonly owner: Owner,
-    private readonly window: Fixed,
+    private readonly window: FixedWindow,
   ) {}
 
   add(items: readonly Item[], effects: Effects): void {

@@ -8,7 +8,7 @@ export interface Pane {
   first: number;
   last: number;
   cells: Cells;
-  /** Its newest events, oldest first, if the rule shows any. Never changed once the pane has left the reader. */
+  /** Its newest events, oldest first, if the rule shows any. The list is replaced, never changed. */
   newest: readonly Event[];
   /** False while it is still part of a message, which must not be changed. */
   owned: boolean;
@@ -36,13 +36,4 @@ export function mergePane(into: Pane, from: Pane, measures: readonly Measure[], 
   if (from.newest.length > 0 && shown > 0)
     into.newest = [...into.newest, ...from.newest].sort(compareOrder).slice(-shown);
   return into;
-}
-
-/** Puts an event among a pane's newest, in order, if it is one of the `shown` newest. For readers only. */
-export function showEvent(pane: Pane, event: Event, shown: number): void {
-  const newest = (pane.newest === NO_EVENTS ? (pane.newest = []) : pane.newest) as Event[];
-  let place = newest.push(event) - 1;
-  for (; place > 0 && compareOrder(newest[place - 1], event) > 0; place--) newest[place] = newest[place - 1];
-  newest[place] = event;
-  if (newest.length > shown) newest.shift();
 }

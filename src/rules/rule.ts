@@ -11,6 +11,8 @@ export type Window =
   /** A length of 0 holds the current event alone: a rule with `hold` and no window. */
   | { type: 'rolling'; length: number };
 
+export type FixedWindow = Extract<Window, { type: 'fixed' }>;
+
 export type Emit = 'none' | 'final' | 'update' | 'complete' | 'each';
 
 /** One use of an aggregate by a rule. */

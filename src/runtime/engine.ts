@@ -236,7 +236,7 @@ export class Engine {
 
   private newBatch(): Batch {
     const { plan, options } = this.setup;
-    return new Batch(plan.rules.length, options.flow.max_batch, this.committer!.checkpoint.watermark, this.writer);
+    return new Batch(plan.rules, options.flow.max_batch, this.committer!.checkpoint.watermark, this.writer);
   }
 
   private isPaused(): boolean {

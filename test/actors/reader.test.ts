@@ -15,7 +15,7 @@ function readerOf(pipeline, lines, saved = undefined) {
     partition,
     saved,
   );
-  const newBatch = (most = 1000, watermark = -Infinity) => new Batch(parts.rules.length, most, watermark, parts.writer);
+  const newBatch = (most = 1000, watermark = -Infinity) => new Batch(parts.rules, most, watermark, parts.writer);
   const read = async (batch = newBatch()) => (await reader.read(batch), batch);
   return { ...parts, reader, partition, newBatch, read };
 }
@@ -29,7 +29,7 @@ test('it routes by key what passes `where`, and counts what has no key', async (
     line(5),
   ]);
   const { mail } = await read();
-  expect([...mail[0].values()].map(({ key, items }) => [key, items.map(({ offset }) => offset)])).toEqual([
+  expect([...mail[0].keys()].map((key) => [key, mail[0].itemsOf(key).map(({ offset }) => offset)])).toEqual([
     ['a', [0, 4]],
     ['b', [1]],
   ]);
@@ -42,7 +42,7 @@ test("it combines a busy key's events into one item per pane", async () => {
     { rules },
     Array.from({ length: 120 }, (_, i) => line(i)),
   );
-  expect((await read()).mail[0].get('a').items).toMatchObject([
+  expect((await read()).mail[0].itemsOf('a')).toMatchObject([
     { last: T0 + 60_000, cells: [60] },
     { last: T0 + 120_000, cells: [60] },
   ]);
@@ -119,7 +119,7 @@ test('a reader that throws is restarted after a back-off, and takes no event twi
   expect(done).not.toHaveBeenCalled();
   await clock.advance(1, turns);
   expect(done).toHaveBeenCalled();
-  expect(batch.mail[0].get('a').items.map(({ offset }) => offset)).toEqual([0, 1, 2]);
+  expect(batch.mail[0].itemsOf('a').map(({ offset }) => offset)).toEqual([0, 1, 2]);
   expect(log.lines).toMatchObject([{ message: 'restarting a reader', reason: 'once' }]);
 });
 

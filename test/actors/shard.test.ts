@@ -1,5 +1,6 @@
 // The shard and its key actors, with no reader and no trigger.
 import { Shard } from '../../src/actors/shard';
+import { newPostbag } from '../../src/rules/postbag';
 import { States } from '../../src/store/states';
 import { Timers } from '../../src/store/timers';
 import { eventAt, partsFor } from './parts';
@@ -23,8 +24,8 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
     },
     /** Each letter is [rule's index, key, events]. Returns the results as [key, value] or a fault. */
     async step(watermark, ...letters) {
-      const mail = parts.rules.map(() => new Map());
-      for (const [index, key, items] of letters) mail[index].set(key, { rule: parts.rules[index], key, items });
+      const mail = parts.rules.map(newPostbag);
+      for (const [index, key, items] of letters) items.forEach((item) => mail[index].post(key, item));
       const changes = store.changes();
       const put = (key, value) => ((rig.written += value.length), changes.put(key, value));
       results = [];

@@ -1,0 +1,47 @@
+// The parts of a rule's records that never vary, spelled once.
+import type { RuleTally } from '../monitor/tally';
+import type { Rule } from '../rules/rule';
+import type { Kind, Tag } from './batch';
+import { iso } from './iso';
+
+const quote = JSON.stringify;
+
+export interface RuleText {
+  tags: Record<Exclude<Kind, 'invalid'>, Tag>;
+  tally: RuleTally;
+  seed: string;
+  /** From the end of the id to the start of the timestamp. */
+  names: string;
+  keyNames: string[];
+  valueNames: string[];
+  notes: string;
+}
+
+export function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText {
+  const tag = (kind: Kind): Tag => ({ kind, rule: rule.name });
+  const severity = rule.alert?.severity;
+  const member = (name: string, i: number): string => `${i > 0 ? ',' : ''}${quote(name)}:`;
+  const notes = quote(rule.alert?.notes ?? {}).slice(1, -1);
+  return {
+    tags: {
+      alert: { ...tag('alert'), severity },
+      resolved: { ...tag('resolved'), severity },
+      metric: tag('metric'),
+      event: tag('event'),
+      late: tag('late'),
+    },
+    tally,
+    seed: quote([pipeline, rule.name]),
+    names: `","pipeline":${quote(pipeline)},"rule":${quote(rule.name)},"@timestamp":"`,
+    keyNames: rule.by.map(member),
+    valueNames: rule.values.map(({ name }, i) => member(name, i)),
+    notes: notes && `,${notes}`,
+  };
+}
+
+export function spellWindow({ window }: Rule, end: number): string {
+  return window.type === 'none' || window.length === 0
+    ? ''
+    : `,"window":{"start":"${iso(end - window.length)}","end":"${iso(end)}"}`;
+}
+
