@@ -3,6 +3,7 @@ import { MIB } from '../limits';
 import type { RecordWriter } from '../records/writer';
 import { newPostbag, type Postbag } from '../rules/postbag';
 import type { Rule } from '../rules/rule';
+import type { DecodedChunk } from '../sources/source';
 
 /** Beside `max_batch`, these bound a batch's memory: its events and panes, the events kept whole, and its records. */
 const MOST_ITEMS = 100_000;
@@ -15,6 +16,8 @@ export class Batch {
   jsonCharacters = 0;
   /** By rule. */
   readonly mail: Postbag[];
+  /** Mail that other threads have packed, each time by shard. */
+  readonly parcels: Uint8Array[][] = [];
 
   /** `watermark` is the pipeline's: time before it is closed, whatever a partition's own watermark says. */
   constructor(
@@ -26,7 +29,17 @@ export class Batch {
     this.mail = rules.map(newPostbag);
   }
 
+  adopt({ events, items, jsonCharacters, parcels, records, counts }: DecodedChunk): void {
+    this.events += events;
+    this.items += items;
+    this.jsonCharacters += jsonCharacters;
+    this.parcels.push(parcels);
+    this.writer.adopt(records, counts);
+  }
+
   hasRoom(): boolean {
+    // A split is bounded by its bytes.
+    if (this.mostEvents === Infinity) return true;
     return (
       this.events < this.mostEvents &&
       this.items < MOST_ITEMS &&

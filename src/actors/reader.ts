@@ -78,6 +78,10 @@ export class Reader implements Behaviour<Read> {
     return this.scanner.newest;
   }
 
+  get oldest(): number {
+    return this.scanner.oldest;
+  }
+
   /** Adds a chunk or so to the batch. */
   read(batch: Batch): Promise<void> {
     return ask(this.actor, (reply) => ({ batch, reply }));
@@ -171,6 +175,10 @@ export class Reader implements Behaviour<Read> {
     } else if (chunk.type === 'stream') {
       const used = this.decoder.stream(chunk.bytes, chunk.last);
       partition.consume(used, used < chunk.bytes.length && batch.hasRoom());
+    } else if (chunk.type === 'decoded') {
+      batch.adopt(chunk);
+      scanner.newest = chunk.newest;
+      partition.consume(1, false);
     } else {
       scanner.invalid(chunk.reason, '', chunk.offset);
       partition.consume(1, false);

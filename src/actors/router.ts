@@ -102,7 +102,8 @@ export class Router {
       const input = aggregate.prepare(read(current.row));
       if (input !== null) aggregate.add(bag.cells, pane + at, input, current);
     }
-    if (shown > 0 && bag.show(pane, eventOf(current, NO_INPUTS, current.json()))) batch.jsonCharacters += current.json().length;
+    if (shown > 0 && bag.show(pane, eventOf(current, NO_INPUTS, current.json())))
+      batch.jsonCharacters += current.json().length;
     return first === own;
   }
 

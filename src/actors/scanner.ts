@@ -32,6 +32,8 @@ export class Scanner implements EventConsumer, Current {
   offset = -1;
   part = 0;
   newest = -Infinity;
+  /** The least time that this scanner has seen. */
+  oldest = Infinity;
   /** Events and invalid records taken from the chunk in hand, and how many of those a failed try had already taken. */
   taken = 0;
   skip = 0;
@@ -76,6 +78,7 @@ export class Scanner implements EventConsumer, Current {
     this.watermark = Math.max(newest - options.watermark, batch.watermark);
     tally.disorder.add(newest > time ? newest - time : 0);
     if (this.router.route(this, batch)) this.noteLate(newest - time);
+    if (time < this.oldest) this.oldest = time;
     if (time > newest) {
       this.leap = time - newest > options.watermark ? this.leapFrom(newest) : undefined;
       this.newest = time;

@@ -4,13 +4,13 @@ import type { Command } from 'commander';
 import type { Progress } from '../monitor/progress';
 import type { Kind } from '../records/batch';
 import { say, showStatus, spellCount } from './terminal';
-import { refuseFlag } from './unbuilt';
 
 interface Flags {
   sinks?: boolean;
   only?: string;
   summary?: string;
   batch?: string;
+  workers?: string;
   from?: string;
   to?: string;
 }
@@ -42,6 +42,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
     ...flags,
     only: flags.only?.split(',').map((kind) => kind.trim() as Kind),
     batch: flags.batch === undefined ? undefined : Number(flags.batch),
+    workers: Number(flags.workers ?? 1),
     logger: createLogger('warn'),
     onProgress: progressShower(),
   };
@@ -72,7 +73,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
 }
 
 export function addReplay(program: Command): void {
-  const command = program
+  program
     .command('replay')
     .description('back-test a pipeline, and print its records; touches no stored state, consumer group or sink')
     .argument('<pipeline>', 'a YAML or JSON file')
@@ -81,9 +82,9 @@ export function addReplay(program: Command): void {
     .option('--only <kinds>', 'print only these kinds of record, such as alert,resolved')
     .option('--summary <file>', 'write the summary as JSON')
     .option('--batch <n>', 'the most events in a batch')
+    .option('--workers <n>', 'how many threads read the input and hold the keys')
     .option('--from <time>', 'pass over events before this time')
     .option('--to <time>', 'pass over events from this time on')
     .addHelpText('after', '\nExample:\n  picket replay ssh.yaml /var/log/auth.log* --only alert')
     .action(run);
-  refuseFlag(command, '--workers <n>');
 }

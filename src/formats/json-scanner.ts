@@ -171,7 +171,8 @@ export class JsonScanner {
     let digit: number;
     // Nine digits fit a small integer, whose arithmetic is several times as quick.
     let small = 0;
-    for (const most = Math.min(end, at + 9); at < most && (digit = bytes[at] ^ ZERO) <= 9; at++) small = (small * 10 + digit) | 0;
+    for (const most = Math.min(end, at + 9); at < most && (digit = bytes[at] ^ ZERO) <= 9; at++)
+      small = (small * 10 + digit) | 0;
     if (at < end && (bytes[at] === COMMA || bytes[at] === CLOSE_OBJECT) && at > start && bytes[start] > ZERO) {
       this.row[slot] = small;
       return at;

@@ -63,7 +63,7 @@ export function readFrames(onFrame: (frame: Buffer) => void, onNonsense: () => v
     buffer: () => (target.length - filled > SCRATCH_BYTES ? target.subarray(filled) : scratch),
     callback(read, into) {
       let sensible = into === scratch || advance(read);
-      for (let at = 0; into === scratch && at < read && sensible; ) {
+      for (let at = 0; into === scratch && at < read && sensible;) {
         const copied = scratch.copy(target, filled, at, read);
         at += copied;
         sensible = advance(copied);

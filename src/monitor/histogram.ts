@@ -5,9 +5,9 @@ const LARGEST = 2 ** 31 - 1;
 const BUCKETS = (32 - SUB_BITS) << SUB_BITS;
 
 export class Histogram {
-  private readonly counts = new Float64Array(BUCKETS);
+  readonly counts = new Float64Array(BUCKETS);
   /** The greatest value in each bucket, so that an answer is always a value that occurred. */
-  private readonly tops = new Float64Array(BUCKETS);
+  readonly tops = new Float64Array(BUCKETS);
 
   add(value: number): void {
     const whole = value < LARGEST ? value | 0 : LARGEST;
@@ -15,6 +15,13 @@ export class Histogram {
     const bucket = (shift << SUB_BITS) + (whole >> shift);
     this.counts[bucket]++;
     if (value > this.tops[bucket]) this.tops[bucket] = value;
+  }
+
+  merge({ counts, tops }: Pick<Histogram, 'counts' | 'tops'>): void {
+    for (let bucket = 0; bucket < BUCKETS; bucket++) {
+      this.counts[bucket] += counts[bucket];
+      this.tops[bucket] = Math.max(this.tops[bucket], tops[bucket]);
+    }
   }
 
   /** 0 if there are no values. */

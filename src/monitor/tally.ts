@@ -12,6 +12,16 @@ export interface RuleTally {
   events: number;
 }
 
+const newRuleTally = (): RuleTally => ({
+  matched: 0,
+  no_key: 0,
+  duplicates: 0,
+  late: 0,
+  alerts: 0,
+  metrics: 0,
+  events: 0,
+});
+
 /** An event that moved its partition's time on by more than the watermark. */
 export interface Leap {
   position: Position;
@@ -21,6 +31,11 @@ export interface Leap {
   /** The late events that would have been kept without it. */
   blamed: number;
 }
+
+/** A tally as plain data, which can go from thread to thread. */
+export type TallyCounts = Omit<Tally, 'take' | 'add' | 'countInvalid' | 'noteNames'>;
+
+const TOTALS = ['read', 'invalid', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
 
 /** So that hostile input cannot grow the list of known names without end. */
 const MOST_NAMES = 2000;
@@ -33,7 +48,7 @@ export class Tally {
   /** Records that a sink would not take. */
   refused = 0;
   firstInvalid: { reason: string; position: Position } | undefined;
-  readonly disorder = new Histogram();
+  disorder = new Histogram();
   /** Events that came behind their own watermark, and the worst disorder among them. */
   late = 0;
   lateDisorder = 0;
@@ -47,16 +62,32 @@ export class Tally {
   readonly names = new Set<string>();
 
   constructor(rules: number, fields: number) {
-    this.rules = Array.from({ length: rules }, () => ({
-      matched: 0,
-      no_key: 0,
-      duplicates: 0,
-      late: 0,
-      alerts: 0,
-      metrics: 0,
-      events: 0,
-    }));
+    this.rules = Array.from({ length: rules }, newRuleTally);
     this.unseen = Array.from({ length: fields }, (_, slot) => slot);
+  }
+
+  /** Gives what has been counted, and starts again from nothing. */
+  take(): TallyCounts {
+    const counts: TallyCounts = { ...this, rules: this.rules.map((rule) => ({ ...rule })) };
+    for (const name of TOTALS) this[name] = 0;
+    for (const rule of this.rules) Object.assign(rule, newRuleTally());
+    this.disorder = new Histogram();
+    this.lateDisorder = 0;
+    this.firstInvalid = this.worstLeap = undefined;
+    return counts;
+  }
+
+  add(counts: TallyCounts): void {
+    for (const name of TOTALS) this[name] += counts[name];
+    this.rules.forEach((rule, index) => {
+      for (const name of Object.keys(rule) as (keyof RuleTally)[]) rule[name] += counts.rules[index][name];
+    });
+    this.disorder.merge(counts.disorder);
+    this.lateDisorder = Math.max(this.lateDisorder, counts.lateDisorder);
+    this.firstInvalid ??= counts.firstInvalid;
+    if ((counts.worstLeap?.blamed ?? 0) > (this.worstLeap?.blamed ?? 0)) this.worstLeap = counts.worstLeap;
+    this.unseen = this.unseen.filter((slot) => counts.unseen.includes(slot));
+    for (const name of counts.names) if (this.names.size < MOST_NAMES) this.names.add(name);
   }
 
   countInvalid(reason: string, position: Position): void {

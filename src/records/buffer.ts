@@ -67,6 +67,11 @@ export class RecordBuffer {
     if (this.size >= BATCH_BYTES || this.count === BATCH_RECORDS) this.seal();
   }
 
+  adopt(batch: SealedBatch): void {
+    this.sealed.push(batch);
+    this.sealedBytes += batch.packed.length;
+  }
+
   take(): SealedBatch[] {
     this.seal();
     this.sealedBytes = 0;
@@ -86,9 +91,7 @@ export class RecordBuffer {
     const index = new Uint8Array(this.index.buffer, 0, this.count * INDEX_WIDTH * Uint32Array.BYTES_PER_ELEMENT);
     this.reserve(index.length);
     this.bytes.set(index, this.size);
-    const batch = sealBatch(this.bytes.subarray(0, this.size + index.length), this.count, this.tags);
-    this.sealed.push(batch);
-    this.sealedBytes += batch.packed.length;
+    this.adopt(sealBatch(this.bytes.subarray(0, this.size + index.length), this.count, this.tags));
     this.start = this.size = this.count = 0;
     this.tags = [];
   }

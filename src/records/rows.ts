@@ -55,7 +55,9 @@ export class RowWriter {
     if (known.time === time && known.since === since) return known;
     known.time = time;
     known.since = since;
-    known.beforeKey.set(`-${since}${this.text.names}${iso(window.type === 'none' ? time : time - window.length)}","key":`);
+    known.beforeKey.set(
+      `-${since}${this.text.names}${iso(window.type === 'none' ? time : time - window.length)}","key":`,
+    );
     known.afterKey.set(`${spellWindow(this.rule, time)},"values":{`);
     return known;
   }

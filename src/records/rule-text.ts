@@ -44,4 +44,3 @@ export function spellWindow({ window }: Rule, end: number): string {
     ? ''
     : `,"window":{"start":"${iso(end - window.length)}","end":"${iso(end)}"}`;
 }
-

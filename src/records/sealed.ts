@@ -6,7 +6,7 @@ export interface SealedBatch {
   count: number;
   tags: readonly Tag[];
   /** The records, then the index, little-endian. With `lz4`, as one LZ4 block after its unpacked size. */
-  packed: Buffer;
+  packed: Uint8Array;
   lz4: boolean;
 }
 

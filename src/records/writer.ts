@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { lookUp, toJson, type Row } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import { MAX_RAW_BYTES } from '../limits';
-import type { Tally } from '../monitor/tally';
+import type { Tally, TallyCounts } from '../monitor/tally';
 import { positionOf, type Event, type Order } from '../rules/event';
 import { splitKey } from '../rules/key';
 import type { Resolved } from '../rules/latch';
@@ -15,6 +15,7 @@ import { iso } from './iso';
 import { Piece } from './piece';
 import { RowWriter } from './rows';
 import { spellWindow, textOf, type RuleText } from './rule-text';
+import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
 
@@ -124,6 +125,12 @@ export class RecordWriter {
       position,
     };
     this.buffer.add(INVALID, quote(record), '', '\n');
+  }
+
+  /** Takes over what another thread's writer has written and counted. */
+  adopt(records: readonly SealedBatch[], counts: TallyCounts): void {
+    for (const batch of records) this.buffer.adopt(batch);
+    this.tally.add(counts);
   }
 
   private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined): string {

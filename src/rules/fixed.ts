@@ -1,13 +1,9 @@
 // One key's tumbling or sliding windows.
-import type { Cells } from './aggregates/aggregate';
-import { flattenEvents, inflateEvents } from './event';
 import { evaluate, newFrame } from './frame';
-import { endAfter, mergePane, newPane, NO_EVENTS, type Pane } from './pane';
+import { endAfter, flattenPanes, inflatePanes, mergePane, newPane, type Pane } from './pane';
 import type { FixedWindow } from './rule';
 import type { Effects, Item, Owner, RuleState, Subject } from './state';
 import { Sweep } from './sweep';
-
-type SavedPane = [first: number, last: number, cells: Cells, newest: unknown[]];
 
 /** Up to this many panes are added up afresh for each window, which is quicker than a sweep. */
 const FEW_PANES = 6;
@@ -60,9 +56,7 @@ export class FixedState implements RuleState {
   }
 
   load(saved: unknown): void {
-    for (const [first, last, cells, newest] of saved as SavedPane[]) {
-      this.insert({ first, last, cells, newest: newest.length > 0 ? inflateEvents(newest) : NO_EVENTS, owned: true });
-    }
+    for (const pane of inflatePanes(saved as unknown[])) this.insert(pane);
   }
 
   resume(watermark: number): void {
@@ -99,12 +93,7 @@ export class FixedState implements RuleState {
   }
 
   saveItems(items: readonly Item[]): unknown {
-    return (items as readonly Pane[]).map((pane): SavedPane => [
-      pane.first,
-      pane.last,
-      pane.cells,
-      flattenEvents(pane.newest),
-    ]);
+    return flattenPanes(items as readonly Pane[]);
   }
 
   private insert(pane: Pane): void {

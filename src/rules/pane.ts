@@ -1,6 +1,6 @@
 // A pane: the aggregates of one key's events that all count in the same fixed windows.
 import type { Cells } from './aggregates/aggregate';
-import { compareOrder, type Event } from './event';
+import { compareOrder, flattenEvents, inflateEvents, type Event } from './event';
 import type { Measure, Rule } from './rule';
 
 export interface Pane {
@@ -36,4 +36,27 @@ export function mergePane(into: Pane, from: Pane, measures: readonly Measure[], 
   if (from.newest.length > 0 && shown > 0)
     into.newest = [...into.newest, ...from.newest].sort(compareOrder).slice(-shown);
   return into;
+}
+
+/** Lays panes out in one flat list, for a snapshot. */
+export function flattenPanes(panes: readonly Pane[]): unknown[] {
+  const flat: unknown[] = [];
+  for (const { first, last, cells, newest } of panes)
+    flat.push(first, last, cells, newest.length > 0 ? flattenEvents(newest) : null);
+  return flat;
+}
+
+export function inflatePanes(flat: readonly unknown[]): Pane[] {
+  const panes: Pane[] = [];
+  for (let at = 0; at < flat.length; at += 4) {
+    const newest = flat[at + 3] ? inflateEvents(flat[at + 3] as unknown[]) : NO_EVENTS;
+    panes.push({
+      first: flat[at] as number,
+      last: flat[at + 1] as number,
+      cells: flat[at + 2] as Cells,
+      newest,
+      owned: true,
+    });
+  }
+  return panes;
 }

@@ -93,7 +93,13 @@ export class PaneBag extends Bag<number> implements Postbag {
     const panes: Pane[] = [];
     for (let at = this.byKey.get(key) ?? NONE; at !== NONE; at = cells[at + BEFORE] | 0) {
       const newest = this.newest.size > 0 ? (this.newest.get(at) ?? NO_EVENTS) : NO_EVENTS;
-      panes.push({ first: cells[at + FIRST], last: cells[at + LAST], cells: cells.slice(at, at + width), newest, owned: false });
+      panes.push({
+        first: cells[at + FIRST],
+        last: cells[at + LAST],
+        cells: cells.slice(at, at + width),
+        newest,
+        owned: false,
+      });
     }
     return panes.length > 1 ? panes.reverse() : panes;
   }

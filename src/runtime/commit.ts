@@ -1,8 +1,6 @@
 // The commit: state, timers, latches, source positions and new records are saved together or not at all.
 import type { Batch } from '../actors/batch';
-import { Shard } from '../actors/shard';
 import type { ActorSystem } from '../actors/system';
-import { Trigger } from '../actors/trigger';
 import type { SealedBatch } from '../records/sealed';
 import type { RecordWriter } from '../records/writer';
 import type { Tick } from '../rules/latch';
@@ -11,9 +9,8 @@ import type { Header } from '../store/header';
 import { CHECKPOINT } from '../store/keys';
 import { Outbox, START, type Place } from '../store/outbox';
 import { pack, read } from '../store/snapshot';
-import { States } from '../store/states';
-import { Timers } from '../store/timers';
 import type { Intake } from './intake';
+import { openKeys, type Keys } from './keys';
 import type { EngineSetup } from './setup';
 
 /** The pipeline's own state, saved with every commit. */
@@ -42,10 +39,9 @@ interface Parts {
   setup: EngineSetup;
   intake: Intake;
   outbox: Outbox;
-  states: States;
-  timers: Timers[];
-  shard: Shard;
-  trigger: Trigger;
+  keys: Keys;
+  /** Each rule's number in the store. */
+  ids: readonly number[];
 }
 
 const FIRST: Checkpoint = {
@@ -67,7 +63,7 @@ export class Committer {
     public checkpoint: Checkpoint,
   ) {}
 
-  /** Carries on from the last commit in the store. It loads no key. */
+  /** Carries on from the last commit in the store. */
   static async open(
     setup: EngineSetup,
     header: Header,
@@ -75,21 +71,13 @@ export class Committer {
     intake: Intake,
     writer: RecordWriter,
   ): Promise<Committer> {
-    const { store, plan, options, outlets, clock, log } = setup;
-    const { rules } = plan;
-    const { max_actors: most } = options.state;
+    const { store, outlets, log } = setup;
     const checkpoint = read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
     const ids = header.rules.map(({ id }) => id);
     const counts = new Map(checkpoint.states);
-    const states = new States(
-      store,
-      ids,
-      ids.map((id) => counts.get(id) ?? 0),
-    );
-    const timers = [
-      await Timers.open(store, 'state', checkpoint.watermark),
-      await Timers.open(store, 'latch', checkpoint.watermark),
-    ];
+    const stored = ids.map((id) => counts.get(id) ?? 0);
+    const keys =
+      setup.keys ?? (await openKeys({ ...setup, system, writer, watermark: checkpoint.watermark, ids, stored }));
     const outbox = await Outbox.open(
       store,
       checkpoint.outbox,
@@ -97,17 +85,15 @@ export class Committer {
       (sink, records) =>
         log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
     );
-    const trigger = new Trigger({ system, rules, ids, store, timers: timers[1], writer, clock, maxLatches: most });
-    const shard = new Shard({ system, rules, states, timers: timers[0], trigger, maxActors: most, log });
-    return new Committer({ setup, intake, outbox, states, timers, shard, trigger }, checkpoint);
+    return new Committer({ setup, intake, outbox, keys, ids }, checkpoint);
   }
 
   /** Where the watermark could go now, and whether that would close anything. */
   outlook(paused: boolean): Outlook & { closes: boolean } {
-    const { intake, timers, setup } = this.parts;
+    const { intake, keys, setup } = this.parts;
     const { watermark, horizon } = this.checkpoint;
     const now = setup.clock.now();
-    const due = Math.min(...timers.map((index) => index.nextDue()));
+    const { due } = keys.standing;
     const next = outlook(intake.ticks(now, paused), { watermark, due, horizon }, now);
     return { ...next, closes: next.watermark >= due };
   }
@@ -117,7 +103,7 @@ export class Committer {
    * that earlier commits left open.
    */
   async commit(batch: Batch, paused: boolean, flush: boolean, onSaved: (saved: Saved) => void): Promise<void> {
-    const { setup, intake, outbox, states, shard, trigger } = this.parts;
+    const { setup, intake, outbox, keys, ids } = this.parts;
     const { store, clock } = setup;
     // Actors may read the store, so it must hold the commit before.
     await this.saving;
@@ -133,18 +119,15 @@ export class Committer {
 
     // 1. Take the readers' positions and their batch, and wait until every key actor and the trigger have answered.
     const positions = intake.save(changes);
-    trigger.begin(tick);
-    const closing = Math.max(
-      before.closing,
-      await shard.run({ mail: batch.mail, committed: before.watermark, watermark, changes, commit }),
-    );
-    const horizon = Math.max(before.horizon, closing, await trigger.finish(changes, commit));
+    await keys.take(batch, { ...tick, committed: before.watermark, commit }, changes);
+    const closing = Math.max(before.closing, keys.standing.closing);
+    const horizon = Math.max(before.horizon, closing, keys.standing.resolving);
     const records = batch.writer.buffer.take();
 
     // 2. Write what changed and the new records as one batch, synced.
     const processed = clock.now();
     for (const sealed of records) outbox.append(sealed, processed, changes);
-    const stored = states.ids.map((id, rule): [number, number] => [id, states.stored[rule]]);
+    const stored = ids.map((id, rule): [number, number] => [id, keys.standing.states[rule]]);
     const checkpoint = (this.checkpoint = {
       commit,
       watermark,

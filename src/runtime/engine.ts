@@ -178,7 +178,7 @@ export class Engine {
       watermark: checkpoint.watermark === -Infinity ? null : iso(checkpoint.watermark),
       state: {
         keys: total(checkpoint.states.map(([, count]) => count)),
-        actors: this.committer!.parts.shard.actorCount,
+        actors: this.committer!.parts.keys.standing.actors,
       },
       totals: {
         read: tally.read,

@@ -2,7 +2,6 @@
 import type { Outlet } from '../actors/sink';
 import { systemClock } from '../clock';
 import { PipelineError } from '../errors';
-import { MIB } from '../limits';
 import { silentLog, type Log } from '../log';
 import type { Progress } from '../monitor/progress';
 import type { Summary } from '../monitor/summary';
@@ -11,12 +10,13 @@ import { preparePipeline, type Prepared } from '../pipeline/load';
 import type { Pipeline } from '../pipeline/schema';
 import { KINDS, type Kind, type RecordBatch, type Tag } from '../records/batch';
 import { recordsOf, type PicketRecord } from '../records/record';
-import { ordered } from '../rules/rule';
 import { createInputSource, createSource } from '../sources';
 import type { Source } from '../sources/source';
 import { openScratchStore } from '../store/level';
 import { Engine } from './engine';
+import { forReplay } from './ordered';
 import { innerOutlet, outletsOf } from './outlets';
+import type { Crew } from './threads/crew';
 
 export interface ReplayOptions {
   /** The kinds of record to give. Default: all. */
@@ -25,6 +25,8 @@ export interface ReplayOptions {
   sinks?: boolean;
   /** The most events in a batch. The records do not depend on it. */
   batch?: number;
+  /** How many threads read and hold keys. The records do not depend on it. */
+  workers?: number;
   /** Only events from this time on, and before that one, count. */
   from?: Instant;
   to?: Instant;
@@ -32,22 +34,7 @@ export interface ReplayOptions {
   onProgress?(progress: Progress): void;
 }
 
-/** Nobody waits for a commit, so batches are as big as memory likes; but input that trickles in still shows results. */
-const FLOW = { trigger: 500, max_batch: 250_000 };
-const MAX_OUTBOX = 16 * MIB;
-
-export function forReplay({ options, plan }: Prepared, batch = FLOW.max_batch): Prepared {
-  if (!Number.isInteger(batch) || batch < 1)
-    throw new PipelineError('the batch size must be a whole number of 1 or more');
-  return {
-    options: {
-      ...options,
-      flow: { ...options.flow, ...FLOW, max_batch: batch },
-      state: { ...options.state, max_outbox: MAX_OUTBOX },
-    },
-    plan: { ...plan, rules: plan.rules.map(ordered) },
-  };
-}
+const MOST_WORKERS = 64;
 
 function sourceFor({ options }: Prepared, inputs: readonly string[]): Promise<Source> {
   if (inputs.length > 0) return createInputSource(inputs);
@@ -60,7 +47,7 @@ function sourceFor({ options }: Prepared, inputs: readonly string[]): Promise<So
 export async function startReplay(
   pipeline: Pipeline,
   inputs: readonly string[],
-  { only = KINDS, sinks, batch, from, to, logger: log = silentLog, onProgress }: ReplayOptions,
+  { only = KINDS, sinks, batch, workers = 1, from, to, logger: log = silentLog, onProgress }: ReplayOptions,
   output: (wants: (tag: Tag) => boolean) => Outlet,
 ): Promise<Engine> {
   const prepared = forReplay(preparePipeline(pipeline), batch);
@@ -77,10 +64,27 @@ export async function startReplay(
   const delivered = sinks
     ? outletsOf({ ...options, sinks: options.sinks?.filter(({ type }) => type !== 'stdout') })
     : [];
+  if (!Number.isInteger(workers) || workers < 1 || workers > MOST_WORKERS) {
+    throw new PipelineError(`the number of workers must be a whole number from 1 to ${MOST_WORKERS}`);
+  }
+  let source = await sourceFor(prepared, inputs);
+  const store = await openScratchStore();
+  let keys: Crew | undefined;
+  if (workers > 1) {
+    const { Crew } = await import('./threads/crew');
+    const { splitSource } = await import('./threads/split-source');
+    keys = new Crew(
+      { pipeline: { ...pipeline, sinks: undefined, tests: undefined }, shards: workers, range },
+      prepared.plan.rules,
+      log,
+    );
+    source = splitSource(source, keys, options.time.watermark, options.flow.max_batch);
+  }
   return new Engine({
     ...prepared,
-    source: await sourceFor(prepared, inputs),
-    store: await openScratchStore(),
+    source,
+    store,
+    keys,
     outlets: [output(({ kind }) => only.includes(kind)), ...delivered],
     keepRefused: async (lines) => lines.forEach((record) => log.warn({ record }, 'a refused record')),
     clock: systemClock,

@@ -7,11 +7,14 @@ import type { Prepared } from '../pipeline/load';
 import type { SealedBatch } from '../records/sealed';
 import type { Source, SourceHost } from '../sources/source';
 import type { Store } from '../store/store';
+import type { Keys } from './keys';
 
 export interface EngineSetup extends Prepared {
   source: Source;
   /** The engine closes it. */
   store: Store;
+  /** Shards in other threads, in place of the engine's own. */
+  keys?: Keys;
   outlets: readonly Outlet[];
   /** Keeps records that sinks refuse, as NDJSON lines. */
   keepRefused(lines: readonly string[]): Promise<void>;

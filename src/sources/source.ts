@@ -1,6 +1,8 @@
 // What every source does: it reads ahead within a bound, and hands over buffers, partition by partition.
 import type { Clock } from '../clock';
 import type { Log } from '../log';
+import type { TallyCounts } from '../monitor/tally';
+import type { SealedBatch } from '../records/sealed';
 
 /** The unread bytes of a text, unzipped and in UTF-8 where it was UTF-16, with no byte-order mark. */
 export interface StreamChunk {
@@ -35,7 +37,21 @@ export interface FaultChunk {
   offset: number;
 }
 
-export type Chunk = StreamChunk | MessageChunk | FaultChunk;
+/** Events that another thread has already read and routed. It is consumed whole. */
+export interface DecodedChunk {
+  type: 'decoded';
+  /** What it adds to a batch. */
+  events: number;
+  items: number;
+  jsonCharacters: number;
+  newest: number;
+  /** Its mail, by shard. */
+  parcels: Uint8Array[];
+  records: SealedBatch[];
+  counts: TallyCounts;
+}
+
+export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
 
 /**
  * - `backlog`: there is more to read, here or on its way.

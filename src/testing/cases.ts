@@ -6,7 +6,7 @@ import type { TestOptions } from '../pipeline/schema';
 import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch } from '../records/sealed';
 import { Engine } from '../runtime/engine';
-import { forReplay } from '../runtime/replay';
+import { forReplay } from '../runtime/ordered';
 import { PushSource } from '../sources/push';
 import { MemoryStore } from '../store/memory';
 

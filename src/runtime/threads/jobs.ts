@@ -1,0 +1,51 @@
+// What the main thread of `replay --workers` asks of the others, and what they answer.
+import type { ReaderState } from '../../actors/reader';
+import type { TallyCounts } from '../../monitor/tally';
+import type { Pipeline } from '../../pipeline/schema';
+import type { SealedBatch } from '../../records/sealed';
+import type { DecodedChunk } from '../../sources/source';
+import type { Standing, Turn } from '../keys';
+
+export interface ThreadSetup {
+  pipeline: Pipeline;
+  shards: number;
+  range: { from: number; to: number };
+}
+
+export interface SplitJob {
+  type: 'split';
+  partition: { id: string; source: string; number: number };
+  /** In shared memory. */
+  bytes: Uint8Array;
+  last: boolean;
+  /** The reader's state at the split's start, or a guess at it. */
+  state: ReaderState | undefined;
+}
+
+export interface SplitAnswer {
+  chunk: DecodedChunk;
+  state: ReaderState;
+  /** How many of the bytes were whole records. */
+  used: number;
+  /** The least time among its events. */
+  oldest: number;
+}
+
+export interface TurnJob {
+  type: 'turn';
+  parcels: Uint8Array[];
+  turn: Turn;
+}
+
+export interface TurnAnswer {
+  standing: Standing;
+  records: SealedBatch[];
+  counts: TallyCounts;
+}
+
+export type Job = SplitJob | TurnJob | { type: 'close' };
+
+export type FromThread =
+  | { type: 'answer'; id: number; answer: unknown }
+  | { type: 'failure'; id: number; reason: string }
+  | { type: 'warning'; fields: object; message: string };

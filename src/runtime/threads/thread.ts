@@ -1,0 +1,120 @@
+// A thread of `replay --workers`. It reads any split that it is given, and holds one shard of the keys.
+import { parentPort, workerData } from 'node:worker_threads';
+import { Batch } from '../../actors/batch';
+import { packMail, unpackMail } from '../../actors/parcel';
+import { Reader } from '../../actors/reader';
+import { ActorSystem } from '../../actors/system';
+import { systemClock as clock } from '../../clock';
+import { messageOf } from '../../errors';
+import { silentLog } from '../../log';
+import { Tally } from '../../monitor/tally';
+import { preparePipeline } from '../../pipeline/load';
+import { RecordWriter } from '../../records/writer';
+import type { Partition } from '../../sources/source';
+import { openScratchStore } from '../../store/level';
+import { openKeys } from '../keys';
+import { forReplay } from '../ordered';
+import type { FromThread, Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, TurnJob } from './jobs';
+
+const { pipeline, shards, range } = workerData as ThreadSetup;
+const { plan, options } = forReplay(preparePipeline(pipeline));
+const { rules } = plan;
+const system = new ActorSystem();
+const tell = (news: FromThread): void => parentPort!.postMessage(news);
+const log = { ...silentLog, warn: (fields: object, message: string) => tell({ type: 'warning', fields, message }) };
+
+function newWriter(): { tally: Tally; writer: RecordWriter } {
+  const tally = new Tally(rules.length, plan.fields.length);
+  return { tally, writer: new RecordWriter(plan.name, rules, tally) };
+}
+
+const reading = newWriter();
+const keyed = newWriter();
+const opening = openScratchStore().then(async (store) => {
+  const share = { ...options, state: { ...options.state, max_actors: Math.ceil(options.state.max_actors / shards) } };
+  const [ids, stored] = [rules.map(({ index }) => index), rules.map(() => 0)];
+  const keys = await openKeys({
+    plan,
+    options: share,
+    store,
+    clock,
+    log,
+    system,
+    writer: keyed.writer,
+    watermark: -Infinity,
+    ids,
+    stored,
+  });
+  return { store, keys };
+});
+// The first job that needs it reports the failure.
+opening.catch(() => {});
+
+async function readSplit({ partition: names, bytes: shared, last, state }: SplitJob): Promise<SplitAnswer> {
+  const { tally, writer } = reading;
+  const bytes = Buffer.from(shared.buffer, shared.byteOffset, shared.length);
+  let used: number | undefined;
+  const partition: Partition = {
+    ...names,
+    status: () => 'backlog',
+    peek: () => (used === undefined ? { type: 'stream', bytes, last } : undefined),
+    consume: (amount) => void (used = amount),
+    position: () => null,
+    lag: () => 0,
+  };
+  const reader = new Reader(
+    { system, plan, format: options.format, time: options.time, tally, range, clock, log },
+    partition,
+    state,
+  );
+  const batch = new Batch(rules, Infinity, -Infinity, writer);
+  await reader.read(batch).finally(() => reader.stop());
+  const { events, items, jsonCharacters } = batch;
+  const [parcels, records] = [packMail(rules, batch.mail, shards), writer.buffer.take()];
+  const chunk = {
+    type: 'decoded',
+    events,
+    items,
+    jsonCharacters,
+    newest: reader.newest,
+    parcels,
+    records,
+    counts: tally.take(),
+  } as const;
+  return { chunk, state: reader.save(), used: used!, oldest: reader.oldest };
+}
+
+let saving: Promise<void> | undefined;
+
+async function takeTurn({ parcels, turn }: TurnJob): Promise<TurnAnswer> {
+  const { store, keys } = await opening;
+  const batch = new Batch(rules, Infinity, turn.committed, keyed.writer);
+  for (const parcel of parcels) unpackMail(rules, parcel, batch.mail);
+  await saving;
+  const changes = store.changes();
+  await keys.take(batch, turn, changes);
+  (saving = changes.write(false)).catch(() => {});
+  return { standing: keys.standing, records: keyed.writer.buffer.take(), counts: keyed.tally.take() };
+}
+
+async function close(): Promise<void> {
+  const { store } = await opening;
+  system.stop();
+  await store.close();
+}
+
+/** Splits share a writer, so they go one at a time. */
+let lastSplit: Promise<unknown> = Promise.resolve();
+
+parentPort!.on('message', ({ id, job }: { id: number; job: Job }) => {
+  const work =
+    job.type === 'split'
+      ? (lastSplit = lastSplit.then(() => readSplit(job)))
+      : job.type === 'turn'
+        ? takeTurn(job)
+        : close();
+  work.then(
+    (answer) => tell({ type: 'answer', id, answer }),
+    (error: unknown) => tell({ type: 'failure', id, reason: messageOf(error) }),
+  );
+});
