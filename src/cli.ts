@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 // The `picket` command. Each command loads what it needs when it runs, so that start-up stays quick.
+import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError } from 'commander';
 import { addDemo } from './cli/demo';
 import { addReplay } from './cli/replay';
@@ -21,6 +22,11 @@ function exitCodeOf(error: unknown): number {
   for (const line of `picket: ${text}`.split('\n')) say(line);
   return error instanceof PipelineError ? 2 : 1;
 }
+
+// By default V8 lets a big heap grow to four times what is in use before it collects.
+setFlagsFromString('--heap-growing-percent=40');
+// Some keys' state lives long, from which V8 would conclude that all of it does, and make it in the old generation.
+setFlagsFromString('--no-allocation-site-pretenuring');
 
 const program = new Command('picket').description(description).version(version).exitOverride();
 for (const add of [addReplay, addRun, addValidate, addTest, addSimulate, addDemo]) add(program);

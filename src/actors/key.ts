@@ -47,6 +47,8 @@ const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b
 export class KeyActor implements Behaviour<Work> {
   /** Whether it has worked since the shard last looked for quiet actors. */
   used = false;
+  /** Whether the shard has let it stay. */
+  queued = false;
   /** How many states it holds. */
   size = 0;
   private readonly actor: Actor<Work>;
@@ -56,8 +58,8 @@ export class KeyActor implements Behaviour<Work> {
 
   constructor(
     system: ActorSystem,
-    readonly group: number,
-    readonly name: string,
+    public group: number,
+    public name: string,
   ) {
     this.actor = system.spawn(this);
   }
@@ -67,9 +69,7 @@ export class KeyActor implements Behaviour<Work> {
     this.used = true;
   }
 
-  /** Its states stay in the store, for the next actor of its name. */
-  stop(states: States): void {
-    this.unload(states);
+  stop(): void {
     this.actor.stop();
   }
 
@@ -160,7 +160,8 @@ export class KeyActor implements Behaviour<Work> {
       round.timers.add((entry.timer = due), states.ids[rule.index], key);
   }
 
-  private unload(states: States): void {
+  /** Its states stay in the store, for the next actor of its name. */
+  unload(states: States): void {
     if (this.only) states.unload(this.only);
     for (const entries of this.more ?? []) entries?.forEach((entry) => states.unload(entry));
     this.only = this.more = undefined;

@@ -200,11 +200,8 @@ export class Reader implements Behaviour<Read> {
   }
 
   private newDecoder(format: FormatOptions, saved: unknown): Decoder {
-    return createDecoder(format, {
-      fields: this.setup.plan.fields,
-      row: this.scanner.row,
-      consumer: this.scanner,
-      saved,
-    });
+    const { fields, deferred, timeSlot: slot, timeIsRead } = this.setup.plan;
+    const time = slot === undefined || timeIsRead ? undefined : { slot, format: this.setup.time.format };
+    return createDecoder(format, { fields, deferred, time, row: this.scanner.row, consumer: this.scanner, saved });
   }
 }

@@ -17,6 +17,8 @@ export interface Current extends Order {
   readonly row: Row;
   /** The later of its own watermark and the pipeline's. */
   watermark: number;
+  /** Fills in the slots that no `where` reads. */
+  complete(): void;
   json(): string;
 }
 
@@ -54,7 +56,10 @@ export class Router {
   /** False if the event is late for the rule. */
   private offer(rule: Rule, current: Current, batch: Batch): boolean {
     const { where, window } = rule;
-    if (where !== undefined && !isTrue(where(current.row))) return true;
+    if (where !== undefined) {
+      if (!isTrue(where(current.row))) return true;
+      current.complete();
+    }
     const tally = this.tally.rules[rule.index];
     tally.matched++;
     const key = this.keyOf(rule, current.row);

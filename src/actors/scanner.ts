@@ -90,6 +90,10 @@ export class Scanner implements EventConsumer, Current {
     return !this.take(line) || this.refuse(reason, raw);
   }
 
+  complete(): void {
+    this.decoder.complete?.();
+  }
+
   /** The whole event, with its computed fields. */
   json(): string {
     if (this.whole !== undefined) return this.whole;

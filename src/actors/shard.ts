@@ -38,6 +38,7 @@ interface Run extends Step {
 
 /** This many key actors work at a time, which bounds the results that wait for the trigger. */
 const WAVE = 128;
+const ADMIT_ONE_IN = 16;
 
 /** Whose states an actor is to work on: a rule, then a key, and so on. */
 type Addresses = (Rule | string)[];
@@ -76,6 +77,9 @@ export class Shard implements Behaviour<Run> {
   /** The actors, from `turn` on, in the order in which they are looked at for eviction. Some may have stopped. */
   private queue: KeyActor[] = [];
   private turn = 0;
+  private newcomers = 0;
+  /** Newcomers that could not stay, emptied, for the next ones: making and stopping an actor costs more than its work. */
+  private readonly spare: KeyActor[] = [];
   private readonly rulesById: Map<number, Rule>;
   /** Those that had no state left after the last step. */
   private emptied: KeyActor[] = [];
@@ -113,7 +117,7 @@ export class Shard implements Behaviour<Run> {
       reply: wave,
     };
     const finishWave = async (): Promise<void> => {
-      for (const actor of await wave.finish()) if (actor.size === 0) this.emptied.push(actor);
+      await wave.finish().then((actors) => actors.forEach((actor) => this.review(actor)));
       if (effects.results.length > 0) trigger.take(effects.results);
       effects.results = [];
       this.evict();
@@ -164,18 +168,31 @@ export class Shard implements Behaviour<Run> {
   private actorOf(group: number, name: string): KeyActor {
     let actor = this.actors[group].get(name);
     if (!actor) {
-      actor = new KeyActor(this.setup.system, group, name);
+      actor = this.spare.pop() ?? new KeyActor(this.setup.system, group, name);
+      actor.group = group;
+      actor.name = name;
       this.actors[group].set(name, actor);
-      this.queue.push(actor);
       this.actorCount++;
     }
     return actor;
   }
 
+  /** After its work. Where there is no room, most newcomers stop at once, so a stream of one-off keys cannot push out busy ones. */
+  private review(actor: KeyActor): void {
+    if (!actor.queued) {
+      if (this.actorCount > this.setup.maxActors && this.newcomers++ % ADMIT_ONE_IN !== 0) return this.retire(actor);
+      actor.queued = true;
+      this.queue.push(actor);
+    }
+    if (actor.size === 0) this.emptied.push(actor);
+  }
+
   private retire(actor: KeyActor): void {
     if (this.actors[actor.group].get(actor.name) !== actor) return;
     this.actors[actor.group].delete(actor.name);
-    actor.stop(this.setup.states);
+    actor.unload(this.setup.states);
+    if (actor.queued || this.spare.length >= WAVE) actor.stop();
+    else this.spare.push(actor);
     this.actorCount--;
   }
 

@@ -1,5 +1,7 @@
 // nact, typed, and with its traps kept in one place.
 import * as nact from 'nact';
+// @ts-expect-error -- it has no types
+import * as systems from 'nact/lib/system-map';
 
 export interface Actor<Message> {
   send(message: Message): void;
@@ -17,40 +19,56 @@ export interface Behaviour<Message> {
 
 type Ref = nact.Ref<unknown>;
 
-const dispatch = nact.dispatch as (to: Ref, message: unknown, sender: Ref) => void;
-
-function receive(behaviour: Behaviour<unknown>, message: unknown): unknown {
-  const working = behaviour.receive(message);
+function receive(this: Innards, behaviour: Behaviour<unknown>, message: unknown): unknown {
+  const working = this.stopped ? undefined : behaviour.receive(message);
   return working ? working.then(() => behaviour) : behaviour;
 }
 
-class Handle<Message> implements Actor<Message> {
-  readonly ref: Ref;
+/** `reset` goes back to the same behaviour, which `restart` has put right. */
+async function onCrash(this: Innards, message: unknown, error: unknown, decisions: { reset: symbol }): Promise<symbol> {
+  await this.initialState.restart(error, message);
+  return decisions.reset;
+}
 
-  constructor(
-    parent: Ref,
-    name: string,
-    private readonly behaviour: Behaviour<Message>,
-    private readonly living: Set<Actor<never>>,
-  ) {
-    const onCrash = this.onCrash.bind(this);
-    // `reset` goes back to this same object, which `restart` has put right.
-    this.ref = nact.spawn(parent, receive as never, name, { initialState: behaviour, onCrash } as never);
-    living.add(this);
+/** nact's own object for an actor. There can be hundreds of thousands, so it pays to use it directly, and to slim it. */
+interface Innards {
+  initialState: Behaviour<unknown>;
+  stopped: boolean;
+  immediate: unknown;
+  path: unknown;
+  reference: unknown;
+  children: Map<string, Innards>;
+  childReferences: Map<string, unknown>;
+  dispatch(message: unknown, sender: Ref): void;
+  stop(): void;
+  createContext(): unknown;
+  createContextWithMailbox(): unknown;
+}
+
+const NO_CHILDREN = new Map<string, never>();
+
+function itself(this: Innards): Innards {
+  return this;
+}
+
+class Handle<Message> implements Actor<Message> {
+  constructor(private readonly actor: Innards) {
+    // No actor has children, and the actor itself serves as the context that nact would make for each message.
+    actor.children = actor.childReferences = NO_CHILDREN;
+    actor.createContext = actor.createContextWithMailbox = itself;
+    // Nothing looks an actor up by its path.
+    actor.path = actor.reference = undefined;
   }
 
   send(message: Message): void {
-    dispatch(this.ref, message, NOBODY);
+    if (this.actor.stopped) return;
+    this.actor.dispatch(message, NOBODY);
+    // It would keep alive every other task of its turn of the event loop. `receive` makes up for `stop` not cancelling it.
+    this.actor.immediate = undefined;
   }
 
   stop(): void {
-    nact.stop(this.ref);
-    this.living.delete(this);
-  }
-
-  private async onCrash(message: Message, error: unknown, decisions: { reset: symbol }): Promise<symbol> {
-    await this.behaviour.restart(error, message);
-    return decisions.reset;
+    if (!this.actor.stopped) this.actor.stop();
   }
 }
 
@@ -58,8 +76,8 @@ class Handle<Message> implements Actor<Message> {
 const NOBODY = new nact.Nobody();
 
 export class ActorSystem {
-  private readonly root = nact.start();
-  private readonly living = new Set<Actor<never>>();
+  private readonly root = nact.start() as Ref & { name: string };
+  private readonly parent = systems.find(this.root.name) as Innards;
   private spawned = 0;
 
   /**
@@ -67,12 +85,15 @@ export class ActorSystem {
    * Names never repeat, since a new actor of an old name would get the old one's mail.
    */
   spawn<Message>(behaviour: Behaviour<Message>): Actor<Message> {
-    return new Handle(this.root, `a${(this.spawned++).toString(36)}`, behaviour, this.living);
+    const name = `a${(this.spawned++).toString(36)}`;
+    nact.spawn(this.root, receive as never, name, { initialState: behaviour, onCrash, afterStop: itself } as never);
+    this.parent.childReferences.delete(name);
+    return new Handle(this.parent.children.get(name)!);
   }
 
   /** nact leaves children running, so each is stopped here. */
   stop(): void {
-    for (const actor of this.living) actor.stop();
+    for (const actor of this.parent.children.values()) actor.stop();
     nact.stop(this.root);
   }
 }

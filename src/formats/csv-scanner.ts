@@ -4,7 +4,9 @@ import { isUtf8 } from 'node:buffer';
 import type { Row } from '../expr/value';
 import { withDecimalPoint } from './csv-cells';
 import { fold } from './csv-header';
+import type { TimeSlot } from './decoder';
 import { Interner } from './intern';
+import { readTime } from './time-bytes';
 
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
@@ -32,6 +34,7 @@ export class CsvScanner {
     indexes: readonly number[],
     private readonly commas: Commas,
     private readonly row: Row,
+    private readonly time?: TimeSlot,
   ) {
     this.separator = delimiter.charCodeAt(0);
     this.bounds = new Int32Array(header.length * 2);
@@ -77,7 +80,7 @@ export class CsvScanner {
       const from = indexes[slot] < 0 ? 0 : bounds[indexes[slot] * 2];
       const to = indexes[slot] < 0 ? 0 : bounds[indexes[slot] * 2 + 1];
       if (from === to) row[slot] = null;
-      else {
+      else if (slot !== this.time?.slot || !readTime(bytes, from, to, row, this.time)) {
         const text = this.ascii ? this.texts[slot].read(bytes, from, to) : bytes.toString('utf8', from, to);
         row[slot] = this.commas === 'never' ? text : withDecimalPoint(text, this.commas === 'always');
       }

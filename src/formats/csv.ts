@@ -180,7 +180,7 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
       names.includes(field) ? names.indexOf(field) : names.findIndex((name) => fold(name) === fold(field)),
     );
     const commas = decimal === ',' ? 'always' : decimal === undefined && delimiter === ';' ? 'perhaps' : 'never';
-    const scanner = new CsvScanner(delimiter, cells, indexes, commas, row);
+    const scanner = new CsvScanner(delimiter, cells, indexes, commas, row, this.setup.time);
     return { columns: new Columns(names, []), indexes, commas, scanner };
   }
 }

@@ -8,9 +8,19 @@ export interface EventConsumer {
   invalid(reason: string, raw: string, line: number): boolean;
 }
 
+export interface TimeSlot {
+  slot: number;
+  /** The pipeline's `time.format`. */
+  format: string;
+}
+
 export interface DecoderSetup {
   /** The names that the plan reads. Before each event, the decoder sets `row[i]` to `fields[i]`'s value, or null. */
   fields: readonly string[];
+  /** Nothing but the time parser reads this slot, so the decoder may fill it with a number that means the same time. */
+  time?: TimeSlot;
+  /** Slots that are read only after `complete` is called. Until then, they need only show whether they are null. */
+  deferred?: readonly number[];
   /** Slots from `fields.length` on are the reader's. */
   row: Row;
   consumer: EventConsumer;
@@ -27,6 +37,8 @@ export interface Decoder {
   stream(bytes: Buffer, last: boolean): number;
   /** Decodes all of one message, which may hold any number of events, whether or not the consumer has room. */
   message(bytes: Buffer, start: number, end: number): void;
+  /** During `event`: fills in the deferred slots, if the decoder has put any off. */
+  complete?(): void;
   /** During `event`: the whole event as a JSON object on one line. The text does not keep `bytes` alive. */
   json(): string;
   /** Plain data that lets a new decoder carry on after the bytes that this one is done with. It is stored. */

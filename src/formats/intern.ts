@@ -2,7 +2,7 @@
 
 const FEWEST_SLOTS = 1 << 10;
 const MOST_SLOTS = 1 << 18;
-const PROBES = 4;
+const MOST_PROBES = 32;
 const LONGEST = 64;
 /** Up to this length, building a string here is quicker than a call into Node. */
 const LONGEST_BUILT = 24;
@@ -11,27 +11,30 @@ const TRIAL = 1 << 17;
 /** How many reads pass the table by, after a trial in which nearly all were new. */
 const REST = 1 << 22;
 
-/** A text of up to this length fits the numbers that are kept of it, so finding it never touches the string. */
-const LONGEST_PACKED = 12;
-
 /**
  * One for the process, so that its size does not grow with the partitions. It never affects a result. It grows with the
  * texts, since a small table stays in the processor's cache.
  */
 class Table {
   readonly texts: string[];
-  /** For each text, three words of its bytes and then its length. Longer texts are folded into the same words. */
+  /** For each text, its hash, and where its words are in `words`. */
   readonly marks: Int32Array;
   readonly shift: number;
+  /** Each text's length, then its bytes, four to a word. So finding a text never touches its string. */
+  readonly words: Int32Array;
+  used = 1;
   filled = 0;
 
   constructor(readonly slots: number) {
     this.texts = new Array<string>(slots).fill('');
-    this.marks = new Int32Array(slots * 4).fill(-1);
+    this.marks = new Int32Array(slots * 2);
+    this.words = new Int32Array(slots * 4);
     this.shift = Math.clz32(slots) + 1;
   }
 }
 
+/** The text being read, as the table keeps it. */
+const current = new Int32Array(1 + LONGEST / 4);
 let table = new Table(FEWEST_SLOTS);
 const scratch = Array.from({ length: LONGEST_BUILT + 1 }, (_, length) => Array.from({ length }, () => 0));
 
@@ -58,39 +61,44 @@ export class Interner {
       this.misses = 0;
     }
 
-    let a = 0;
-    let b = 0;
-    let c = 0;
+    let size = 1;
+    let hash = (current[0] = length);
     let at = start;
-    for (const stop = Math.min(end, start + 4); at < stop; at++) a = (a << 8) | bytes[at];
-    for (const stop = Math.min(end, start + 8); at < stop; at++) b = (b << 8) | bytes[at];
-    for (; at < end; at++) c = (Math.imul(c, 131) + bytes[at]) | 0;
-    const { texts, marks, slots, shift } = table;
-    const home = Math.imul(Math.imul(Math.imul(a, 0x2c1b3c6d) + b, 0x297a2d39) + c, 0x9e3779b1 | 0) >>> shift;
-    let slot = (home + (this.misses % PROBES)) & (slots - 1);
-    for (let probe = 0; probe < PROBES; probe++) {
-      const tried = (home + probe) & (slots - 1);
-      const mark = tried * 4;
-      if (marks[mark] === a && marks[mark + 1] === b && marks[mark + 2] === c && marks[mark + 3] === length) {
-        if (length <= LONGEST_PACKED || isSpelled(texts[tried], bytes, start)) return texts[tried];
-      } else if (marks[mark + 3] < 0) {
-        slot = tried;
-        table.filled++;
-        break;
-      }
+    for (; at + 4 <= end; at += 4) {
+      const word = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+      hash = Math.imul(hash ^ (hash >>> 15) ^ (current[size++] = word), 0x9e3779b1 | 0);
+    }
+    if (at < end) {
+      let word = 0;
+      for (; at < end; at++) word = (word << 8) | bytes[at];
+      hash = Math.imul(hash ^ (hash >>> 15) ^ (current[size++] = word), 0x9e3779b1 | 0);
+    }
+    const { texts, marks, words, slots, shift } = table;
+    let slot = hash >>> shift;
+    for (; marks[slot * 2 + 1] !== 0; slot = (slot + 1) & (slots - 1)) {
+      if (marks[slot * 2] !== hash) continue;
+      const from = marks[slot * 2 + 1];
+      let same = 0;
+      while (same < size && words[from + same] === current[same]) same++;
+      if (same === size) return texts[slot];
     }
     this.misses++;
-    const text = (texts[slot] = build(bytes, start, end));
-    marks[slot * 4] = a;
-    marks[slot * 4 + 1] = b;
-    marks[slot * 4 + 2] = c;
-    marks[slot * 4 + 3] = length;
-    if (table.filled * 3 > slots && slots < MOST_SLOTS) table = new Table(slots * 2);
-    return text;
+    return remember(slot, hash, size, build(bytes, start, end));
   }
 }
 
-function isSpelled(text: string, bytes: Buffer, start: number): boolean {
-  for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) !== bytes[start + i]) return false;
-  return true;
+function remember(slot: number, hash: number, size: number, text: string): string {
+  const { texts, marks, words, slots, shift } = table;
+  // Texts made to share a hash would make every search long.
+  const isCrowded = ((slot - (hash >>> shift)) & (slots - 1)) > MOST_PROBES;
+  if (table.used + size > words.length || table.filled * 2 > slots) {
+    table = new Table(Math.min(slots * 2, MOST_SLOTS));
+  } else if (!isCrowded) {
+    texts[slot] = text;
+    marks[slot * 2] = hash;
+    marks[slot * 2 + 1] = table.used;
+    for (let i = 0; i < size; i++) words[table.used++] = current[i];
+    table.filled++;
+  }
+  return text;
 }

@@ -12,7 +12,7 @@ const OPEN_OBJECT = 0x7b;
 
 export class JsonRecord {
   readonly syntax = new JsonSyntax();
-  private readonly scanner: JsonScanner;
+  readonly scanner: JsonScanner;
   private bytes: Buffer = Buffer.alloc(0);
   private start = 0;
   private end = 0;
@@ -21,7 +21,7 @@ export class JsonRecord {
     private readonly options: OptionsOf<'json'>,
     private readonly setup: DecoderSetup,
   ) {
-    this.scanner = new JsonScanner(setup.fields, setup.row, this.syntax);
+    this.scanner = new JsonScanner(setup.fields, setup.row, this.syntax, setup);
   }
 
   /** Returns where the value ends, having filled the row if it is an object; or -1, with the fault in `syntax`. */

@@ -3,10 +3,12 @@
 import { isUtf8 } from 'node:buffer';
 import { lookUp, type Row, type Value } from '../expr/value';
 import { MAX_NESTING } from '../limits';
+import type { DecoderSetup } from './decoder';
 import { Interner } from './intern';
 import { type Member, Shape } from './json-shape';
 import type { JsonSyntax } from './json-syntax';
 import { numberOf, parseJson } from './json-text';
+import { readUtc } from './time-bytes';
 
 const SPACE = 0x20;
 const QUOTE = 0x22;
@@ -21,6 +23,9 @@ const CLOSE_OBJECT = 0x7d;
 /** Each is exact as a double, so dividing an exact integer by one rounds just as parsing the digits would. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
+/** Stands in the row for a text that has not been made. */
+const PUT_OFF: Value = [];
+
 function startsWith(view: DataView, at: number, end: number, member: Member): boolean {
   const { length, words } = member;
   if (length === 0 || at + length > end) return false;
@@ -29,12 +34,34 @@ function startsWith(view: DataView, at: number, end: number, member: Member): bo
   return view.getInt32(at + length - 4, true) === words[last];
 }
 
+/** Where the closing quote is, if the text before it is printable ASCII with no escapes; or -1. */
+function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): number {
+  // Four bytes at a time: subtracting sets a byte's top bit if it is a quote, a backslash or a control character.
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    const marks = (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080;
+    if (marks === 0) continue;
+    at += (31 - Math.clz32(marks & -marks)) >> 3;
+    return bytes[at] === QUOTE ? at : -1;
+  }
+  for (; at < end; at++) {
+    if (bytes[at] === QUOTE) return at;
+    if (bytes[at] < SPACE || bytes[at] === BACKSLASH || bytes[at] > 0x7f) break;
+  }
+  return -1;
+}
+
 /** Its methods return where they ended, or -1 to give up. */
 export class JsonScanner {
   private readonly root: Shape | undefined;
   private readonly keys = new Interner();
   /** By slot, the number of the last record that set a dotted field. */
   private readonly filled: Float64Array;
+  /** Where an ISO time may go as milliseconds, or -1. */
+  private readonly isoSlot: number;
+  private readonly deferred: readonly number[];
+  /** By slot, where the text is that has been put off. */
+  private readonly putOff: ({ start: number; end: number; texts: Interner } | undefined)[];
   private record = 0;
   /** Something was decoded as UTF-8, which is right only if all of the record is. */
   private assumedUtf8 = false;
@@ -47,7 +74,11 @@ export class JsonScanner {
     fields: readonly string[],
     private readonly row: Row,
     private readonly syntax: JsonSyntax,
+    { time, deferred = [] }: Pick<DecoderSetup, 'time' | 'deferred'> = {},
   ) {
+    this.deferred = deferred;
+    this.putOff = fields.map((_, slot) => (deferred.includes(slot) ? { start: 0, end: 0, texts: new Interner() } : undefined));
+    this.isoSlot = time?.format === 'auto' ? time.slot : -1;
     const wanted = fields.map((name, slot) => ({ name, slot, dotted: name.includes('.') }));
     // A member has room for one slot.
     this.root = new Set(fields).size === fields.length ? new Shape(wanted) : undefined;
@@ -69,6 +100,15 @@ export class JsonScanner {
     return stop > 0 && this.assumedUtf8 && !isUtf8(bytes.subarray(start, stop)) ? -1 : stop;
   }
 
+  complete(): void {
+    const { row, deferred } = this;
+    for (let i = 0; i < deferred.length; i++) {
+      if (row[deferred[i]] !== PUT_OFF) continue;
+      const { start, end, texts } = this.putOff[deferred[i]]!;
+      row[deferred[i]] = texts.read(this.bytes, start, end);
+    }
+  }
+
   private object(shape: Shape, bytes: Buffer, at: number, end: number, depth: number): number {
     const { syntax, view } = this;
     if (++at < end && bytes[at] <= SPACE) at = syntax.space(bytes, at, end);
@@ -86,7 +126,7 @@ export class JsonScanner {
 
       if (member.inner !== undefined || member.dotted) at = this.path(member, bytes, at, end, depth);
       else if (member.slot >= 0) at = this.value(member, bytes, at, end, depth);
-      else at = syntax.value(bytes, at, end, depth);
+      else at = (bytes[at] === QUOTE && plainEnd(bytes, view, at + 1, end) + 1) || syntax.value(bytes, at, end, depth);
       if (at < 0) return -1;
 
       if (at < end && bytes[at] <= SPACE) at = syntax.space(bytes, at, end);
@@ -141,6 +181,13 @@ export class JsonScanner {
   private value(member: Member, bytes: Buffer, at: number, end: number, depth: number): number {
     const byte = bytes[at];
     if (byte === QUOTE) {
+      const timeEnd = member.slot === this.isoSlot ? readUtc(bytes, at + 1, end, this.row, member.slot) : -1;
+      if (timeEnd > 0 && timeEnd < end && bytes[timeEnd] === QUOTE) return timeEnd + 1;
+      const place = this.putOff[member.slot];
+      if (place !== undefined && (place.end = plainEnd(bytes, this.view, (place.start = at + 1), end)) > 0) {
+        this.row[member.slot] = PUT_OFF;
+        return place.end + 1;
+      }
       const stop = this.string(member.texts, bytes, at, end);
       this.row[member.slot] = this.text;
       return stop;
@@ -152,13 +199,10 @@ export class JsonScanner {
   }
 
   private string(texts: Interner, bytes: Buffer, start: number, end: number): number {
-    for (let at = start + 1; at < end; at++) {
-      const byte = bytes[at];
-      if (byte === QUOTE) {
-        this.text = texts.read(bytes, start + 1, at);
-        return at + 1;
-      }
-      if (byte < SPACE || byte === BACKSLASH || byte > 0x7f) break;
+    const quote = plainEnd(bytes, this.view, start + 1, end);
+    if (quote > 0) {
+      this.text = texts.read(bytes, start + 1, quote);
+      return quote + 1;
     }
     const stop = this.syntax.string(bytes, start, end);
     if (stop > 0) this.text = JSON.parse(this.decode(bytes, start, stop)) as string;

@@ -56,6 +56,10 @@ export class JsonDecoder implements Decoder {
     this.place = place;
   }
 
+  complete(): void {
+    this.record.scanner.complete();
+  }
+
   json(): string {
     return this.record.json();
   }

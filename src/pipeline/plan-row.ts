@@ -25,6 +25,9 @@ export function readerOf(found: number | Evaluate): Evaluate {
 export class RowLayout {
   readonly fields: string[] = [];
   readonly readBy: string[] = [];
+  /** The fields that are needed to tell whether any rule takes an event. */
+  readonly readFirst = new Set<string>();
+  readonly readAgain = new Set<string>();
   readonly metadata: Partial<Record<Metadata, number>> = {};
   private readonly computed = new Map<string, number>();
 
@@ -34,7 +37,9 @@ export class RowLayout {
     private readonly zone: string | undefined,
   ) {}
 
-  field(name: string, reader: string): number {
+  field(name: string, reader: string, afterWhere = false): number {
+    if (!afterWhere) this.readFirst.add(name);
+    if (this.fields.includes(name)) this.readAgain.add(name);
     if (!this.fields.includes(name)) {
       this.fields.push(name);
       this.readBy.push(reader);
@@ -48,15 +53,15 @@ export class RowLayout {
     return this.width++;
   }
 
-  scope(reader: string): Scope {
-    return { zone: this.zone, name: (name, at) => this.find(name, at, reader) };
+  scope(reader: string, afterWhere = false): Scope {
+    return { zone: this.zone, name: (name, at) => this.find(name, at, reader, afterWhere) };
   }
 
-  private find(name: string, at: number, reader: string): number | Evaluate {
+  private find(name: string, at: number, reader: string, afterWhere: boolean): number | Evaluate {
     const known = METADATA.find((other) => other === name);
     if (known) return (this.metadata[known] ??= this.width++);
     const meant = name.startsWith('$') && nearest(name, METADATA);
     if (meant) throw new ExpressionError(`there is no ${name}; did you mean ${meant}?`, at);
-    return findSlot(this.computed, name) ?? this.field(name, reader);
+    return findSlot(this.computed, name) ?? this.field(name, reader, afterWhere);
   }
 }

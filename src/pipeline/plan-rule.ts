@@ -5,7 +5,7 @@ import { toText, type Row } from '../expr/value';
 import { MAX_SLIDES } from '../limits';
 import type { Alert, Emit, Rule, Window } from '../rules/rule';
 import { FrameLayout } from './plan-frame';
-import { readerOf } from './plan-row';
+import { readerOf, type RowLayout } from './plan-row';
 import { compileAt, placed } from './plan-syntax';
 import type { RuleOptions } from './rule-schema';
 import { formatDuration } from './units';
@@ -91,12 +91,13 @@ function spellWindow(window: Window): string {
     : `sliding ${length} every ${formatDuration(window.step)}`;
 }
 
-export function planRule(options: RuleOptions, index: number, group: number, row: Scope): Rule {
+export function planRule(options: RuleOptions, index: number, group: number, fields: RowLayout): Rule {
   const { name, by } = options;
   const path = ['rules', index];
   const twice = by.find((field, i) => by.indexOf(field) < i);
   if (twice) throw new PipelineError(`${twice} is listed twice`, [...path, 'by']);
-  const where = options.where === undefined ? undefined : compileAt(options.where, row, [...path, 'where']);
+  const row = fields.scope(`rule ${name}`, true);
+  const where = options.where === undefined ? undefined : compileAt(options.where, fields.scope(`rule ${name}`), [...path, 'where']);
   const readKey = by.map((field) => readerOf(placed(field, [...path, 'by'], () => row.name(field, 0))));
   const window = planWindow(options, path);
   const frame = new FrameLayout(row, by, window.type === 'fixed');

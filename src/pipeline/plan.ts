@@ -12,10 +12,14 @@ export interface Plan {
   name: string;
   /** The names that the decoder fills the first slots of the row with. */
   fields: readonly string[];
+  /** The slots that are read only for events that pass some rule's `where`. */
+  deferred: readonly number[];
   rowWidth: number;
   /** The slot of the event's time, or undefined for `$received`. */
   timeSlot: number | undefined;
   timeField: string;
+  /** Whether expressions read that field too. */
+  timeIsRead: boolean;
   /** The slot of each `$name` that is read. */
   metadata: Partial<Record<Metadata, number>>;
   computed: readonly { name: string; slot: number; evaluate: Evaluate }[];
@@ -38,10 +42,13 @@ function build(options: PipelineOptions, layout: RowLayout): Plan {
       throw new PipelineError(`two rules are named '${rule.name}': rename one`, ['rules', index, 'name']);
     }
     if (!groups.includes(rule.by[0])) groups.push(rule.by[0]);
-    return planRule(rule, index, groups.indexOf(rule.by[0]), layout.scope(`rule ${rule.name}`));
+    return planRule(rule, index, groups.indexOf(rule.by[0]), layout);
   });
   const { fields, readBy, metadata, width: rowWidth } = layout;
-  return { name: options.name, fields, readBy, rowWidth, timeSlot, timeField, metadata, computed, rules };
+  const timeIsRead = layout.readAgain.has(timeField);
+  const filters = rules.every(({ where }) => where);
+  const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
+  return { deferred, timeIsRead, name: options.name, fields, readBy, rowWidth, timeSlot, timeField, metadata, computed, rules };
 }
 
 export function makePlan(options: PipelineOptions): Plan {

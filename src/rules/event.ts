@@ -52,8 +52,8 @@ export function unwrap(kept: Kept): Value {
   return typeof kept === 'object' && kept !== null ? parseJson(kept[0]) : kept;
 }
 
-/** Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out. */
-export function flattenEvents(events: readonly Event[], from = 0): unknown[] {
+/** Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out, as is the JSON of events before `shownFrom`. */
+export function flattenEvents(events: readonly Event[], from = 0, shownFrom = -Infinity): unknown[] {
   const flat: unknown[] = [];
   let origin = '';
   for (let i = from; i < events.length; i++) {
@@ -63,7 +63,7 @@ export function flattenEvents(events: readonly Event[], from = 0): unknown[] {
       event.origin === origin ? null : event.origin,
       event.offset,
       event.part,
-      event.json,
+      event.time < shownFrom ? null : event.json,
       event.inputs,
     );
     origin = event.origin;

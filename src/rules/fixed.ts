@@ -106,6 +106,9 @@ export class FixedState implements RuleState {
     if (twin?.first === pane.first && twin.last === pane.last) {
       if (!twin.owned) twin = mergePane(newPane(rule, twin.first, twin.last, true), twin, rule.measures, rule.shown);
       panes[place - 1] = mergePane(twin, pane, rule.measures, rule.shown);
+    } else if (panes.length === 0) {
+      // `push` would make room for sixteen more, and most keys never have them.
+      this.panes = [pane];
     } else if (place === panes.length) {
       panes.push(pane);
     } else {

@@ -42,6 +42,8 @@ export class RollingState implements RuleState {
     const { rule, key } = this.owner;
     const frame = newFrame(rule, key);
     const known = this.events.length;
+    // Only now has the trigger finished with the last batch's evidence.
+    for (let i = this.settled.to - rule.shown - 1; i >= 0 && this.events[i].json !== null; i--) this.events[i].json = null;
     const newest = known > 0 ? this.events[known - 1] : undefined;
     const arrived = this.arrived;
     const changedFrom = this.merge();
@@ -92,15 +94,21 @@ export class RollingState implements RuleState {
   }
 
   save(): unknown {
-    return this.saved(flattenEvents(this.events, this.settled.from), this.since);
+    return this.saved(flattenEvents(this.events, this.settled.from, this.shownFrom()), this.since);
   }
 
   saveItems(items: readonly Item[]): unknown {
-    return this.saved(flattenEvents(items as readonly Event[]), null);
+    return this.saved(flattenEvents(items as readonly Event[], 0, this.shownFrom()), null);
   }
 
   private saved(flat: unknown[], since: number | null): Saved {
     return [flat, this.owner.rule.carried.map(({ name }) => name), since];
+  }
+
+  /** No evaluation that is still to come shows an event before this time. */
+  private shownFrom(): number {
+    const first = this.settled.to - Math.max(this.owner.rule.shown, 1);
+    return first < 0 ? -Infinity : this.events[first].time;
   }
 
   private hasRows(): boolean {

@@ -1,15 +1,18 @@
 // Holds the text that a partition has read ahead, and offers it as the chunks that `Partition.peek` promises.
-import { KIB } from '../limits';
+import { KIB, MIB } from '../limits';
 import { NOTHING } from './encoding';
 import type { Chunk, FaultChunk } from './source';
 
 /** Room before a block for the unfinished record that precedes it, so that only that record is copied. */
 export const HEADROOM = 4 * KIB;
 const roomy = new WeakSet<ArrayBufferLike>();
+/** Full-sized blocks that have been read, for the next reads: fresh memory costs more than reading into it. */
+const spare: Buffer[] = [];
+const MOST_SPARE = 4;
 
 /** Memory whose first `HEADROOM` bytes a TextBuffer may overwrite, once it is given the bytes after them. */
 export function allocateBlock(size: number): Buffer {
-  const block = Buffer.allocUnsafeSlow(HEADROOM + size);
+  const block = (size === MIB && spare.pop()) || Buffer.allocUnsafeSlow(HEADROOM + size);
   roomy.add(block.buffer);
   return block;
 }
@@ -30,6 +33,8 @@ export class TextBuffer {
   queued = 0;
   private blocks: Buffer[] = [];
   private rest = NOTHING;
+  /** The block that `rest` is in, if nothing else uses that. */
+  private owned: ArrayBufferLike | undefined;
   private starved = false;
   private offer: Chunk | undefined;
   private ending: 'last' | FaultChunk | undefined;
@@ -73,14 +78,24 @@ export class TextBuffer {
     if (ended || this.rest.length === 0) this.rest = NOTHING;
     // A few bytes that may wait for long must not keep a whole block alive.
     else if (starved && this.queued === 0) this.rest = Buffer.from(this.rest);
+    if (this.rest.buffer !== this.owned) this.recycle();
     this.prepare();
     return ended;
+  }
+
+  private recycle(): void {
+    if (this.owned && spare.length < MOST_SPARE) spare.push(Buffer.from(this.owned));
+    this.owned = undefined;
   }
 
   private prepare(): void {
     if (this.offer) return;
     if (this.queued > 0 && (this.starved || this.rest.length === 0)) {
+      const [block] = this.blocks;
       this.rest = join(this.rest, this.blocks);
+      this.recycle();
+      const isWhole = block.length === MIB && block.buffer.byteLength === HEADROOM + MIB && roomy.has(block.buffer);
+      this.owned = isWhole ? block.buffer : undefined;
       this.blocks = [];
       this.queued = 0;
       this.starved = false;

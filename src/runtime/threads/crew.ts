@@ -36,7 +36,7 @@ class Thread {
     return new Promise<unknown>((resolve, reject) => {
       if (this.failure) return reject(this.failure);
       this.waiting.set(++this.asked, { resolve, reject });
-      this.worker.postMessage({ id: this.asked, job });
+      this.worker.postMessage({ id: this.asked, job }, job.type === 'split' ? [job.bytes.buffer] : []);
     }) as Promise<Answer>;
   }
 

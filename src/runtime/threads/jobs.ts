@@ -15,14 +15,15 @@ export interface ThreadSetup {
 export interface SplitJob {
   type: 'split';
   partition: { id: string; source: string; number: number };
-  /** In shared memory. */
-  bytes: Uint8Array;
+  /** Their memory is handed over with the job, and comes back with the answer. */
+  bytes: Uint8Array<ArrayBuffer>;
   last: boolean;
   /** The reader's state at the split's start, or a guess at it. */
   state: ReaderState | undefined;
 }
 
 export interface SplitAnswer {
+  bytes: Uint8Array<ArrayBuffer>;
   chunk: DecodedChunk;
   state: ReaderState;
   /** How many of the bytes were whole records. */

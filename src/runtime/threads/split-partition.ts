@@ -36,9 +36,16 @@ const NOTHING: Buffer = Buffer.alloc(0);
 const MOST_MISSES = 3;
 const GUESS_EVERY = 32;
 
+/** Four bytes at a time, since this thread does it for all the others. The bytes start their memory. */
 function countLines(bytes: Buffer): number {
+  const words = new Int32Array(bytes.buffer, 0, bytes.length >> 2);
   let lines = 0;
-  for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) lines++;
+  for (let i = 0; i < words.length; i++) {
+    const word = words[i] ^ 0x0a0a0a0a;
+    const zeros = ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f);
+    lines += Math.imul(zeros >>> 7, 0x01010101) >>> 24;
+  }
+  for (let at = words.length * 4; at < bytes.length; at++) if (bytes[at] === NEWLINE) lines++;
   return lines;
 }
 
@@ -130,9 +137,9 @@ export class SplitPartition implements Partition {
     const start = state && { ...state, offset: -1, decoder: { ...(state.decoder as object), line } };
     const split: Split = { bytes, last, start, certain: false, answer: undefined };
     this.filling = undefined;
+    this.line += countLines(bytes);
     if (this.splits.push(split) === 1) this.readCertainly(split);
     else this.read(split);
-    this.line += countLines(bytes);
   }
 
   private readCertainly(split: Split): void {
@@ -152,12 +159,13 @@ export class SplitPartition implements Partition {
       .read({
         type: 'split',
         partition: { id, source, number },
-        bytes: split.bytes,
+        bytes: split.bytes as Buffer<ArrayBuffer>,
         last: split.last,
         state: split.start,
       })
       .then((answer) => {
         split.answer = answer;
+        split.bytes = Buffer.from(answer.bytes.buffer, 0, answer.bytes.length);
         this.check();
         host.changed();
       })

@@ -40,7 +40,7 @@ export function splitSource(source: Source, crew: Crew, watermark: number, maxBa
         watermark,
         allowance,
         changed,
-        allocate: (bytes) => (bytes === SPLIT_BYTES && spare.pop()) || Buffer.from(new SharedArrayBuffer(bytes)),
+        allocate: (bytes) => (bytes === SPLIT_BYTES && spare.pop()) || Buffer.allocUnsafeSlow(bytes),
         release: ({ buffer }) => void (buffer.byteLength === SPLIT_BYTES && spare.push(Buffer.from(buffer))),
         read: (job) => crew.read(job),
         fail: (error) => host.fail(error as Error),

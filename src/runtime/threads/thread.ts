@@ -20,7 +20,7 @@ const { pipeline, shards, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline));
 const { rules } = plan;
 const system = new ActorSystem();
-const tell = (news: FromThread): void => parentPort!.postMessage(news);
+const tell = (news: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(news, memory);
 const log = { ...silentLog, warn: (fields: object, message: string) => tell({ type: 'warning', fields, message }) };
 
 function newWriter(): { tally: Tally; writer: RecordWriter } {
@@ -50,9 +50,9 @@ const opening = openScratchStore().then(async (store) => {
 // The first job that needs it reports the failure.
 opening.catch(() => {});
 
-async function readSplit({ partition: names, bytes: shared, last, state }: SplitJob): Promise<SplitAnswer> {
+async function readSplit({ partition: names, bytes: given, last, state }: SplitJob): Promise<SplitAnswer> {
   const { tally, writer } = reading;
-  const bytes = Buffer.from(shared.buffer, shared.byteOffset, shared.length);
+  const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
   let used: number | undefined;
   const partition: Partition = {
     ...names,
@@ -81,7 +81,7 @@ async function readSplit({ partition: names, bytes: shared, last, state }: Split
     records,
     counts: tally.take(),
   } as const;
-  return { chunk, state: reader.save(), used: used!, oldest: reader.oldest };
+  return { bytes: given, chunk, state: reader.save(), used: used!, oldest: reader.oldest };
 }
 
 let saving: Promise<void> | undefined;
@@ -114,7 +114,7 @@ parentPort!.on('message', ({ id, job }: { id: number; job: Job }) => {
         ? takeTurn(job)
         : close();
   work.then(
-    (answer) => tell({ type: 'answer', id, answer }),
+    (answer) => tell({ type: 'answer', id, answer }, job.type === 'split' ? [job.bytes.buffer] : []),
     (error: unknown) => tell({ type: 'failure', id, reason: messageOf(error) }),
   );
 });
