@@ -6,7 +6,7 @@ import type { Rule } from '../rules/rule';
 import type { DecodedChunk } from '../sources/source';
 
 /** Beside `max_batch`, these bound a batch's memory: its events and panes, the events kept whole, and its records. */
-const MOST_ITEMS = 65_536;
+const MOST_ITEMS = 50_000;
 const MOST_JSON_CHARACTERS = 32 * MIB;
 const MOST_RECORD_BYTES = 16 * MIB;
 

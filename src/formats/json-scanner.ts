@@ -39,7 +39,9 @@ function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): numbe
   // Four bytes at a time: subtracting sets a byte's top bit if it is a quote, a backslash or a control character.
   for (; at + 4 <= end; at += 4) {
     const word = view.getInt32(at, true);
-    const marks = (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080;
+    const marks =
+      (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) &
+      0x80808080;
     if (marks === 0) continue;
     at += (31 - Math.clz32(marks & -marks)) >> 3;
     return bytes[at] === QUOTE ? at : -1;
@@ -77,7 +79,9 @@ export class JsonScanner {
     { time, deferred = [] }: Pick<DecoderSetup, 'time' | 'deferred'> = {},
   ) {
     this.deferred = deferred;
-    this.putOff = fields.map((_, slot) => (deferred.includes(slot) ? { start: 0, end: 0, texts: new Interner() } : undefined));
+    this.putOff = fields.map((_, slot) =>
+      deferred.includes(slot) ? { start: 0, end: 0, texts: new Interner() } : undefined,
+    );
     this.isoSlot = time?.format === 'auto' ? time.slot : -1;
     const wanted = fields.map((name, slot) => ({ name, slot, dotted: name.includes('.') }));
     // A member has room for one slot.

@@ -36,7 +36,8 @@ export function readUtc(bytes: Buffer, start: number, end: number, row: Row, slo
   let at = start + 19;
   let ms = 0;
   if (bytes[at] === 0x2e) {
-    for (let scale = 100; ++at < end && (bytes[at] ^ ZERO) <= 9; scale = (scale / 10) | 0) ms += (bytes[at] ^ ZERO) * scale;
+    for (let scale = 100; ++at < end && (bytes[at] ^ ZERO) <= 9; scale = (scale / 10) | 0)
+      ms += (bytes[at] ^ ZERO) * scale;
     if (at === start + 20 || at > start + 29) return -1;
   }
   if (at >= end || bytes[at] !== 0x5a) return -1;

@@ -97,7 +97,10 @@ export function planRule(options: RuleOptions, index: number, group: number, fie
   const twice = by.find((field, i) => by.indexOf(field) < i);
   if (twice) throw new PipelineError(`${twice} is listed twice`, [...path, 'by']);
   const row = fields.scope(`rule ${name}`, true);
-  const where = options.where === undefined ? undefined : compileAt(options.where, fields.scope(`rule ${name}`), [...path, 'where']);
+  const where =
+    options.where === undefined
+      ? undefined
+      : compileAt(options.where, fields.scope(`rule ${name}`), [...path, 'where']);
   const readKey = by.map((field) => readerOf(placed(field, [...path, 'by'], () => row.name(field, 0))));
   const window = planWindow(options, path);
   const frame = new FrameLayout(row, by, window.type === 'fixed');

@@ -48,7 +48,19 @@ function build(options: PipelineOptions, layout: RowLayout): Plan {
   const timeIsRead = layout.readAgain.has(timeField);
   const filters = rules.every(({ where }) => where);
   const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
-  return { deferred, timeIsRead, name: options.name, fields, readBy, rowWidth, timeSlot, timeField, metadata, computed, rules };
+  return {
+    deferred,
+    timeIsRead,
+    name: options.name,
+    fields,
+    readBy,
+    rowWidth,
+    timeSlot,
+    timeField,
+    metadata,
+    computed,
+    rules,
+  };
 }
 
 export function makePlan(options: PipelineOptions): Plan {

@@ -43,7 +43,8 @@ export class RollingState implements RuleState {
     const frame = newFrame(rule, key);
     const known = this.events.length;
     // Only now has the trigger finished with the last batch's evidence.
-    for (let i = this.settled.to - rule.shown - 1; i >= 0 && this.events[i].json !== null; i--) this.events[i].json = null;
+    for (let i = this.settled.to - rule.shown - 1; i >= 0 && this.events[i].json !== null; i--)
+      this.events[i].json = null;
     const newest = known > 0 ? this.events[known - 1] : undefined;
     const arrived = this.arrived;
     const changedFrom = this.merge();

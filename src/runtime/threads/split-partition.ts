@@ -36,16 +36,23 @@ const NOTHING: Buffer = Buffer.alloc(0);
 const MOST_MISSES = 3;
 const GUESS_EVERY = 32;
 
-/** Four bytes at a time, since this thread does it for all the others. The bytes start their memory. */
+/** A word with 1 in each byte that is a newline. */
+function newlinesIn(bytes: number): number {
+  const word = bytes ^ 0x0a0a0a0a;
+  return ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f) >>> 7;
+}
+
+/** Sixteen bytes at a time, since this thread does it for all the others. The bytes start their memory. */
 function countLines(bytes: Buffer): number {
   const words = new Int32Array(bytes.buffer, 0, bytes.length >> 2);
   let lines = 0;
-  for (let i = 0; i < words.length; i++) {
-    const word = words[i] ^ 0x0a0a0a0a;
-    const zeros = ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f);
-    lines += Math.imul(zeros >>> 7, 0x01010101) >>> 24;
+  let i = 0;
+  for (; i + 4 <= words.length; i += 4) {
+    const counts =
+      newlinesIn(words[i]) + newlinesIn(words[i + 1]) + newlinesIn(words[i + 2]) + newlinesIn(words[i + 3]);
+    lines += Math.imul(counts, 0x01010101) >>> 24;
   }
-  for (let at = words.length * 4; at < bytes.length; at++) if (bytes[at] === NEWLINE) lines++;
+  for (let at = i * 4; at < bytes.length; at++) if (bytes[at] === NEWLINE) lines++;
   return lines;
 }
 
