@@ -17,6 +17,8 @@ export const MAX_KAFKA_BATCH_BYTES = 64 * MIB;
 export const MAX_DEAD_LETTER_BYTES = 64 * MIB;
 /** The default of `state.max_outbox`: unsent records on disk, past which the source is paused. */
 export const MAX_OUTBOX_BYTES = 512 * MIB;
+/** The default of `state.max_key_size`. */
+export const MAX_KEY_SIZE = 5_000_000;
 /** Values that `collect` gives. */
 export const MAX_COLLECTED = 100;
 export const MAX_EVIDENCE = 1000;

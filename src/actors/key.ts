@@ -1,7 +1,7 @@
 // The key actor: it holds the windows of every rule whose `by` starts with one value, such as one host.
 import { FatalError, messageOf } from '../errors';
 import type { Log } from '../log';
-import type { Effects, Fault, Mail, Owner, Subject } from '../rules/state';
+import type { Effects, Fault, Item, Mail, Owner, Subject } from '../rules/state';
 import { Entry, type States } from '../store/states';
 import type { Changes } from '../store/store';
 import type { Timers } from '../store/timers';
@@ -13,6 +13,7 @@ export interface Round {
   readonly timers: Timers;
   readonly changes: Changes;
   readonly log: Log;
+  readonly maxKeySize: number;
   /** The watermark of the last commit, and of this one. */
   readonly committed: number;
   readonly watermark: number;
@@ -43,6 +44,14 @@ class RuleFailure extends Error {
 }
 
 const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b.key;
+
+/** A state at its limit takes nothing more until its windows have moved on. */
+function admitted(entry: Entry, items: readonly Item[], { maxKeySize, effects }: Round): readonly Item[] {
+  if (items.length === 0 || entry.state.size() < maxKeySize) return items;
+  const reason = `rule ${entry.rule.name}: the key holds ${maxKeySize} events or distinct values, which is state.max_key_size`;
+  for (const subject of items) effects.results.push({ type: 'fault', owner: entry, subject, reason });
+  return [];
+}
 
 export class KeyActor implements Behaviour<Work> {
   /** Whether it has worked since the shard last looked for quiet actors. */
@@ -85,8 +94,8 @@ export class KeyActor implements Behaviour<Work> {
         const entry = this.find(mail) ?? this.load(mail, round, faults);
         if (entry.items === undefined) touched.push(entry);
         // A key may be woken twice, but never as well as being sent items.
-        entry.items = mail.items;
-        entry.state.add(mail.items, effects);
+        entry.items = admitted(entry, mail.items, round);
+        entry.state.add(entry.items, effects);
       }
       for (const entry of touched) {
         working = entry;

@@ -18,6 +18,7 @@ export interface ShardSetup {
   timers: Timers;
   trigger: Pick<Trigger, 'take'>;
   maxActors: number;
+  maxKeySize: number;
   log: Log;
 }
 
@@ -96,7 +97,7 @@ export class Shard implements Behaviour<Run> {
   }
 
   async receive(run: Run): Promise<void> {
-    const { states, timers, log, trigger } = this.setup;
+    const { states, timers, log, trigger, maxKeySize } = this.setup;
     const { mail, committed, watermark, changes } = run;
     const report = mail.some((mails) => mails.size > 0) || timers.nextDue() <= watermark;
     const inboxes = await this.address(run, report);
@@ -105,6 +106,7 @@ export class Shard implements Behaviour<Run> {
     const wave = new Wave();
     const effects: Effects = { results: [], subject: undefined };
     const round: Round = {
+      maxKeySize,
       states,
       timers,
       changes,

@@ -2,7 +2,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { isPem } from '../kafka/options';
-import type { Pipeline } from './schema';
+import type { Pipeline, PipelineOptions } from './schema';
 
 /** Each leads to a path, through lists where there are any. */
 const PATHS = ['source.path', 'sinks.path', 'state.dir'];
@@ -28,4 +28,8 @@ function change(data: unknown, keys: readonly string[], apply: (value: string) =
   if (key === undefined) return apply(String(data));
   if (typeof data !== 'object' || data === null || !(key in data)) return data;
   return { ...data, [key]: change((data as Record<string, unknown>)[key], rest, apply) };
+}
+
+export function stateDirOf({ name, state }: PipelineOptions, chosen: string | undefined): string {
+  return resolve(chosen ?? state.dir ?? join('.picket', name));
 }

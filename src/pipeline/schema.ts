@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import type { Value } from '../expr/value';
 import { formatSchema, timeSchema } from '../formats/options';
-import { MAX_DEAD_LETTER_BYTES, MAX_OUTBOX_BYTES } from '../limits';
+import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES } from '../limits';
 import { sinkSchema } from '../sinks/options';
 import { sourceSchema } from '../sources/options';
 import { duration, integer, list, size, text } from './atoms';
@@ -25,6 +25,9 @@ const name = text
 const state = z.strictObject({
   dir: text.optional().describe('The state folder. Default: .picket/<name>, beside the pipeline file.'),
   max_actors: integer(1).prefault(200_000).describe('The key actors kept in memory.'),
+  max_key_size: integer(1)
+    .prefault(MAX_KEY_SIZE)
+    .describe('The events or distinct values that one key of one rule may hold.'),
   max_outbox: size.prefault(MAX_OUTBOX_BYTES).describe('Unsent records on disk, past which the source is paused.'),
   max_dead_letters: size.prefault(MAX_DEAD_LETTER_BYTES).describe("The dead-letter file's cap."),
 });

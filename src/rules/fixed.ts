@@ -1,6 +1,6 @@
 // One key's tumbling or sliding windows.
 import { evaluate, newFrame } from './frame';
-import { endAfter, flattenPanes, inflatePanes, mergePane, newPane, type Pane } from './pane';
+import { endAfter, flattenPanes, inflatePanes, mergePane, newPane, valuesIn, type Pane } from './pane';
 import type { FixedWindow } from './rule';
 import type { Effects, Item, Owner, RuleState, Subject } from './state';
 import { Sweep } from './sweep';
@@ -81,6 +81,14 @@ export class FixedState implements RuleState {
 
   closesAt(): number {
     return this.lastEnd;
+  }
+
+  size(): number {
+    const { measures } = this.owner.rule;
+    let size = 0;
+    if (!measures.some(({ aggregate }) => aggregate.subtract)) return size;
+    for (const { cells, last } of this.panes) if (last > this.closed) size += valuesIn(cells, measures);
+    return size;
   }
 
   isLittleMoreThan(): boolean {

@@ -60,3 +60,11 @@ export function inflatePanes(flat: readonly unknown[]): Pane[] {
   }
   return panes;
 }
+
+/** How many distinct values the cells keep: the one part of them that has no fixed size. */
+export function valuesIn(cells: Cells, measures: readonly Measure[]): number {
+  let values = 0;
+  for (const { aggregate, at } of measures)
+    if (aggregate.subtract) values += (cells[at] as Map<unknown, number> | null)?.size ?? 0;
+  return values;
+}

@@ -90,8 +90,12 @@ export class RollingState implements RuleState {
     return this.events[this.events.length - 1].time + (this.hasRows() ? this.length : 1);
   }
 
+  size(): number {
+    return this.events.length - this.settled.from;
+  }
+
   isLittleMoreThan(items: number): boolean {
-    return this.events.length - this.settled.from <= 2 * items;
+    return this.size() <= 2 * items;
   }
 
   save(): unknown {

@@ -50,7 +50,7 @@ export interface Held extends Evaluation {
   to: number;
 }
 
-/** Something that made its key actor throw twice, and has been set aside. */
+/** Something that has been set aside: it made its key actor throw twice, or its key's state is full. */
 export interface Fault {
   type: 'fault';
   owner: Owner;
@@ -88,6 +88,8 @@ export interface RuleState {
   due(): number;
   /** The watermark that leaves no result outstanding. */
   closesAt(): number;
+  /** How many events and distinct values it holds. */
+  size(): number;
   /** Whether it is known to hold so little beyond this many items that `save` is as cheap as `saveItems`. */
   isLittleMoreThan(items: number): boolean;
   save(): unknown;

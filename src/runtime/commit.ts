@@ -44,7 +44,7 @@ interface Parts {
   ids: readonly number[];
 }
 
-const FIRST: Checkpoint = {
+export const FIRST: Checkpoint = {
   commit: 0,
   watermark: -Infinity,
   newest: -Infinity,

@@ -57,6 +57,7 @@ export async function openKeys(setup: KeysSetup): Promise<Keys> {
     timers: timers[0],
     trigger,
     maxActors: most,
+    maxKeySize: setup.options.state.max_key_size,
   });
   const standing = (closing: number, resolving: number): Standing => {
     const due = Math.min(...timers.map((index) => index.nextDue()));

@@ -1,11 +1,11 @@
 // A pipeline as a service: stored state, its own source and sinks, and the dead-letter file.
 import { EventEmitter } from 'node:events';
-import { resolve } from 'node:path';
 import { systemClock } from '../clock';
 import { silentLog, type Log } from '../log';
 import type { Progress } from '../monitor/progress';
 import type { Summary } from '../monitor/summary';
 import { preparePipeline } from '../pipeline/load';
+import { stateDirOf } from '../pipeline/paths';
 import type { Pipeline } from '../pipeline/schema';
 import { linesOf, type Tag } from '../records/batch';
 import { recordsOf, type PicketRecord } from '../records/record';
@@ -96,7 +96,7 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   const { options } = prepared;
   const { untilEnd = false, flush = false, reset, logger: log = silentLog } = settings;
   if (flush && !untilEnd) throw new TypeError('`flush` needs `untilEnd`');
-  const dir = resolve(settings.state ?? options.state.dir ?? `.picket/${options.name}`);
+  const dir = stateDirOf(options, settings.state);
   const source = options.source.type === 'push' ? new PushSource() : await createSource(options.source);
   const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
   const outlets = outletsOf(options);

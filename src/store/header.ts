@@ -43,7 +43,7 @@ export function readHeader(store: Store, pipeline: string): Header | undefined {
   return header;
 }
 
-function refuseChange(stored: StoredRule, rule: Rule): void {
+export function refuseChange(stored: StoredRule, rule: Rule): void {
   const changes = Object.keys(stored.shape)
     .filter((part) => stored.shape[part] !== rule.shape[part])
     .map((part) => `${part} was ${stored.shape[part] || 'none'} and is now ${rule.shape[part] || 'none'}`);

@@ -6,6 +6,7 @@ import { Level } from 'level';
 import { FatalError, messageOf } from '../errors';
 import { MIB } from '../limits';
 import type { Changes, Store } from './store';
+import { copyStore } from './copy';
 
 /** A second open in one process fails as it should, but also lets go of the first one's lock. So it must never be tried. */
 const openHere = new Set<string>();
@@ -105,6 +106,18 @@ export async function openStore(dir: string): Promise<Store> {
     .then(() => realpath(dir))
     .catch((error: unknown) => Promise.reject(failure(dir, error)));
   return open(real, false);
+}
+
+/** A copy of a state folder's store, deleted when it is closed. */
+export async function openCopy(dir: string): Promise<Store> {
+  const copy = await mkdtemp(join(tmpdir(), 'picket-inspect-'));
+  try {
+    await copyStore(dir, copy);
+    return await open(copy, true);
+  } catch (error) {
+    await rm(copy, { recursive: true, force: true });
+    throw error;
+  }
 }
 
 /** A store in the temporary folder, deleted when it is closed. */

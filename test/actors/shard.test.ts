@@ -19,7 +19,14 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
     written: 0,
     async boot() {
       const timers = await Timers.open(store, 'state', committed);
-      rig.shard = new Shard({ ...parts, states: new States(store, ids, stored), timers, trigger, maxActors });
+      rig.shard = new Shard({
+        ...parts,
+        states: new States(store, ids, stored),
+        timers,
+        trigger,
+        maxActors,
+        maxKeySize: Infinity,
+      });
       return rig;
     },
     /** Each letter is [rule's index, key, events]. Returns the results as [key, value] or a fault. */

@@ -93,3 +93,22 @@ test('a run with an end fails once a sink has been down for a minute; a sink tha
   expect(next.got).toEqual(rig.records);
   expect(next.got).toHaveLength(1);
 });
+
+test.each([
+  ['events', { rolling: '1m' }],
+  ['distinct values', { tumbling: '1m' }],
+])('a key that holds too many %s sets more aside, by name, until its window moves on', async (_, window) => {
+  const rules = { name: 'wide', by: 'ip', window, values: { n: 'distinct(x)' } };
+  rig = await new Rig({ rules, time: { watermark: '0s' }, state: { max_key_size: 3 } }).start();
+  for (const x of [1, 2, 3, 4]) await rig.send([event(x, { x })]);
+  await rig.send([event(200, { ip: 'b' })]);
+  await rig.send([event(201)]);
+  await rig.flush();
+  expect(rig.of('invalid')).toMatchObject([{ reason: expect.stringContaining('state.max_key_size') }]);
+  expect(
+    rig.records
+      .filter(({ key }) => key?.ip === 'a')
+      .map(({ values }) => values.n)
+      .slice(-2),
+  ).toEqual([3, 1]);
+});

@@ -55,12 +55,12 @@ const step = (disorder) =>
     ),
   });
 
-export const worlds = ({ disorder = 30, partitions = whole(1, 3) } = {}) =>
+export const worlds = ({ disorder = 30, partitions = whole(1, 3), long = true } = {}) =>
   fc
     .record({
       steps: fc.oneof(
         fc.array(step(disorder), { maxLength: 40, size: 'max' }),
-        fc.array(step(disorder), { minLength: 150, maxLength: 250 }),
+        fc.array(step(disorder), long ? { minLength: 150, maxLength: 250 } : { minLength: 20, maxLength: 50 }),
       ),
       partitions,
       watermark: whole(0, 25),
@@ -96,6 +96,15 @@ export function ruleOptions(
     emit,
   };
 }
+
+/** A rule of each kind, with the ordered answer. */
+export const ruleSets = fc
+  .tuple(fixedRules, rollingRules, fc.constantFrom('final', 'update'))
+  .map(([fixed, rolling, emit]) => [
+    { ...ruleOptions(fixed, 'watermark', emit), name: 'fixed' },
+    { ...ruleOptions(rolling, 'watermark'), name: 'rolling' },
+    { name: 'stateless', where: 'x > 15', alert: {} },
+  ]);
 
 /** Plays a world through the engine to its end. `check` is called after each commit that the world asks for. */
 export async function play(world, rules, check = () => {}) {

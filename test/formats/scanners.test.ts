@@ -42,7 +42,9 @@ test('the JSON scanner and the syntax check agree with JSON.parse and lookUp', (
   let scanned = 0;
   const property = fc.property(fc.subarray(FIELDS), fc.array(fc.tuple(object, damage)), (fields, records) => {
     const row = [];
-    const scanner = new JsonScanner(fields, row, new JsonSyntax(), { deferred: [1, 2, 4].filter((slot) => slot < fields.length) });
+    const scanner = new JsonScanner(fields, row, new JsonSyntax(), {
+      deferred: [1, 2, 4].filter((slot) => slot < fields.length),
+    });
     for (const [json, change] of [...records, ...records]) {
       const bytes = Buffer.from(json);
       if (change) bytes[1 + (change[0] % (bytes.length - 1))] = change[1];
