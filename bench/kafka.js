@@ -23,7 +23,10 @@ async function withService(pipeline, work) {
     topics: [input, output].map((topic) => ({ topic, numPartitions: 4 })),
     waitForLeaders: false,
   });
-  const ends = { source: { type: 'kafka', brokers: BROKERS, topics: input }, sinks: { type: 'kafka', topic: output } };
+  const ends = {
+    source: { type: 'kafka', brokers: BROKERS, topics: input },
+    sinks: [{ type: 'kafka', topic: output, kinds: 'alert' }, ...(pipeline.sinks ?? [])],
+  };
   const { child, logged, ended } = launch([
     CLI,
     'run',
@@ -111,6 +114,25 @@ module.exports = {
       });
     }
     return figures;
+  },
+
+  /** The fraud example's rule and table. One transaction in a hundred is on a new card, and big enough to alert. */
+  async fraud() {
+    const { time, tables, fields, rules } = await require('../dist').loadPipeline(
+      `${__dirname}/../examples/fraud/pipeline.yaml`,
+    );
+    const transaction = (n, timestamp) => {
+      const [cardId, amount] = n % 100 === 99 ? [`stolen-${n}`, 6000] : [`card-${n % 50_000}`, 10];
+      return {
+        key: cardId,
+        value: JSON.stringify({ timestamp, txId: `tx-${n}`, cardId, merchantId: `shop-${n % 7}`, amount }),
+      };
+    };
+    const sinks = [{ type: 'file', path: fresh('scored'), kinds: 'event' }];
+    const delay = await alertDelays({ time, tables, fields, rules, sinks }, transaction, (sent) =>
+      Math.floor(sent / 100),
+    );
+    return { 'p50, ms': delay(50), 'p95, ms': delay(95) };
   },
 
   idle: () =>

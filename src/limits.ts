@@ -22,3 +22,6 @@ export const MAX_KEY_SIZE = 5_000_000;
 /** Values that `collect` gives. */
 export const MAX_COLLECTED = 100;
 export const MAX_EVIDENCE = 1000;
+/** A sequence's steps, and the events that one step may take. */
+export const MAX_STEPS = 30;
+export const MAX_STEP_COUNT = 10_000;

@@ -14,6 +14,8 @@ export class Batch {
   events = 0;
   items = 0;
   jsonCharacters = 0;
+  /** The least time among its events that came on time. */
+  earliest = Infinity;
   /** By rule. */
   readonly mail: Postbag[];
   /** Mail that other threads have packed, each time by shard. */
@@ -29,10 +31,11 @@ export class Batch {
     this.mail = rules.map(newPostbag);
   }
 
-  adopt({ events, items, jsonCharacters, parcels, records, counts }: DecodedChunk): void {
+  adopt({ events, items, jsonCharacters, earliest, parcels, records, counts }: DecodedChunk): void {
     this.events += events;
     this.items += items;
     this.jsonCharacters += jsonCharacters;
+    this.earliest = Math.min(this.earliest, earliest);
     this.parcels.push(parcels);
     this.writer.adopt(records, counts);
   }

@@ -1,27 +1,22 @@
 // The key actor: it holds the windows of every rule whose `by` starts with one value, such as one host.
 import { FatalError, messageOf } from '../errors';
 import type { Log } from '../log';
-import type { Effects, Fault, Item, Mail, Owner, Subject } from '../rules/state';
+import { lagged, type Fault, type Mail, type Owner, type Subject } from '../rules/state';
 import { Entry, type States } from '../store/states';
 import type { Changes } from '../store/store';
 import type { Timers } from '../store/timers';
+import { KeyTurn, type TurnSetup } from './key-turn';
 import type { Actor, ActorSystem, Behaviour, Reply } from './system';
 
 /** One batch's pass over the key actors. */
-export interface Round {
+export interface Round extends TurnSetup {
   readonly states: States;
   readonly timers: Timers;
   readonly changes: Changes;
   readonly log: Log;
-  readonly maxKeySize: number;
-  /** The watermark of the last commit, and of this one. */
-  readonly committed: number;
-  readonly watermark: number;
-  /** Whether rules with `emit: complete` give their open rows. */
-  readonly report: boolean;
-  readonly effects: Effects;
-  /** The watermark that closes all that is open. */
-  closesAt: number;
+  /** The watermark that closes every open window, and that which also reports what has not come. */
+  closing: number;
+  horizon: number;
   /** Each actor answers once. */
   readonly reply: Reply;
 }
@@ -43,15 +38,10 @@ class RuleFailure extends Error {
   }
 }
 
-const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b.key;
+/** A flush need not move the watermark for these: it reports nothing of theirs past the newest event. */
+const WAITS_FOR_SILENCE = new Set(['absence', 'join']);
 
-/** A state at its limit takes nothing more until its windows have moved on. */
-function admitted(entry: Entry, items: readonly Item[], { maxKeySize, effects }: Round): readonly Item[] {
-  if (items.length === 0 || entry.state.size() < maxKeySize) return items;
-  const reason = `rule ${entry.rule.name}: the key holds ${maxKeySize} events or distinct values, which is state.max_key_size`;
-  for (const subject of items) effects.results.push({ type: 'fault', owner: entry, subject, reason });
-  return [];
-}
+const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b.key;
 
 export class KeyActor implements Behaviour<Work> {
   /** Whether it has worked since the shard last looked for quiet actors. */
@@ -83,32 +73,21 @@ export class KeyActor implements Behaviour<Work> {
   }
 
   receive({ round, mails, faults }: Work): void {
-    const { effects, watermark, report } = round;
+    const { effects } = round;
     const answered = effects.results.length;
-    const touched: Entry[] = [];
-    let working: Owner = mails[0];
+    const turn = new KeyTurn(round, { entryOf: (owner) => this.find(owner) ?? this.load(owner, round, faults) });
+    effects.skips =
+      faults && ((owner, time) => faults.some((fault) => isSame(fault.owner, owner) && fault.subject === time));
     try {
-      for (const mail of mails) {
-        working = mail;
-        effects.subject = undefined;
-        const entry = this.find(mail) ?? this.load(mail, round, faults);
-        if (entry.items === undefined) touched.push(entry);
-        // A key may be woken twice, but never as well as being sent items.
-        entry.items = admitted(entry, mail.items, round);
-        entry.state.add(entry.items, effects);
-      }
-      for (const entry of touched) {
-        working = entry;
-        effects.subject = undefined;
-        entry.state.advance(watermark, effects, report && entry.rule.emit === 'complete');
-      }
+      for (const mail of mails) turn.give(mail, mail.items);
+      turn.advance();
     } catch (error) {
       effects.results.length = answered;
-      throw error instanceof FatalError ? error : new RuleFailure(error, working, effects.subject);
+      throw error instanceof FatalError ? error : new RuleFailure(error, turn.working!, effects.subject);
     }
     // Nothing has left the actor up to here, so a restart has nothing to undo. From here on, a failure is the store's.
     if (faults) effects.results.push(...faults);
-    for (const entry of touched) this.save(entry, round);
+    for (const entry of turn.touched) this.save(entry, round);
     round.reply.resolve();
   }
 
@@ -142,21 +121,26 @@ export class KeyActor implements Behaviour<Work> {
     this.size++;
     for (const { owner, subject } of faults ?? []) {
       if (!isSame(owner, entry)) continue;
-      entry.state.setAside(subject);
+      if (typeof subject === 'object') entry.state.setAside(subject);
       entry.amended = true;
     }
-    round.states.load(entry, round.committed);
+    round.states.load(entry, lagged(round.committed, rule));
     return entry;
   }
 
   private save(entry: Entry, round: Round): void {
-    const { states, changes, watermark } = round;
+    const { states, changes } = round;
+    const { watermark } = round.tick;
     const { rule, key, state } = entry;
     const items = entry.items!;
-    const due = state.due();
+    // A flush can move the watermark past something that it does not report. That goes at the next move.
+    const due = Math.max(state.due() + rule.delay, watermark + 1);
+    const closesAt = state.closesAt() + rule.delay;
     entry.items = undefined;
-    round.closesAt = Math.max(round.closesAt, state.closesAt());
-    if (due === Infinity) {
+    entry.ownsItems = false;
+    round.horizon = Math.max(round.horizon, closesAt, state.due() + rule.delay <= watermark ? due : -Infinity);
+    if (!WAITS_FOR_SILENCE.has(rule.window.type)) round.closing = Math.max(round.closing, closesAt);
+    if (state.isEmpty()) {
       states.delete(entry, changes);
       if (entry === this.only) this.only = undefined;
       else this.more![rule.index]!.delete(key);
@@ -165,7 +149,7 @@ export class KeyActor implements Behaviour<Work> {
     }
     states.save(entry, items, changes);
     // A timer that is still to come, and soon enough, will do.
-    if (entry.timer <= watermark || due < entry.timer)
+    if (due < Infinity && (entry.timer <= watermark || due < entry.timer))
       round.timers.add((entry.timer = due), states.ids[rule.index], key);
   }
 

@@ -3,7 +3,7 @@ import { flattenEvents, inflateEvents, type Event } from '../rules/event';
 import { firstPart } from '../rules/key';
 import { flattenPanes, inflatePanes, type Pane } from '../rules/pane';
 import type { Postbag } from '../rules/postbag';
-import type { Rule } from '../rules/rule';
+import { takesPanes, type Rule } from '../rules/rule';
 import { pack, unpack } from '../store/snapshot';
 
 /** For each rule: a key, its items, the next key, and so on. */
@@ -18,10 +18,11 @@ export function shardOf(name: string, shards: number): number {
 
 export function packMail(rules: readonly Rule[], mail: readonly Postbag[], shards: number): Uint8Array[] {
   const parcels = Array.from({ length: shards }, (): Contents => rules.map(() => []));
-  for (const { index, by, window } of rules) {
+  for (const rule of rules) {
+    const { index, by } = rule;
     for (const key of mail[index].keys()) {
       const items = mail[index].itemsOf(key);
-      const flat = window.type === 'fixed' ? flattenPanes(items as Pane[]) : flattenEvents(items as Event[]);
+      const flat = takesPanes(rule) ? flattenPanes(items as Pane[]) : flattenEvents(items as Event[]);
       parcels[shardOf(firstPart(key, by.length), shards)][index].push(key, flat);
     }
   }
@@ -30,7 +31,7 @@ export function packMail(rules: readonly Rule[], mail: readonly Postbag[], shard
 
 export function unpackMail(rules: readonly Rule[], parcel: Uint8Array, mail: readonly Postbag[]): void {
   unpack<Contents>(Buffer.from(parcel.buffer, parcel.byteOffset, parcel.length)).forEach((letters, index) => {
-    const inflate = rules[index].window.type === 'fixed' ? inflatePanes : inflateEvents;
+    const inflate = takesPanes(rules[index]) ? inflatePanes : inflateEvents;
     for (let at = 0; at < letters.length; at += 2) {
       for (const item of inflate(letters[at + 1] as unknown[])) mail[index].post(letters[at] as string, item);
     }

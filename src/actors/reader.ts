@@ -15,7 +15,6 @@ import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from '.
 
 export interface ReaderSetup extends ScanSetup {
   system: ActorSystem;
-  format: FormatOptions;
   clock: Clock;
   log: Log;
 }
@@ -61,16 +60,16 @@ export class Reader implements Behaviour<Read> {
     readonly partition: Partition,
     saved: ReaderState | undefined,
   ) {
-    this.times = createTimeParser(setup.time, saved?.times);
+    this.times = createTimeParser(setup.input.time, saved?.times);
     this.scanner = new Scanner(setup, originOf(partition.source, partition.number, partition.id), this.times);
     if (saved) {
       const { newest, offset, part } = saved;
       Object.assign(this.scanner, { newest, offset, part });
-      this.decoded = saved.format === setup.format.type ? saved.decoder : undefined;
+      this.decoded = saved.format === setup.input.format.type ? saved.decoder : undefined;
       this.endSince = saved.endSince;
       this.savedPosition = JSON.stringify(saved.position);
     }
-    this.decoder = this.newDecoder(setup.format, this.decoded);
+    this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.actor = setup.system.spawn(this);
   }
 
@@ -89,7 +88,7 @@ export class Reader implements Behaviour<Read> {
 
   /** A paused partition is never idle. */
   tick(now: number, paused: boolean): PartitionTick {
-    const { watermark, idle } = this.setup.time;
+    const { watermark, idle } = this.setup.input.time;
     const status = this.partition.status();
     const atEnd = status === 'end' || status === 'finished';
     // A backlog that yields no event, such as the moment before the first fetch, does not start the wait again.
@@ -115,7 +114,7 @@ export class Reader implements Behaviour<Read> {
     const { decoded: decoder, endSince } = this;
     return {
       position,
-      format: this.setup.format.type,
+      format: this.setup.input.format.type,
       decoder,
       times: this.times.save(),
       newest,
@@ -161,7 +160,7 @@ export class Reader implements Behaviour<Read> {
     );
     await new Promise<void>((resolve) => setup.clock.after(backOff(this.failures), resolve));
     scanner.skip = Math.max(scanner.skip, scanner.taken);
-    this.decoder = this.newDecoder(setup.format, this.decoded);
+    this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.objectDecoder = undefined;
     this.actor.send(read);
   }
@@ -200,8 +199,8 @@ export class Reader implements Behaviour<Read> {
   }
 
   private newDecoder(format: FormatOptions, saved: unknown): Decoder {
-    const { fields, deferred, timeSlot: slot, timeIsRead } = this.setup.plan;
-    const time = slot === undefined || timeIsRead ? undefined : { slot, format: this.setup.time.format };
+    const { fields, deferred, timeSlot: slot, timeIsRead } = this.setup.input;
+    const time = slot === undefined || timeIsRead ? undefined : { slot, format: this.setup.input.time.format };
     return createDecoder(format, { fields, deferred, time, row: this.scanner.row, consumer: this.scanner, saved });
   }
 }

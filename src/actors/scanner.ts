@@ -3,19 +3,18 @@ import { messageOf } from '../errors';
 import { toJson, type Row, type Value } from '../expr/value';
 import type { Decoder, EventConsumer, TimeParser } from '../formats/decoder';
 import { parseJson } from '../formats/json-text';
-import type { TimeOptions } from '../formats/options';
 import type { Leap, Tally } from '../monitor/tally';
-import type { Plan } from '../pipeline/plan';
+import type { Input } from '../pipeline/plan';
 import { formatDuration } from '../pipeline/units';
 import { iso } from '../records/iso';
 import { positionOf } from '../rules/event';
+import type { Current } from '../rules/routing';
 import type { MessageChunk } from '../sources/source';
 import type { Batch } from './batch';
-import { Router, type Current } from './router';
+import { Router } from './router';
 
 export interface ScanSetup {
-  plan: Plan;
-  time: TimeOptions;
+  input: Input;
   tally: Tally;
   /** Events outside `[from, to)` are passed over. */
   range: { from: number; to: number };
@@ -45,6 +44,8 @@ export class Scanner implements EventConsumer, Current {
   now = 0;
   private whole: string | undefined = undefined;
   private leap: Leap | undefined = undefined;
+  /** The slots of the expected fields that this partition has not had. */
+  private missing: number[];
   private readonly router: Router;
   private readonly readsMetadata: boolean;
 
@@ -53,21 +54,24 @@ export class Scanner implements EventConsumer, Current {
     readonly origin: string,
     private readonly times: TimeParser,
   ) {
-    const { plan, tally } = setup;
-    this.row = Array.from({ length: plan.rowWidth }, () => null);
-    this.router = new Router(plan.rules, tally);
-    this.readsMetadata = Object.keys(plan.metadata).length > 0;
+    const { input, tally } = setup;
+    this.row = Array.from({ length: input.rowWidth }, () => null);
+    this.router = new Router(input.rules, tally);
+    this.missing = input.fields.flatMap((name, slot) => (tally.unseen.includes(name) ? slot : []));
+    if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
+    this.readsMetadata = Object.keys(input.metadata).length > 0;
   }
 
   event(line: number): boolean {
     if (!this.take(line)) return true;
-    const { plan, time: options, tally, range } = this.setup;
+    const { input, tally, range } = this.setup;
+    const options = input.time;
     const { row, batch } = this;
-    const time = plan.timeSlot === undefined ? this.received() : this.times.parse(row[plan.timeSlot], this.now);
+    const time = input.timeSlot === undefined ? this.received() : this.times.parse(row[input.timeSlot], this.now);
     if (!(time <= this.now + options.max_future)) return this.refuse(this.explain(time), this.decoder.json());
     this.time = time;
     if (this.readsMetadata) this.fillMetadata();
-    if (plan.computed.length > 0 && !this.compute()) return batch.hasRoom();
+    if (input.computed.length > 0 && !this.compute()) return batch.hasRoom();
     this.times.accept();
     if (time < range.from || time >= range.to) {
       tally.skipped++;
@@ -78,6 +82,7 @@ export class Scanner implements EventConsumer, Current {
     this.watermark = Math.max(newest - options.watermark, batch.watermark);
     tally.disorder.add(newest > time ? newest - time : 0);
     if (this.router.route(this, batch)) this.noteLate(newest - time);
+    if (time < batch.earliest && time >= this.watermark) batch.earliest = time;
     if (time < this.oldest) this.oldest = time;
     if (time > newest) {
       this.leap = time - newest > options.watermark ? this.leapFrom(newest) : undefined;
@@ -97,7 +102,7 @@ export class Scanner implements EventConsumer, Current {
   /** The whole event, with its computed fields. */
   json(): string {
     if (this.whole !== undefined) return this.whole;
-    const { computed } = this.setup.plan;
+    const { computed } = this.setup.input;
     const json = this.decoder.json();
     if (computed.length === 0) return (this.whole = json);
     // Writing the fields after the others is quick, but right only if the event has some, and none of the same name.
@@ -134,14 +139,15 @@ export class Scanner implements EventConsumer, Current {
   }
 
   private explain(time: number): string {
-    const { plan, time: options, tally } = this.setup;
+    const { input, tally } = this.setup;
+    const options = input.time;
     if (!Number.isNaN(time))
       return `its time, ${iso(time)}, is more than max_future (${formatDuration(options.max_future)}) past the clock`;
-    const value = plan.timeSlot === undefined ? null : this.row[plan.timeSlot];
-    if (value !== null) return `${plan.timeField}: ${this.times.explain(value)}`;
+    const value = input.timeSlot === undefined ? null : this.row[input.timeSlot];
+    if (value !== null) return `${input.timeField}: ${this.times.explain(value)}`;
     if (tally.invalid < NAME_SAMPLE) tally.noteNames(parseJson(this.decoder.json()));
-    const likely = [...tally.names].find((name) => name !== plan.timeField && /time|date|^ts$/i.test(name));
-    return `it has no time in the field ${plan.timeField}; set time.field to the field that has it${likely ? `, perhaps ${likely}` : ''}`;
+    const likely = [...tally.names].find((name) => name !== input.timeField && /time|date|^ts$/i.test(name));
+    return `it has no time in the field ${input.timeField}; set time.field to the field that has it${likely ? `, perhaps ${likely}` : ''}`;
   }
 
   private received(): number {
@@ -149,7 +155,7 @@ export class Scanner implements EventConsumer, Current {
   }
 
   private fillMetadata(): void {
-    const { $time, $received, $source, $partition, $offset, $key } = this.setup.plan.metadata;
+    const { $time, $received, $source, $partition, $offset, $key } = this.setup.input.metadata;
     const { row, messages, message } = this;
     if ($time !== undefined) row[$time] = this.time;
     if ($received !== undefined) row[$received] = this.received();
@@ -166,7 +172,7 @@ export class Scanner implements EventConsumer, Current {
   }
 
   private compute(): boolean {
-    for (const { name, slot, evaluate } of this.setup.plan.computed) {
+    for (const { name, slot, evaluate } of this.setup.input.computed) {
       try {
         this.row[slot] = evaluate(this.row);
       } catch (error) {
@@ -180,8 +186,11 @@ export class Scanner implements EventConsumer, Current {
   private noteFields(): void {
     const { row, setup } = this;
     const { tally } = setup;
-    if (tally.unseen.some((slot) => row[slot] !== null))
-      tally.unseen = tally.unseen.filter((slot) => row[slot] === null);
+    if (this.missing.some((slot) => row[slot] !== null)) {
+      const found = this.missing.filter((slot) => row[slot] !== null).map((slot) => setup.input.fields[slot]);
+      this.missing = this.missing.filter((slot) => row[slot] === null);
+      tally.unseen = tally.unseen.filter((name) => !found.includes(name));
+    }
     const sampled = tally.read - tally.invalid - tally.skipped <= NAME_SAMPLE || tally.read % NAME_SAMPLE_EVERY === 0;
     if (sampled && tally.unseen.length > 0) tally.noteNames(parseJson(this.json()));
   }
@@ -191,7 +200,8 @@ export class Scanner implements EventConsumer, Current {
   }
 
   private noteLate(disorder: number): void {
-    const { tally, time: options } = this.setup;
+    const { tally, input } = this.setup;
+    const options = input.time;
     const leap = this.leap;
     if (disorder <= options.watermark) return void tally.lateForClosed++;
     tally.late++;

@@ -2,8 +2,8 @@
 import type { Log } from '../log';
 import { firstPart } from '../rules/key';
 import type { Postbag } from '../rules/postbag';
-import type { Rule } from '../rules/rule';
-import type { Effects, Mail } from '../rules/state';
+import { hasRows, type Rule } from '../rules/rule';
+import type { Effects, Mail, Report, Tick } from '../rules/state';
 import type { States } from '../store/states';
 import type { Changes } from '../store/store';
 import type { Timers } from '../store/timers';
@@ -25,16 +25,21 @@ export interface ShardSetup {
 export interface Step {
   /** By rule. */
   mail: readonly Postbag[];
-  /** The watermark of the last commit, which must be in the store by now, and that of this one. */
-  committed: number;
-  watermark: number;
+  /** The tick of the last commit, which must be in the store by now, and that of this one. */
+  committed: Tick;
+  tick: Tick;
+  /** The input has ended, and every window is closed. */
+  last: boolean;
+  learnsUntil: readonly number[];
   changes: Changes;
   commit: number;
 }
 
+/** The watermarks that close what a step's keys have open. */
+export type Horizons = Pick<Round, 'closing' | 'horizon'>;
+
 interface Run extends Step {
-  /** Gets the watermark that closes all that this step's keys have open. */
-  reply: Reply<number>;
+  reply: Reply<Horizons>;
 }
 
 /** This many key actors work at a time, which bounds the results that wait for the trigger. */
@@ -91,31 +96,32 @@ export class Shard implements Behaviour<Run> {
     this.actor = setup.system.spawn(this);
   }
 
-  /** Resolves once every key actor has answered, with the watermark that closes what they have open. */
-  run(step: Step): Promise<number> {
+  /** Resolves once every key actor has answered. */
+  run(step: Step): Promise<Horizons> {
     return ask(this.actor, (reply) => ({ ...step, reply }));
   }
 
   async receive(run: Run): Promise<void> {
-    const { states, timers, log, trigger, maxKeySize } = this.setup;
-    const { mail, committed, watermark, changes } = run;
-    const report = mail.some((mails) => mails.size > 0) || timers.nextDue() <= watermark;
+    const { rules, states, timers, log, trigger, maxKeySize } = this.setup;
+    const { mail, tick, changes } = run;
+    const hasNews = mail.some((mails) => mails.size > 0) || timers.nextDue() <= tick.watermark;
+    const report: Report = run.last ? 'last' : hasNews ? 'open' : 'none';
     const inboxes = await this.address(run, report);
     for (const actor of this.emptied) if (!inboxes[actor.group].has(actor.name)) this.retire(actor);
     this.emptied = [];
     const wave = new Wave();
     const effects: Effects = { results: [], subject: undefined };
     const round: Round = {
+      ...run,
+      rules,
       maxKeySize,
       states,
       timers,
-      changes,
       log,
-      committed,
-      watermark,
       report,
       effects,
-      closesAt: -Infinity,
+      closing: -Infinity,
+      horizon: -Infinity,
       reply: wave,
     };
     const finishWave = async (): Promise<void> => {
@@ -137,7 +143,7 @@ export class Shard implements Behaviour<Run> {
     }
     await finishWave();
     timers.save(changes, run.commit);
-    run.reply.resolve(round.closesAt);
+    run.reply.resolve({ closing: round.closing, horizon: round.horizon });
   }
 
   restart(error: unknown, { reply }: Run): void {
@@ -146,7 +152,7 @@ export class Shard implements Behaviour<Run> {
   }
 
   /** Sorts the readers' mail, and a wake-up for each key that has something due, by group and actor. */
-  private async address({ mail, watermark, changes }: Step, report: boolean): Promise<Map<string, Addresses>[]> {
+  private async address({ mail, tick, changes }: Step, report: Report): Promise<Map<string, Addresses>[]> {
     const { rules, states, timers } = this.setup;
     const inboxes = this.actors.map(() => new Map<string, Addresses>());
     const post = (rule: Rule, key: string): void => {
@@ -160,9 +166,13 @@ export class Shard implements Behaviour<Run> {
       if (rule && !mail[rule.index].has(key)) post(rule, key);
     };
     for (const rule of rules) for (const key of mail[rule.index].keys()) post(rule, key);
-    timers.fire(watermark, changes, (id, key) => wake(this.rulesById.get(id), key));
+    timers.fire(tick.watermark, changes, (id, key) => wake(this.rulesById.get(id), key));
     for (const rule of rules) {
-      if (report && rule.emit === 'complete') for (const key of await states.keysOf(rule)) wake(rule, key);
+      const reports =
+        report === 'last'
+          ? rule.window.type === 'totals' && hasRows(rule)
+          : report === 'open' && rule.emit === 'complete';
+      if (reports) for (const key of await states.keysOf(rule)) wake(rule, key);
     }
     return inboxes;
   }

@@ -4,9 +4,9 @@ import { iso } from '../records/iso';
 import type { RecordWriter } from '../records/writer';
 import { originOf } from '../rules/event';
 import { splitKey } from '../rules/key';
-import { Latch, type Resolved, type Tick } from '../rules/latch';
-import type { Rule } from '../rules/rule';
-import type { Fault, Held, Owner, Result } from '../rules/state';
+import { Latch, type Resolved } from '../rules/latch';
+import { hasRows, type Rule } from '../rules/rule';
+import type { Fault, Held, Owner, Result, Tick } from '../rules/state';
 import { latchKey } from '../store/keys';
 import { pack, read } from '../store/snapshot';
 import type { Changes, Store } from '../store/store';
@@ -88,14 +88,29 @@ export class Trigger implements Behaviour<Message> {
     let owner: Owner | undefined;
     let latched!: Latched;
     for (const result of results) {
-      if (result.type === 'row') writer.metric(result);
-      else if (result.type === 'event') writer.event(result);
+      const { rule } = result.owner;
+      if (result.type === 'row') {
+        if (hasRows(rule)) writer.metric(result);
+      } else if (result.type === 'event') writer.event(result);
+      else if (result.type === 'count') writer.count(rule, result.what);
+      else if (result.type === 'late') writer.late(result.owner, result.event, result.by);
       else if (result.type === 'fault') this.setAside(result);
+      else if (result.type === 'held' && rule.window.type === 'none') this.raise(result, writer.alertId(result));
       else {
         if (result.owner !== owner) latched = this.touch((owner = result.owner));
-        this.offer(result, latched);
+        if (result.type === 'held') this.offer(result, latched);
+        else this.welcome(result.time, latched);
       }
     }
+  }
+
+  private raise(held: Held, id: string): void {
+    this.notices.push({ time: held.time, write: () => this.setup.writer.alert(held, id) });
+  }
+
+  private welcome(time: number, latched: Latched): void {
+    latched.changed = true;
+    this.announce(latched, (resolved) => latched.latch.back(time, resolved));
   }
 
   private offer(held: Held, latched: Latched): void {
@@ -105,7 +120,7 @@ export class Trigger implements Behaviour<Message> {
       const id = writer.alertId(held);
       if (latch.fire(held.time, id)) {
         latched.changed = true;
-        this.notices.push({ time: held.time, write: () => writer.alert(held, id) });
+        this.raise(held, id);
       }
     }
     if (held.settled && held.owner.rule.alert!.resolve) {
@@ -127,8 +142,7 @@ export class Trigger implements Behaviour<Message> {
     let latched = this.latches[rule.index].get(key);
     if (!latched) {
       const saved = read(this.setup.store, latchKey(this.setup.ids[rule.index], key));
-      // A rule that has lost its alert lets its latches run out.
-      const latch = new Latch(rule.alert ?? { hold: 0, resolve: false }, rule.window.type === 'fixed' ? 0 : 1, saved);
+      const latch = new Latch(rule, saved);
       this.latches[rule.index].set(
         key,
         (latched = { rule, key, latch, stored: saved !== undefined, changed: false, timer: -Infinity }),
@@ -164,7 +178,7 @@ export class Trigger implements Behaviour<Message> {
     const id = this.setup.ids[rule.index];
     // A flush can move the watermark past a `resolved` record that it does not send. That one goes at the next move.
     const due = Math.max(latch.due(), watermark + 1);
-    if (due === Infinity) {
+    if (latch.isEmpty()) {
       if (latched.stored) changes.delete(latchKey(id, key));
       this.latches[rule.index].delete(key);
       return -Infinity;
@@ -172,7 +186,8 @@ export class Trigger implements Behaviour<Message> {
     if (latched.changed) changes.put(latchKey(id, key), pack(latch.save()));
     latched.stored ||= latched.changed;
     latched.changed = false;
-    if (latched.timer <= watermark || due < latched.timer) this.setup.timers.add((latched.timer = due), id, key);
+    if (due < Infinity && (latched.timer <= watermark || due < latched.timer))
+      this.setup.timers.add((latched.timer = due), id, key);
     return latch.closesAt() === -Infinity ? -Infinity : Math.max(latch.closesAt(), due);
   }
 

@@ -19,8 +19,8 @@ async function run(file: string, flags: Flags): Promise<void> {
   const { checkSummaryFile, conclude, untilSignal } = await import('./ending');
   const { createLogger } = await import('./logger');
   const pipeline = await loadPipeline(file);
-  const { name, source, sinks = 'stdout' } = pipeline;
-  if ((typeof source === 'object' ? source.type : source) === 'push') {
+  const { name, source, sources = {}, sinks = 'stdout' } = pipeline;
+  if ([source, ...Object.values(sources)].some((each) => (typeof each === 'object' ? each.type : each) === 'push')) {
     throw new PipelineError(`${file}: a push source takes its events from a program, so \`run\` would get none`);
   }
   await checkSummaryFile(flags.summary);

@@ -4,8 +4,8 @@ import { say } from './terminal';
 import { refuseFlag } from './unbuilt';
 
 async function run(file: string): Promise<void> {
-  const { loadPipeline } = await import('../pipeline/load');
-  await loadPipeline(file);
+  const { loadPipeline, preparePipeline } = await import('../pipeline/load');
+  for (const table of preparePipeline(await loadPipeline(file)).plan.tables) table.load();
   say(`${file} is valid`);
 }
 

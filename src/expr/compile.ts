@@ -5,6 +5,7 @@ import { nearest } from './nearest';
 import { constant, derived, resolved, type Operand } from './operand';
 import type { Scope } from './scope';
 import { comparison, membership } from './specialise';
+import { lookupCall, ownCall, tableNamed } from './supplied';
 import { ExpressionError, type BinaryOperator, type Call, type Syntax } from './syntax';
 import { isTrue, lookUp, type Evaluate } from './value';
 
@@ -41,8 +42,16 @@ function operandOf(syntax: Syntax, scope: Scope): Operand {
       return derived(at, [operand], (row) => calculate(operator, 0, evaluate(row)));
     }
     case 'binary': {
-      if (syntax.operator === 'in') refuseTable(syntax.left, syntax.right);
       const left = operandOf(syntax.left, scope);
+      if (syntax.operator === 'in' && namesTable(syntax.left, syntax.right, scope)) {
+        const { find } = tableNamed(
+          syntax.right.name,
+          syntax.right.at,
+          scope,
+          `, or write contains(${syntax.right.name}, x) if that field holds a list`,
+        );
+        return { at, evaluate: (row) => find(left.evaluate(row)) !== null };
+      }
       const right = operandOf(syntax.right, scope);
       return derived(at, [left, right], binary(syntax.operator, left, right));
     }
@@ -88,16 +97,22 @@ function binary(operator: BinaryOperator, left: Operand, right: Operand): Evalua
 }
 
 /** `ip in blocked` names a table. `'admin' in roles` and `ip in host.addresses` can only mean a field that holds a list. */
-function refuseTable(left: Syntax, right: Syntax): void {
-  if (right.type !== 'name' || right.name.includes('.') || left.type === 'literal') return;
-  const advice = `write the list out, or contains(${right.name}, x) if ${right.name} holds a list`;
-  throw new ExpressionError(`in with a table is not supported yet: ${advice}`, right.at);
+function namesTable(left: Syntax, right: Syntax, { tables }: Scope): right is Extract<Syntax, { type: 'name' }> {
+  return right.type === 'name' && (tables?.has(right.name) || !(right.name.includes('.') || left.type === 'literal'));
 }
 
 function call(syntax: Call, scope: Scope): Operand {
   const { at, name } = syntax;
   const supplied = scope.call?.(syntax);
   if (supplied !== undefined) return resolved(at, supplied);
+  const own = scope.functions?.get(name);
+  if (own)
+    return ownCall(
+      syntax,
+      own,
+      syntax.args.map((arg) => operandOf(arg, scope)),
+    );
+  if (name === 'lookup') return lookupCall(syntax, scope, (arg) => operandOf(arg, scope));
   const builtIn = FUNCTIONS.get(name);
   if (!builtIn) throw new ExpressionError(whyUnknown(syntax, scope), at);
   checkArity(syntax, builtIn);
@@ -124,14 +139,19 @@ function checkArity({ at, name, args }: Call, { least, most, usage }: BuiltIn): 
 }
 
 function whyUnknown({ name, args }: Call, scope: Scope): string {
-  if (name === 'lookup' || name === 'prior') return `${name} is not supported yet`;
   if (AGGREGATES.has(name)) {
     const plain = args.length > 1 && { min: 'least', max: 'greatest' }[name];
     const place = "it belongs in a rule's values or alert.when, and not inside another aggregate";
     return `${name} is an aggregate: ${place}${plain ? `; for several values of one event use ${plain}` : ''}`;
   }
   const dot = name.lastIndexOf('.');
-  const meant = nearest(name.slice(dot + 1), [...FUNCTIONS.keys(), 'field', ...(scope.calls ?? [])]);
+  const meant = nearest(name.slice(dot + 1), [
+    ...FUNCTIONS.keys(),
+    'field',
+    'lookup',
+    ...(scope.functions?.keys() ?? []),
+    ...(scope.calls ?? []),
+  ]);
   const suggestion = dot < 0 ? meant : `${meant}(${name.slice(0, dot)}${args.length > 0 ? ', ...' : ''})`;
   return `unknown function '${name}'${meant ? `; did you mean '${suggestion}'?` : ''}`;
 }

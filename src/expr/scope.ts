@@ -1,6 +1,6 @@
 // What the names in an expression mean. The planner supplies it to `compile`.
 import type { Call } from './syntax';
-import type { Evaluate } from './value';
+import type { Evaluate, Value } from './value';
 
 export interface Scope {
   /** The slot of the row that holds a name, or a function that reads it. Throws an ExpressionError to refuse it. */
@@ -11,4 +11,8 @@ export interface Scope {
   calls?: readonly string[];
   /** The time zone of `hour` and `weekday`; UTC if there is none. */
   zone?: string;
+  /** A table's `find` gives a row, or null. */
+  tables?: ReadonlyMap<string, { find(key: Value): Value }>;
+  /** The program's own. They come before built-in ones, so that a new built-in one breaks no program. */
+  functions?: ReadonlyMap<string, (...args: never[]) => unknown>;
 }

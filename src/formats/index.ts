@@ -2,6 +2,7 @@
 import { AccessDecoder } from './access';
 import { CsvDecoder } from './csv';
 import type { Decoder, DecoderSetup } from './decoder';
+import { FunctionDecoder } from './function';
 import { JsonDecoder } from './json';
 import type { FormatOptions, OptionsOf } from './options';
 import { RegexDecoder } from './regex';
@@ -14,6 +15,7 @@ interface Format<Options> {
 }
 
 const FORMATS: { [Type in FormatOptions['type']]: Format<OptionsOf<Type>> } = {
+  function: { decoder: FunctionDecoder, timeField: '@timestamp' },
   json: { decoder: JsonDecoder, timeField: '@timestamp' },
   csv: { decoder: CsvDecoder, timeField: '@timestamp' },
   syslog: { decoder: SyslogDecoder, timeField: 'timestamp' },

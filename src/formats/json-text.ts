@@ -70,3 +70,17 @@ class ExactReader {
     return value;
   }
 }
+
+/** A program's object as JSON, with every digit of its bigints. */
+export function spellObject(event: object): string {
+  try {
+    return JSON.stringify(event) ?? 'null';
+  } catch {
+    // JSON.stringify has no way to write a bigint's digits, so they go out as marked texts, which then lose their quotes.
+    const mark = crypto.randomUUID();
+    const marked = JSON.stringify(event, (_key, value: unknown) =>
+      typeof value === 'bigint' ? `${mark}${value}` : value,
+    );
+    return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');
+  }
+}

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { messageOf } from '../errors';
 import { compilePattern } from '../expr/pattern';
 import { MAX_RECORD_BYTES, MIB } from '../limits';
-import { duration, integer, list, size, text } from '../pipeline/atoms';
+import { callback, duration, integer, list, size, text } from '../pipeline/atoms';
 import { CODE_PAGES } from './encoding';
 import { isEpochUnit } from './time-epoch';
 import { compileTimePattern } from './time-pattern';
@@ -84,7 +84,15 @@ const regex = z.strictObject({
   ...everyFormat,
 });
 
-const format = z.discriminatedUnion('type', [json, csv, syslog, access, zeek, regex]);
+const own = z.strictObject({
+  type: z.literal('function').describe("A program's own decoder."),
+  decode: callback<(bytes: Buffer) => object | null | undefined>().describe(
+    'Gives the event of a message or a line, a list of them, or null.',
+  ),
+  ...everyFormat,
+});
+
+const format = z.discriminatedUnion('type', [json, csv, syslog, access, zeek, regex, own]);
 
 const formatName = z.enum(format.options.map((option) => option.shape.type.value));
 

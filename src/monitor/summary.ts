@@ -4,6 +4,7 @@ import type { Plan } from '../pipeline/plan';
 import { formatDuration } from '../pipeline/units';
 import { iso } from '../records/iso';
 import type { Position } from '../rules/event';
+import { shownRules } from '../rules/rule';
 import type { RuleTally, Tally } from './tally';
 
 export interface Summary {
@@ -51,13 +52,13 @@ export function lateWarnings({ late, lateDisorder, lateForClosed, worstLeap }: T
   return warnings;
 }
 
-function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { fields, readBy }: Plan): string[] {
+function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { expected }: Plan): string[] {
   if (read === invalid + skipped) return [];
   return unseen
-    .filter((slot) => !names.has(fields[slot]))
-    .map((slot) => {
-      const meant = nearest(fields[slot], names);
-      return `${readBy[slot]} reads the field ${fields[slot]}, which no event had${meant ? `; the nearest that exists is ${meant}` : ''}`;
+    .filter((field) => !names.has(field))
+    .map((field) => {
+      const meant = nearest(field, names);
+      return `${expected.get(field)} reads the field ${field}, which no event had${meant ? `; the nearest that exists is ${meant}` : ''}`;
     });
 }
 
@@ -79,7 +80,7 @@ export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
     refused,
     seconds,
     disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
-    rules: Object.fromEntries(plan.rules.map(({ name, index }) => [name, { ...tally.rules[index] }])),
+    rules: Object.fromEntries(shownRules(plan.rules).map(({ name, index }) => [name, { ...tally.rules[index] }])),
     warnings,
   };
 }

@@ -1,4 +1,5 @@
 // What a run has counted so far.
+import type { Plan } from '../pipeline/plan';
 import type { Position } from '../rules/event';
 import { Histogram } from './histogram';
 
@@ -56,14 +57,14 @@ export class Tally {
   lateForClosed = 0;
   worstLeap: Leap | undefined;
   readonly rules: RuleTally[];
-  /** The slots of the fields that no event has had yet. */
-  unseen: number[];
+  /** The expected fields that no event has had yet. */
+  unseen: string[];
   /** Names that a sample of the events had. */
   readonly names = new Set<string>();
 
-  constructor(rules: number, fields: number) {
-    this.rules = Array.from({ length: rules }, newRuleTally);
-    this.unseen = Array.from({ length: fields }, (_, slot) => slot);
+  constructor({ rules, expected }: Pick<Plan, 'rules' | 'expected'>) {
+    this.rules = rules.map(newRuleTally);
+    this.unseen = [...expected.keys()];
   }
 
   /** Gives what has been counted, and starts again from nothing. */
@@ -86,7 +87,7 @@ export class Tally {
     this.lateDisorder = Math.max(this.lateDisorder, counts.lateDisorder);
     this.firstInvalid ??= counts.firstInvalid;
     if ((counts.worstLeap?.blamed ?? 0) > (this.worstLeap?.blamed ?? 0)) this.worstLeap = counts.worstLeap;
-    this.unseen = this.unseen.filter((slot) => counts.unseen.includes(slot));
+    this.unseen = this.unseen.filter((name) => counts.unseen.includes(name));
     for (const name of counts.names) if (this.names.size < MOST_NAMES) this.names.add(name);
   }
 

@@ -42,3 +42,11 @@ export function list<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Ite
   const either = z.union([z.array(item), item]).transform((input) => (Array.isArray(input) ? input : [input]));
   return either as z.ZodType as z.ZodType<z.output<Item>[], z.input<Item> | z.input<Item>[]>;
 }
+
+/** A function, which only a program can give. */
+export function callback<Callback>(): z.ZodType<Callback, Callback> {
+  return z.custom<Callback>(
+    (input) => typeof input === 'function',
+    'must be a function, which only a program can give',
+  );
+}

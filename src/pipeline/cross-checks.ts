@@ -1,14 +1,45 @@
 // What the parts of a pipeline must agree on, outside its rules.
 import { sinkName } from '../sinks';
 import { advise, type Fault } from './faults';
+import { inputsOf, mainSource } from './inputs';
 import type { PipelineOptions } from './schema';
 
-export function crossCheck({ source, format, rules, sinks = [] }: PipelineOptions): Fault[] {
+function checkInputs(options: PipelineOptions, hasSource: boolean): Fault[] {
   const faults: Fault[] = [];
-  if (source.type === 'kafka' && format.type === 'csv' && format.columns === undefined) {
-    faults.push({ path: ['format'], message: 'CSV from Kafka has no header row: name its fields in `columns`' });
+  const inputs = inputsOf(options);
+  const names = Object.keys(options.sources ?? {});
+  if (options.sources && hasSource) faults.push({ path: ['sources'], message: 'give `source` or `sources`, not both' });
+  if (inputs.length === 0) faults.push({ path: ['sources'], message: 'must name a source' });
+  for (const { name, source, format } of inputs) {
+    const path = name === undefined ? [] : ['sources', name];
+    if (name !== undefined && !/^[\w.-]+$/.test(name))
+      faults.push({ path, message: "a source's name has letters, digits, '_', '.' and '-'" });
+    if (source.type === 'kafka' && format.type === 'csv' && format.columns === undefined) {
+      faults.push({
+        path: [...path, 'format'],
+        message: 'CSV from Kafka has no header row: name its fields in `columns`',
+      });
+    }
+    if (source.type === 'stdin' && inputs.find((other) => other.source.type === 'stdin')!.name !== name) {
+      faults.push({ path, message: 'only one source can read standard input' });
+    }
   }
+  options.tests.forEach(({ events, inputs: given }, i) => {
+    const refuse = (message: string, ...keys: string[]): number =>
+      faults.push({ path: ['tests', i, ...keys], message });
+    if (!options.sources && !events) refuse('is required', 'events');
+    if (options.sources && (events || !given))
+      refuse('with `sources`, a test has `inputs` in place of `events`: name → its events');
+    for (const name of Object.keys(given ?? {}))
+      if (!names.includes(name)) refuse(`no source is named '${name}'`, 'inputs', name);
+  });
+  return faults;
+}
 
+/** `hasSource` says whether the pipeline, as written, has that key. */
+export function crossCheck(options: PipelineOptions, hasSource: boolean): Fault[] {
+  const { rules, sinks = [] } = options;
+  const faults = checkInputs(options, hasSource);
   const ruleNames = rules.map((rule) => rule.name);
   const sinkNames = sinks.map((sink) => sinkName(sink));
   sinks.forEach((sink, i) => {
@@ -24,7 +55,7 @@ export function crossCheck({ source, format, rules, sinks = [] }: PipelineOption
       const message = `cannot be told apart from sinks[${first}]: merge the two, or give each its own \`name\``;
       faults.push({ path: ['sinks', i], message });
     }
-    if (sink.type === 'kafka' && sink.brokers === undefined && source.type !== 'kafka') {
+    if (sink.type === 'kafka' && sink.brokers === undefined && mainSource(options)?.type !== 'kafka') {
       faults.push({ path: ['sinks', i, 'brokers'], message: 'is required, since the source is not Kafka' });
     }
   });

@@ -5,6 +5,7 @@ import { messageOf, PipelineError } from '../errors';
 import { crossCheck } from './cross-checks';
 import { decodeText } from './encoding';
 import { faultError, type Origin } from './faults';
+import { inheritTimes } from './inputs';
 import { resolvePaths } from './paths';
 import { makePlan, type Plan } from './plan';
 import type { Pipeline, PipelineOptions } from './schema';
@@ -49,7 +50,8 @@ function optionsOf(input: unknown, origin?: Origin): PipelineOptions {
 
 function prepare(input: unknown, origin?: Origin): Prepared {
   const options = optionsOf(input, origin);
-  const faults = crossCheck(options);
+  inheritTimes(options, input);
+  const faults = crossCheck(options, (input as Pipeline).source !== undefined);
   try {
     const plan = makePlan(options);
     if (faults.length === 0) return { options, plan };

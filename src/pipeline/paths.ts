@@ -4,11 +4,11 @@ import { join, resolve } from 'node:path';
 import { isPem } from '../kafka/options';
 import type { Pipeline, PipelineOptions } from './schema';
 
-/** Each leads to a path, through lists where there are any. */
-const PATHS = ['source.path', 'sinks.path', 'state.dir'];
+/** Each leads to a path, through lists where there are any. `*` is every key. */
+const PATHS = ['source.path', 'sinks.path', 'state.dir', 'sources.*.path', 'tables.*.file'];
 const PATHS_OR_PEM = [
   'sinks.ca',
-  ...['source', 'sinks'].flatMap((part) => ['ca', 'cert', 'key'].map((key) => `${part}.ssl.${key}`)),
+  ...['source', 'sources.*', 'sinks'].flatMap((part) => ['ca', 'cert', 'key'].map((key) => `${part}.ssl.${key}`)),
 ];
 
 /** Takes a valid pipeline. It copies what it changes, since YAML's aliases share objects. */
@@ -26,7 +26,10 @@ function change(data: unknown, keys: readonly string[], apply: (value: string) =
   if (Array.isArray(data)) return data.map((item) => change(item, keys, apply));
   const [key, ...rest] = keys;
   if (key === undefined) return apply(String(data));
-  if (typeof data !== 'object' || data === null || !(key in data)) return data;
+  if (typeof data !== 'object' || data === null) return data;
+  if (key === '*')
+    return Object.fromEntries(Object.entries(data).map(([name, inner]) => [name, change(inner, rest, apply)]));
+  if (!(key in data)) return data;
   return { ...data, [key]: change((data as Record<string, unknown>)[key], rest, apply) };
 }
 

@@ -5,33 +5,37 @@ import type { Scope } from '../expr/scope';
 import { ExpressionError, type Call } from '../expr/syntax';
 import type { Evaluate } from '../expr/value';
 import { AGGREGATES } from '../rules/aggregates';
-import type { Measure, Rule } from '../rules/rule';
+import { isWindowed, type Measure, type Rule, type Window } from '../rules/rule';
 import { findSlot, readerOf } from './plan-row';
 import { spell } from './plan-syntax';
 
 type Draft = Omit<Measure, 'input' | 'at'> & {
   /** The aggregate and its input: all that its state depends on. */
   shape: string;
+  prior: boolean;
 };
 
+const SIDES = ['left', 'right'] as const;
 const always: Evaluate = () => true;
 
 export class FrameLayout implements Scope {
-  readonly calls = [...AGGREGATES.keys()];
-  readonly zone: string | undefined;
+  readonly calls = [...AGGREGATES.keys(), 'prior'];
+  readonly zone: Scope['zone'];
+  readonly tables: Scope['tables'];
+  readonly functions: Scope['functions'];
   private width = 0;
   private readonly values = new Map<string, number>();
   private readonly drafts: Draft[] = [];
   private readonly keySlots: Rule['keySlots'][number][] = [];
   private readonly carried: Rule['carried'][number][] = [];
 
-  /** `row` is the scope of an event's fields. `fixed` says that the rule is evaluated per window, not per event. */
+  /** `row` is the scope of an event's fields. `window` says how the rule is evaluated. */
   constructor(
     private readonly row: Scope,
     private readonly by: readonly string[],
-    private readonly fixed: boolean,
+    private readonly window: Window,
   ) {
-    this.zone = row.zone;
+    ({ zone: this.zone, tables: this.tables, functions: this.functions } = row);
   }
 
   /** From here on, the name means the value. */
@@ -50,28 +54,55 @@ export class FrameLayout implements Scope {
         (key) => key.part === part,
         (slot) => ({ part, slot }),
       );
-    if (this.fixed) {
+    if (isWindowed(this.window)) {
       const meant = nearest(name, [...this.values.keys(), ...this.by]);
       const advice = meant
         ? `did you mean ${meant}?`
         : `a window has many events, so use an aggregate such as last(${name})`;
       throw new ExpressionError(`${name} is neither an earlier value nor a key field; ${advice}`, at);
     }
-    const read = readerOf(this.row.name(name, at));
+    const side =
+      this.window.type === 'join' ? SIDES.find((each) => name === each || name.startsWith(`${each}.`)) : undefined;
+    const read = name === side ? () => null : readerOf(this.row.name(side ? name.slice(side.length + 1) : name, at));
     return this.slotOf(
       this.carried,
       (field) => field.name === name,
-      (slot) => ({ name, read, slot }),
+      (slot) => ({ name, read, slot, side }),
     );
   }
 
-  call({ name, args, at }: Call): number | undefined {
-    if (name === 'prior') throw new ExpressionError('prior() is not supported yet', at);
+  call(call: Call): number | undefined {
+    return call.name === 'prior' ? this.prior(call) : this.aggregate(call, false);
+  }
+
+  private prior({ args: [inner, ...others], at }: Call): number {
+    const { window } = this;
+    if (window.type !== 'fixed') throw new ExpressionError('prior() is for tumbling and sliding windows', at);
+    if (window.length % window.step !== 0) {
+      throw new ExpressionError(
+        'prior() needs a window whose length is a multiple of `every`, so that one ends where another starts',
+        at,
+      );
+    }
+    const slot = inner?.type === 'call' && others.length === 0 ? this.aggregate(inner, true) : undefined;
+    if (slot === undefined) throw new ExpressionError('prior() takes one aggregate, as in prior(count())', at);
+    // The count tells the windows that hold events from those that only have one before them.
+    this.aggregate({ type: 'call', name: 'count', args: [], at }, false);
+    return slot;
+  }
+
+  private aggregate({ name, args, at }: Call, prior: boolean): number | undefined {
     const aggregate = AGGREGATES.get(name);
     if (!aggregate) return undefined;
-    if (name === 'previous' && this.fixed) {
+    if (this.window.type === 'join') {
       throw new ExpressionError(
-        'previous() is not for fixed windows, which have no current event; use a rolling window',
+        `a join is evaluated on each pair, so it has no ${name}(); aggregate its pairs in a rule with \`from\``,
+        at,
+      );
+    }
+    if (name === 'previous' && isWindowed(this.window)) {
+      throw new ExpressionError(
+        'previous() is not for fixed windows or sessions, which have no current event; use a rolling window',
         at,
       );
     }
@@ -79,13 +110,17 @@ export class FrameLayout implements Scope {
     if (name !== 'percentile' && args.length !== 1 && !(name === 'count' && args.length === 0)) {
       throw new ExpressionError(`${name}() takes one argument${name === 'count' ? ' or none' : ''}`, at);
     }
-    const shape = `${name}(${args.length > 0 ? spell(args[0]) : ''})`;
+    const own = `${name}(${args.length > 0 ? spell(args[0]) : ''})`;
+    const shape = prior ? `prior(${own})` : own;
     const read = args.length > 0 ? compile(args[0], this.row) : always;
     const same = (draft: Draft): boolean => draft.shape === shape && draft.parameter === parameter;
-    return this.slotOf(this.drafts, same, (slot) => ({ aggregate, read, parameter, slot, shape }));
+    return this.slotOf(this.drafts, same, (slot) => ({ aggregate, read, parameter, slot, shape, prior }));
   }
 
-  finish(): Pick<Rule, 'measures' | 'blankCells' | 'carried' | 'keySlots' | 'frameWidth'> & { shape: string } {
+  finish(): Pick<
+    Rule,
+    'measures' | 'ownMeasures' | 'priorMeasures' | 'presenceAt' | 'blankCells' | 'carried' | 'keySlots' | 'frameWidth'
+  > & { shape: string } {
     const drafts = this.drafts.toSorted((a, b) => (a.shape < b.shape ? -1 : a.shape > b.shape ? 1 : 0));
     const blankCells: unknown[] = [];
     const measures = drafts.map(({ aggregate, read, parameter, slot }, input): Measure => {
@@ -93,7 +128,22 @@ export class FrameLayout implements Scope {
       return { aggregate, read, parameter, input, at, slot };
     });
     const shape = drafts.map((draft) => draft.shape).join(', ');
-    return { measures, blankCells, carried: this.carried, keySlots: this.keySlots, frameWidth: this.width, shape };
+    const [ownMeasures, priorMeasures] = [false, true].map((prior) =>
+      measures.filter(({ input }) => drafts[input].prior === prior),
+    );
+    const presenceAt =
+      priorMeasures.length > 0 ? measures.find(({ input }) => drafts[input].shape === 'count()')!.at : undefined;
+    return {
+      measures,
+      ownMeasures,
+      priorMeasures,
+      presenceAt,
+      blankCells,
+      carried: this.carried,
+      keySlots: this.keySlots,
+      frameWidth: this.width,
+      shape,
+    };
   }
 
   private slotOf<T extends { slot: number }>(list: T[], same: (item: T) => boolean, make: (slot: number) => T): number {

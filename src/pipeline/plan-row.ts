@@ -34,7 +34,7 @@ export class RowLayout {
   /** `width` starts as the number of slots set aside for the decoder. */
   constructor(
     public width: number,
-    private readonly zone: string | undefined,
+    private readonly base: Omit<Scope, 'name'>,
   ) {}
 
   field(name: string, reader: string, afterWhere = false): number {
@@ -54,7 +54,7 @@ export class RowLayout {
   }
 
   scope(reader: string, afterWhere = false): Scope {
-    return { zone: this.zone, name: (name, at) => this.find(name, at, reader, afterWhere) };
+    return { ...this.base, name: (name, at) => this.find(name, at, reader, afterWhere) };
   }
 
   private find(name: string, at: number, reader: string, afterWhere: boolean): number | Evaluate {

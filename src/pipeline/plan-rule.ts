@@ -1,35 +1,13 @@
 // Checks that a rule's keys make sense together, and compiles it.
 import { PipelineError, type PipelinePath } from '../errors';
 import type { Scope } from '../expr/scope';
-import { toText, type Row } from '../expr/value';
-import { MAX_SLIDES } from '../limits';
-import type { Alert, Emit, Rule, Window } from '../rules/rule';
+import { toText, type Evaluate, type Row } from '../expr/value';
+import { isWindowed, type Alert, type Emit, type Rule, type Window } from '../rules/rule';
 import { FrameLayout } from './plan-frame';
-import { readerOf, type RowLayout } from './plan-row';
+import { readerOf } from './plan-row';
 import { compileAt, placed } from './plan-syntax';
-import type { RuleOptions } from './rule-schema';
-import { formatDuration } from './units';
-
-function planWindow({ window, alert }: RuleOptions, path: PipelinePath): Window {
-  if (!window) return alert?.hold ? { type: 'rolling', length: 0 } : { type: 'none' };
-  const refuse = (message: string, ...keys: string[]): never => {
-    throw new PipelineError(message, [...path, 'window', ...keys]);
-  };
-  const kinds = (['tumbling', 'sliding', 'rolling'] as const).filter((kind) => window[kind] !== undefined);
-  if (kinds.length !== 1) refuse('a window needs exactly one of tumbling, sliding and rolling');
-  const [kind] = kinds;
-  const length = window[kind] || refuse('a window must be longer than 0', kind);
-  if (kind !== 'sliding' && window.every !== undefined) refuse('only a sliding window has `every`', 'every');
-  if (kind === 'rolling') return { type: 'rolling', length };
-  if (kind === 'tumbling') return { type: 'fixed', length, step: length };
-  const step = window.every || refuse('a sliding window needs a step longer than 0, such as `every: 30s`');
-  if (step > length) refuse('`every` is longer than the window, so some events would be in no window', 'every');
-  if (length > step * MAX_SLIDES) {
-    const least = formatDuration(Math.ceil(length / MAX_SLIDES));
-    refuse(`the limit is 1,000 slides per window: make \`every\` ${least} or more, or use a rolling window`, 'every');
-  }
-  return { type: 'fixed', length, step };
-}
+import { impliedWindow, spellWindow, statedWindow } from './plan-window';
+import { alertSchema, type RuleOptions } from './rule-schema';
 
 function planMessage(template: string, frame: Scope, path: PipelinePath): (frame: Row) => string {
   // Splitting leaves the names at the odd places.
@@ -43,79 +21,112 @@ function planMessage(template: string, frame: Scope, path: PipelinePath): (frame
   return (row) => fills.map((fill) => toText(fill(row)) ?? 'null').join('');
 }
 
-function planAlert(options: RuleOptions, window: Window, frame: Scope, path: PipelinePath): Alert | undefined {
+function planAlert(options: RuleOptions, frame: Scope, path: PipelinePath): Omit<Alert, 'early' | 'hold'> | undefined {
   if (!options.alert) return undefined;
   const { name, description, tags, runbook } = options;
-  const { when, severity, message, hold, resolve, fire, evidence } = options.alert;
-  if (fire === 'early' && window.type === 'fixed') {
-    throw new PipelineError('a fixed window alerts when it closes; to alert early, use a rolling window', [
+  const { when, severity, message, resolve, learn = 0, evidence } = options.alert;
+  return {
+    when: compileAt(when, frame, [...path, 'when']),
+    severity,
+    message: message === undefined ? () => description ?? name : planMessage(message, frame, [...path, 'message']),
+    resolve,
+    learn,
+    evidence,
+    notes: { description, tags, runbook },
+  };
+}
+
+function planTrigger({ alert }: RuleOptions, window: Window, path: PipelinePath): Pick<Alert, 'early' | 'hold'> {
+  const canBeEarly = ['rolling', 'sequence', 'totals'].includes(window.type);
+  if (alert?.fire === 'early' && !canBeEarly && window.type !== 'none') {
+    throw new PipelineError('this kind of rule waits for the watermark; to alert early, use a rolling window', [
       ...path,
       'fire',
     ]);
   }
-  if (resolve && window.type === 'none') {
+  if (alert?.resolve && window.type === 'none') {
     throw new PipelineError('without a window, `resolve` needs a `hold`: how long to wait for another event', [
       ...path,
       'resolve',
     ]);
   }
   return {
-    when: compileAt(when, frame, [...path, 'when']),
-    severity,
-    message: message === undefined ? () => description ?? name : planMessage(message, frame, [...path, 'message']),
-    hold: hold ?? (window.type === 'none' ? 0 : window.length),
-    resolve,
-    early: window.type === 'rolling' && fire !== 'watermark',
-    evidence,
-    notes: { description, tags, runbook },
+    hold: alert?.hold ?? ('length' in window ? window.length : 0),
+    early: canBeEarly && alert?.fire !== 'watermark',
   };
 }
 
 function planEmit(options: RuleOptions, window: Window, path: PipelinePath): Emit {
-  const emit = options.emit ?? (options.alert ? 'none' : window.type === 'fixed' ? 'final' : 'each');
-  if (!options.window && emit !== 'none' && emit !== 'each') {
-    throw new PipelineError(`\`emit: ${emit}\` needs a window; a rule without one has \`each\` or \`none\``, [
-      ...path,
-      'emit',
-    ]);
-  }
+  const emit = options.emit ?? (options.alert ? 'none' : isWindowed(window) ? 'final' : 'each');
+  const refuse = (message: string): never => {
+    throw new PipelineError(`\`emit: ${emit}\` ${message}`, [...path, 'emit']);
+  };
+  if (emit === 'none' || emit === 'each') return emit;
+  if (!options.window && window.type !== 'totals')
+    refuse('needs a window or running totals; this rule has `each` or `none`');
+  if (window.type === 'session' && emit !== 'final')
+    refuse('is not for sessions, whose bounds are known only once they close');
   return emit;
 }
 
-function spellWindow(window: Window): string {
-  if (window.type === 'none' || window.length === 0) return 'none';
-  const length = formatDuration(window.length);
-  if (window.type === 'rolling') return `rolling ${length}`;
-  return window.step === window.length
-    ? `tumbling ${length}`
-    : `sliding ${length} every ${formatDuration(window.step)}`;
-}
-
-export function planRule(options: RuleOptions, index: number, group: number, fields: RowLayout): Rule {
-  const { name, by } = options;
+/** `first` is the scope of `where`, and `row` that of all else. It stands alone: `linkRules` adds what `from` needs. */
+export function planRule(written: RuleOptions, index: number, group: number, first: Scope, row: Scope): Rule {
+  const { name, by, sequence, absence, join } = written;
+  const implied = sequence !== undefined || absence !== undefined;
+  const options = { ...written, alert: written.alert ?? (implied ? alertSchema.parse({}) : undefined) };
   const path = ['rules', index];
   const twice = by.find((field, i) => by.indexOf(field) < i);
   if (twice) throw new PipelineError(`${twice} is listed twice`, [...path, 'by']);
-  const row = fields.scope(`rule ${name}`, true);
-  const where =
-    options.where === undefined
-      ? undefined
-      : compileAt(options.where, fields.scope(`rule ${name}`), [...path, 'where']);
-  const readKey = by.map((field) => readerOf(placed(field, [...path, 'by'], () => row.name(field, 0))));
-  const window = planWindow(options, path);
-  const frame = new FrameLayout(row, by, window.type === 'fixed');
+  const readersOf = (fields: readonly string[], ...place: string[]): Evaluate[] =>
+    fields.map((field) => readerOf(placed(field, [...path, ...place], () => row.name(field, 0))));
+  const where = options.where === undefined ? undefined : compileAt(options.where, first, [...path, 'where']);
+  const readKey = readersOf(by, 'by');
+  const dedupe = options.dedupe && {
+    read: readersOf(options.dedupe.by, 'dedupe', 'by'),
+    within: options.dedupe.within,
+  };
+  const tests = [
+    ...(sequence?.steps ?? []).map((step, i) => compileAt(step.where, row, [...path, 'sequence', 'steps', i, 'where'])),
+    ...(join ? (['left', 'right'] as const).map((side) => compileAt(join[side], row, [...path, 'join', side])) : []),
+  ];
+
+  const stated = statedWindow(options, path);
+  const frame = new FrameLayout(row, by, stated);
   const values = Object.entries(options.values).map(([name, text]) => {
     const evaluate = compileAt(text, frame, [...path, 'values', name]);
     return { name, evaluate, slot: frame.value(name) };
   });
-  const alert = planAlert(options, window, frame, [...path, 'alert']);
-  const emit = planEmit(options, window, path);
+  const condition = planAlert(options, frame, [...path, 'alert']);
   const { shape: aggregates, ...layout } = frame.finish();
-  if (!options.window && layout.measures.length > 0) {
-    throw new PipelineError('aggregates without a window (running totals) are not supported yet: add a `window`', path);
-  }
-  const shown = Math.max(alert?.evidence.count ?? 0, emit === 'each' ? 1 : 0);
+  const window = impliedWindow(options, stated, layout.measures.length > 0, path);
+  const alert = condition && { ...condition, ...planTrigger(options, window, [...path, 'alert']) };
+  const emit = planEmit(options, window, path);
+
+  const shown = Math.max(alert?.evidence.count ?? 0, emit === 'each' || join ? 1 : 0);
+  const matchesAt = layout.measures.length;
+  const identityAt = matchesAt + Math.sign(tests.length);
+  const places = { matchesAt, identityAt, carriedAt: identityAt + (dedupe ? 1 : 0) };
   const shape: Rule['shape'] =
     window.type === 'none' ? {} : { by: JSON.stringify(by), window: spellWindow(window), aggregates };
-  return { index, name, where, by, readKey, group, window, values, alert, emit, shown, shape, ...layout };
+  if (options.dedupe) shape.dedupe = JSON.stringify(options.dedupe.by);
+  const alone = { depth: 0, reads: [], feeds: [], delay: 0 };
+  return {
+    index,
+    name,
+    where,
+    by,
+    readKey,
+    group,
+    window,
+    tests,
+    dedupe,
+    values,
+    alert,
+    emit,
+    shown,
+    shape,
+    ...layout,
+    ...places,
+    ...alone,
+  };
 }

@@ -1,17 +1,23 @@
 // Turns a checked pipeline into a Plan: what readers decode and compute, and the compiled rules.
-import { PipelineError } from '../errors';
+import { PipelineError, type PipelinePath } from '../errors';
 import type { Evaluate } from '../expr/value';
 import { defaultTimeField } from '../formats';
+import { AGGREGATES } from '../rules/aggregates';
 import type { Rule } from '../rules/rule';
-import { planRule } from './plan-rule';
+import { Table } from '../tables/table';
+import { inputsOf, type InputOptions } from './inputs';
+import { chainedScope, linkRules } from './plan-chain';
 import { RowLayout, type Metadata } from './plan-row';
+import { planRule } from './plan-rule';
 import { compileAt } from './plan-syntax';
 import type { PipelineOptions } from './schema';
 
-export interface Plan {
-  name: string;
+/** How one source's events are read. */
+export interface Input extends Omit<InputOptions, 'fields'> {
   /** The names that the decoder fills the first slots of the row with. */
   fields: readonly string[];
+  /** For each of them, what reads it, for warnings. */
+  readBy: readonly string[];
   /** The slots that are read only for events that pass some rule's `where`. */
   deferred: readonly number[];
   rowWidth: number;
@@ -23,48 +29,74 @@ export interface Plan {
   /** The slot of each `$name` that is read. */
   metadata: Partial<Record<Metadata, number>>;
   computed: readonly { name: string; slot: number; evaluate: Evaluate }[];
+  /** The pipeline's rules, compiled for this input's row. */
   rules: readonly Rule[];
-  /** For each of `fields`, what reads it, for warnings. */
-  readBy: readonly string[];
 }
 
-function build(options: PipelineOptions, layout: RowLayout): Plan {
-  const timeField = options.time.field ?? defaultTimeField(options.format);
-  const timeSlot = timeField === '$received' ? undefined : layout.field(timeField, 'time');
-  const computed = Object.entries(options.fields).map(([name, text]) => {
-    if (name.startsWith('$')) throw new PipelineError("a field's name cannot start with $", ['fields', name]);
-    const evaluate = compileAt(text, layout.scope(`field ${name}`), ['fields', name]);
-    return { name, evaluate, slot: layout.compute(name) };
-  });
+export interface Plan {
+  name: string;
+  inputs: readonly Input[];
+  rules: readonly Rule[];
+  /** The fields that events are expected to have, each with what reads it. */
+  expected: ReadonlyMap<string, string>;
+  /** Empty until they are loaded. */
+  tables: readonly Table[];
+}
+
+function planRules(options: PipelineOptions, layout: RowLayout): Rule[] {
   const groups: (string | undefined)[] = [];
-  const rules = options.rules.map((rule, index) => {
+  const planned = options.rules.map((rule, index) => {
     if (options.rules.findIndex(({ name }) => name === rule.name) < index) {
       throw new PipelineError(`two rules are named '${rule.name}': rename one`, ['rules', index, 'name']);
     }
     if (!groups.includes(rule.by[0])) groups.push(rule.by[0]);
-    return planRule(rule, index, groups.indexOf(rule.by[0]), layout);
+    const [group, reader] = [groups.indexOf(rule.by[0]), `rule ${rule.name}`];
+    if (!rule.from) return planRule(rule, index, group, layout.scope(reader), layout.scope(reader, true));
+    const { scope, reads } = chainedScope(layout.scope(reader));
+    return { ...planRule(rule, index, group, scope, scope), reads };
   });
+  return linkRules(
+    planned,
+    options.rules.map(({ from }) => from),
+  );
+}
+
+function planInput(options: PipelineOptions, input: InputOptions, layout: RowLayout): Input {
+  const timeField = input.time.field ?? defaultTimeField(input.format);
+  const timeSlot = timeField === '$received' ? undefined : layout.field(timeField, 'time');
+  const planFields = (fields: Record<string, string>, path: PipelinePath): Input['computed'] =>
+    Object.entries(fields).map(([name, text]) => {
+      if (name.startsWith('$')) throw new PipelineError("a field's name cannot start with $", [...path, name]);
+      const evaluate = compileAt(text, layout.scope(`field ${name}`), [...path, name]);
+      return { name, evaluate, slot: layout.compute(name) };
+    });
+  const computed = [
+    ...planFields(input.fields, ['sources', input.name!, 'fields']),
+    ...planFields(options.fields, ['fields']),
+  ];
+  const rules = planRules(options, layout);
   const { fields, readBy, metadata, width: rowWidth } = layout;
   const timeIsRead = layout.readAgain.has(timeField);
-  const filters = rules.every(({ where }) => where);
+  const filters = rules.every(({ where, depth }) => where || depth > 0);
   const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
-  return {
-    deferred,
-    timeIsRead,
-    name: options.name,
-    fields,
-    readBy,
-    rowWidth,
-    timeSlot,
-    timeField,
-    metadata,
-    computed,
-    rules,
-  };
+  return { ...input, fields, readBy, deferred, rowWidth, timeSlot, timeField, timeIsRead, metadata, computed, rules };
 }
 
 export function makePlan(options: PipelineOptions): Plan {
-  // The decoder's slots come first in the row, and only compiling tells how many there are.
-  const draft = build(options, new RowLayout(0, options.time.zone));
-  return build(options, new RowLayout(draft.fields.length, options.time.zone));
+  const tables = new Map(Object.entries(options.tables).map(([name, table]) => [name, new Table(name, table)]));
+  const functions = new Map(Object.entries(options.functions));
+  const taken = [...AGGREGATES.keys(), 'prior', 'field', 'lookup'].find((name) => functions.has(name));
+  if (taken)
+    throw new PipelineError(`${taken} is part of the language: give the function another name`, ['functions', taken]);
+  const inputs = inputsOf(options).map((input) => {
+    const base = { zone: input.time.zone, tables, functions };
+    // The decoder's slots come first in the row, and only compiling tells how many there are.
+    const draft = planInput(options, input, new RowLayout(0, base));
+    return planInput(options, input, new RowLayout(draft.fields.length, base));
+  });
+  const expected = new Map(inputs.flatMap(({ fields, readBy }) => fields.map((field, slot) => [field, readBy[slot]])));
+  // What one source computes, another need not have.
+  for (const { computed, fields } of inputs)
+    for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
+  return { name: options.name, inputs, rules: inputs[0]?.rules ?? [], expected, tables: [...tables.values()] };
 }

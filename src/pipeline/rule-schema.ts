@@ -1,6 +1,6 @@
 // The shape of a rule. What its keys mean together is checked by the planner.
 import { z } from 'zod';
-import { MAX_EVIDENCE } from '../limits';
+import { MAX_EVIDENCE, MAX_STEP_COUNT, MAX_STEPS } from '../limits';
 import { SEVERITIES } from '../records/batch';
 import { duration, flag, integer, list, text } from './atoms';
 
@@ -14,12 +14,15 @@ const evidence = z.strictObject({
   fields: list(text).optional().describe('The fields to keep of each event. Default: all.'),
 });
 
-const alert = z.strictObject({
+export const alertSchema = z.strictObject({
   when: expression.default('true').describe('The condition.'),
   severity: z.enum(SEVERITIES).default('medium'),
   message: text.optional().describe('A text in which {name} is filled in as `when` reads names.'),
   hold: duration.optional().describe("The least time between two alerts of one key. Default: the window's length."),
   resolve: flag.default(false).describe('Send a `resolved` record one `hold` after the condition last held.'),
+  learn: duration
+    .optional()
+    .describe("Build state, but let nothing hold, for this much of the rule's first event time."),
   fire: z
     .enum(['early', 'watermark'])
     .optional()
@@ -35,6 +38,36 @@ const window = z.strictObject({
   sliding: duration.optional().describe('Overlapping windows of this length, one starting `every` so often.'),
   every: duration.optional().describe('How often a sliding window starts.'),
   rolling: duration.optional().describe('A window of this length that ends at each event.'),
+  session: duration.optional().describe('Events at most this far apart share a window.'),
+});
+
+const step = z.strictObject({
+  where: expression.describe('Which events the step takes.'),
+  count: integer(1, MAX_STEP_COUNT).default(1).describe('How many of them.'),
+});
+
+const sequence = z.strictObject({
+  within: duration.describe('The run spans less than this.'),
+  steps: list(step).refine(
+    (steps) => steps.length > 0 && steps.length <= MAX_STEPS,
+    `needs from 1 to ${MAX_STEPS} steps`,
+  ),
+});
+
+const join = z.strictObject({
+  left: expression.describe('Which events are on the left.'),
+  right: expression.describe('Which events are on the right.'),
+  within: duration.describe('How long after a left event a right one may be.'),
+  before: duration.default(0).describe('How long before it.'),
+  keep: z
+    .enum(['matched', 'unmatched', 'all'])
+    .default('matched')
+    .describe('Pairs, left events that have none, or both.'),
+});
+
+const dedupe = z.strictObject({
+  by: list(text).default([]).describe('The fields that make two events of a key the same.'),
+  within: duration.describe('How long a kept event makes others duplicates.'),
 });
 
 export const ruleSchema = z.strictObject({
@@ -44,10 +77,16 @@ export const ruleSchema = z.strictObject({
   runbook: text.optional().describe('Copied into alerts.'),
   where: expression.optional().describe('Which events the rule takes.'),
   by: list(text).default([]).describe('The fields that make the key, the one with the most values first.'),
+  from: list(text).optional().describe('The rules whose results it takes, instead of the source.'),
+  dedupe: dedupe.optional().describe('Drops repeated events.'),
   window: window.optional(),
+  forget: duration.optional().describe('Running totals start afresh after this long a silence.'),
+  sequence: sequence.optional().describe('Holds at the end of a run of events that match the steps in turn.'),
+  absence: duration.optional().describe('Holds when a key has been silent this long.'),
+  join: join.optional().describe("Pairs a key's events."),
   values: z.record(z.string(), expression).default({}).describe('Name → expression, computed in order.'),
   alert: z
-    .union([alert, expression.transform((when) => alert.parse({ when }))])
+    .union([alertSchema, expression.transform((when) => alertSchema.parse({ when }))])
     .optional()
     .describe('When to alert: a condition, or an object.'),
   emit: z.enum(['none', 'final', 'update', 'complete', 'each']).optional().describe('Which rows go out.'),

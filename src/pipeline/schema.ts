@@ -4,8 +4,9 @@ import type { Value } from '../expr/value';
 import { formatSchema, timeSchema } from '../formats/options';
 import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES } from '../limits';
 import { sinkSchema } from '../sinks/options';
-import { sourceSchema } from '../sources/options';
-import { duration, integer, list, size, text } from './atoms';
+import { namedSourceSchema, sourceSchema } from '../sources/options';
+import { tableSchema } from '../tables/options';
+import { callback, duration, integer, list, size, text } from './atoms';
 import { expression, ruleSchema } from './rule-schema';
 
 const MAX_NAME_LENGTH = 200;
@@ -46,11 +47,14 @@ const object = data.meta({ type: 'object' });
 
 const lines = z.string().transform((block) => block.replace(/\r?\n$/, '').split(/\r?\n/));
 
+const events = z.union([z.array(z.union([z.string(), object])), lines, object.transform((event) => [event])]);
+
 const test = z.strictObject({
   name: text.describe('What the test shows.'),
-  events: z
-    .union([z.array(z.union([z.string(), object])), lines, object.transform((event) => [event])])
+  events: events
+    .optional()
     .describe("The input: objects, or lines in the pipeline's format, as a list or as one text."),
+  inputs: z.record(z.string(), events).optional().describe('With `sources`: name → its events.'),
   expect: list(object).describe('Every record that comes out, each by the fields that matter.'),
 });
 
@@ -58,12 +62,21 @@ export const pipelineSchema = z.strictObject({
   $schema: z.string().optional().describe('Where an editor finds this schema.'),
   name: name.describe('Names the pipeline in its records, its state folder and its consumer group.'),
   source: sourceSchema.prefault('stdin').describe('Where events come from.'),
+  sources: z
+    .record(z.string(), namedSourceSchema)
+    .optional()
+    .describe('Instead of `source`: name → a source, which may have its own format, time and fields.'),
   format: formatSchema.prefault('json').describe('How bytes become events.'),
   time: timeSchema.prefault({}).describe("Where an event's time is, and how late it may come."),
   fields: z
     .record(z.string(), expression)
     .default({})
     .describe('Name → expression, computed in order and added to each event.'),
+  tables: z.record(z.string(), tableSchema).default({}).describe('Name → a file for `lookup`.'),
+  functions: z
+    .record(z.string(), callback<(...args: never[]) => unknown>())
+    .default({})
+    .describe("Name → a program's pure function, for expressions to call."),
   rules: list(ruleSchema)
     .refine((rules) => rules.length > 0, 'needs at least one rule')
     .describe('What to compute, and when to alert.'),

@@ -3,16 +3,14 @@ import type { PipelinePath } from '../errors';
 
 /** By place, without list positions. */
 const KEYS = new Map([
-  ['', ['sources', 'tables', 'functions', 'sigma', 'cluster', 'http']],
+  ['', ['sigma', 'cluster', 'http']],
   ['flow', ['overload', 'max_delay', 'pid']],
-  ['rules', ['anomaly', 'sequence', 'absence', 'join', 'dedupe', 'from', 'forget']],
-  ['rules.window', ['session']],
-  ['rules.alert', ['learn']],
+  ['rules', ['anomaly']],
 ]);
 
 const TYPES = new Map([
   ['source', ['socket']],
-  ['format', ['logfmt', 'cef', 'avro', 'protobuf', 'parquet', 'function']],
+  ['format', ['logfmt', 'cef', 'avro', 'protobuf', 'parquet']],
   ['sinks', ['opensearch', 'webhook', 'parquet', 'postgres', 'redis', 'function']],
 ]);
 

@@ -43,7 +43,7 @@ export type PicketRecord =
   | AlertRecord
   | (OfKey & { kind: 'resolved'; alert: string })
   | (Evaluated & { kind: 'metric'; final: boolean })
-  | (Evaluated & { kind: 'event'; event: Fields })
+  | (Evaluated & { kind: 'event'; event?: Fields; left?: Fields; right?: Fields | null })
   | (OfKey & { kind: 'late'; event: Fields; position: Position; late_by: number })
   | (Base & { kind: 'invalid'; reason: string; raw: string; position: Position });
 

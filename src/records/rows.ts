@@ -5,7 +5,7 @@ import type { RowResult } from '../rules/state';
 import type { RecordBuffer } from './buffer';
 import { iso } from './iso';
 import { Piece } from './piece';
-import { spellWindow, type RuleText } from './rule-text';
+import { spellWindow, startOf, type RuleText } from './rule-text';
 
 /** What the rows of one window share: from the id's end to the key, and from the key to the first value. */
 interface WindowText {
@@ -31,9 +31,10 @@ export class RowWriter {
   }
 
   /** `id` is the record's start, up to the part of its id that tells the key's rows apart. */
-  write({ frame, time, since, final }: RowResult, id: Piece, key: Piece): void {
+  write(row: RowResult, id: Piece, key: Piece): void {
+    const { frame, final } = row;
     const { buffer, names, rule } = this;
-    const { beforeKey, afterKey } = this.windowOf(time, since);
+    const { beforeKey, afterKey } = this.windowOf(row);
     buffer.piece(id);
     buffer.piece(beforeKey);
     buffer.piece(key);
@@ -48,17 +49,17 @@ export class RowWriter {
     buffer.end(this.text.tags.metric, id.length + beforeKey.length, key.length);
   }
 
-  private windowOf(time: number, since: number): WindowText {
+  private windowOf(row: RowResult): WindowText {
+    const { time, since } = row;
     const { window } = this.rule;
     const slot = window.type === 'fixed' ? Math.floor(time / window.step) & (REMEMBERED_WINDOWS - 1) : 0;
     const known = (this.windows[slot] ??= { time: NaN, since: NaN, beforeKey: new Piece(), afterKey: new Piece() });
     if (known.time === time && known.since === since) return known;
     known.time = time;
     known.since = since;
-    known.beforeKey.set(
-      `-${since}${this.text.names}${iso(window.type === 'none' ? time : time - window.length)}","key":`,
-    );
-    known.afterKey.set(`${spellWindow(this.rule, time)},"values":{`);
+    const start = startOf(this.rule, row);
+    known.beforeKey.set(`-${since}${this.text.names}${iso(start ?? time)}","key":`);
+    known.afterKey.set(`${spellWindow(start, time)},"values":{`);
     return known;
   }
 }

@@ -39,8 +39,11 @@ export function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText
   };
 }
 
-export function spellWindow({ window }: Rule, end: number): string {
-  return window.type === 'none' || window.length === 0
-    ? ''
-    : `,"window":{"start":"${iso(end - window.length)}","end":"${iso(end)}"}`;
+/** Where the window starts that a result at this time is over, if the rule has one. */
+export function startOf({ window }: Rule, { time, start }: { time: number; start?: number }): number | undefined {
+  return (window.type === 'fixed' || window.type === 'rolling') && window.length > 0 ? time - window.length : start;
+}
+
+export function spellWindow(start: number | undefined, end: number): string {
+  return start === undefined ? '' : `,"window":{"start":"${iso(start)}","end":"${iso(end)}"}`;
 }

@@ -1,28 +1,26 @@
 // Spells each kind of record as JSON, gives it its id, and counts it.
 import { hash } from 'node:crypto';
-import { lookUp, toJson, type Row } from '../expr/value';
+import { lookUp, toJson } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import { MAX_RAW_BYTES } from '../limits';
 import type { Tally, TallyCounts } from '../monitor/tally';
-import { positionOf, type Event, type Order } from '../rules/event';
+import { positionOf, spellOrder, type Event, type Order } from '../rules/event';
 import { splitKey } from '../rules/key';
 import type { Resolved } from '../rules/latch';
-import type { Rule } from '../rules/rule';
-import type { EventResult, Held, Owner, RowResult } from '../rules/state';
+import { isWindowed, type Rule } from '../rules/rule';
+import type { EventResult, Held, Owner, Pair, RowResult } from '../rules/state';
 import type { Kind, Tag } from './batch';
 import { RecordBuffer } from './buffer';
 import { iso } from './iso';
 import { Piece } from './piece';
 import { RowWriter } from './rows';
-import { spellWindow, textOf, type RuleText } from './rule-text';
+import { spellWindow, startOf, textOf, type RuleText } from './rule-text';
 import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
 
 /** Users' indexes and de-duplication depend on ids: what goes into one must never change. */
 export const digest = (text: string): string => hash('sha256', text, 'hex').slice(0, 32);
-
-const spellOrder = ({ time, origin, offset, part }: Order): string => `${time}\n${offset}\n${part}\n${origin}`;
 
 function spellEvidence({ owner, events, from, to }: Held): string {
   const { count, fields } = owner.rule.alert!.evidence;
@@ -66,21 +64,30 @@ export class RecordWriter {
     (text.rows ??= new RowWriter(owner.rule, text, this.buffer)).write(row, this.idPiece, this.keyPiece);
   }
 
-  event({ owner, frame, time, event }: EventResult): void {
+  event(result: EventResult): void {
+    const { owner, time, event, pair } = result;
+    if (owner.rule.emit !== 'each') return;
     const text = this.select(owner);
     text.tally.events++;
-    const id = this.idOf('event', owner, time, event);
+    const events = pair
+      ? `"left":${pair.left.json},"right":${pair.right?.json ?? null}`
+      : `"event":${event.json ?? '{}'}`;
+    const at = isWindowed(owner.rule.window) ? event.time : time;
     this.add(
       text,
       'event',
-      id,
-      event.time,
-      `${this.spellValues(owner.rule, frame, time)},"event":${event.json ?? '{}'}}\n`,
+      this.idOf('event', owner, time, event, pair),
+      at,
+      `${this.spellValues(result)},${events}}\n`,
     );
   }
 
-  alertId({ owner, time, event }: Held): string {
-    return this.idOf('alert', owner, time, event);
+  count(rule: Rule, what: keyof RuleText['tally']): void {
+    this.texts[rule.index].tally[what]++;
+  }
+
+  alertId({ owner, time, event, pair }: Held): string {
+    return this.idOf('alert', owner, time, event, pair);
   }
 
   alert(held: Held, id: string): void {
@@ -89,13 +96,7 @@ export class RecordWriter {
     const { severity, message } = owner.rule.alert!;
     const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}`;
     text.tally.alerts++;
-    this.add(
-      text,
-      'alert',
-      id,
-      time,
-      `${this.spellValues(owner.rule, frame, time)}${what},"events":[${spellEvidence(held)}]}\n`,
-    );
+    this.add(text, 'alert', id, time, `${this.spellValues(held)}${what},"events":[${spellEvidence(held)}]}\n`);
   }
 
   resolved(owner: Owner, { time, alert }: Resolved): void {
@@ -133,12 +134,11 @@ export class RecordWriter {
     this.tally.add(counts);
   }
 
-  private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined): string {
+  private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined, pair?: Pair): string {
     // Standard input numbers its lines afresh in each run, so where no state tells events apart, their content does.
     const content = rule.window.type === 'none' || kind === 'late' ? event?.json : '';
-    return digest(
-      `${this.texts[rule.index].seed}\n${kind}\n${time}\n${event ? spellOrder(event) : ''}\n${content}\n${key}`,
-    );
+    const places = (pair ? [pair.left, pair.right] : [event]).map((each) => (each ? spellOrder(each) : ''));
+    return digest(`${this.texts[rule.index].seed}\n${kind}\n${time}\n${places.join('\n')}\n${content}\n${key}`);
   }
 
   private select(owner: Owner): RecordWriter['texts'][number] {
@@ -154,11 +154,16 @@ export class RecordWriter {
     return text;
   }
 
-  private spellValues(rule: Rule, frame: Row, end: number): string {
+  private spellValues(result: Held | EventResult): string {
+    const {
+      owner: { rule },
+      frame,
+      time,
+    } = result;
     const names = this.texts[rule.index].valueNames;
     let values = '';
     for (let i = 0; i < names.length; i++) values += names[i] + toJson(frame[rule.values[i].slot]);
-    return `${spellWindow(rule, end)},"values":{${values}}`;
+    return `${spellWindow(startOf(rule, result), time)},"values":{${values}}`;
   }
 
   private add(text: RuleText, kind: keyof RuleText['tags'], id: string, time: number, tail: string): void {

@@ -1,25 +1,42 @@
 // A rolling window's aggregates at one place in a key's events. Moving on by one event costs the same in any window.
 import type { Row } from '../expr/value';
 import type { Tracker } from './aggregates/aggregate';
-import { unwrap, type Event } from './event';
+import type { Event } from './event';
+import { concludeEvent, fillCarried } from './frame';
 import type { Rule } from './rule';
+import type { Effects, Owner } from './state';
 
 /** The window is `events[from]` to `events[to - 1]`, in the list that its state passes in. */
-export class Cursor {
+export interface Cursor {
+  from: number;
+  to: number;
+  /** Takes in the next event, and lets go of those that it pushes out of the window. */
+  step(events: readonly Event[]): void;
+  /** An event has been put into the list somewhere before `newest`, the event that the window ends with. */
+  insert(event: Event, newest: Event): void;
+  /** Puts the aggregates' results and the current event's fields into a frame. */
+  fill(frame: Row, events: readonly Event[]): void;
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void;
+}
+
+export class WindowCursor implements Cursor {
   from: number;
   to: number;
   private trackers: Tracker[];
+  private readonly rule: Rule;
+  private readonly length: number;
 
   constructor(
-    private readonly rule: Rule,
-    private readonly length: number,
+    private readonly owner: Owner,
+    { length }: { length: number },
     at: number,
   ) {
+    this.rule = owner.rule;
+    this.length = length;
     this.from = this.to = at;
     this.trackers = this.newTrackers();
   }
 
-  /** Takes in the next event, and lets go of those that it pushes out of the window. */
   step(events: readonly Event[]): void {
     const measures = this.rule.measures;
     const start = events[this.to].time - this.length;
@@ -38,21 +55,23 @@ export class Cursor {
     this.track(events[this.to++]);
   }
 
-  /** An event has been put into the list somewhere before `newest`, the event that the window ends with. */
   insert(event: Event, newest: Event): void {
     this.to++;
     if (event.time > newest.time - this.length) this.track(event);
     else this.from++;
   }
 
-  /** Puts the aggregates' results and the current event's fields into a frame. */
   fill(frame: Row, events: readonly Event[]): void {
-    const { measures, carried } = this.rule;
+    const { measures } = this.rule;
     const current = this.to - 1;
     for (let i = 0; i < measures.length; i++)
       frame[measures[i].slot] = this.trackers[i].result(events, this.from, current);
-    for (let i = 0; i < carried.length; i++)
-      frame[carried[i].slot] = unwrap(events[current].inputs[measures.length + i]);
+    fillCarried(frame, this.rule, events[current]);
+  }
+
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void {
+    this.fill(frame, events);
+    concludeEvent(this.owner, frame, events, this.from, this.to, settled, effects);
   }
 
   private track(event: Event): void {

@@ -8,15 +8,15 @@ export interface Order {
   /** The partition, spelled so that comparing texts compares source names, then numbers. */
   origin: string;
   offset: number;
-  /** Tells apart the events of one record, such as the elements of an array. */
-  part: number;
+  /** Tells apart the events of one record, such as the elements of an array. For a rule's result it is a text, which also names the rule. */
+  part: number | string;
 }
 
 /** A value fit for a snapshot. Objects, lists and bigints are wrapped as JSON, which keeps every key and digit. */
 export type Kept = null | boolean | number | string | [json: string];
 
 export interface Event extends Order {
-  /** The input of each of the rule's aggregates, then each field that it reads from the current event. */
+  /** The input of each of the rule's aggregates; what `Rule.matchesAt` and `identityAt` say; then the fields that it carries. */
   inputs: Kept[];
   /** The whole event, if the rule ever shows it. */
   json: string | null;
@@ -31,7 +31,30 @@ export interface Position {
 export function compareOrder(a: Order, b: Order): number {
   if (a.time !== b.time) return a.time - b.time;
   if (a.origin !== b.origin) return a.origin < b.origin ? -1 : 1;
-  return a.offset - b.offset || a.part - b.part;
+  if (a.offset !== b.offset) return a.offset - b.offset;
+  if (typeof a.part === 'number' && typeof b.part === 'number') return a.part - b.part;
+  return a.part === b.part ? 0 : partText(a.part) < partText(b.part) ? -1 : 1;
+}
+
+const padded = (number: number): string => String(number).padStart(16, '0');
+
+export const partText = (part: Order['part']): string => (typeof part === 'string' ? part : padded(part));
+
+/** A text that is the event's alone, and sorts as events of one sign of time do. */
+export const spellOrder = ({ time, origin, offset, part }: Order): string =>
+  [padded(time), origin, padded(offset), partText(part)].join('\0');
+
+/** Sorts the arrivals and merges them into a sorted list. Returns the first place in it that changed. */
+export function mergeEvents(events: Event[], arrived: Event[]): number {
+  // Arrivals are mostly in order already, and checking is far cheaper than calling `sort`.
+  if (arrived.some((event, i) => i > 0 && compareOrder(arrived[i - 1], event) > 0)) arrived.sort(compareOrder);
+  let old = events.length - 1;
+  for (const event of arrived) events.push(event);
+  let place = events.length - 1;
+  for (let next = arrived.length - 1; next >= 0; place--) {
+    events[place] = old >= 0 && compareOrder(events[old], arrived[next]) > 0 ? events[old--] : arrived[next--];
+  }
+  return place + 1;
 }
 
 /** `id` tells apart partitions of one name, such as a log file before and after rotation. */
@@ -80,7 +103,7 @@ export function inflateEvents(flat: readonly unknown[]): Event[] {
       time: flat[at] as number,
       origin,
       offset: flat[at + 2] as number,
-      part: flat[at + 3] as number,
+      part: flat[at + 3] as Order['part'],
       inputs: flat[at + 5] as Kept[],
       json: flat[at + 4] as string | null,
     });

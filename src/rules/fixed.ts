@@ -1,8 +1,8 @@
 // One key's tumbling or sliding windows.
-import { evaluate, newFrame } from './frame';
+import { concludeWindow, fillCells, newFrame } from './frame';
 import { endAfter, flattenPanes, inflatePanes, mergePane, newPane, valuesIn, type Pane } from './pane';
 import type { FixedWindow } from './rule';
-import type { Effects, Item, Owner, RuleState, Subject } from './state';
+import type { Effects, Item, Owner, Report, RuleState, Tick } from './state';
 import { Sweep } from './sweep';
 
 /** Up to this many panes are added up afresh for each window, which is quicker than a sweep. */
@@ -24,7 +24,7 @@ export class FixedState implements RuleState {
   private lastEnd = -Infinity;
   /** The panes that came in this batch, for `emit: update`. */
   private fresh: Pane[] | undefined = undefined;
-  private skipped: Set<Subject> | undefined = undefined;
+  private skipped: Set<Item> | undefined = undefined;
 
   constructor(
     private readonly owner: Owner,
@@ -40,13 +40,13 @@ export class FixedState implements RuleState {
     }
   }
 
-  advance(watermark: number, effects: Effects, report: boolean): void {
-    for (let end = this.due(); end <= watermark; end = this.due()) {
+  advance(tick: Tick, effects: Effects, report: Report): void {
+    for (let end = this.due(); end <= tick.watermark; end = this.due()) {
       this.evaluate(this.closing, end, true, effects);
       this.closed = end;
     }
-    this.resume(watermark);
-    if (report) this.reportOpen(this.panes, effects);
+    this.resume(tick);
+    if (report === 'open' && this.owner.rule.emit === 'complete') this.reportOpen(this.panes, effects);
     else if (this.fresh)
       this.reportOpen(
         this.fresh.sort((a, b) => a.first - b.first),
@@ -59,7 +59,7 @@ export class FixedState implements RuleState {
     for (const pane of inflatePanes(saved as unknown[])) this.insert(pane);
   }
 
-  resume(watermark: number): void {
+  resume({ watermark }: Tick): void {
     const { panes, closing } = this;
     this.closed = watermark;
     this.enter(closing, watermark);
@@ -69,14 +69,18 @@ export class FixedState implements RuleState {
     closing.entered -= panes.length - this.panes.length;
   }
 
-  setAside(subject: Subject): void {
-    (this.skipped ??= new Set()).add(subject);
+  setAside(item: Item): void {
+    (this.skipped ??= new Set()).add(item);
   }
 
   due(): number {
     const { panes, closing } = this;
     if (closing.reach > this.closed) return endAfter(this.closed, this.window);
     return closing.entered < panes.length ? panes[closing.entered].first : Infinity;
+  }
+
+  isEmpty(): boolean {
+    return this.due() === Infinity;
   }
 
   closesAt(): number {
@@ -107,7 +111,7 @@ export class FixedState implements RuleState {
   private insert(pane: Pane): void {
     const { panes, owner } = this;
     const { rule } = owner;
-    this.lastEnd = Math.max(this.lastEnd, pane.last);
+    if (this.holdsEvents(pane.cells)) this.lastEnd = Math.max(this.lastEnd, pane.last);
     let place = panes.length;
     while (place > 0 && (panes[place - 1].first - pane.first || panes[place - 1].last - pane.last) > 0) place--;
     let twin = place > 0 ? panes[place - 1] : undefined;
@@ -156,32 +160,19 @@ export class FixedState implements RuleState {
   private evaluate(walk: Walk, end: number, final: boolean, effects: Effects): void {
     const owner = this.owner;
     const { rule, key } = owner;
-    if (this.skipped?.has(end)) return this.enter(walk, end);
+    if (effects.skips?.(owner, end)) return this.enter(walk, end);
     effects.subject = end;
-    const { cells, newest: events } = this.total(walk, end);
+    const { cells, newest } = this.total(walk, end);
+    if (!this.holdsEvents(cells)) return;
     const frame = newFrame(rule, key);
-    for (const { aggregate, at, parameter, slot } of rule.measures)
-      frame[slot] = aggregate.result(cells, at, parameter);
-    if (evaluate(rule, frame) && final) {
-      effects.results.push({
-        type: 'held',
-        owner,
-        frame,
-        time: end,
-        event: undefined,
-        settled: true,
-        events,
-        from: 0,
-        to: events.length,
-      });
-    }
-    if (rule.emit === 'each') {
-      // Panes saved while the rule showed no events have none.
-      const event = events.at(-1) ?? { time: end - 1, origin: '', offset: 0, part: 0, inputs: [], json: null };
-      effects.results.push({ type: 'event', owner, frame, time: end, event });
-    } else if (rule.emit !== 'none') {
-      effects.results.push({ type: 'row', owner, frame, time: end, since: end, final });
-    }
+    fillCells(frame, rule, cells);
+    concludeWindow(owner, frame, undefined, end, newest, final, effects);
+  }
+
+  /** With `prior`, cells may tell only of the window before. */
+  private holdsEvents(cells: Pane['cells']): boolean {
+    const { presenceAt } = this.owner.rule;
+    return presenceAt === undefined || cells[presenceAt] !== 0;
   }
 
   /** Gives a row for each open window that one of these panes counts in. They are sorted by `first`. */

@@ -1,5 +1,6 @@
 // One key's latch: it lets one alert through per incident, and knows when the incident is over.
-import type { Alert } from './rule';
+import type { Alert, Rule } from './rule';
+import type { Tick } from './state';
 
 /** An alert that still keeps others away. `passed` once the ordered answer has reached its time. */
 type Fired = [time: number, id: string, passed: boolean];
@@ -10,12 +11,6 @@ export interface Resolved {
   alert: string;
 }
 
-export interface Tick {
-  watermark: number;
-  /** The newest time at which anything may be reported for want of events. Infinity, but at the end of input. */
-  limit: number;
-}
-
 export class Latch {
   /** By time. Early alerts may come in any order. */
   private fired: Fired[] = [];
@@ -24,12 +19,20 @@ export class Latch {
   private open: string | null = null;
   private lastHeld = -Infinity;
 
-  /** `lag` is how far the watermark must be past a time for it to be settled: 0 for windows' ends, 1 ms for events. */
+  private readonly alert: Pick<Alert, 'hold' | 'resolve'>;
+  /** How far the watermark must be past a time for it to be settled. */
+  private readonly lag: number;
+  /** An absence is resolved by an event, and not by time. */
+  private readonly waitsForEvent: boolean;
+
+  /** A rule that has lost its alert lets its latches run out. */
   constructor(
-    private readonly alert: Pick<Alert, 'hold' | 'resolve'>,
-    private readonly lag: number,
+    { alert = { hold: 0, resolve: false }, window, delay }: Pick<Rule, 'window' | 'delay'> & { alert?: Latch['alert'] },
     saved?: unknown,
   ) {
+    this.alert = alert;
+    this.lag = delay + (window.type === 'fixed' ? 0 : 1);
+    this.waitsForEvent = window.type === 'absence';
     if (saved) [this.fired, this.open, this.lastHeld] = saved as Saved;
     this.passed = this.fired.filter(([, , passed]) => passed).length;
     if (!alert.resolve) this.open = null;
@@ -59,28 +62,40 @@ export class Latch {
     this.extend(time, limit, resolved);
   }
 
+  /** The key is back after an absence. */
+  back(time: number, resolved: Resolved[]): void {
+    this.pass(time, Infinity, resolved);
+    if (this.open !== null) resolved.push({ time, alert: this.open });
+    this.open = null;
+  }
+
   advance({ watermark, limit }: Tick, resolved: Resolved[]): void {
     const settled = watermark - this.lag;
     this.pass(settled, limit, resolved);
     this.resolveBy(Math.min(settled, limit), resolved);
     let over = 0;
-    while (over < this.passed && this.fired[over][0] + this.alert.hold <= watermark) over++;
+    while (over < this.passed && this.fired[over][0] + this.alert.hold <= settled + 1) over++;
     this.fired.splice(0, over);
     this.passed -= over;
   }
 
-  /** The watermark at which there is next something to do. Infinity if the latch is empty. */
+  /** The watermark at which there is next something to do, or Infinity. */
   due(): number {
     const since = Math.min(
       this.fired.length > 0 ? this.fired[0][0] : Infinity,
-      this.open === null ? Infinity : this.lastHeld,
+      this.open === null || this.waitsForEvent ? Infinity : this.lastHeld,
     );
     return since + this.alert.hold + this.lag;
   }
 
+  isEmpty(): boolean {
+    return this.fired.length === 0 && this.open === null;
+  }
+
   /** The watermark that leaves no `resolved` record outstanding. */
   closesAt(): number {
-    if (!this.alert.resolve || (this.open === null && this.passed === this.fired.length)) return -Infinity;
+    if (!this.alert.resolve || this.waitsForEvent || (this.open === null && this.passed === this.fired.length))
+      return -Infinity;
     return Math.max(this.lastHeld, this.fired.at(-1)?.[0] ?? -Infinity) + this.alert.hold + this.lag;
   }
 
@@ -104,7 +119,7 @@ export class Latch {
   }
 
   private resolveBy(time: number, resolved: Resolved[]): void {
-    if (this.open === null || this.lastHeld + this.alert.hold > time) return;
+    if (this.open === null || this.waitsForEvent || this.lastHeld + this.alert.hold > time) return;
     resolved.push({ time: this.lastHeld + this.alert.hold, alert: this.open });
     this.open = null;
   }

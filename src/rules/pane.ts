@@ -1,7 +1,7 @@
 // A pane: the aggregates of one key's events that all count in the same fixed windows.
 import type { Cells } from './aggregates/aggregate';
 import { compareOrder, flattenEvents, inflateEvents, type Event } from './event';
-import type { Measure, Rule } from './rule';
+import type { FixedWindow, Measure, Rule } from './rule';
 
 export interface Pane {
   /** The ends of the first and last windows that it counts in. Late events make a pane whose `first` is later. */
@@ -67,4 +67,22 @@ export function valuesIn(cells: Cells, measures: readonly Measure[]): number {
   for (const { aggregate, at } of measures)
     if (aggregate.subtract) values += (cells[at] as Map<unknown, number> | null)?.size ?? 0;
   return values;
+}
+
+export function addEvent(cells: Cells, measures: readonly Measure[], event: Event): void {
+  for (const { aggregate, at, input } of measures) {
+    const value = event.inputs[input];
+    if (value !== null) aggregate.add(cells, at, value, event);
+  }
+}
+
+/** An event that is on time, as a pane. With `prior` it is also in a second, one window's length later. */
+export function panesOf(rule: Rule, window: FixedWindow, event: Event): Pane[] {
+  const own = newPane(rule, endAfter(event.time, window), lastEndOf(event.time, window), false);
+  addEvent(own.cells, rule.ownMeasures, event);
+  if (rule.shown > 0) own.newest = [event];
+  if (rule.priorMeasures.length === 0) return [own];
+  const prior = newPane(rule, own.first + window.length, own.last + window.length, false);
+  addEvent(prior.cells, rule.priorMeasures, event);
+  return [own, prior];
 }

@@ -2,7 +2,7 @@
 import type { Cells } from './aggregates/aggregate';
 import { compareOrder, type Event } from './event';
 import { NO_EVENTS, type Pane } from './pane';
-import type { Rule } from './rule';
+import { takesPanes, type Rule } from './rule';
 import type { Item } from './state';
 
 export interface Postbag {
@@ -120,4 +120,4 @@ export class PaneBag extends Bag<number> implements Postbag {
   }
 }
 
-export const newPostbag = (rule: Rule): Postbag => (rule.window.type === 'fixed' ? new PaneBag(rule) : new EventBag());
+export const newPostbag = (rule: Rule): Postbag => (takesPanes(rule) ? new PaneBag(rule) : new EventBag());

@@ -1,12 +1,14 @@
-// One key's rolling window. One cursor follows the watermark and gives the ordered answer;
+// One key's rolling window or sequence. One cursor follows the watermark and gives the ordered answer;
 // for `fire: early`, a second keeps up with the newest event.
 import type { Row } from '../expr/value';
-import { Cursor } from './cursor';
-import { compareOrder, flattenEvents, inflateEvents, type Event } from './event';
+import type { Cursor } from './cursor';
+import { compareOrder, mergeEvents, type Event } from './event';
 import { evaluate, newFrame } from './frame';
-import type { Effects, Item, Owner, RuleState, Subject } from './state';
+import { hasRows } from './rule';
+import { loadEvents, saveEvents } from './saved-events';
+import type { Effects, Item, Owner, Report, RuleState, Tick } from './state';
 
-type Saved = [events: unknown[], carried: string[], since: number | null];
+type Saved = [events: unknown, since: number | null];
 
 /**
  * An event out of order belongs to several windows. All are evaluated again if that takes at most this many steps;
@@ -14,7 +16,7 @@ type Saved = [events: unknown[], carried: string[], since: number | null];
  */
 const MOST_STEPS_BACK = 64;
 
-export class RollingState implements RuleState {
+export class RollingState<Window extends { type: string; length: number }> implements RuleState {
   /** In event order. Those before `settled.to` are behind the watermark. */
   private events: Event[] = [];
   private arrived: Event[] = [];
@@ -26,9 +28,14 @@ export class RollingState implements RuleState {
 
   constructor(
     private readonly owner: Owner,
-    private readonly length: number,
+    private readonly window: Window,
+    private readonly Cursor: new (owner: Owner, window: Window, at: number) => Cursor,
   ) {
-    this.settled = new Cursor(owner.rule, length, 0);
+    this.settled = new Cursor(owner, window, 0);
+  }
+
+  private get length(): number {
+    return this.window.length;
   }
 
   add(items: readonly Item[]): void {
@@ -38,45 +45,36 @@ export class RollingState implements RuleState {
     }
   }
 
-  advance(watermark: number, effects: Effects, report: boolean): void {
+  advance({ watermark }: Tick, effects: Effects, report: Report): void {
     const { rule, key } = this.owner;
     const frame = newFrame(rule, key);
     const known = this.events.length;
     // Only now has the trigger finished with the last batch's evidence.
-    for (let i = this.settled.to - rule.shown - 1; i >= 0 && this.events[i].json !== null; i--)
-      this.events[i].json = null;
+    for (let i = this.firstShown() - 1; i >= 0 && this.events[i].json !== null; i--) this.events[i].json = null;
     const newest = known > 0 ? this.events[known - 1] : undefined;
     const arrived = this.arrived;
     const changedFrom = this.merge();
     const moved = this.settle(watermark, frame, effects);
-    if (report || (moved && rule.emit === 'update')) this.emitRow(false, frame, effects);
+    if ((report === 'open' && rule.emit === 'complete') || (moved && rule.emit === 'update'))
+      this.emitRow(false, frame, effects);
     if (rule.alert?.early && arrived.length > 0) this.lookAhead(arrived, newest, changedFrom, frame, effects);
     this.compact();
   }
 
   load(saved: unknown): void {
-    const [flat, carried, since] = saved as Saved;
-    const { measures, carried: wanted } = this.owner.rule;
-    const events = inflateEvents(flat);
-    // A reworded condition or message may read other fields than the events were saved with.
-    if (carried.length !== wanted.length || wanted.some(({ name }, i) => name !== carried[i])) {
-      for (const event of events) {
-        const fields = event.inputs.splice(measures.length);
-        event.inputs.push(...wanted.map(({ name }) => fields[carried.indexOf(name)] ?? null));
-      }
-    }
+    const [events, since] = saved as Saved;
     this.since ??= since;
-    this.add(events);
+    this.add(loadEvents(this.owner.rule, events));
   }
 
-  resume(watermark: number): void {
+  resume({ watermark }: Tick): void {
     this.merge();
     this.settle(watermark, [], undefined);
     this.compact();
   }
 
-  setAside(subject: Subject): void {
-    (this.skipped ??= []).push(subject as Event);
+  setAside(item: Item): void {
+    (this.skipped ??= []).push(item as Event);
   }
 
   due(): number {
@@ -85,9 +83,13 @@ export class RollingState implements RuleState {
     return events.length > 0 ? events[events.length - 1].time + this.length : Infinity;
   }
 
+  isEmpty(): boolean {
+    return this.events.length === 0;
+  }
+
   closesAt(): number {
     if (this.events.length === 0) return -Infinity;
-    return this.events[this.events.length - 1].time + (this.hasRows() ? this.length : 1);
+    return this.events[this.events.length - 1].time + (hasRows(this.owner.rule) ? this.length : 1);
   }
 
   size(): number {
@@ -99,41 +101,27 @@ export class RollingState implements RuleState {
   }
 
   save(): unknown {
-    return this.saved(flattenEvents(this.events, this.settled.from, this.shownFrom()), this.since);
+    return [saveEvents(this.owner.rule, this.events, this.settled.from, this.shownFrom()), this.since] satisfies Saved;
   }
 
   saveItems(items: readonly Item[]): unknown {
-    return this.saved(flattenEvents(items as readonly Event[], 0, this.shownFrom()), null);
+    return [saveEvents(this.owner.rule, items as readonly Event[], 0, this.shownFrom()), null] satisfies Saved;
   }
 
-  private saved(flat: unknown[], since: number | null): Saved {
-    return [flat, this.owner.rule.carried.map(({ name }) => name), since];
+  /** No evaluation that is still to come shows an event before this one. A sequence may show any. */
+  private firstShown(): number {
+    return this.window.type === 'sequence' ? -1 : this.settled.to - Math.max(this.owner.rule.shown, 1);
   }
 
-  /** No evaluation that is still to come shows an event before this time. */
   private shownFrom(): number {
-    const first = this.settled.to - Math.max(this.owner.rule.shown, 1);
-    return first < 0 ? -Infinity : this.events[first].time;
-  }
-
-  private hasRows(): boolean {
-    const emit = this.owner.rule.emit;
-    return emit !== 'none' && emit !== 'each';
+    return this.firstShown() < 0 ? -Infinity : this.events[this.firstShown()].time;
   }
 
   /** Moves the arrivals into `events`, and returns the first place that changed. */
   private merge(): number {
     const { events, arrived } = this;
-    let old = events.length - 1;
-    if (arrived.length === 0) return events.length;
-    this.arrived = [];
-    sortEvents(arrived);
-    for (const event of arrived) events.push(event);
-    let place = events.length - 1;
-    for (let next = arrived.length - 1; next >= 0; place--) {
-      events[place] = old >= 0 && compareOrder(events[old], arrived[next]) > 0 ? events[old--] : arrived[next--];
-    }
-    return place + 1;
+    if (arrived.length > 0) this.arrived = [];
+    return mergeEvents(events, arrived);
   }
 
   /** Evaluates the events that the watermark has passed, and says whether there were any. */
@@ -147,14 +135,14 @@ export class RollingState implements RuleState {
         events[settled.to - 1].time + length <= Math.min(next, watermark) &&
         this.since !== null
       ) {
-        if (effects && this.hasRows()) this.emitRow(true, frame, effects);
+        if (effects && hasRows(this.owner.rule)) this.emitRow(true, frame, effects);
         this.since = null;
       }
       if (next >= watermark) break;
       if (effects) effects.subject = events[settled.to];
       this.since ??= next;
       settled.step(events);
-      if (effects) this.evaluate(settled, frame, effects);
+      if (effects) settled.evaluate(frame, events, true, effects);
     }
     return settled.to > before;
   }
@@ -166,7 +154,7 @@ export class RollingState implements RuleState {
     frame: Row,
     effects: Effects,
   ): void {
-    const { events, settled, length } = this;
+    const { events, settled } = this;
     if (settled.to === events.length && !this.early) return;
     const first = Math.max(changedFrom, settled.to);
     let early = this.early;
@@ -176,38 +164,14 @@ export class RollingState implements RuleState {
       } else {
         for (let i = 0; i < arrived.length && compareOrder(arrived[i], newest) < 0; i++)
           early.insert((effects.subject = arrived[i]), newest);
-        if (early.to > first) this.evaluate(early, frame, effects);
+        if (early.to > first) early.evaluate(frame, events, false, effects);
       }
     }
-    this.early = early ??= new Cursor(this.owner.rule, length, settled.from);
+    this.early = early ??= new this.Cursor(this.owner, this.window, settled.from);
     while (early.to < events.length) {
       effects.subject = events[early.to];
       early.step(events);
-      if (early.to > first) this.evaluate(early, frame, effects);
-    }
-  }
-
-  private evaluate(cursor: Cursor, frame: Row, effects: Effects): void {
-    const { events, owner } = this;
-    const { from, to } = cursor;
-    const event = events[to - 1];
-    const settled = cursor === this.settled;
-    cursor.fill(frame, events);
-    if (evaluate(owner.rule, frame)) {
-      effects.results.push({
-        type: 'held',
-        owner,
-        frame: frame.slice(),
-        time: event.time,
-        event,
-        settled,
-        events,
-        from,
-        to,
-      });
-    }
-    if (settled && owner.rule.emit === 'each') {
-      effects.results.push({ type: 'event', owner, frame: frame.slice(), time: event.time, event });
+      if (early.to > first) early.evaluate(frame, events, false, effects);
     }
   }
 
@@ -225,7 +189,7 @@ export class RollingState implements RuleState {
     const { events, settled, early } = this;
     if (this.since === null && settled.to > 0) {
       this.events = events.slice(settled.to);
-      this.settled = new Cursor(this.owner.rule, this.length, 0);
+      this.settled = new this.Cursor(this.owner, this.window, 0);
       this.early = undefined;
     } else if (settled.from * 2 > events.length) {
       const dropped = settled.from;
@@ -235,12 +199,5 @@ export class RollingState implements RuleState {
         cursor.to -= dropped;
       }
     }
-  }
-}
-
-/** Arrivals are mostly in order already, and checking is far cheaper than calling `sort`. */
-function sortEvents(events: Event[]): void {
-  for (let i = 1; i < events.length; i++) {
-    if (compareOrder(events[i - 1], events[i]) > 0) return void events.sort(compareOrder);
   }
 }

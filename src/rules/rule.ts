@@ -8,8 +8,21 @@ export type Window =
   | { type: 'none' }
   /** Tumbling when `step` is `length`, else sliding. */
   | { type: 'fixed'; length: number; step: number }
-  /** A length of 0 holds the current event alone: a rule with `hold` and no window. */
-  | { type: 'rolling'; length: number };
+  /** A length of 0 holds the current event alone: a rule with `hold`, `learn` or `dedupe`, and no window. */
+  | { type: 'rolling'; length: number }
+  | { type: 'session'; gap: number }
+  /** `forget` may be Infinity. */
+  | { type: 'totals'; forget: number }
+  /** `length` is `within`, and `counts` has how many events each step takes. */
+  | { type: 'sequence'; length: number; counts: readonly number[] }
+  | { type: 'absence'; silence: number }
+  | { type: 'join'; within: number; before: number; keep: 'matched' | 'unmatched' | 'all' }
+  /** Not a user's rule: see `Rule.gate`. */
+  | { type: 'gate'; hold: number };
+
+/** A join's `tests`, as bits. */
+export const LEFT = 1;
+export const RIGHT = 2;
 
 export type FixedWindow = Extract<Window, { type: 'fixed' }>;
 
@@ -36,6 +49,7 @@ export interface Alert {
   message: (frame: Row) => string;
   hold: number;
   resolve: boolean;
+  learn: number;
   early: boolean;
   evidence: { count: number; fields?: readonly string[] };
   /** Copied into each alert. */
@@ -57,10 +71,22 @@ export interface Rule {
   window: Window;
   /** In an order that does not depend on how the rule is written, since snapshots follow it. */
   measures: readonly Measure[];
+  /** Those over the window itself, and those inside `prior`. */
+  ownMeasures: readonly Measure[];
+  priorMeasures: readonly Measure[];
+  /** With `prior`, where the cell is that counts the window's own events. */
+  presenceAt: number | undefined;
   /** The cells of a pane with no events. */
   blankCells: readonly unknown[];
   /** The fields of the current event that the frame needs. */
-  carried: readonly { name: string; read: Evaluate; slot: number }[];
+  carried: readonly { name: string; read: Evaluate; slot: number; side?: 'left' | 'right' }[];
+  /** The conditions of a sequence's steps, or of a join's sides. */
+  tests: readonly Evaluate[];
+  dedupe?: { read: readonly Evaluate[]; within: number };
+  /** Places in an event's `inputs`: a bit for each test that it passes, its `dedupe` values, and its first carried field. */
+  matchesAt: number;
+  identityAt: number;
+  carriedAt: number;
   keySlots: readonly { part: number; slot: number }[];
   values: readonly { name: string; evaluate: Evaluate; slot: number }[];
   frameWidth: number;
@@ -68,6 +94,16 @@ export interface Rule {
   emit: Emit;
   /** How many of a window's newest events are needed whole. */
   shown: number;
+  /** 0 if it reads the source; with `from`, more than that of any rule that feeds it. */
+  depth: number;
+  /** With `from`: the names that its row has, in place of the reader's. */
+  reads: readonly string[];
+  /** The rules that its results feed. */
+  feeds: readonly number[];
+  /** If its alerts feed others and have a `hold`: the hidden rule whose state says which evaluations are alerts. */
+  gate?: number;
+  /** How far its watermark is behind the pipeline's: a session's result is dated 1 ms before the watermark that closes it. */
+  delay: number;
   /** What shapes its stored state, by the pipeline key that sets it. Empty if it has no state. */
   shape: Record<string, string>;
 }
@@ -77,3 +113,21 @@ export function ordered(rule: Rule): Rule {
   const emit = rule.emit === 'update' || rule.emit === 'complete' ? 'final' : rule.emit;
   return { ...rule, emit, alert: rule.alert && { ...rule.alert, early: false } };
 }
+
+/** Whether it is evaluated when a window closes, and not at an event. */
+export const isWindowed = ({ type }: Window): boolean => type === 'fixed' || type === 'session';
+
+/** Whether its events are combined into panes before they reach its state. */
+export const takesPanes = (rule: Rule): boolean => rule.window.type === 'fixed' && rule.dedupe === undefined;
+
+export const hasRows = ({ emit }: Rule): boolean => emit !== 'none' && emit !== 'each';
+
+const feedsRows = (rule: Rule): boolean => rule.feeds.length > 0 && rule.alert === undefined;
+
+/** Whether anything takes its evaluations, or its final rows: the sinks, or the rules that it feeds. */
+export const givesEvents = (rule: Rule): boolean =>
+  rule.emit === 'each' || (feedsRows(rule) && !isWindowed(rule.window));
+export const givesRows = (rule: Rule): boolean => hasRows(rule) || feedsRows(rule);
+
+/** The rules that users wrote. */
+export const shownRules = (rules: readonly Rule[]): Rule[] => rules.filter(({ window }) => window.type !== 'gate');

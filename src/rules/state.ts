@@ -12,6 +12,18 @@ export interface Mail extends Owner {
   items: Item[];
 }
 
+export interface Tick {
+  watermark: number;
+  /** The newest time at which anything may be reported for want of events. Infinity, but after the end of input. */
+  limit: number;
+}
+
+export const lagged = (tick: Tick, { delay }: Rule): Tick =>
+  delay === 0 ? tick : { ...tick, watermark: tick.watermark - delay };
+
+/** Which open rows are asked for: those of `emit: complete`, or at the end of input a last one for running totals. */
+export type Report = 'none' | 'open' | 'last';
+
 /** Whose state or result it is. */
 export interface Owner {
   readonly rule: Rule;
@@ -21,8 +33,15 @@ export interface Owner {
 interface Evaluation {
   owner: Owner;
   frame: Row;
-  /** The end of the fixed window, or the time of the event. */
+  /** The end of the window, or the time of the event. */
   time: number;
+  /** Where a session starts. */
+  start?: number;
+}
+
+export interface Pair {
+  left: Event;
+  right: Event | null;
 }
 
 export interface RowResult extends Evaluation {
@@ -35,13 +54,15 @@ export interface RowResult extends Evaluation {
 export interface EventResult extends Evaluation {
   type: 'event';
   event: Event;
+  pair?: Pair;
 }
 
 /** The alert's condition held. The trigger decides whether that makes an alert. */
 export interface Held extends Evaluation {
   type: 'held';
-  /** The completing event; none for a fixed window. */
+  /** The current event; none for a fixed window or a session. */
   event: Event | undefined;
+  pair?: Pair;
   /** The watermark has passed it, so it comes in event order. Otherwise it is early. */
   settled: boolean;
   /** The window's events are `events[from]` to `events[to - 1]`, until the next batch. */
@@ -58,15 +79,25 @@ export interface Fault {
   reason: string;
 }
 
-export type Result = RowResult | EventResult | Held | Fault;
+export type Result =
+  | RowResult
+  | EventResult
+  | Held
+  | Fault
+  /** A key with an absence rule has an event after a silence, or its first. */
+  | { type: 'back'; owner: Owner; time: number }
+  | { type: 'late'; owner: Owner; event: Event; by: number }
+  | { type: 'count'; owner: Owner; what: 'matched' | 'no_key' | 'duplicates' };
 
-/** What a rule is working on: an item, or the end of a fixed window. */
+/** What a rule is working on: an item, or a time, such as the end of a window. */
 export type Subject = Item | number;
 
 export interface Effects {
   results: Result[];
   /** Set before each piece of work, so that if the work throws, the supervisor knows what to set aside. */
   subject: Subject | undefined;
+  /** Whether the evaluation at a time has been set aside. */
+  skips?: ((owner: Owner, time: number) => boolean) | undefined;
 }
 
 /**
@@ -76,16 +107,17 @@ export interface Effects {
 export interface RuleState {
   /** Never changes the items, which may be given again after a crash. */
   add(items: readonly Item[], effects: Effects): void;
-  /** Evaluates what the watermark has passed, and what is new. `report` asks for every open row, for `emit: complete`. */
-  advance(watermark: number, effects: Effects, report: boolean): void;
+  /** Evaluates what the watermark has passed, and what is new. */
+  advance(tick: Tick, effects: Effects, report: Report): void;
   /** Takes in what `save` or `saveItems` gave. */
   load(saved: unknown): void;
   /** After loading: moves to the watermark, whose effects went out before. */
-  resume(watermark: number): void;
-  /** From now on, acts as if the subject had never been. */
-  setAside(subject: Subject): void;
-  /** The watermark at which there is next something to do. Infinity if the state is empty. */
+  resume(tick: Tick): void;
+  /** From now on, acts as if the item had never come. */
+  setAside(item: Item): void;
+  /** The watermark at which there is next something to do, or Infinity. */
   due(): number;
+  isEmpty(): boolean;
   /** The watermark that leaves no result outstanding. */
   closesAt(): number;
   /** How many events and distinct values it holds. */

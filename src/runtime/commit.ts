@@ -3,7 +3,7 @@ import type { Batch } from '../actors/batch';
 import type { ActorSystem } from '../actors/system';
 import type { SealedBatch } from '../records/sealed';
 import type { RecordWriter } from '../records/writer';
-import type { Tick } from '../rules/latch';
+import type { Tick } from '../rules/state';
 import { outlook, type Outlook } from '../rules/watermark';
 import type { Header } from '../store/header';
 import { CHECKPOINT } from '../store/keys';
@@ -14,18 +14,19 @@ import { openKeys, type Keys } from './keys';
 import type { EngineSetup } from './setup';
 
 /** The pipeline's own state, saved with every commit. */
-export interface Checkpoint {
+export interface Checkpoint extends Tick {
   commit: number;
-  watermark: number;
   /** The newest event's time. */
   newest: number;
   /** The watermark that closes every window, and that which also resolves every alert. */
   closing: number;
   horizon: number;
   outbox: Place;
-  /** How many states each rule has in the store, by its number there. */
-  states: [id: number, count: number][];
+  /** For each rule: its number in the store, how many states it has there, and the earliest event time since it was added. */
+  rules: [id: number, states: number, since: number][];
 }
+
+export type CommitKind = 'usual' | 'flush' | 'last';
 
 export interface Saved {
   checkpoint: Checkpoint;
@@ -47,11 +48,12 @@ interface Parts {
 export const FIRST: Checkpoint = {
   commit: 0,
   watermark: -Infinity,
+  limit: Infinity,
   newest: -Infinity,
   closing: -Infinity,
   horizon: -Infinity,
   outbox: START,
-  states: [],
+  rules: [],
 };
 
 export class Committer {
@@ -74,7 +76,7 @@ export class Committer {
     const { store, outlets, log } = setup;
     const checkpoint = read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
     const ids = header.rules.map(({ id }) => id);
-    const counts = new Map(checkpoint.states);
+    const counts = new Map(checkpoint.rules.map(([id, states]) => [id, states]));
     const stored = ids.map((id) => counts.get(id) ?? 0);
     const keys =
       setup.keys ?? (await openKeys({ ...setup, system, writer, watermark: checkpoint.watermark, ids, stored }));
@@ -99,44 +101,45 @@ export class Committer {
   }
 
   /**
-   * Resolves after step 1, so that the next batch is read while this one is saved. With `flush`, it closes every window
-   * that earlier commits left open.
+   * Resolves after step 1, so that the next batch is read while this one is saved. A `flush` closes every window
+   * that earlier commits left open; the `last` one also asks for last rows.
    */
-  async commit(batch: Batch, paused: boolean, flush: boolean, onSaved: (saved: Saved) => void): Promise<void> {
+  async commit(batch: Batch, paused: boolean, kind: CommitKind, onSaved: (saved: Saved) => void): Promise<void> {
     const { setup, intake, outbox, keys, ids } = this.parts;
-    const { store, clock } = setup;
+    const { store, clock, plan } = setup;
+    const delay = Math.max(...plan.rules.map((rule) => rule.delay));
     // Actors may read the store, so it must hold the commit before.
     await this.saving;
     const began = clock.now();
     const before = this.checkpoint;
     const commit = before.commit + 1;
     const newest = Math.max(before.newest, intake.newest());
-    const tick: Tick = flush
-      ? { watermark: Math.max(before.watermark, before.closing, newest + 1), limit: newest }
-      : { watermark: this.outlook(paused).watermark, limit: Infinity };
-    const { watermark } = tick;
+    const watermark =
+      kind === 'usual'
+        ? this.outlook(paused).watermark
+        : Math.max(before.watermark, before.closing, newest + 1 + delay);
+    // What a flush holds back stays so until the watermark moves, which is when its timers fire.
+    const tick: Tick = {
+      watermark,
+      limit: kind !== 'usual' ? newest : watermark > before.watermark ? Infinity : before.limit,
+    };
+    const starts = new Map(before.rules.map(([id, , since]) => [id, since]));
+    const since = ids.map((id) => Math.min(starts.get(id) ?? Infinity, batch.earliest));
+    const learnsUntil = plan.rules.map(({ alert, index }) => since[index] + (alert?.learn ?? 0));
     const changes = store.changes();
 
     // 1. Take the readers' positions and their batch, and wait until every key actor and the trigger have answered.
     const positions = intake.save(changes);
-    await keys.take(batch, { ...tick, committed: before.watermark, commit }, changes);
+    await keys.take(batch, { tick, committed: before, commit, last: kind === 'last', learnsUntil }, changes);
     const closing = Math.max(before.closing, keys.standing.closing);
-    const horizon = Math.max(before.horizon, closing, keys.standing.resolving);
+    const horizon = Math.max(before.horizon, closing, keys.standing.horizon);
     const records = batch.writer.buffer.take();
 
     // 2. Write what changed and the new records as one batch, synced.
     const processed = clock.now();
     for (const sealed of records) outbox.append(sealed, processed, changes);
-    const stored = ids.map((id, rule): [number, number] => [id, keys.standing.states[rule]]);
-    const checkpoint = (this.checkpoint = {
-      commit,
-      watermark,
-      newest,
-      closing,
-      horizon,
-      outbox: outbox.tail,
-      states: stored,
-    });
+    const rules: Checkpoint['rules'] = ids.map((id, rule) => [id, keys.standing.states[rule], since[rule]]);
+    const checkpoint = (this.checkpoint = { ...tick, commit, newest, closing, horizon, outbox: outbox.tail, rules });
     changes.put(CHECKPOINT, pack(checkpoint));
     this.saving = changes.write(true).then(() => {
       // 3. Only now may the sinks see the records: nothing leaves before it is saved.

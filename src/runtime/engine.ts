@@ -2,6 +2,7 @@
 import { Batch } from '../actors/batch';
 import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
+import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
 import type { Progress } from '../monitor/progress';
 import { lateWarnings, summarise, type Summary } from '../monitor/summary';
@@ -11,7 +12,7 @@ import { refusalRecord } from '../records/refusal';
 import { RecordWriter } from '../records/writer';
 import type { Refusal } from '../sinks/sink';
 import { settleHeader } from '../store/header';
-import { Committer, type Saved } from './commit';
+import { Committer, type CommitKind, type Saved } from './commit';
 import { Intake } from './intake';
 import type { EngineSetup } from './setup';
 import { Signal } from './signal';
@@ -35,6 +36,7 @@ export class Engine {
   private intake!: Intake;
   private committer: Committer | undefined;
   private sinks: SinkActor[] = [];
+  private watches: Cancel[] = [];
   private stopBy: number | undefined;
   private failure: { error: unknown } | undefined;
   private committedAt = -Infinity;
@@ -43,7 +45,7 @@ export class Engine {
 
   constructor(private readonly setup: EngineSetup) {
     const { plan, clock } = setup;
-    this.tally = new Tally(plan.rules.length, plan.fields.length);
+    this.tally = new Tally(plan);
     this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
     this.signal = new Signal(clock);
     this.startedAt = this.reportedAt = clock.now();
@@ -81,10 +83,12 @@ export class Engine {
 
   private async open(): Promise<void> {
     const { setup, system, tally, writer, signal, fail } = this;
-    const { plan, options, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
+    const { plan, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
+    for (const table of plan.tables) table.load();
+    if (mode === 'follow') this.watches = plan.tables.map((table) => table.watch(clock, log));
     const header = await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log);
     const { storeId } = header;
-    const readerSetup = { system, plan, format: options.format, time: options.time, tally, range, clock, log };
+    const readerSetup = { system, plan, tally, range, clock, log };
     this.intake = await Intake.open(store, readerSetup, { storeId, mode, flush, wake: signal.raise, fail });
     this.committer = await Committer.open(setup, header, system, this.intake, writer);
     const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
@@ -105,15 +109,23 @@ export class Engine {
       const batch = this.newBatch();
       const reading = await this.gather(batch);
       ended = this.stopBy !== undefined || this.isAtEnd();
-      await this.commit(batch, reading, false);
+      await this.commit(batch, reading, 'usual');
     }
     if (this.stopBy === undefined) {
       // One move of the watermark can open the way for another, as when a window's alert is then resolved.
-      while (this.committer!.outlook(false).closes) await this.commit(this.newBatch(), 0, false);
-      if (this.setup.flush) await this.commit(this.newBatch(), 0, true);
+      while (this.committer!.outlook(false).closes) await this.commit(this.newBatch(), 0, 'usual');
+      if (this.setup.flush) await this.flush();
     }
     await this.committer!.saving;
     await this.drain();
+  }
+
+  /** Closing one rule's windows can open those of a rule that it feeds. */
+  private async flush(): Promise<void> {
+    const committer = this.committer!;
+    do await this.commit(this.newBatch(), 0, 'flush');
+    while (committer.checkpoint.closing > committer.checkpoint.watermark);
+    await this.commit(this.newBatch(), 0, 'last');
   }
 
   /** Fills a batch until it is time to commit. Returns the time spent reading. */
@@ -150,11 +162,11 @@ export class Engine {
     return reading;
   }
 
-  private async commit(batch: Batch, reading: number, flush: boolean): Promise<void> {
+  private async commit(batch: Batch, reading: number, kind: CommitKind): Promise<void> {
     const committer = this.committer!;
     if (this.failure) throw this.failure.error;
     this.committedAt = this.setup.clock.now();
-    await committer.commit(batch, this.isPaused(), flush, (saved) => this.report(saved, reading));
+    await committer.commit(batch, this.isPaused(), kind, (saved) => this.report(saved, reading));
     committer.saving?.catch(this.fail);
   }
 
@@ -177,7 +189,7 @@ export class Engine {
       lag: this.intake.lag(),
       watermark: checkpoint.watermark === -Infinity ? null : iso(checkpoint.watermark),
       state: {
-        keys: total(checkpoint.states.map(([, count]) => count)),
+        keys: total(checkpoint.rules.map(([, count]) => count)),
         actors: this.committer!.parts.keys.standing.actors,
       },
       totals: {
@@ -245,12 +257,15 @@ export class Engine {
 
   /** Standard input is the one source that ends while it is being followed. */
   private isAtEnd(): boolean {
-    const { mode, options } = this.setup;
-    return (mode !== 'follow' || options.source.type === 'stdin') && this.intake.isFinished();
+    const { mode, plan } = this.setup;
+    return (
+      (mode !== 'follow' || plan.inputs.every(({ source }) => source.type === 'stdin')) && this.intake.isFinished()
+    );
   }
 
   private async close(): Promise<void> {
     const { source, store } = this.setup;
+    for (const cancel of this.watches) cancel();
     await this.committer?.saving?.catch(() => {});
     await Promise.allSettled([source.stop(), ...this.sinks.map((sink) => sink.stop())]);
     this.system.stop();

@@ -7,7 +7,7 @@ import type { Prepared } from '../pipeline/load';
 import { iso } from '../records/iso';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
-import type { Effects } from '../rules/state';
+import { lagged, type Effects } from '../rules/state';
 import { readHeader, refuseChange, type Header } from '../store/header';
 import { CHECKPOINT, latchKey, nameIn, partitionKey, sinkKey, stateKey } from '../store/keys';
 import { openCopy } from '../store/level';
@@ -39,7 +39,7 @@ async function describePipeline(store: Store, header: Header, checkpoint: Checkp
     return { id: nameIn(key), file: name, offset, newest: timeOrNull(newest), at_end_since: timeOrNull(endSince) };
   });
   const rules = [];
-  for (const { name, id } of header.rules) {
+  for (const { name, id } of header.rules.filter(({ name }) => !name.includes('\0'))) {
     const keys = await store.keys(stateKey(id));
     const bytes = keys.reduce((total, key) => total + store.get(key)!.length, 0);
     rules.push({ name, keys: keys.length, snapshot_bytes: bytes, latches: (await store.keys(latchKey(id))).length });
@@ -80,22 +80,21 @@ function findRule({ plan }: Prepared, { rule: name, key }: Inspection): Rule {
 }
 
 /** A key's state is shown by what it would give if no more events came. */
-function describeKey(
-  store: Store,
-  header: Header,
-  { watermark }: Checkpoint,
-  planned: Rule,
-  parts: readonly string[],
-): object {
+function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Rule, parts: readonly string[]): object {
   const stored = header.rules.find(({ name }) => name === planned.name);
   if (stored) refuseChange(stored, planned);
-  const rule: Rule = { ...ordered(planned), index: 0, emit: 'final' };
+  const rule: Rule = { ...ordered(planned), index: 0, emit: 'final', feeds: [] };
   const entry = new Entry(rule, joinKey(parts));
   const effects: Effects = { results: [], subject: undefined };
-  if (stored) new States(store, [stored.id], [1]).load(entry, watermark);
+  if (stored) new States(store, [stored.id], [1]).load(entry, lagged(tick, rule));
   const { state } = entry;
   const [size, due] = [state.size(), state.due()];
-  state.advance(Math.max(watermark, state.closesAt()), effects, false);
+  // Closing a state's last event can leave something else open, such as its session.
+  for (let watermark = tick.watermark - rule.delay; watermark < state.closesAt();) {
+    watermark = state.closesAt();
+    state.advance({ watermark, limit: Infinity }, effects, 'none');
+  }
+  state.advance({ watermark: -Infinity, limit: Infinity }, effects, 'last');
   const rows = effects.results.filter((result) => result.type === 'row').slice(0, MOST_SHOWN);
   const valuesOf = (frame: Value[]): object =>
     Object.fromEntries(rule.values.map(({ name, slot }) => [name, frame[slot]]));
@@ -114,6 +113,7 @@ function describeKey(
 
 export async function inspect(prepared: Prepared, dir: string, inspection?: Inspection): Promise<object> {
   const rule = inspection && findRule(prepared, inspection);
+  if (rule) for (const table of prepared.plan.tables) table.load();
   const store = await openCopy(dir);
   try {
     const header = readHeader(store, prepared.plan.name);

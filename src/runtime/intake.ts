@@ -3,6 +3,7 @@ import { Reader, type ReaderSetup, type ReaderState } from '../actors/reader';
 import type { Clock } from '../clock';
 import { FatalError } from '../errors';
 import type { Log } from '../log';
+import type { Plan } from '../pipeline/plan';
 import type { PartitionTick } from '../rules/watermark';
 import type { Partition, SourceHost } from '../sources/source';
 import { nameIn, partitionKey } from '../store/keys';
@@ -11,6 +12,9 @@ import type { Changes, Store } from '../store/store';
 
 /** How far ahead in event time a reader may get of one that has a backlog, beyond the watermark's own delay. */
 const MOST_AHEAD_MS = 60_000;
+
+/** Each reader adds its own input. */
+export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
 
 type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'wake' | 'fail'>;
 
@@ -24,22 +28,24 @@ export class Intake implements SourceHost {
   readonly wake!: Host['wake'];
   readonly fail!: Host['fail'];
   readonly saved = new Map<string, unknown>();
+  private readonly mostAhead: number;
   private readonly readers = new Map<string, Reader>();
   /** What the run before saved of each partition. */
   private readonly states = new Map<string, ReaderState>();
   private readonly forgotten = new Map<string, Reader | undefined>();
 
   private constructor(
-    private readonly setup: ReaderSetup,
+    private readonly setup: IntakeSetup,
     host: Host,
   ) {
     this.pipeline = setup.plan.name;
     this.clock = setup.clock;
     this.log = setup.log;
+    this.mostAhead = MOST_AHEAD_MS + Math.max(...setup.plan.inputs.map(({ time }) => time.watermark));
     Object.assign(this, host);
   }
 
-  static async open(store: Store, setup: ReaderSetup, host: Host): Promise<Intake> {
+  static async open(store: Store, setup: IntakeSetup, host: Host): Promise<Intake> {
     const intake = new Intake(setup, host);
     for (const key of await store.keys(partitionKey())) {
       const state = read<ReaderState>(store, key)!;
@@ -52,7 +58,8 @@ export class Intake implements SourceHost {
   add(partition: Partition): void {
     const { id } = partition;
     if (this.readers.has(id)) return this.fail(new FatalError(`the source gave the partition ${id} twice`));
-    this.readers.set(id, new Reader(this.setup, partition, this.states.get(id)));
+    const input = this.setup.plan.inputs.find(({ name }) => name === partition.input)!;
+    this.readers.set(id, new Reader({ ...this.setup, input }, partition, this.states.get(id)));
     this.wake();
   }
 
@@ -73,7 +80,7 @@ export class Intake implements SourceHost {
       slowest = Math.min(slowest, reader.newest);
       if ((!next || reader.newest < next.newest) && reader.partition.peek()) next = reader;
     }
-    return next && next.newest <= slowest + this.setup.time.watermark + MOST_AHEAD_MS ? next : undefined;
+    return next && next.newest <= slowest + this.mostAhead ? next : undefined;
   }
 
   hasBacklog(): boolean {

@@ -1,26 +1,21 @@
 // The keyed half of the engine: a shard with its key actors, and the trigger.
 import type { Batch } from '../actors/batch';
-import { Shard } from '../actors/shard';
+import { Shard, type Step } from '../actors/shard';
 import type { ActorSystem } from '../actors/system';
 import { Trigger } from '../actors/trigger';
 import type { RecordWriter } from '../records/writer';
-import type { Tick } from '../rules/latch';
 import { States } from '../store/states';
 import type { Changes } from '../store/store';
 import { Timers } from '../store/timers';
 import type { EngineSetup } from './setup';
 
-export interface Turn extends Tick {
-  /** The watermark of the last commit, and the number of this one. */
-  committed: number;
-  commit: number;
-}
+export type Turn = Omit<Step, 'mail' | 'changes'>;
 
 /** How things stand after a turn. */
 export interface Standing {
-  /** The watermark that closes the windows of the keys that took part, and that which resolves their alerts. */
+  /** The watermark that closes the windows of the keys that took part, and that which also reports what has not come. */
   closing: number;
-  resolving: number;
+  horizon: number;
   /** The watermark at which the next timer is due. */
   due: number;
   actors: number;
@@ -59,16 +54,16 @@ export async function openKeys(setup: KeysSetup): Promise<Keys> {
     maxActors: most,
     maxKeySize: setup.options.state.max_key_size,
   });
-  const standing = (closing: number, resolving: number): Standing => {
+  const standing = (closing: number, horizon: number): Standing => {
     const due = Math.min(...timers.map((index) => index.nextDue()));
-    return { closing, resolving, due, actors: shard.actorCount, states: [...stored] };
+    return { closing, horizon, due, actors: shard.actorCount, states: [...stored] };
   };
   const keys: Keys = {
     standing: standing(-Infinity, -Infinity),
     async take({ mail }, turn, changes) {
-      trigger.begin(turn);
-      const closing = await shard.run({ ...turn, mail, changes });
-      keys.standing = standing(closing, await trigger.finish(changes, turn.commit));
+      trigger.begin(turn.tick);
+      const { closing, horizon } = await shard.run({ ...turn, mail, changes });
+      keys.standing = standing(closing, Math.max(horizon, await trigger.finish(changes, turn.commit)));
     },
   };
   return keys;

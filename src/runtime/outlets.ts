@@ -1,11 +1,13 @@
 // The sinks that an engine delivers to: those that a pipeline names, and those that Picket adds.
 import type { Outlet } from '../actors/sink';
+import { mainSource } from '../pipeline/inputs';
 import type { PipelineOptions } from '../pipeline/schema';
 import type { RecordBatch, Tag } from '../records/batch';
 import { createSink, sinkFilter, sinkName } from '../sinks';
 import type { Sink } from '../sinks/sink';
 
-export function outletsOf({ sinks = [], source }: PipelineOptions): Outlet[] {
+export function outletsOf(options: PipelineOptions): Outlet[] {
+  const [sinks, source] = [options.sinks ?? [], mainSource(options)];
   return sinks.map((sink) => ({
     name: sinkName(sink),
     wants: sinkFilter(sink),

@@ -11,6 +11,7 @@ import type { Pipeline } from '../pipeline/schema';
 import { KINDS, type Kind, type RecordBatch, type Tag } from '../records/batch';
 import { recordsOf, type PicketRecord } from '../records/record';
 import { createInputSource, createSource } from '../sources';
+import { combineSources } from '../sources/named';
 import type { Source } from '../sources/source';
 import { openScratchStore } from '../store/level';
 import { Engine } from './engine';
@@ -36,11 +37,24 @@ export interface ReplayOptions {
 
 const MOST_WORKERS = 64;
 
-function sourceFor({ options }: Prepared, inputs: readonly string[]): Promise<Source> {
-  if (inputs.length > 0) return createInputSource(inputs);
-  if (options.source.type === 'push')
-    throw new PipelineError('a push source holds nothing to replay: name the files to read');
-  return createSource(options.source);
+/** With `sources`, each input is NAME=PATH, and a source that is not named gives nothing. */
+async function sourceFor({ plan }: Prepared, given: readonly string[]): Promise<Source> {
+  const sources = new Map<string | undefined, Source>();
+  const pathsOf = (name: string | undefined): readonly string[] =>
+    name === undefined
+      ? given
+      : given.filter((input) => input.startsWith(`${name}=`)).map((input) => input.slice(name.length + 1));
+  if (plan.inputs.flatMap(({ name }) => pathsOf(name)).length < given.length) {
+    throw new PipelineError(
+      `with \`sources\`, each input is NAME=PATH, and the names are ${plan.inputs.map(({ name }) => name).join(', ')}`,
+    );
+  }
+  for (const { name, source } of plan.inputs) {
+    if (pathsOf(name).length > 0) sources.set(name, await createInputSource(pathsOf(name)));
+    else if (given.length === 0 && source.type !== 'push') sources.set(name, await createSource(source));
+  }
+  if (sources.size === 0) throw new PipelineError('a push source holds nothing to replay: name the files to read');
+  return combineSources(sources);
 }
 
 /** `output` makes the sink that gets the records asked for. */
@@ -67,6 +81,12 @@ export async function startReplay(
   if (!Number.isInteger(workers) || workers < 1 || workers > MOST_WORKERS) {
     throw new PipelineError(`the number of workers must be a whole number from 1 to ${MOST_WORKERS}`);
   }
+  if (
+    workers > 1 &&
+    (Object.keys(options.functions).length > 0 || prepared.plan.inputs.some(({ format }) => format.type === 'function'))
+  ) {
+    throw new PipelineError("a program's functions cannot go to other threads, so this pipeline needs one worker");
+  }
   let source = await sourceFor(prepared, inputs);
   const store = await openScratchStore();
   let keys: Crew | undefined;
@@ -78,7 +98,12 @@ export async function startReplay(
       prepared.plan.rules,
       log,
     );
-    source = splitSource(source, keys, options.time.watermark, options.flow.max_batch);
+    source = splitSource(
+      source,
+      keys,
+      (input) => prepared.plan.inputs.find(({ name }) => name === input)!.time.watermark,
+      options.flow.max_batch,
+    );
   }
   return new Engine({
     ...prepared,

@@ -12,7 +12,10 @@ import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch, type SealedBatch } from '../records/sealed';
 import { DeadLetterFile } from '../sinks/dead-letter';
 import { createSource } from '../sources';
-import { PushSource, type PushedEvent } from '../sources/push';
+import { combineSources } from '../sources/named';
+import type { PushedEvent } from '../sources/push';
+import { Pushes } from '../sources/pushes';
+import type { Source } from '../sources/source';
 import { openStore } from '../store/level';
 import { Engine } from './engine';
 import { innerOutlet, outletsOf } from './outlets';
@@ -42,8 +45,8 @@ export interface Service {
   on<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
   once<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
   off<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
-  /** For the `push` source. Resolves once the events are saved. */
-  send(events: PushedEvent | readonly PushedEvent[]): Promise<void>;
+  /** For a `push` source, which is named if there are several. Resolves once the events are saved. */
+  send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void>;
   /** Commits, and leaves nothing running. */
   stop(): Promise<Summary>;
   /** Settles when the pipeline has stopped, for whatever reason. */
@@ -55,19 +58,18 @@ class RunningService extends EventEmitter implements Service {
   done!: Promise<Summary>;
 
   constructor(
-    private readonly push: PushSource | undefined,
+    private readonly pushes: Pushes,
     private readonly log: Log,
   ) {
     super();
   }
 
-  async send(events: PushedEvent | readonly PushedEvent[]): Promise<void> {
-    if (!this.push) throw new TypeError("send() needs a pipeline with source: 'push'");
-    return this.push.send(events);
+  send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void> {
+    return this.pushes.send(events, source);
   }
 
   async stop(): Promise<Summary> {
-    await this.push?.finish();
+    await this.pushes.finish();
     void this.engine.stop();
     return this.done;
   }
@@ -97,15 +99,18 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   const { untilEnd = false, flush = false, reset, logger: log = silentLog } = settings;
   if (flush && !untilEnd) throw new TypeError('`flush` needs `untilEnd`');
   const dir = stateDirOf(options, settings.state);
-  const source = options.source.type === 'push' ? new PushSource() : await createSource(options.source);
+  const { inputs } = prepared.plan;
+  const pushes = new Pushes(inputs.filter(({ source }) => source.type === 'push').map(({ name }) => name));
+  const sources = new Map<string | undefined, Source>(pushes);
+  for (const { name, source } of inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
   const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
   const outlets = outletsOf(options);
   const isUnclaimed = (tag: Tag): boolean =>
     (tag.kind === 'late' || tag.kind === 'invalid') && !outlets.some(({ wants }) => wants(tag));
-  const service = new RunningService(source instanceof PushSource ? source : undefined, log);
+  const service = new RunningService(pushes, log);
   service.engine = new Engine({
     ...prepared,
-    source,
+    source: combineSources(sources),
     store: await openStore(dir),
     outlets: [...outlets, innerOutlet('dead letters', isUnclaimed, (records) => deadLetters.append(linesOf(records)))],
     keepRefused: (lines) => deadLetters.append(lines),

@@ -3,11 +3,12 @@ import { PipelineError } from '../errors';
 import { advise } from '../pipeline/faults';
 import { cluster } from './cluster';
 import { ddos } from './ddos';
+import { fraud } from './fraud';
 import { Random } from './random';
 import type { Message, Scenario } from './scenario';
 import { telemetry } from './telemetry';
 
-export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map(Object.entries({ ddos, cluster, telemetry }));
+export const SCENARIOS: ReadonlyMap<string, Scenario> = new Map(Object.entries({ ddos, cluster, telemetry, fraud }));
 
 export const DEFAULT_RATE = 1000;
 
@@ -32,9 +33,7 @@ export interface TrafficOptions {
 export function scenarioNamed(name: string): Scenario {
   const scenario = SCENARIOS.get(name);
   if (scenario) return scenario;
-  const fault =
-    name === 'fraud' ? "the scenario 'fraud' is not supported yet" : `no scenario or file is named '${name}'`;
-  throw new PipelineError(`${fault}; ${advise(name, [...SCENARIOS.keys()])}`);
+  throw new PipelineError(`no scenario or file is named '${name}'; ${advise(name, [...SCENARIOS.keys()])}`);
 }
 
 /** Does no pacing: each message's `time` says when it is due, and never falls. */

@@ -1,7 +1,9 @@
 // The shape of a pipeline's `source`.
 import { z } from 'zod';
+import { formatSchema, timeSchema } from '../formats/options';
 import { kafkaSourceSchema } from '../kafka/options';
 import { list, text } from '../pipeline/atoms';
+import { expression } from '../pipeline/rule-schema';
 
 const file = z.strictObject({
   type: z.literal('file').describe('Text files, followed through appends and rotation.'),
@@ -22,5 +24,21 @@ const nameAlone = z
   .pipe(source);
 
 export const sourceSchema = z.union([source, nameAlone]);
+
+const own = {
+  format: formatSchema.optional().describe("Default: the pipeline's."),
+  time: timeSchema.optional().describe("What it does not set is the pipeline's."),
+  fields: z.record(z.string(), expression).optional().describe("Computed before the pipeline's."),
+};
+
+const withOwn = z.discriminatedUnion('type', [
+  kafkaSourceSchema.extend(own),
+  file.extend(own),
+  stdin.extend(own),
+  push.extend(own),
+]);
+
+/** One of a pipeline's `sources`. */
+export const namedSourceSchema = z.union([withOwn, nameAlone.transform((named): z.output<typeof withOwn> => named)]);
 
 export type SourceOptions = z.output<typeof sourceSchema>;

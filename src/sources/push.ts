@@ -1,5 +1,5 @@
 // Events handed over by the embedding program.
-import { randomUUID } from 'node:crypto';
+import { spellObject } from '../formats/json-text';
 import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from './source';
 
 /** An object is an event. A text or bytes are read in the pipeline's format. */
@@ -7,24 +7,11 @@ export type PushedEvent = object | string | Uint8Array;
 
 const ID = 'push';
 
-function spell(event: object): string {
-  try {
-    return JSON.stringify(event) ?? 'null';
-  } catch {
-    // JSON.stringify has no way to write a bigint's digits, so they go out as marked texts, which then lose their quotes.
-    const mark = randomUUID();
-    const marked = JSON.stringify(event, (_key, value: unknown) =>
-      typeof value === 'bigint' ? `${mark}${value}` : value,
-    );
-    return marked.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');
-  }
-}
-
 const isRaw = (event: PushedEvent): event is string | Uint8Array =>
   typeof event === 'string' || ArrayBuffer.isView(event);
 
 function chunkOf(events: readonly PushedEvent[], firstOffset: number, now: number): MessageChunk {
-  const messages = events.map((event) => (isRaw(event) ? Buffer.from(event) : Buffer.from(spell(event))));
+  const messages = events.map((event) => (isRaw(event) ? Buffer.from(event) : Buffer.from(spellObject(event))));
   let size = 0;
   const ends = messages.map(({ length }) => (size += length));
   return {

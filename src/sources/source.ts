@@ -44,6 +44,7 @@ export interface DecodedChunk {
   events: number;
   items: number;
   jsonCharacters: number;
+  earliest: number;
   newest: number;
   /** Its mail, by shard. */
   parcels: Uint8Array[];
@@ -64,6 +65,8 @@ export type PartitionStatus = 'backlog' | 'end' | 'finished' | 'unreachable';
 export interface Partition {
   /** Names it in the store, from run to run. */
   readonly id: string;
+  /** The name of its source in `sources`. */
+  readonly input?: string;
   /** The topic or file name. */
   readonly source: string;
   readonly number: number;

@@ -44,7 +44,8 @@ export function readHeader(store: Store, pipeline: string): Header | undefined {
 }
 
 export function refuseChange(stored: StoredRule, rule: Rule): void {
-  const changes = Object.keys(stored.shape)
+  if (Object.keys(stored.shape).length === 0) return;
+  const changes = Object.keys({ ...stored.shape, ...rule.shape })
     .filter((part) => stored.shape[part] !== rule.shape[part])
     .map((part) => `${part} was ${stored.shape[part] || 'none'} and is now ${rule.shape[part] || 'none'}`);
   if (changes.length === 0) return;
@@ -53,6 +54,9 @@ export function refuseChange(stored: StoredRule, rule: Rule): void {
       `Undo the change, or drop that rule's state with --reset ${rule.name}`,
   );
 }
+
+/** A rule's gate is named after it. */
+const ownerOf = (name: string): string => name.split('\0')[0];
 
 async function save(store: Store, header: Header): Promise<void> {
   const changes = store.changes();
@@ -86,16 +90,17 @@ export async function settleHeader(
   };
   const before = new Map(header.rules.map((rule) => [rule.name, rule]));
   header.rules = rules.map((rule) => {
-    const stored = reset.includes(rule.name) ? undefined : before.get(rule.name);
+    const stored = reset.includes(ownerOf(rule.name)) ? undefined : before.get(rule.name);
     if (stored) refuseChange(stored, rule);
     if (stored) before.delete(rule.name);
     return { name: rule.name, id: stored?.id ?? header.nextRuleId++, shape: rule.shape };
   });
   for (const { name, id } of before.values()) {
-    log.warn(
-      { rule: name },
-      `dropping the state of a rule that ${reset.includes(name) ? 'is reset' : 'is no longer in the pipeline'}`,
-    );
+    if (name === ownerOf(name))
+      log.warn(
+        { rule: name },
+        `dropping the state of a rule that ${reset.includes(name) ? 'is reset' : 'is no longer in the pipeline'}`,
+      );
     header.dropped.push(id);
   }
   await save(store, header);

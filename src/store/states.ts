@@ -3,7 +3,7 @@
 import { KIB } from '../limits';
 import { newState } from '../rules';
 import type { Rule } from '../rules/rule';
-import type { Item, Owner, RuleState } from '../rules/state';
+import type { Item, Owner, RuleState, Tick } from '../rules/state';
 import { journalKey, ruleKeyIn, stateKey } from './keys';
 import { pack, unpack } from './snapshot';
 import type { Changes, Store } from './store';
@@ -24,7 +24,9 @@ export class Entry implements Owner {
   timer = -Infinity;
   /** What it has taken in this batch, while the batch lasts. */
   items: readonly Item[] | undefined = undefined;
-  /** Something was set aside, so the journal would not rebuild it. */
+  /** Whether that list may be added to, or is part of a message. */
+  ownsItems = false;
+  /** It has changed in a way that its items would not rebuild. */
   amended = false;
 
   constructor(
@@ -48,8 +50,8 @@ export class States {
     this.loaded = stored.map(() => 0);
   }
 
-  /** Fills a new entry with its state as of the last commit, which had this watermark. */
-  load(entry: Entry, watermark: number): void {
+  /** Fills a new entry with its state as of the last commit, which had this tick. */
+  load(entry: Entry, tick: Tick): void {
     const { rule, key, state } = entry;
     const id = this.ids[rule.index];
     const snapshot = this.loaded[rule.index] < this.stored[rule.index] ? this.store.get(stateKey(id, key)) : undefined;
@@ -64,7 +66,7 @@ export class States {
       entry.journalEntries++;
       entry.journalBytes += items.length + ENTRY_BYTES;
     }
-    state.resume(watermark);
+    state.resume(tick);
   }
 
   /** The entry is leaving memory. */

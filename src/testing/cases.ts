@@ -7,6 +7,7 @@ import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch } from '../records/sealed';
 import { Engine } from '../runtime/engine';
 import { forReplay } from '../runtime/ordered';
+import { combineSources } from '../sources/named';
 import { PushSource } from '../sources/push';
 import { MemoryStore } from '../store/memory';
 
@@ -49,11 +50,13 @@ export function compare(expected: readonly unknown[], records: readonly PicketRe
   return { missing, unexpected: records.filter((record) => !takenBy.has(record)) };
 }
 
-export async function runCase(prepared: Prepared, { events, expect }: TestOptions): Promise<Outcome> {
+export async function runCase(prepared: Prepared, { events = [], inputs, expect }: TestOptions): Promise<Outcome> {
   const records: PicketRecord[] = [];
   await new Engine({
     ...forReplay(prepared),
-    source: new PushSource(events),
+    source: inputs
+      ? combineSources(new Map(Object.entries(inputs).map(([name, own]) => [name, new PushSource(own)])))
+      : new PushSource(events),
     store: new MemoryStore(),
     outlets: [],
     keepRefused: async () => {},

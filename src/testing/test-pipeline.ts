@@ -8,7 +8,9 @@ import { parseDuration } from '../pipeline/units';
 import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch } from '../records/sealed';
 import { Engine } from '../runtime/engine';
-import { PushSource, type PushedEvent } from '../sources/push';
+import { combineSources } from '../sources/named';
+import type { PushedEvent } from '../sources/push';
+import { Pushes } from '../sources/pushes';
 import { MemoryStore } from '../store/memory';
 import { SimulatedClock } from './clock';
 import { settle } from './settle';
@@ -16,8 +18,8 @@ import { settle } from './settle';
 export interface TestPipeline {
   /** Every record so far, of every kind. */
   readonly records: PicketRecord[];
-  /** Resolves once the events are saved, and their records are in `records`. */
-  send(events: PushedEvent | readonly PushedEvent[]): Promise<void>;
+  /** Resolves once the events are saved, and their records are in `records`. With `sources`, name one. */
+  send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void>;
   /** Moves the clock by a duration, or by milliseconds. Windows close once the input has been idle for `time.idle`. */
   advance(duration: string | number): Promise<void>;
   /** Throws away all that is in memory, and starts again from the last commit. */
@@ -33,16 +35,16 @@ export async function testPipeline(
   const clock = new SimulatedClock(readInstant(now, 'now', options.time.zone));
   const store = new MemoryStore();
   const records: PicketRecord[] = [];
-  let source: PushSource;
+  let pushes: Pushes;
   let engine: Engine;
 
   async function boot(): Promise<void> {
-    source = new PushSource();
+    pushes = new Pushes(plan.inputs.map(({ name }) => name));
     engine = new Engine({
       // `send` cannot wait for a trigger on a clock that stands still.
-      options: { ...options, source: { type: 'push' }, flow: { ...options.flow, trigger: 0 } },
+      options: { ...options, flow: { ...options.flow, trigger: 0 } },
       plan,
-      source,
+      source: combineSources(pushes),
       store,
       outlets: [],
       keepRefused: async () => {},
@@ -58,8 +60,8 @@ export async function testPipeline(
   await boot();
   return {
     records,
-    async send(events) {
-      await source.send(events).finally(() => settle(engine));
+    async send(events, source) {
+      await pushes.send(events, source).finally(() => settle(engine));
     },
     async advance(duration) {
       const ms = typeof duration === 'number' ? duration : parseDuration(duration);
@@ -73,7 +75,7 @@ export async function testPipeline(
       await boot();
     },
     async stop() {
-      await source.finish();
+      await pushes.finish();
       await engine.stop();
     },
   };

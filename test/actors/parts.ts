@@ -15,7 +15,7 @@ afterEach(() => systems.splice(0).forEach((system) => system.stop()));
 
 export function partsFor(pipeline) {
   const { options, plan } = preparePipeline({ name: 'test', ...pipeline });
-  const tally = new Tally(plan.rules.length, plan.fields.length);
+  const tally = new Tally(plan);
   const writer = new RecordWriter(plan.name, plan.rules, tally);
   const system = new ActorSystem();
   systems.push(system);

@@ -10,11 +10,7 @@ function readerOf(pipeline, lines, saved = undefined) {
   const parts = partsFor({ time: { watermark: '30s' }, ...pipeline });
   const partition = listPartition(3, lines, { saved: new Map(saved && [['test/3', saved.position]]), mode: 'follow' });
   const range = { from: -Infinity, to: Infinity };
-  const reader = new Reader(
-    { ...parts, format: parts.options.format, time: parts.options.time, range },
-    partition,
-    saved,
-  );
+  const reader = new Reader({ ...parts, input: parts.plan.inputs[0], range }, partition, saved);
   const newBatch = (most = 1000, watermark = -Infinity) => new Batch(parts.rules, most, watermark, parts.writer);
   const read = async (batch = newBatch()) => (await reader.read(batch), batch);
   return { ...parts, reader, partition, newBatch, read };

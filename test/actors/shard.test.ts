@@ -36,7 +36,13 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
       const changes = store.changes();
       const put = (key, value) => ((rig.written += value.length), changes.put(key, value));
       results = [];
-      await rig.shard.run({ mail, committed, watermark, changes: { ...changes, put }, commit: ++commit });
+      await rig.shard.run({
+        mail,
+        committed: { watermark: committed, limit: Infinity },
+        tick: { watermark, limit: Infinity },
+        changes: { ...changes, put },
+        commit: ++commit,
+      });
       await changes.write(true);
       committed = watermark;
       return results.map((result) =>

@@ -3,6 +3,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { picket } from '../command';
 import { canonical, VALUES } from '../engine/model';
+import { chainOptions, chains, PATTERN_KINDS, patternOptions, patternRules } from '../engine/patterns';
 import { fixedRules, rollingRules, ruleOptions, settings, worlds } from '../engine/worlds';
 import { ndjson, parseLines, scratch } from '../scratch';
 
@@ -10,10 +11,17 @@ const { seed } = settings(1);
 const [fixed] = fc.sample(fixedRules, { seed, numRuns: 1 });
 const [rolling] = fc.sample(rollingRules, { seed, numRuns: 1 });
 const values = Object.keys(VALUES).filter((name) => name !== 'before');
+const patterns = [
+  ...PATTERN_KINDS.map((kind) =>
+    patternOptions(fc.sample(patternRules(kind), { seed, numRuns: 1 })[0], `pattern-${kind}`),
+  ),
+  ...chainOptions(fc.sample(chains, { seed, numRuns: 1 })[0]),
+];
 const rules = [
   ruleOptions({ ...fixed, values }, 'watermark'),
   { ...ruleOptions(rolling, 'watermark'), name: 'rolling' },
   { name: 'all' },
+  ...patterns,
 ];
 const samples = fc.sample(worlds({ partitions: fc.constant(1) }), { seed, numRuns: 12 });
 const events = samples.flatMap(({ inputs: [events] }, i) =>

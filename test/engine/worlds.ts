@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import { Rig, T0 } from './harness';
 import { VALUES } from './model';
+import { chainOptions, chains, PATTERN_KINDS, patternOptions, patternRules } from './patterns';
 
 /** SEED and RUNS repeat or lengthen a run. A failure prints its seed. */
 export const settings = (runs) => ({
@@ -97,12 +98,20 @@ export function ruleOptions(
   };
 }
 
-/** A rule of each kind, with the ordered answer. */
+/** Rules of several kinds, with the ordered answer. */
 export const ruleSets = fc
-  .tuple(fixedRules, rollingRules, fc.constantFrom('final', 'update'))
-  .map(([fixed, rolling, emit]) => [
+  .tuple(
+    fixedRules,
+    rollingRules,
+    fc.constantFrom('final', 'update'),
+    chains,
+    fc.constantFrom(...PATTERN_KINDS).chain(patternRules),
+  )
+  .map(([fixed, rolling, emit, chain, pattern]) => [
     { ...ruleOptions(fixed, 'watermark', emit), name: 'fixed' },
     { ...ruleOptions(rolling, 'watermark'), name: 'rolling' },
+    ...chainOptions(chain),
+    patternOptions(pattern, 'pattern'),
     { name: 'stateless', where: 'x > 15', alert: {} },
   ]);
 

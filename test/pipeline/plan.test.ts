@@ -3,7 +3,7 @@ import { definePipeline } from '../../src';
 const minute = { tumbling: '1m' };
 
 test.each([
-  [{ window: {} }, 'exactly one of tumbling, sliding and rolling'],
+  [{ window: {} }, 'exactly one of tumbling, sliding, rolling and session'],
   [{ window: { tumbling: '1m', rolling: '1m' } }, 'exactly one of'],
   [{ window: { rolling: '0s' } }, 'longer than 0'],
   [{ window: { sliding: '1m' } }, 'needs a step'],
@@ -21,6 +21,16 @@ test.each([
   [{ where: 'count() > 1' }, 'where'],
   [{ where: '$tme > 1' }, 'did you mean $time?'],
   [{ by: ['a', 'a'] }, 'listed twice'],
+  [{ window: minute, absence: '1m' }, 'chain two rules with `from`'],
+  [{ window: minute, forget: '1m' }, 'is for running totals'],
+  [{ forget: '1m' }, 'has no aggregates'],
+  [{ window: { session: '1m' }, emit: 'update' }, 'not for sessions'],
+  [{ window: { rolling: '1m' }, alert: 'prior(count()) > 1' }, 'is for tumbling and sliding'],
+  [{ window: { sliding: '1m', every: '7s' }, alert: 'prior(count()) > 1' }, 'a multiple of `every`'],
+  [{ join: { left: 'a', right: 'b', within: '1m' }, alert: 'count() > 1' }, 'aggregate its pairs'],
+  [{ from: 'r' }, 'feeds itself'],
+  [{ from: 'rr' }, "did you mean 'r'?"],
+  [{ where: 'ip in blocked' }, "no table is named 'blocked'"],
   [{ emit: 'final' }, 'needs a window'],
   [{ alert: { resolve: true } }, 'needs a `hold`'],
 ])('%j is refused: %s', (rule, message) => {

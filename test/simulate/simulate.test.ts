@@ -106,7 +106,6 @@ test('takes the Kafka password from the environment', () => {
 });
 
 test.each([
-  ['fraud', 'not supported yet'],
   ['dods', "did you mean 'ddos'"],
   ['ddos --rate 0', "--rate: '0' is not"],
   ['ddos --late 5', "--late: '5' is not a share"],

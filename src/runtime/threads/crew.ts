@@ -92,7 +92,7 @@ export class Crew implements Keys {
   private sum(all: Standing[]): Standing {
     return {
       closing: Math.max(...all.map(({ closing }) => closing)),
-      resolving: Math.max(...all.map(({ resolving }) => resolving)),
+      horizon: Math.max(...all.map(({ horizon }) => horizon)),
       due: Math.min(...all.map(({ due }) => due)),
       actors: all.reduce((total, { actors }) => total + actors, 0),
       states: this.rules.map(({ index }) => all.reduce((total, { states }) => total + states[index], 0)),

@@ -14,7 +14,7 @@ export interface ThreadSetup {
 
 export interface SplitJob {
   type: 'split';
-  partition: { id: string; source: string; number: number };
+  partition: { input: string | undefined; id: string; source: string; number: number };
   /** Their memory is handed over with the job, and comes back with the answer. */
   bytes: Uint8Array<ArrayBuffer>;
   last: boolean;

@@ -10,8 +10,8 @@ import type { Chunk, Partition, PartitionStatus } from '../../sources/source';
 import type { SplitAnswer, SplitJob } from './jobs';
 
 export interface SplitHost {
-  /** The pipeline's `time.watermark`. */
-  watermark: number;
+  /** An input's `time.watermark`. */
+  watermark(input: string | undefined): number;
   /** How big this partition's next split should be, or 0 if it has enough ahead. */
   allowance(partition: SplitPartition): number;
   allocate(bytes: number): Buffer;
@@ -57,6 +57,7 @@ function countLines(bytes: Buffer): number {
 }
 
 export class SplitPartition implements Partition {
+  readonly input: string | undefined;
   readonly id: string;
   readonly source: string;
   readonly number: number;
@@ -76,7 +77,7 @@ export class SplitPartition implements Partition {
     private readonly inner: Partition,
     private readonly host: SplitHost,
   ) {
-    ({ id: this.id, source: this.source, number: this.number } = inner);
+    ({ input: this.input, id: this.id, source: this.source, number: this.number } = inner);
   }
 
   get ahead(): number {
@@ -161,11 +162,11 @@ export class SplitPartition implements Partition {
   }
 
   private read(split: Split): void {
-    const { id, source, number, host } = this;
+    const { input, id, source, number, host } = this;
     host
       .read({
         type: 'split',
-        partition: { id, source, number },
+        partition: { input, id, source, number },
         bytes: split.bytes as Buffer<ArrayBuffer>,
         last: split.last,
         state: split.start,
@@ -201,7 +202,7 @@ export class SplitPartition implements Partition {
       this.rest.length === 0 &&
       offset < (guess.decoder as { line: number }).line &&
       isDeepStrictEqual([guess.decoder, guess.times], [decoder, times]) &&
-      (guess.newest === newest || oldest >= newest - this.host.watermark)
+      (guess.newest === newest || oldest >= newest - this.host.watermark(this.input))
     );
   }
 }

@@ -14,7 +14,7 @@ const SPLITS_PER_THREAD = 3;
 /** A rough size of an event, to keep splits near a small `--batch`. */
 const EVENT_BYTES = 128;
 
-export function splitSource(source: Source, crew: Crew, watermark: number, maxBatch: number): Source {
+export function splitSource(source: Source, crew: Crew, watermark: SplitHost['watermark'], maxBatch: number): Source {
   const partitions: SplitPartition[] = [];
   const spare: Buffer[] = [];
   let lastRead: SplitPartition | undefined;

@@ -19,12 +19,13 @@ import type { FromThread, Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, T
 const { pipeline, shards, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline));
 const { rules } = plan;
+for (const table of plan.tables) table.load();
 const system = new ActorSystem();
 const tell = (news: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(news, memory);
 const log = { ...silentLog, warn: (fields: object, message: string) => tell({ type: 'warning', fields, message }) };
 
 function newWriter(): { tally: Tally; writer: RecordWriter } {
-  const tally = new Tally(rules.length, plan.fields.length);
+  const tally = new Tally(plan);
   return { tally, writer: new RecordWriter(plan.name, rules, tally) };
 }
 
@@ -62,17 +63,15 @@ async function readSplit({ partition: names, bytes: given, last, state }: SplitJ
     position: () => null,
     lag: () => 0,
   };
-  const reader = new Reader(
-    { system, plan, format: options.format, time: options.time, tally, range, clock, log },
-    partition,
-    state,
-  );
+  const input = plan.inputs.find(({ name }) => name === names.input)!;
+  const reader = new Reader({ system, input, tally, range, clock, log }, partition, state);
   const batch = new Batch(rules, Infinity, -Infinity, writer);
   await reader.read(batch).finally(() => reader.stop());
-  const { events, items, jsonCharacters } = batch;
+  const { events, items, jsonCharacters, earliest } = batch;
   const [parcels, records] = [packMail(rules, batch.mail, shards), writer.buffer.take()];
   const chunk = {
     type: 'decoded',
+    earliest,
     events,
     items,
     jsonCharacters,
@@ -88,7 +87,7 @@ let saving: Promise<void> | undefined;
 
 async function takeTurn({ parcels, turn }: TurnJob): Promise<TurnAnswer> {
   const { store, keys } = await opening;
-  const batch = new Batch(rules, Infinity, turn.committed, keyed.writer);
+  const batch = new Batch(rules, Infinity, turn.committed.watermark, keyed.writer);
   for (const parcel of parcels) unpackMail(rules, parcel, batch.mail);
   await saving;
   const changes = store.changes();

@@ -1,0 +1,80 @@
+// `from`: one rule's result, as an event for the rules that it feeds.
+import { lookUp, toJson, type Row, type Value } from '../expr/value';
+import { parseJson } from '../formats/json-text';
+import { originOf, partText, positionOf, spellOrder, type Order } from './event';
+import { splitKey } from './key';
+import type { Current } from './routing';
+import { isWindowed, type Rule } from './rule';
+import type { EventResult, Held, Result, RowResult } from './state';
+
+export type Link = Held | EventResult | RowResult;
+
+/** Sorts before every partition. */
+const NO_ORIGIN = originOf('', 0, '');
+
+/** Whether the result is what its rule passes on: if it alerts, its condition holding; else its final rows or evaluations. */
+export function isLink(result: Result): result is Link {
+  const { feeds, alert, window } = result.owner.rule;
+  if (feeds.length === 0) return false;
+  if (alert) return result.type === 'held' && result.settled;
+  return isWindowed(window) ? result.type === 'row' && result.final : result.type === 'event';
+}
+
+function orderOf(link: Link): Order {
+  const { rule, key } = link.owner;
+  const { event, pair } = link.type === 'row' ? { event: undefined, pair: undefined } : link;
+  const partner = pair
+    ? `\0${spellOrder(event === pair.left ? (pair.right ?? event) : pair.left)}\0${Number(event === pair.left)}`
+    : '';
+  if (isWindowed(rule.window))
+    return { time: link.time - 1, origin: NO_ORIGIN, offset: 0, part: `${rule.name}\0${key}` };
+  if (rule.window.type === 'absence' || pair?.right === null)
+    return { time: link.time, origin: NO_ORIGIN, offset: 0, part: `${rule.name}\0${key}${partner}` };
+  return {
+    time: link.time,
+    origin: event!.origin,
+    offset: event!.offset,
+    part: `${partText(event!.part)}\0${rule.name}${partner}`,
+  };
+}
+
+function fieldsOf(link: Link): Record<string, Value> {
+  const { rule, key } = link.owner;
+  const { event, pair } = link.type === 'row' ? { event: undefined, pair: undefined } : link;
+  const parse = (json: string | null | undefined): Value => (json ? parseJson(json) : null);
+  return Object.fromEntries([
+    ...Object.entries((!isWindowed(rule.window) && parse(event?.json)) || {}),
+    ...(pair
+      ? [
+          ['left', parse(pair.left.json)],
+          ['right', parse(pair.right?.json)],
+        ]
+      : []),
+    ...rule.values.map(({ name, slot }) => [name, link.frame[slot]]),
+    ...splitKey(key, rule.by.length).map((part, i) => [rule.by[i], part]),
+    ['$rule', rule.name],
+  ]);
+}
+
+/** Calls `offer` with the result, as each rule that it feeds reads it. */
+export function follow(
+  link: Link,
+  rules: readonly Rule[],
+  watermark: number,
+  offer: (rule: Rule, current: Current) => void,
+): void {
+  const [order, fields] = [orderOf(link), fieldsOf(link)];
+  const { source, partition, offset } = positionOf(order);
+  const placed = order.origin !== NO_ORIGIN;
+  const known: Record<string, Value> = {
+    $time: order.time,
+    ...(placed && { $source: source, $partition: partition, $offset: offset }),
+  };
+  let json: string | undefined;
+  for (const index of link.owner.rule.feeds) {
+    const row: Row = rules[index].reads.map((name) =>
+      Object.hasOwn(known, name) ? known[name] : lookUp(fields, name),
+    );
+    offer(rules[index], { ...order, row, watermark, complete() {}, json: () => (json ??= toJson(fields)) });
+  }
+}

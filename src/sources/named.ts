@@ -1,0 +1,52 @@
+// A pipeline's `sources` as one source. Each one's partitions are stored under its name, and say whose they are.
+import type { Partition, Source, SourceHost } from './source';
+
+/** A name has no slash. */
+function under(name: string, positions: ReadonlyMap<string, unknown>): Map<string, unknown> {
+  return new Map(
+    [...positions].flatMap(([id, position]) =>
+      id.startsWith(`${name}/`) ? [[id.slice(name.length + 1), position]] : [],
+    ),
+  );
+}
+
+function named(input: string, partition: Partition): Partition {
+  return {
+    input,
+    id: `${input}/${partition.id}`,
+    source: partition.source,
+    number: partition.number,
+    status: () => partition.status(),
+    peek: () => partition.peek(),
+    consume: (amount, starved) => partition.consume(amount, starved),
+    position: () => partition.position(),
+    lag: () => partition.lag(),
+  };
+}
+
+function hostOf(name: string, host: SourceHost): SourceHost {
+  return {
+    ...host,
+    // So that two Kafka sources are not in one group.
+    pipeline: `${host.pipeline}-${name}`,
+    saved: under(name, host.saved),
+    add: (partition) => host.add(named(name, partition)),
+    forget: (id) => host.forget(`${name}/${id}`),
+  };
+}
+
+/** A source with no name is a pipeline's only one. */
+export function combineSources(sources: ReadonlyMap<string | undefined, Source>): Source {
+  if (sources.has(undefined)) return sources.get(undefined)!;
+  const all = [...sources] as [string, Source][];
+  return {
+    start: async (host) => void (await Promise.all(all.map(([name, source]) => source.start(hostOf(name, host))))),
+    committed(positions) {
+      for (const [name, source] of all) {
+        const own = under(name, positions);
+        if (own.size > 0) source.committed?.(own);
+      }
+    },
+    stop: async () => void (await Promise.all(all.map(([, source]) => source.stop()))),
+  };
+}
