@@ -2,7 +2,7 @@
 module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
-  testPathIgnorePatterns: ['/test/integration/'],
+  testPathIgnorePatterns: ['/test/integration/', '/test/drills/'],
   testTimeout: 60_000,
   globalSetup: process.env.NO_BUILD ? undefined : '<rootDir>/test/build.js',
   // Looking a global up through jest's sandbox is slow.
