@@ -109,7 +109,9 @@ export class OrderedState implements RuleState {
     this.arrived = [];
     for (; this.next < waiting.length && waiting[this.next].time < watermark; this.next++) {
       const event = waiting[this.next];
-      machine.pass(event.time - 1, Infinity, effects);
+      machine.pass(event.time - 1, limit, effects);
+      // A window that a flush closes can feed in an event from past the limit. The silence before it goes unreported.
+      if (event.time > limit) machine.pass(event.time - 1, Infinity, undefined);
       if (effects) effects.subject = event;
       machine.take(event, effects);
     }

@@ -89,10 +89,21 @@ function valuesFor(rule, { events, before, left, right }) {
   return { ...valuesOf(rule.values, events), ...(before && { was: VALUES.sum[1](before), had: before.length }) };
 }
 
+/** Among equal times: pairs before lone events; then by the later event, as a right before as a left; then by the other. */
+function byPair(a, b) {
+  if (!a.right || !b.right) return Number(!a.right) - Number(!b.right) || inEventOrder(a.left, b.left);
+  const [[earlierA, laterA], [earlierB, laterB]] = [a, b].map(({ left, right }) => [left, right].sort(inEventOrder));
+  return (
+    inEventOrder(laterA, laterB) ||
+    Number(laterA === a.left) - Number(laterB === b.left) ||
+    inEventOrder(earlierA, earlierB)
+  );
+}
+
 /** One key's records, and the events that they are to a rule that they feed. */
 function outcome(events, rule, { newest, start }) {
   const rows = KINDS[rule.kind](rule.dedupe ? deduped(events, rule.dedupe) : events, rule, newest).sort(
-    (a, b) => a.time - b.time,
+    (a, b) => a.time - b.time || (rule.kind === 'join' ? byPair(a, b) : 0),
   );
   const described = (kind, row, time = row.time) => ({ kind, time, values: valuesFor(rule, row), row });
   if (!rule.alerts)

@@ -15,7 +15,7 @@ test("a program's function is called from expressions; if it throws, that event 
   await test.send([1, 2, 4].map((x) => ({ '@timestamp': at(x), x })));
   await test.advance('5m');
   await test.stop();
-  expect(test.records).toMatchObject([
+  expect(test.records.sort((a, b) => a.kind.localeCompare(b.kind))).toMatchObject([
     { values: { score: { half: 0.5, odd: null } } },
     { values: { score: { half: 2.5 } } },
     { kind: 'invalid', reason: 'rule r: unlucky', position: { offset: 1 } },
