@@ -62,8 +62,8 @@ export function explain({ status, body }: Reply): string {
 }
 
 /** The record with no key twice, and its objects and mixed lists in `values` as JSON text, which any field takes. */
-function simplify(line: string): string {
-  const record = parseRecord(line) as { values?: Record<string, Value> };
+function simplify(line: string, reason: string): string {
+  const record = parseRecord(line) as { key?: Value; values?: Record<string, Value> };
   const isAwkward = (value: Value): boolean =>
     Array.isArray(value)
       ? value.some((item) => isAwkward(item) || typeof item !== typeof value[0])
@@ -72,7 +72,9 @@ function simplify(line: string): string {
     name,
     isAwkward(value) ? toJson(value) : value,
   ]);
-  return JSON.stringify({ ...record, values: record.values && Object.fromEntries(flat) });
+  // OpenSearch cannot map both `key.host` and `key.host.name`.
+  const key = record.key && /\[key\./.test(reason) ? { key: undefined, key_json: toJson(record.key) } : {};
+  return JSON.stringify({ ...record, ...key, values: record.values && Object.fromEntries(flat) });
 }
 
 export class BulkWriter {
@@ -184,7 +186,7 @@ function mustResend(document: Document, { status, error }: Item, refusals: Refus
     throw new Error(`index ${document.index} takes no records: status ${status}, ${reason}`);
   }
   if (document.simplified === undefined) {
-    document.simplified = simplify(document.record);
+    document.simplified = simplify(document.record, reason);
     if (document.simplified !== document.record) return true;
   }
   refusals.push({ record: document.record, reason });

@@ -1,5 +1,5 @@
 // The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
-import { mkdir, open, stat, type FileHandle } from 'node:fs/promises';
+import { access, constants, mkdir, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
 import type { Delivery, Refusal, Sink, SinkContext } from './sink';
@@ -27,6 +27,17 @@ export class FileSink implements Sink {
 
   open(context: SinkContext): Promise<void> {
     return (this.pending = this.connect(context));
+  }
+
+  async check(): Promise<void> {
+    let nearest = this.path;
+    let stats;
+    while (!(stats = await stat(nearest).catch(() => undefined)) && nearest !== dirname(nearest)) {
+      nearest = dirname(nearest);
+    }
+    if (nearest === this.path && stats?.isDirectory()) throw new Error(`${nearest} is a folder; name a file`);
+    if (nearest !== this.path && !stats?.isDirectory()) throw new Error(`${nearest} is not a folder`);
+    await access(nearest, constants.W_OK);
   }
 
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {

@@ -13,7 +13,7 @@ const valuesOf = (type: string, mapping: object): object => ({
 });
 
 /** Only names that a pipeline's author chose become fields. What events hold is kept in `_source` alone. */
-const MAPPINGS = {
+const mappingsOf = (boolean: object, key: object): object => ({
   dynamic: false,
   date_detection: false,
   dynamic_templates: [
@@ -21,7 +21,7 @@ const MAPPINGS = {
     // A value that is whole in the first record, such as a rate of 0, need not be in the next.
     valuesOf('long', lenient('double')),
     valuesOf('double', lenient('double')),
-    valuesOf('boolean', lenient('boolean')),
+    valuesOf('boolean', boolean),
     valuesOf('string', keyword),
     valuesOf('object', unmapped),
   ],
@@ -33,16 +33,24 @@ const MAPPINGS = {
     message: searchable,
     description: searchable,
     reason: searchable,
-    final: lenient('boolean'),
+    final: { type: 'boolean' },
     late_by: lenient('long'),
     window: { properties: { start: lenient('date'), end: lenient('date') } },
     position: { properties: { source: keyword, partition: lenient('long'), offset: lenient('long') } },
-    // Rules may be keyed by `host` and by `host.name`.
-    key: { type: 'object', dynamic: true, subobjects: false },
+    key: { type: 'object', dynamic: true, ...key },
     values: { type: 'object', dynamic: true },
     event: unmapped,
     events: unmapped,
+    left: unmapped,
+    right: unmapped,
   },
+});
+
+const MAPPINGS = {
+  // Rules may be keyed by `host` and by `host.name`.
+  elasticsearch: mappingsOf(lenient('boolean'), { subobjects: false }),
+  // It has no `subobjects`, and no lenient booleans.
+  opensearch: mappingsOf(keyword, {}),
 };
 
 const SETTINGS = { 'index.mapping.total_fields.ignore_dynamic_beyond_limit': true };
@@ -62,6 +70,7 @@ export class IndexTemplates {
   constructor(
     private readonly server: SearchServer,
     private readonly log: Log,
+    private readonly product: keyof typeof MAPPINGS,
   ) {}
 
   /** Throws for an outage. If the server will not have the mappings, the records go in without them. */
@@ -94,9 +103,11 @@ export class IndexTemplates {
       const body = { index_patterns: [index], template: definition, version: 1, _meta: { managed_by: 'picket' } };
       return this.server.request('PUT', `/_index_template/picket-${name}?create=true`, body);
     };
-    const reply = await put({ settings: SETTINGS, mappings: MAPPINGS });
+    const mappings = MAPPINGS[this.product];
+    if (this.product === 'opensearch') return put({ mappings });
+    const reply = await put({ settings: SETTINGS, mappings });
     // Servers before 8.13 lack the setting.
-    return explain(reply).includes('unknown setting') ? put({ mappings: MAPPINGS }) : reply;
+    return explain(reply).includes('unknown setting') ? put({ mappings }) : reply;
   }
 
   /** Templates of the older kind that apply to the index. They stop applying as soon as one of the newer kind does. */

@@ -31,8 +31,31 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
     target: ({ topic }) => topic,
   },
   elasticsearch: {
-    create: async (options) => new (await import('./elasticsearch')).ElasticsearchSink(options),
+    create: async (options) =>
+      new (await import('./search')).SearchSink(options, (await import('./elasticsearch')).elasticsearchClient),
     target: ({ index }) => index,
+  },
+  opensearch: {
+    create: async (options) =>
+      new (await import('./search')).SearchSink(options, (await import('./opensearch')).opensearchClient),
+    target: ({ index }) => index,
+  },
+  webhook: {
+    create: async (options) => new (await import('./webhook')).WebhookSink(options),
+    // Its URL is often its credential too.
+    target: ({ style }) => style,
+  },
+  postgres: {
+    create: async (options) => new (await import('./postgres')).PostgresSink(options),
+    target: ({ table }) => table,
+  },
+  redis: {
+    create: async (options) => new (await import('./redis')).RedisSink(options),
+    target: ({ key }) => key,
+  },
+  function: {
+    create: async (options) => new (await import('./function')).FunctionSink(options),
+    target: () => undefined,
   },
 };
 
@@ -54,7 +77,10 @@ export function sinkName(options: SinkOptions): string {
   return target === undefined ? type : `${type}-${shortHash(target)}`;
 }
 
-export function sinkFilter({ kinds, rules, min_severity }: SinkOptions): (tag: Tag) => boolean {
+export function sinkFilter(options: SinkOptions): (tag: Tag) => boolean {
+  const { rules, min_severity } = options;
+  const alertsOnly = options.type === 'webhook' && options.style === 'alertmanager';
+  const kinds = options.kinds.filter((kind) => !alertsOnly || kind === 'alert' || kind === 'resolved');
   const least = SEVERITIES.indexOf(min_severity ?? 'info');
   return ({ kind, rule, severity }) =>
     kinds.includes(kind) &&

@@ -3,6 +3,7 @@ import { systemClock } from '../clock';
 import { FatalError } from '../errors';
 import { Cluster } from '../kafka/cluster';
 import { RecordCursor } from '../kafka/cursors';
+import { MissingTopicError } from '../kafka/faults';
 import type { KafkaConnection, KafkaSinkOptions } from '../kafka/options';
 import { TopicWriter } from '../kafka/topic-writer';
 import { Transactions } from '../kafka/transactions';
@@ -44,6 +45,14 @@ export class KafkaSink implements Sink {
       );
     }
     return place.store === storeId ? place.sequence : 0;
+  }
+
+  async check({ name, log }: SinkContext): Promise<void> {
+    const { topic } = this.options;
+    await this.cluster.refresh([topic]).catch((error: unknown) => {
+      if (!(error instanceof MissingTopicError)) throw error;
+      log.warn({ sink: name }, `Kafka has no topic '${topic}'. Create it, unless the broker makes topics on first use`);
+    });
   }
 
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {

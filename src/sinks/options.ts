@@ -2,9 +2,10 @@
 import { z } from 'zod';
 import { kafkaSinkSchema } from '../kafka/options';
 import { MIB } from '../limits';
-import { integer, list, size, text } from '../pipeline/atoms';
+import { duration, integer, list, size, text } from '../pipeline/atoms';
 import { KINDS, SEVERITIES } from '../records/batch';
-import { indexFault, templateFault } from './template';
+import type { PicketRecord } from '../records/record';
+import { indexFault, keyFault, templateFault } from './template';
 
 const everySink = {
   name: text.optional().describe('Names the sink in logs and in the stored state. Default: made from where it writes.'),
@@ -23,9 +24,10 @@ function checked(faultOf: (value: string) => string | undefined): typeof text {
 }
 
 /** The message leaves the URL out, since it may hold a password. */
-const url = checked((value) =>
-  /^https?:\/\//i.test(value) && URL.canParse(value) ? undefined : 'must be a URL, such as http://localhost:9200',
-);
+const urlOf = (form: RegExp, example: string): typeof text =>
+  checked((value) => (form.test(value) && URL.canParse(value) ? undefined : `must be a URL, such as ${example}`));
+
+const url = urlOf(/^https?:\/\//i, 'http://localhost:9200');
 
 const stdout = z.strictObject({ type: z.literal('stdout').describe('NDJSON on standard output.'), ...everySink });
 
@@ -41,9 +43,9 @@ const batch = z.strictObject({
   size: size.default(MIB).describe('The most bytes in one request.'),
 });
 
-const elasticsearch = z
-  .strictObject({
-    type: z.literal('elasticsearch').describe('Elasticsearch 8 or 9.'),
+const ca = text.optional().describe('The certificate authority to trust: a PEM file, or the PEM text.');
+
+const searchFields = {
     url: url.default('http://localhost:9200').describe("The server's address."),
     index: checked(indexFault).default('picket-{pipeline}').describe('The index: a template over the record.'),
     id: checked(templateFault)
@@ -52,28 +54,93 @@ const elasticsearch = z
     api_key: text.optional().describe('An API key, in its encoded form.'),
     username: text.optional().describe('For basic authentication.'),
     password: text.optional().describe('For basic authentication.'),
-    ca: text.optional().describe('The certificate authority to trust: a PEM file, or the PEM text.'),
+ca,
     batch: z
       .union([batch, integer(1).transform((count) => ({ documents: count, size: MIB }))])
       .default({ documents: 1000, size: MIB })
       .describe('The most in one bulk request: a number of documents, or {documents, size}.'),
     ...everySink,
-  })
-  .superRefine(({ api_key, username, password }, context) => {
+};
+
+function checkCredentials({ api_key, username, password }: { api_key?: string; username?: string; password?: string }, context: z.RefinementCtx): void {
     const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
     if (api_key !== undefined && username !== undefined) refuse('api_key', 'give api_key or username, not both');
     else if (username !== undefined && password === undefined) refuse('username', 'needs a password');
     else if (username === undefined && password !== undefined) refuse('password', 'needs a username');
-  });
+}
 
-const sink = z.discriminatedUnion('type', [stdout, file, kafkaSinkSchema.extend(everySink), elasticsearch]);
+const elasticsearch = z
+  .strictObject({ type: z.literal('elasticsearch').describe('Elasticsearch 8 or 9.'), ...searchFields })
+  .superRefine(checkCredentials);
+
+const opensearch = z
+  .strictObject({ type: z.literal('opensearch').describe('OpenSearch.'), ...searchFields })
+  .superRefine(checkCredentials);
+
+const positiveDuration = duration.refine((ms) => ms > 0, 'must be more than 0');
+
+const headerValue = checked((value) =>
+  /^[\t\x20-\x7e\x80-\xff]*$/.test(value) ? undefined : 'a header cannot hold a line break, or text beyond Latin-1',
+);
+
+const headers = z.record(z.string(), headerValue).superRefine((given, context) => {
+  for (const name of Object.keys(given).filter((each) => !/^[\w!#$%&'*+.^`|~-]+$/.test(each))) {
+    context.addIssue({ code: 'custom', path: [name], message: 'is not the name of a header' });
+  }
+});
+
+const webhook = z.strictObject({
+  type: z.literal('webhook').describe('An HTTP POST for each record.'),
+  url: url.describe('Where to post. Only its host is ever logged.'),
+  headers: headers.optional().describe('Sent with each request.'),
+  style: z.enum(['json', 'slack', 'alertmanager']).default('json').describe('The form of the body.'),
+  timeout: positiveDuration.prefault('10s').describe('How long one request may take.'),
+  ca,
+  ...everySink,
+});
+
+const postgres = z.strictObject({
+  type: z.literal('postgres').describe('A PostgreSQL table, with one row for each record id.'),
+  url: urlOf(/^postgres(ql)?:\/\//, 'postgres://user:password@localhost:5432/database').describe('The database.'),
+  table: checked((value) => (/^[^.\0]+(\.[^.\0]+)?$/.test(value) ? undefined : 'must be TABLE or SCHEMA.TABLE'))
+    .default('picket_records')
+    .describe('TABLE or SCHEMA.TABLE, in its exact case and without quotes. It must exist.'),
+  ...everySink,
+});
+
+const redis = z.strictObject({
+  type: z.literal('redis').describe('Redis, with the latest record for each key.'),
+  url: urlOf(/^rediss?:\/\/[^/]+(\/\d*)?$/, 'redis://localhost:6379/0')
+    .default('redis://localhost:6379')
+    .describe("The server's address."),
+  key: checked(keyFault).default('picket:{pipeline}:{rule}:{kind}:{key}').describe('A template over the record.'),
+  ttl: positiveDuration.optional().describe('How long a key lasts after its last write. Default: for ever.'),
+  ...everySink,
+});
+
+/** If it throws or rejects, it is called again with the same records and `batchId`. */
+export type WriteFunction = (records: PicketRecord[], batchId: string) => unknown;
+
+const functionSink = z.strictObject({
+  type: z.literal('function').describe('A function of the embedding program.'),
+  write: z
+    .custom<WriteFunction>((value) => typeof value === 'function', 'must be a function, which only a program can give')
+    .describe('Called with (records, batchId), and awaited.'),
+  ...everySink,
+});
+
+const sink = z.discriminatedUnion('type', [stdout, file, kafkaSinkSchema.extend(everySink), elasticsearch, opensearch, webhook, postgres, redis, functionSink]);
 
 const nameAlone = z
-  .enum(['stdout', 'file', 'kafka', 'elasticsearch'])
+  .enum(['stdout', 'file', 'kafka', 'elasticsearch', 'opensearch', 'webhook', 'postgres', 'redis', 'function'])
   .transform((type): unknown => ({ type }))
   .pipe(sink);
 
 export const sinkSchema = z.union([sink, nameAlone]);
 
 export type SinkOptions = z.output<typeof sinkSchema>;
-export type ElasticsearchOptions = z.output<typeof elasticsearch>;
+export type SearchOptions = z.output<typeof elasticsearch | typeof opensearch>;
+export type WebhookOptions = z.output<typeof webhook>;
+export type PostgresOptions = z.output<typeof postgres>;
+export type RedisOptions = z.output<typeof redis>;
+export type FunctionOptions = z.output<typeof functionSink>;

@@ -42,6 +42,8 @@ export interface Sink {
    * starts again from the first delivery after the stored note, though perhaps grouped otherwise.
    */
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]>;
+  /** In place of `open`: throws if the destination cannot be reached or used. Writes and creates nothing. */
+  check?(context: SinkContext): Promise<void>;
   /** Plain data to store with the sink's progress. Taken after `open`, and synced before any write; and after each write. */
   note?(): unknown;
   /** Leaves nothing running, and does not throw. It may be called while `open` or `write` is pending, which must then settle soon. */

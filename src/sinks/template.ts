@@ -1,4 +1,4 @@
-// Templates over a record, such as '{window.start}_{key.machine_ID}', and the document ids and index names made of them.
+// Templates over a record, such as '{window.start}_{key.machine_ID}', and the ids, keys and index names made of them.
 import { createHash } from 'node:crypto';
 import { lookUp, toText, type Value } from '../expr/value';
 
@@ -7,7 +7,7 @@ const MAX_INDEX_BYTES = 255;
 const HOLE = /\{([^{}]*)\}/;
 const RECORD_FIELDS = (
   'kind id pipeline rule @timestamp key window values final severity message description tags runbook ' +
-  'event events alert position late_by reason raw'
+  'event left right events alert position late_by reason raw'
 ).split(' ');
 
 /** Text and holes in turn: `texts` has one more item than `names`. */
@@ -49,6 +49,12 @@ export function indexFault(template: string): string | undefined {
   return undefined;
 }
 
+export function keyFault(template: string): string | undefined {
+  const { texts, names } = parseTemplate(template);
+  if (texts[0] !== '' || ['pipeline', 'rule', 'kind'].includes(names[0])) return templateFault(template);
+  return `must start with fixed text, such as 'picket:${template}', so that an event cannot choose any key`;
+}
+
 const HASH_LENGTH = 32;
 const hash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, HASH_LENGTH);
 
@@ -66,15 +72,24 @@ export function parseRecord(line: string): Value {
  * otherwise share one.
  */
 export function idMaker(template: string): (record: Value) => string {
+  return nameMaker(template, (record) => toText(lookUp(record, 'id')) ?? hash(toText(record) ?? ''));
+}
+
+/** Makes Redis keys. A field that a record lacks is left empty, so that the key keeps the template's fixed text. */
+export function keyMaker(template: string): (record: Value) => string {
+  return nameMaker(template);
+}
+
+function nameMaker(template: string, ifLacking?: (record: Value) => string): (record: Value) => string {
   const { texts, names } = parseTemplate(template);
   // With two or more fields from the data, ('a_b', 'c') and ('a', 'b_c') must not meet in 'a_b_c'.
-  const free = names.map((name) => /^(key|values|event|message|raw|reason)\b/.test(name));
+  const free = names.map((name) => /^(key|values|event|left|right|message|raw|reason)\b/.test(name));
   const escapes = names.map((_, at) => (free[at] && free.includes(true, at + 1) ? escaper(texts[at + 1]) : undefined));
   return (record) => {
     let id = texts[0];
     for (let at = 0; at < names.length; at++) {
-      const value = toText(lookUp(record, names[at]));
-      if (value === null || value === '') return toText(lookUp(record, 'id')) ?? hash(toText(record) ?? '');
+      const value = toText(lookUp(record, names[at])) ?? '';
+      if (value === '' && ifLacking) return ifLacking(record);
       id += (escapes[at]?.(value) ?? value) + texts[at + 1];
     }
     if (id.length * 3 <= MAX_ID_BYTES || Buffer.byteLength(id) <= MAX_ID_BYTES) return id;

@@ -1,7 +1,8 @@
 // The faults that a real server cannot be made to show. The rest is in test/integration.
 import { createServer } from 'node:http';
 import { inspect } from 'node:util';
-import { ElasticsearchSink } from '../../src/sinks/elasticsearch';
+import { elasticsearchClient } from '../../src/sinks/elasticsearch';
+import { SearchSink } from '../../src/sinks/search';
 import { sinkSchema } from '../../src/sinks/options';
 import { alert, contextWith, delivery } from './deliveries';
 
@@ -33,7 +34,7 @@ async function connect(answer, options = {}, urlOf = (address) => `http://${addr
   });
   await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve));
   const url = urlOf(`127.0.0.1:${server.address().port}`);
-  sink = new ElasticsearchSink(sinkSchema.parse({ type: 'elasticsearch', url, ...options }));
+  sink = new SearchSink(sinkSchema.parse({ type: 'elasticsearch', url, ...options }), elasticsearchClient);
   const context = contextWith();
   await sink.open(context);
   return { requests, sent: () => requests.map(({ ids }) => ids.join('')), warnings: context.warnings };

@@ -1,0 +1,64 @@
+// Tries a pipeline's source and sinks, for `validate --connect`. It writes no record and creates nothing.
+import { systemClock } from '../clock';
+import { messageOf } from '../errors';
+import type { Log } from '../log';
+import type { Prepared } from '../pipeline/load';
+import { createSink, sinkName } from '../sinks';
+import { Closing } from '../sinks/closing';
+import { createSource } from '../sources';
+import { listFiles, statIfThere } from '../sources/file-listing';
+import type { SourceOptions } from '../sources/options';
+
+/** For each source and sink, in ms. They are tried side by side. */
+const TIME_LIMIT = 10_000;
+const STORE_ID = 'validate';
+
+export interface Connection {
+  what: string;
+  fault?: string;
+}
+
+const limited = (work: () => Promise<unknown>): Promise<unknown> => new Closing().within(systemClock, TIME_LIMIT, work);
+
+const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
+  trial.then(
+    () => ({ what }),
+    (error: unknown) => ({ what, fault: messageOf(error) }),
+  );
+
+/** To open any other source would take its input, or its port. */
+async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
+  if (options.type !== 'kafka' && options.type !== 'file') return;
+  if (options.type === 'file') {
+    const isStream = (path: string): boolean => {
+      const stats = statIfThere(path);
+      return path === '-' || path === '/dev/stdin' || (stats !== undefined && !stats.isFile() && !stats.isDirectory());
+    };
+    const path = options.path.filter((each) => !isStream(each));
+    if (path.length === 0) return;
+    if ((await listFiles(path)).files.length === 0) throw new Error(`there is no file at ${path.join(', ')}`);
+    options = { ...options, path };
+  }
+  const source = await createSource(options);
+  const ignore = (): void => {};
+  const host = { pipeline, storeId: STORE_ID, clock: systemClock, log, flush: false, saved: new Map() };
+  const start = (): Promise<void> =>
+    new Promise((resolve, fail) => {
+      source.start({ ...host, mode: 'replay', add: ignore, forget: ignore, wake: ignore, fail }).then(resolve, fail);
+    });
+  await limited(start).finally(() => source.stop());
+}
+
+export function tryConnections({ options }: Prepared, log: Log): Promise<Connection[]> {
+  const { name: pipeline, source, sinks = [] } = options;
+  const trials = sinks.map((sinkOptions) => {
+    const name = sinkName(sinkOptions);
+    const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, note: undefined };
+    const trial = async (): Promise<void> => {
+      const sink = await createSink(sinkOptions, source);
+      await limited(async () => sink.check?.(context)).finally(() => sink.close());
+    };
+    return outcome(`sink ${name}`, trial());
+  });
+  return Promise.all([outcome(`source ${source.type}`, trySource(source, pipeline, log)), ...trials]);
+}

@@ -1,0 +1,32 @@
+// The function sink: hands each batch of records to the embedding program.
+import { recordsOf } from '../records/record';
+import { Closing } from './closing';
+import type { FunctionOptions } from './options';
+import type { Delivery, Refusal, Sink, SinkContext } from './sink';
+import { headwayOf } from './headway';
+
+export class FunctionSink implements Sink {
+  private readonly closing = new Closing();
+  private storeId = '';
+
+  constructor(private readonly options: FunctionOptions) {}
+
+  async open({ storeId }: SinkContext): Promise<void> {
+    this.storeId = storeId;
+  }
+
+  /** One call for each delivery, since only a delivery is sure to hold the same records when it comes again. */
+  async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    const headway = headwayOf(this.options, this.storeId);
+    for (const { sequence, records } of deliveries) {
+      if (headway.covers(sequence, 0)) continue;
+      await this.closing.during(() => this.options.write(recordsOf(records), `${this.storeId}-${sequence}`));
+      headway.reach(sequence, 0);
+    }
+    return headway.finish();
+  }
+
+  async close(): Promise<void> {
+    this.closing.close();
+  }
+}

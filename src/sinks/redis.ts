@@ -1,0 +1,73 @@
+// The Redis sink: the latest record for each key, as JSON text. A repeat comes in the same order, so it ends the same.
+import { createClient } from '@redis/client';
+import { systemClock } from '../clock';
+import { linesOf } from '../records/batch';
+import { Closing } from './closing';
+import type { RedisOptions } from './options';
+import { passwordsIn, redacted } from './secrets';
+import type { Delivery, Refusal, Sink } from './sink';
+import { keyMaker, parseRecord } from './template';
+
+const TIMEOUT_MS = 30_000;
+/** The most commands under way at once. */
+const MAX_COMMANDS = 1000;
+
+export class RedisSink implements Sink {
+  private readonly closing = new Closing();
+  private readonly client;
+  private readonly keyOf;
+
+  constructor(private readonly options: RedisOptions) {
+    this.keyOf = keyMaker(options.key);
+    this.client = createClient({
+      url: options.url,
+      // Servers before Redis 6 speak no other.
+      RESP: 2,
+      disableOfflineQueue: true,
+      socket: { reconnectStrategy: false, signal: this.closing.signal },
+    });
+    // A connection that is lost while idle fails the next command.
+    this.client.on('error', () => {});
+  }
+
+  open(): Promise<void> {
+    return this.guarded(async () => {
+      await this.client.connect();
+      await this.client.sendCommand(['PING']);
+    });
+  }
+
+  check(): Promise<void> {
+    return this.open();
+  }
+
+  /** Redis takes any text, so nothing is refused. */
+  async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    const latest = new Map<string, string>();
+    for (const { records } of deliveries) {
+      for (const record of linesOf(records)) latest.set(this.keyOf(parseRecord(record)), record);
+    }
+    const { ttl } = this.options;
+    const expiry = ttl === undefined ? [] : ['PX', String(Math.ceil(ttl))];
+    const commands = Array.from(latest, ([key, record]) => ['SET', key, record, ...expiry]);
+    for (let at = 0; at < commands.length; at += MAX_COMMANDS) {
+      const some = commands.slice(at, at + MAX_COMMANDS);
+      await this.guarded(() => Promise.all(some.map((command) => this.client.sendCommand(command))));
+    }
+    return [];
+  }
+
+  async close(): Promise<void> {
+    if (this.client.isOpen) this.client.destroy();
+    this.closing.close();
+  }
+
+  private guarded<Result>(action: () => Promise<Result>): Promise<Result> {
+    return this.closing.within(systemClock, TIMEOUT_MS, action).catch((error: unknown) => {
+      const url = new URL(this.options.url);
+      const message = redacted(error, passwordsIn(url));
+      const advice = /WRONGPASS|NOAUTH|\bAUTH\b/.test(message) ? '; check the user and password in its url' : '';
+      throw new Error(`Redis at ${url.host}: ${message}${advice}`);
+    });
+  }
+}
