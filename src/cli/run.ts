@@ -1,7 +1,6 @@
 // `picket run`: the service.
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { FatalError, PipelineError } from '../errors';
-import { refuseFlag } from './unbuilt';
 
 interface Flags {
   untilEnd?: boolean;
@@ -9,9 +8,11 @@ interface Flags {
   state?: string;
   reset?: string[];
   summary?: string;
+  http?: string;
 }
 
 async function run(file: string, flags: Flags): Promise<void> {
+  if (flags.http !== undefined) throw new PipelineError('--http is not supported yet');
   if (flags.flush && !flags.untilEnd)
     throw new PipelineError('--flush closes windows at the end of input, so it needs --until-end');
   const { loadPipeline } = await import('../pipeline/load');
@@ -45,7 +46,7 @@ async function run(file: string, flags: Flags): Promise<void> {
 }
 
 export function addRun(program: Command): void {
-  const command = program
+  program
     .command('run')
     .description('run a pipeline as a service, with stored state')
     .argument('<pipeline>', 'a YAML or JSON file')
@@ -57,7 +58,7 @@ export function addRun(program: Command): void {
       rule,
     ])
     .option('--summary <file>', 'write the summary as JSON on stopping')
+    .addOption(new Option('--http <address>').hideHelp())
     .addHelpText('after', '\nExample:\n  picket run ddos.yaml --state /var/lib/picket/ddos')
     .action(run);
-  refuseFlag(command, '--http <address>');
 }

@@ -1,19 +1,26 @@
-// `picket validate`: checks a pipeline file, with no network.
+// `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
 import { say } from './terminal';
-import { refuseFlag } from './unbuilt';
 
-async function run(file: string): Promise<void> {
+async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
   const { loadPipeline, preparePipeline } = await import('../pipeline/load');
-  for (const table of preparePipeline(await loadPipeline(file)).plan.tables) table.load();
+  const prepared = preparePipeline(await loadPipeline(file));
+  for (const table of prepared.plan.tables) table.load();
   say(`${file} is valid`);
+  if (!connect) return;
+  const { tryConnections } = await import('../runtime/connect');
+  const { createLogger } = await import('./logger');
+  for (const { what, fault } of await tryConnections(prepared, createLogger('warn'))) {
+    say(fault === undefined ? `ok   ${what}` : `FAIL ${what}: ${fault}`);
+    if (fault !== undefined) process.exitCode = 1;
+  }
 }
 
 export function addValidate(program: Command): void {
-  const command = program
+  program
     .command('validate')
     .description('check a pipeline file, with no network')
     .argument('<pipeline>', 'a YAML or JSON file')
+    .option('--connect', 'also try the sources and sinks; nothing is written')
     .action(run);
-  refuseFlag(command, '--connect');
 }

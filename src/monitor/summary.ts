@@ -28,6 +28,13 @@ const count = (amount: number, noun: string): string =>
 const spellPosition = ({ source, partition, offset }: Position): string =>
   `${source} (partition ${partition}, offset ${offset})`;
 
+export function invalidWarnings({ invalid, firstInvalid }: Tally): string[] {
+  if (!firstInvalid) return [];
+  return [
+    `${count(invalid, 'invalid record')}; the first is in ${spellPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
+  ];
+}
+
 export function lateWarnings({ late, lateDisorder, lateForClosed, worstLeap }: Tally): string[] {
   const warnings: string[] = [];
   if (late > 0) {
@@ -63,13 +70,8 @@ function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { expec
 }
 
 export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
-  const { read, invalid, skipped, refused, disorder, firstInvalid } = tally;
-  const warnings = [...lateWarnings(tally), ...fieldWarnings(tally, plan)];
-  if (firstInvalid) {
-    warnings.unshift(
-      `${count(invalid, 'invalid record')}; the first is in ${spellPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
-    );
-  }
+  const { read, invalid, skipped, refused, disorder } = tally;
+  const warnings = [...invalidWarnings(tally), ...lateWarnings(tally), ...fieldWarnings(tally, plan)];
   if (refused > 0)
     warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
   return {

@@ -9,9 +9,8 @@ const KEYS = new Map([
 ]);
 
 const TYPES = new Map([
-  ['source', ['socket']],
-  ['format', ['logfmt', 'cef', 'avro', 'protobuf', 'parquet']],
-  ['sinks', ['opensearch', 'webhook', 'parquet', 'postgres', 'redis', 'function']],
+  ['format', ['parquet']],
+  ['sinks', ['parquet']],
 ]);
 
 const placeOf = (path: PipelinePath): string => path.filter((step) => typeof step === 'string').join('.');

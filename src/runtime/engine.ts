@@ -4,16 +4,15 @@ import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
-import type { Progress } from '../monitor/progress';
-import { lateWarnings, summarise, type Summary } from '../monitor/summary';
+import { summarise, type Summary } from '../monitor/summary';
 import { Tally } from '../monitor/tally';
-import { iso } from '../records/iso';
 import { refusalRecord } from '../records/refusal';
 import { RecordWriter } from '../records/writer';
 import type { Refusal } from '../sinks/sink';
 import { settleHeader } from '../store/header';
 import { Committer, type CommitKind, type Saved } from './commit';
 import { Intake } from './intake';
+import { Reporter } from './reporter';
 import type { EngineSetup } from './setup';
 import { Signal } from './signal';
 
@@ -22,7 +21,6 @@ const LEAST_READ_MS = 10;
 /** How long a run with an end waits for a sink that is down, and a stop for one that is up. */
 const OUTAGE_PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 10_000;
-const WARN_EVERY_MS = 60_000;
 
 export class Engine {
   /** Resolves once the engine reads; `done` once nothing is left running. Both reject if it fails first. */
@@ -32,6 +30,7 @@ export class Engine {
   private readonly tally: Tally;
   private readonly writer: RecordWriter;
   private readonly signal: Signal;
+  private readonly reporter: Reporter;
   private readonly startedAt: number;
   private intake!: Intake;
   private committer: Committer | undefined;
@@ -40,15 +39,14 @@ export class Engine {
   private stopBy: number | undefined;
   private failure: { error: unknown } | undefined;
   private committedAt = -Infinity;
-  private reportedAt: number;
-  private warned = { at: -Infinity, late: 0 };
 
   constructor(private readonly setup: EngineSetup) {
     const { plan, clock } = setup;
     this.tally = new Tally(plan);
     this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
     this.signal = new Signal(clock);
-    this.startedAt = this.reportedAt = clock.now();
+    this.reporter = new Reporter(setup, this.tally);
+    this.startedAt = clock.now();
     const opened = this.open();
     this.done = opened
       .then(() => this.run())
@@ -166,47 +164,20 @@ export class Engine {
     const committer = this.committer!;
     if (this.failure) throw this.failure.error;
     this.committedAt = this.setup.clock.now();
-    await committer.commit(batch, this.isPaused(), kind, (saved) => this.report(saved, reading));
+    await committer.commit(batch, this.isPaused(), kind, (saved) => this.announce(saved, reading));
     committer.saving?.catch(this.fail);
   }
 
-  private report({ checkpoint, events, records, positions, durations }: Saved, reading: number): void {
-    const { setup, tally, sinks } = this;
-    const now = setup.clock.now();
-    const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
-    const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
+  private announce(saved: Saved, reading: number): void {
+    const { sinks, intake } = this;
     for (const sink of sinks) if (sink.backlog > 0) sink.wake();
-    if (positions.size > 0) setup.source.committed?.(positions);
-    const progress: Progress = {
-      batch: checkpoint.commit,
-      rows: events,
-      records: total(records.map(({ count }) => count)),
-      rates: {
-        input: perSecond(now - this.reportedAt),
-        processing: perSecond(reading + durations.process + durations.save),
-      },
-      durations: { read: reading, ...durations },
-      lag: this.intake.lag(),
-      watermark: checkpoint.watermark === -Infinity ? null : iso(checkpoint.watermark),
-      state: {
-        keys: total(checkpoint.rules.map(([, count]) => count)),
-        actors: this.committer!.parts.keys.standing.actors,
-      },
-      totals: {
-        read: tally.read,
-        invalid: tally.invalid,
-        late: tally.late + tally.lateForClosed,
-        alerts: total(tally.rules.map(({ alerts }) => alerts)),
-      },
-      sinks: sinks.map(({ outlet, backlog, outage }) => ({ name: outlet.name, backlog, down: outage !== undefined })),
-    };
-    this.reportedAt = now;
-    if (setup.mode === 'follow' && progress.totals.late > this.warned.late && now >= this.warned.at + WARN_EVERY_MS) {
-      this.warned = { at: now, late: progress.totals.late };
-      for (const warning of lateWarnings(tally)) setup.log.warn({}, warning);
-    }
-    setup.log.debug(progress, 'committed');
-    setup.onCommit?.(progress, records);
+    if (saved.positions.size > 0) this.setup.source.committed?.(saved.positions);
+    this.reporter.report(saved, {
+      reading,
+      lag: intake.lag(),
+      actors: this.committer!.parts.keys.standing.actors,
+      sinks,
+    });
     this.signal.raise();
   }
 

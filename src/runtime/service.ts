@@ -122,7 +122,12 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
     onCommit: (progress, records) => service.announce(progress, records),
   });
   service.done = service.engine.done.finally(() => deadLetters.close());
-  service.done.catch((error: unknown) => service.listenerCount('error') > 0 && service.emit('error', error));
+  // A failure that has no listener, and that nobody waits for, is an unhandled rejection: it must not pass in silence.
+  service.engine.done.catch((error: unknown) => {
+    if (service.listenerCount('error') === 0) return;
+    service.done.catch(() => {});
+    service.emit('error', error);
+  });
   return service;
 }
 

@@ -1,4 +1,4 @@
-// A pipeline under test: the real actors, on a simulated clock, with its state in memory and no source or sink.
+// A pipeline under test: the real actors, on a simulated clock, with its state in memory. Of its sinks, only functions run.
 import { PipelineError } from '../errors';
 import { silentLog } from '../log';
 import { readInstant, type Instant } from '../pipeline/instant';
@@ -8,6 +8,7 @@ import { parseDuration } from '../pipeline/units';
 import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch } from '../records/sealed';
 import { Engine } from '../runtime/engine';
+import { outletsOf } from '../runtime/outlets';
 import { combineSources } from '../sources/named';
 import type { PushedEvent } from '../sources/push';
 import { Pushes } from '../sources/pushes';
@@ -46,7 +47,7 @@ export async function testPipeline(
       plan,
       source: combineSources(pushes),
       store,
-      outlets: [],
+      outlets: outletsOf({ ...options, sinks: options.sinks?.filter(({ type }) => type === 'function') }),
       keepRefused: async () => {},
       clock,
       log: silentLog,

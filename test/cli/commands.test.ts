@@ -83,6 +83,8 @@ test.each([
   [['replay', 'p.yaml', '--from', 'soon'], 2, 'not a time'],
   [['replay', 'p.yaml', '--batch', '0'], 2, 'whole number'],
   [['run', 'p.yaml', '--flush'], 2, 'needs --until-end'],
+  [['run', 'p.yaml', '--http', '8080'], 2, 'not supported yet'],
+  [['validate', 'p.yaml', '--connect'], 1, /FAIL .*no file at[^]*ok +.*file/],
   [['test', 'p.yaml'], 2, 'has no `tests`'],
   [['test', 'failing.yaml'], 1, /FAIL wrong\n +missing +{"values":{"n":2}}\n +unexpected .*"n":1/],
   [['repaly'], 2, 'Did you mean replay'],

@@ -141,12 +141,10 @@ test('reports several faults, in the order of the file', async () => {
 });
 
 test.each([
-  ...['sources', 'tables', 'functions', 'sigma', 'cluster', 'http'].map((key) => `${BASE}${key}: {}`),
+  ...['sigma', 'cluster', 'http'].map((key) => `${BASE}${key}: {}`),
   ...['overload', 'max_delay', 'pid'].map((key) => `${BASE}flow: { ${key}: 1 }`),
-  ...['anomaly', 'sequence', 'absence', 'join', 'dedupe', 'from', 'forget'].map((key) => rule(`${key}: 1`)),
-  ...['source: socket', 'format: { type: avro, schema: a }', 'sinks: [{ type: redis }]'].map((line) => BASE + line),
-  rule('window: { session: 1m }'),
-  rule('alert: { learn: 7d }'),
+  rule('anomaly: 1'),
+  ...['format: parquet', 'sinks: [{ type: parquet }]'].map((line) => BASE + line),
   'name: p\nsigma: { rules: a }',
 ])('refuses %j as not supported yet', async (content) => {
   expect(await faults(content)).toMatch(/^\d: [^\n]* is not supported yet[^\n]*$/);

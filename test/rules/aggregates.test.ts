@@ -1,7 +1,7 @@
 // The approximate aggregates' error bounds, and totals at the edge of what numbers hold.
 import fc from 'fast-check';
 import { AGGREGATES } from '../../src/rules/aggregates';
-import { Cursor } from '../../src/rules/cursor';
+import { WindowCursor } from '../../src/rules/cursor';
 import { eventAt, partsFor } from '../actors/parts';
 import { settings } from '../engine/worlds';
 
@@ -18,7 +18,7 @@ function over(name, values, parameter = 0) {
 function rolled(expression, values) {
   const [rule] = partsFor({ rules: { name: 'r', window: { rolling: '3ms' }, values: { v: expression } } }).rules;
   const events = values.map((value, time) => eventAt(time, rule.measures[0].aggregate.prepare(value)));
-  const [cursor, frame] = [new Cursor(rule, 3, 0), []];
+  const [cursor, frame] = [new WindowCursor({ rule, key: '' }, { length: 3 }, 0), []];
   events.forEach(() => cursor.step(events));
   cursor.fill(frame, events);
   return frame[rule.measures[0].slot];

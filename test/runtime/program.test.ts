@@ -108,3 +108,12 @@ describe('sources', () => {
     });
   });
 });
+
+test('under test, a function sink runs, and gets a batch that failed again, with the same id', async () => {
+  const write = jest.fn().mockRejectedValueOnce(new Error('not now'));
+  const test = await testPipeline({ name: 'p', rules: { name: 'r', alert: {} }, sinks: { type: 'function', write } });
+  await test.send({ '@timestamp': at(0) });
+  await test.crash();
+  await test.stop();
+  expect(write.mock.calls).toEqual([[test.records, expect.anything()], write.mock.calls[0]]);
+});
