@@ -7,6 +7,7 @@ import { FatalError, messageOf } from '../errors';
 import { MIB } from '../limits';
 import type { Changes, Store } from './store';
 import { copyStore } from './copy';
+import { findDamage } from './damage';
 
 /** A second open in one process fails as it should, but also lets go of the first one's lock. So it must never be tried. */
 const openHere = new Set<string>();
@@ -17,14 +18,19 @@ function inUse(dir: string): FatalError {
   );
 }
 
+function damaged(dir: string, damage: string): FatalError {
+  return new FatalError(
+    `the state folder ${dir} is damaged (${damage}): restore a backup, or move it away to start afresh`,
+  );
+}
+
 function failure(dir: string, error: unknown): FatalError {
+  if (error instanceof FatalError) return error;
   const cause = (error as { cause?: unknown }).cause ?? error;
   const code = (cause as { code?: string }).code;
   if (code === 'LEVEL_LOCKED') return inUse(dir);
-  const advice =
-    code === 'LEVEL_CORRUPTION'
-      ? 'It is damaged: restore a backup, or move it away to start afresh'
-      : 'Check its permissions and free space, then start again';
+  if (code === 'LEVEL_CORRUPTION') return damaged(dir, messageOf(cause));
+  const advice = 'Check its permissions and free space, then start again';
   return new FatalError(`cannot use the state folder ${dir}: ${messageOf(cause)}. ${advice}`, { cause });
 }
 
@@ -35,6 +41,9 @@ const rangeOf = (prefix: Buffer): { gte: Buffer; lt: Buffer } => ({
 });
 
 class LevelStore implements Store {
+  /** A failed write may leave half a record in the log. That is harmless only while nothing is written after it. */
+  private failed: FatalError | undefined;
+
   constructor(
     private readonly db: Level<Buffer, Buffer>,
     private readonly dir: string,
@@ -43,7 +52,7 @@ class LevelStore implements Store {
   ) {}
 
   private readonly fail = (error: unknown): never => {
-    throw failure(this.dir, error);
+    throw (this.failed ??= failure(this.dir, error));
   };
 
   get(key: Buffer): Buffer | undefined {
@@ -66,7 +75,8 @@ class LevelStore implements Store {
     return {
       put: (key, value) => void batch.put(key, value),
       delete: (key) => void batch.del(key),
-      write: (sync) => batch.write({ sync: sync && !this.scratch }).catch(this.fail),
+      write: (sync) =>
+        this.failed ? Promise.reject(this.failed) : batch.write({ sync: sync && !this.scratch }).catch(this.fail),
     };
   }
 
@@ -84,21 +94,25 @@ class LevelStore implements Store {
   }
 }
 
-async function open(dir: string, scratch: boolean): Promise<Store> {
+/** `named` is the folder to blame for damage, when `dir` is a copy of it. */
+async function open(dir: string, scratch: boolean, named = dir): Promise<Store> {
   if (openHere.has(dir)) throw inUse(dir);
   openHere.add(dir);
-  const db = new Level<Buffer, Buffer>(join(dir, 'store'), {
-    keyEncoding: 'buffer',
-    valueEncoding: 'buffer',
-    writeBufferSize: 16 * MIB,
-  });
+  const folder = join(dir, 'store');
   try {
+    const damage = await findDamage(folder);
+    if (damage !== undefined) throw damaged(named, damage);
+    const db = new Level<Buffer, Buffer>(folder, {
+      keyEncoding: 'buffer',
+      valueEncoding: 'buffer',
+      writeBufferSize: 16 * MIB,
+    });
     await db.open();
+    return new LevelStore(db, dir, scratch);
   } catch (error) {
     openHere.delete(dir);
     throw failure(dir, error);
   }
-  return new LevelStore(db, dir, scratch);
 }
 
 export async function openStore(dir: string): Promise<Store> {
@@ -113,7 +127,7 @@ export async function openCopy(dir: string): Promise<Store> {
   const copy = await mkdtemp(join(tmpdir(), 'picket-inspect-'));
   try {
     await copyStore(dir, copy);
-    return await open(copy, true);
+    return await open(copy, true, dir);
   } catch (error) {
     await rm(copy, { recursive: true, force: true });
     throw error;
