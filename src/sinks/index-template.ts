@@ -17,7 +17,7 @@ const mappingsOf = (boolean: object, key: object): object => ({
   dynamic: false,
   date_detection: false,
   dynamic_templates: [
-    { keys: { path_match: 'key.*', mapping: keyword } },
+    { keys: { path_match: 'key.*', match_mapping_type: 'string', mapping: keyword } },
     // A value that is whole in the first record, such as a rate of 0, need not be in the next.
     valuesOf('long', lenient('double')),
     valuesOf('double', lenient('double')),

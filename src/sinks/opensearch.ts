@@ -6,7 +6,9 @@ import type { SearchClient, SearchConnection } from './search';
 
 export function opensearchClient({ node, auth, ca, requestTimeout }: SearchConnection): SearchClient {
   // The client's own `close` waits for requests under way. With an agent of our own, they can be cut off.
-  const agent = node.startsWith('https:') ? new HttpsAgent({ keepAlive: true, ca }) : new HttpAgent({ keepAlive: true });
+  const agent = node.startsWith('https:')
+    ? new HttpsAgent({ keepAlive: true, ca })
+    : new HttpAgent({ keepAlive: true });
   const authorization =
     auth &&
     ('apiKey' in auth

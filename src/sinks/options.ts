@@ -46,27 +46,30 @@ const batch = z.strictObject({
 const ca = text.optional().describe('The certificate authority to trust: a PEM file, or the PEM text.');
 
 const searchFields = {
-    url: url.default('http://localhost:9200').describe("The server's address."),
-    index: checked(indexFault).default('picket-{pipeline}').describe('The index: a template over the record.'),
-    id: checked(templateFault)
-      .optional()
-      .describe("The document's id: a template over the record. Default: the record's `id`."),
-    api_key: text.optional().describe('An API key, in its encoded form.'),
-    username: text.optional().describe('For basic authentication.'),
-    password: text.optional().describe('For basic authentication.'),
-ca,
-    batch: z
-      .union([batch, integer(1).transform((count) => ({ documents: count, size: MIB }))])
-      .default({ documents: 1000, size: MIB })
-      .describe('The most in one bulk request: a number of documents, or {documents, size}.'),
-    ...everySink,
+  url: url.default('http://localhost:9200').describe("The server's address."),
+  index: checked(indexFault).default('picket-{pipeline}').describe('The index: a template over the record.'),
+  id: checked(templateFault)
+    .optional()
+    .describe("The document's id: a template over the record. Default: the record's `id`."),
+  api_key: text.optional().describe('An API key, in its encoded form.'),
+  username: text.optional().describe('For basic authentication.'),
+  password: text.optional().describe('For basic authentication.'),
+  ca,
+  batch: z
+    .union([batch, integer(1).transform((count) => ({ documents: count, size: MIB }))])
+    .default({ documents: 1000, size: MIB })
+    .describe('The most in one bulk request: a number of documents, or {documents, size}.'),
+  ...everySink,
 };
 
-function checkCredentials({ api_key, username, password }: { api_key?: string; username?: string; password?: string }, context: z.RefinementCtx): void {
-    const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
-    if (api_key !== undefined && username !== undefined) refuse('api_key', 'give api_key or username, not both');
-    else if (username !== undefined && password === undefined) refuse('username', 'needs a password');
-    else if (username === undefined && password !== undefined) refuse('password', 'needs a username');
+function checkCredentials(
+  { api_key, username, password }: { api_key?: string; username?: string; password?: string },
+  context: z.RefinementCtx,
+): void {
+  const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+  if (api_key !== undefined && username !== undefined) refuse('api_key', 'give api_key or username, not both');
+  else if (username !== undefined && password === undefined) refuse('username', 'needs a password');
+  else if (username === undefined && password !== undefined) refuse('password', 'needs a username');
 }
 
 const elasticsearch = z
@@ -129,7 +132,17 @@ const functionSink = z.strictObject({
   ...everySink,
 });
 
-const sink = z.discriminatedUnion('type', [stdout, file, kafkaSinkSchema.extend(everySink), elasticsearch, opensearch, webhook, postgres, redis, functionSink]);
+const sink = z.discriminatedUnion('type', [
+  stdout,
+  file,
+  kafkaSinkSchema.extend(everySink),
+  elasticsearch,
+  opensearch,
+  webhook,
+  postgres,
+  redis,
+  functionSink,
+]);
 
 const nameAlone = z
   .enum(['stdout', 'file', 'kafka', 'elasticsearch', 'opensearch', 'webhook', 'postgres', 'redis', 'function'])

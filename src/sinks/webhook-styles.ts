@@ -36,7 +36,11 @@ function slack(line: string): string {
 }
 
 /** Adds fields under names that Alertmanager takes, and that displace no other. */
-function withFields(own: Record<string, string | undefined>, prefix: string, fields: Record<string, Json> = {}): object {
+function withFields(
+  own: Record<string, string | undefined>,
+  prefix: string,
+  fields: Record<string, Json> = {},
+): object {
   const all = new Map(Object.entries(own));
   for (const [field, value] of Object.entries(fields)) {
     let name = field.replace(/\W/g, '_');

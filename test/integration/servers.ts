@@ -6,6 +6,9 @@ export const KAFKA = process.env.KAFKA_BROKERS ?? '127.0.0.1:9092';
 export const KAFKA_TLS = process.env.KAFKA_TLS_BROKERS ?? 'localhost:9094';
 export const KAFKA_CA = process.env.KAFKA_CA ?? join(tmpdir(), 'picket-services/kafka/ca.pem');
 export const ELASTICSEARCH = process.env.ELASTICSEARCH_URL ?? 'http://127.0.0.1:9200';
+export const OPENSEARCH = process.env.OPENSEARCH_URL ?? 'http://127.0.0.1:9201';
+export const POSTGRES = process.env.POSTGRES_URL ?? 'postgres://picket@127.0.0.1:5433/postgres';
+export const REDIS = process.env.REDIS_URL ?? 'redis://127.0.0.1:6380';
 export const USERNAME = process.env.SERVERS_USERNAME ?? 'picket';
 export const PASSWORD = process.env.SERVERS_PASSWORD ?? 'picket-secret';
 

@@ -90,5 +90,5 @@ test("a URL's path and credentials are used, and the credentials reach no error"
 
 test('closing settles a write that gets no answer', async () => {
   await connect(() => void sink.close());
-  await expect(sink.write(alerts('a'))).rejects.toThrow('abort');
+  await expect(sink.write(alerts('a'))).rejects.toThrow('closed');
 });

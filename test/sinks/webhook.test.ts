@@ -1,0 +1,123 @@
+import { createSink, sinkFilter } from '../../src/sinks';
+import { sinkSchema } from '../../src/sinks/options';
+import { alert, contextWith, delivery } from './deliveries';
+import { receiver } from './receiver';
+
+const sinks = [];
+afterEach(() => Promise.all(sinks.splice(0).map((sink) => sink.close())));
+
+/** `connect` makes a new connection, as the sink's actor does after an error. */
+async function webhook(answer?, options = {}) {
+  const { url, requests } = await receiver(answer);
+  const parsed = sinkSchema.parse({ type: 'webhook', url: `${url}/hook/token`, ...options });
+  const context = contextWith();
+  const connect = async () => {
+    const sink = await createSink(parsed, { type: 'stdin' });
+    sinks.push(sink);
+    await sink.open(context);
+    return sink;
+  };
+  const bodies = () => requests.map(({ body }) => JSON.parse(body));
+  return { sink: await connect(), connect, requests, bodies, clock: context.clock };
+}
+
+const one = [delivery(1, alert(1))];
+
+test.each([301, 307, 401, 403, 404, 429, 500, 503])('%i is an outage, and shows no secret', async (status) => {
+  const headers = { Authorization: 'Bearer token' };
+  const { sink, requests } = await webhook(() => [status, { location: '/elsewhere' }], { headers });
+  const { message } = await sink.write(one).catch((error) => error);
+  expect(message).toContain(`status ${status}`);
+  expect(message).not.toContain('token');
+  expect(requests).toMatchObject([{ url: '/hook/token', headers: { authorization: 'Bearer token' } }]);
+});
+
+test('a silent receiver is an outage', async () => {
+  const { sink } = await webhook(() => undefined, { timeout: '20ms' });
+  await expect(sink.write(one)).rejects.toThrow('no answer');
+});
+
+test('a short Retry-After is waited out, and the repeat has the same key', async () => {
+  const answers = [[429, { 'retry-after': '3' }], 200, 200];
+  const { sink, requests, clock } = await webhook(() => answers.shift());
+  const after = jest.spyOn(clock, 'after');
+  await sink.write([delivery(1, alert(1), alert(1, { values: { n: 2 } }))]);
+  expect(after.mock.calls.map(([ms]) => ms)).toEqual([3000]);
+  const [first, repeat, update] = requests.map(({ headers }) => headers['idempotency-key']);
+  expect(repeat).toBe(first);
+  expect(update).not.toBe(first);
+});
+
+test('a long Retry-After is an outage, during which nothing is sent', async () => {
+  const answers = [[503, { 'retry-after': new Date(60_000).toUTCString() }], 200];
+  const { sink, connect, requests, clock } = await webhook(() => answers.shift());
+  clock.now = () => 0;
+  await expect(sink.write(one)).rejects.toThrow('503');
+  await expect((await connect()).write(one)).rejects.toThrow('pause until');
+  expect(requests).toHaveLength(1);
+  clock.now = () => 60_000;
+  expect(await (await connect()).write(one)).toEqual([]);
+});
+
+test('close ends a wait', async () => {
+  const { sink, clock } = await webhook(() => [429, { 'retry-after': '5' }]);
+  const cancel = jest.fn();
+  clock.after = () => setImmediate(() => sink.close()) && cancel;
+  await expect(sink.write(one)).rejects.toThrow('closed');
+  expect(cancel).toHaveBeenCalled();
+});
+
+test('after an outage it goes on from the record that failed, and remembers its refusals', async () => {
+  const answers = [200, 422, 500, 200];
+  const { sink, connect, bodies } = await webhook(() => answers.shift());
+  const deliveries = [delivery(1, alert(1)), delivery(2, alert(2), alert(3))];
+  await expect(sink.write(deliveries)).rejects.toThrow('500');
+  expect(await (await connect()).write(deliveries)).toMatchObject([{ record: JSON.stringify(alert(2)) }]);
+  expect(bodies().map(({ id }) => id)).toEqual(['1', '2', '3', '3']);
+});
+
+test('Slack gets no markup from a record', async () => {
+  const { sink, bodies } = await webhook(undefined, { style: 'slack' });
+  const fields = { rule: 'r', severity: 'high', message: '<!channel> & *x*\x1b', key: { a: '<@U1>' } };
+  const joined = {
+    kind: 'event',
+    id: 'j',
+    pipeline: 'test',
+    rule: 'j',
+    key: {},
+    values: { n: 1 },
+    left: {},
+    right: {},
+  };
+  await sink.write([delivery(1, alert(1, fields), joined)]);
+  expect(bodies()).toMatchObject([
+    { text: '[high] test/r: &lt;!channel&gt; &amp; *x*\uFFFD\na=&lt;@U1&gt;', mrkdwn: false },
+    { text: '[event] test/j\nn=1' },
+  ]);
+});
+
+test("Alertmanager gets a resolved record under its alert's labels, which no key displaces", async () => {
+  const { sink, bodies } = await webhook(undefined, { style: 'alertmanager' });
+  const key = JSON.parse('{"a.b":"1","a_b":"2","severity":"x","__proto__":"p"}');
+  const fired = alert(1, { rule: 'r', '@timestamp': 'T1', key, severity: 'high', message: 'm', values: { n: 3 } });
+  const sent = delivery(1, fired, { kind: 'resolved', id: '2', pipeline: 'test', rule: 'r', '@timestamp': 'T2', key });
+  sent.records.tags[0].severity = 'high';
+  await sink.write([sent]);
+  const own = { alertname: 'r', pipeline: 'test', severity: 'high' };
+  const labels = { ...own, a_b: '1', key_a_b: '2', key_severity: 'x', key___proto__: 'p' };
+  expect(bodies()).toEqual([
+    [{ labels, annotations: { summary: 'm', id: '1', n: '3' }, startsAt: 'T1' }],
+    [{ labels, endsAt: 'T2' }],
+  ]);
+  const wants = sinkFilter(sinkSchema.parse({ type: 'webhook', url: 'http://localhost', style: 'alertmanager' }));
+  expect(['alert', 'resolved', 'metric'].map((kind) => wants({ kind }))).toEqual([true, true, false]);
+});
+
+test.each([
+  { type: 'webhook', url: 'http://localhost', headers: { a: 'x\r\nb: y' } },
+  { type: 'webhook', url: 'http://localhost', headers: { 'a b': 'x' } },
+  { type: 'redis', key: '{key.host}' },
+  { type: 'redis', ttl: '0s' },
+  { type: 'postgres', url: 'localhost' },
+  { type: 'function', write: 'text' },
+])('the options %j are refused', (options) => expect(() => sinkSchema.parse(options)).toThrow());
