@@ -1,6 +1,6 @@
 // The reader actor, one per partition: it decodes the partition's chunks into a batch, and keeps its place and its time.
 import { backOff, type Clock } from '../clock';
-import { FatalError, messageOf } from '../errors';
+import { FatalError, messageOf, PipelineError } from '../errors';
 import { createDecoder } from '../formats';
 import type { Decoder, TimeParser } from '../formats/decoder';
 import { formatSchema, type FormatOptions } from '../formats/options';
@@ -10,6 +10,7 @@ import { originOf } from '../rules/event';
 import type { PartitionTick } from '../rules/watermark';
 import type { Chunk, MessageChunk, Partition } from '../sources/source';
 import type { Batch } from './batch';
+import { Preparation } from './preparation';
 import { Scanner, type ScanSetup } from './scanner';
 import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from './system';
 
@@ -46,6 +47,7 @@ export class Reader implements Behaviour<Read> {
   private readonly actor: Actor<Read>;
   private readonly times: TimeParser;
   private readonly scanner: Scanner;
+  private readonly preparation: Preparation;
   private decoder: Decoder;
   private objectDecoder: Decoder | undefined;
   /** The decoder's state after the last chunk. */
@@ -70,6 +72,7 @@ export class Reader implements Behaviour<Read> {
       this.savedPosition = JSON.stringify(saved.position);
     }
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
+    this.preparation = new Preparation(setup.clock, setup.log, partition.source);
     this.actor = setup.system.spawn(this);
   }
 
@@ -136,6 +139,8 @@ export class Reader implements Behaviour<Read> {
     this.savedPosition = undefined;
     for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
       scanner.taken = 0;
+      const wait = chunk.type === 'messages' && !chunk.json && this.preparation.wait(this.decoder, chunk);
+      if (wait) return void wait.then(() => reply.resolve());
       this.decode(chunk, batch);
       if (scanner.taken > 0) this.endSince = undefined;
       this.decoded = this.decoder.save();
@@ -148,7 +153,7 @@ export class Reader implements Behaviour<Read> {
   /** Starts the chunk again with a new decoder, and passes over the events that are in the batch already. */
   async restart(error: unknown, read: Read): Promise<void> {
     const { partition, scanner, setup } = this;
-    if (error instanceof FatalError) return read.reply.reject(error);
+    if (error instanceof FatalError || error instanceof PipelineError) return read.reply.reject(error);
     if (++this.failures >= MOST_FAILURES) {
       return read.reply.reject(
         new FatalError(`cannot read ${partition.source}: ${messageOf(error)}`, { cause: error }),
@@ -193,7 +198,7 @@ export class Reader implements Behaviour<Read> {
     let at = next;
     for (; at < count && (batch.hasRoom() || scanner.taken < scanner.skip); at++) {
       scanner.message = at;
-      decoder.message(bytes, starts[at], ends[at]);
+      decoder.message(bytes, starts[at], ends[at], chunk.whole);
     }
     return at - next;
   }

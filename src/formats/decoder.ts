@@ -28,6 +28,15 @@ export interface DecoderSetup {
   saved?: unknown;
 }
 
+/** Messages `next` to `count - 1`, as places in one buffer. */
+export interface Messages {
+  bytes: Buffer;
+  next: number;
+  count: number;
+  starts: ArrayLike<number>;
+  ends: ArrayLike<number>;
+}
+
 export interface Decoder {
   /**
    * Decodes whole records from the start of `bytes`, and returns how many bytes it is done with. The next call starts
@@ -35,8 +44,13 @@ export interface Decoder {
    * bytes, so an unfinished record is read as it stands. It never leaves more than about `max_record` bytes for want of an end.
    */
   stream(bytes: Buffer, last: boolean): number;
-  /** Decodes all of one message, which may hold any number of events, whether or not the consumer has room. */
-  message(bytes: Buffer, start: number, end: number): void;
+  /**
+   * Decodes all of one message, which may hold any number of events, whether or not the consumer has room. In a `whole`
+   * one, a format that reads lines as text takes it all as one line.
+   */
+  message(bytes: Buffer, start: number, end: number, whole?: boolean): void;
+  /** Fetches what these messages need, such as schemas; undefined if they need nothing more. A rejection is an outage. */
+  prepare?(messages: Messages): Promise<void> | undefined;
   /** During `event`: fills in the deferred slots, if the decoder has put any off. */
   complete?(): void;
   /** During `event`: the whole event as a JSON object on one line. The text does not keep `bytes` alive. */

@@ -1,10 +1,14 @@
 // The table of formats. A new one is a file, a line here, and its options in options.ts.
 import { AccessDecoder } from './access';
+import { AvroDecoder, openAvroSchema } from './avro';
+import { CefDecoder } from './cef';
 import { CsvDecoder } from './csv';
 import type { Decoder, DecoderSetup } from './decoder';
 import { FunctionDecoder } from './function';
 import { JsonDecoder } from './json';
+import { LogfmtDecoder } from './logfmt';
 import type { FormatOptions, OptionsOf } from './options';
+import { openProtobufSchema, ProtobufDecoder } from './protobuf';
 import { RegexDecoder } from './regex';
 import { SyslogDecoder } from './syslog';
 import { ZeekDecoder } from './zeek';
@@ -21,6 +25,10 @@ const FORMATS: { [Type in FormatOptions['type']]: Format<OptionsOf<Type>> } = {
   syslog: { decoder: SyslogDecoder, timeField: 'timestamp' },
   access: { decoder: AccessDecoder, timeField: 'timestamp' },
   zeek: { decoder: ZeekDecoder, timeField: 'ts' },
+  logfmt: { decoder: LogfmtDecoder, timeField: '@timestamp' },
+  cef: { decoder: CefDecoder, timeField: '@timestamp' },
+  avro: { decoder: AvroDecoder, timeField: '@timestamp' },
+  protobuf: { decoder: ProtobufDecoder, timeField: '@timestamp' },
   regex: { decoder: RegexDecoder, timeField: '@timestamp' },
 };
 
@@ -29,6 +37,12 @@ export function createDecoder(options: FormatOptions, setup: DecoderSetup): Deco
   const saved = setup.saved as { type?: string; line?: number } | null | undefined;
   // If the pipeline's format has changed since the save, only the line number still means anything.
   return new decoder(options, saved && saved.type !== options.type ? { ...setup, saved: { line: saved.line } } : setup);
+}
+
+/** Throws a PipelineError if the format names a schema file that cannot be used. */
+export function checkSchemaFile(options: FormatOptions): void {
+  if (options.type === 'avro' && options.schema) openAvroSchema(options.schema);
+  if (options.type === 'protobuf' && options.schema) openProtobufSchema(options.schema, options.message);
 }
 
 export function defaultTimeField(options: FormatOptions): string {

@@ -84,6 +84,40 @@ const regex = z.strictObject({
   ...everyFormat,
 });
 
+const logfmt = z.strictObject({
+  type: z.literal('logfmt').describe('Lines of key=value pairs, which may follow a syslog header.'),
+  ...everyFormat,
+});
+
+const cef = z.strictObject({
+  type: z.literal('cef').describe("ArcSight's Common Event Format, which may follow a syslog header."),
+  ...everyFormat,
+});
+
+const withSchema = {
+  schema: text.optional().describe('A schema file, for messages with no framing.'),
+  registry: text
+    .refine((url) => /^https?:\/\//i.test(url) && URL.canParse(url), 'must be an http:// or https:// URL')
+    .optional()
+    .describe("A schema registry's URL, for messages in Confluent's framing."),
+  username: text.optional().describe('For the registry.'),
+  password: text.optional().describe('For the registry.'),
+  max_record: everyFormat.max_record,
+};
+
+const avro = z
+  .strictObject({ type: z.literal('avro').describe('Avro messages or container files.'), ...withSchema })
+  .refine(({ schema, registry }) => !(schema && registry), 'takes schema or registry, not both');
+
+const protobuf = z
+  .strictObject({
+    type: z.literal('protobuf').describe('Protocol Buffers messages.'),
+    message: text.optional().describe('Which message of the schema file, if it has several.'),
+    ...withSchema,
+  })
+  .refine(({ schema, registry }) => !schema !== !registry, 'needs either schema or registry')
+  .refine(({ message, registry }) => !(message && registry), 'takes message only with schema');
+
 const own = z.strictObject({
   type: z.literal('function').describe("A program's own decoder."),
   decode: callback<(bytes: Buffer) => object | null | undefined>().describe(
@@ -92,7 +126,7 @@ const own = z.strictObject({
   ...everyFormat,
 });
 
-const format = z.discriminatedUnion('type', [json, csv, syslog, access, zeek, regex, own]);
+const format = z.discriminatedUnion('type', [json, csv, syslog, access, zeek, logfmt, cef, regex, avro, protobuf, own]);
 
 const formatName = z.enum(format.options.map((option) => option.shape.type.value));
 

@@ -1,7 +1,7 @@
 // The base of the formats that parse each line as a text into named values.
 import type { Value } from '../expr/value';
 import type { Columns } from './columns';
-import { decodeRecord } from './encoding';
+import { decodeRecord, tooLarge } from './encoding';
 import { LineDecoder, type LineOptions } from './lines';
 
 export abstract class TextLineDecoder<Options extends LineOptions = LineOptions> extends LineDecoder<Options> {
@@ -13,6 +13,14 @@ export abstract class TextLineDecoder<Options extends LineOptions = LineOptions>
 
   json(): string {
     return (this.eventColumns as Columns).json(this.eventValues);
+  }
+
+  override message(bytes: Buffer, start: number, end: number, whole = false): void {
+    if (!whole) return super.message(bytes, start, end);
+    const { max_record } = this.options;
+    while (end > start && (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d)) end--;
+    if (end - start > max_record) this.invalid(tooLarge(max_record), bytes, start, end);
+    else if (end > start) this.read(bytes, start, end);
   }
 
   protected read(bytes: Buffer, start: number, end: number): number {

@@ -5,7 +5,15 @@ import { isPem } from '../kafka/options';
 import type { Pipeline, PipelineOptions } from './schema';
 
 /** Each leads to a path, through lists where there are any. `*` is every key. */
-const PATHS = ['source.path', 'sinks.path', 'state.dir', 'sources.*.path', 'tables.*.file'];
+const PATHS = [
+  'source.path',
+  'sinks.path',
+  'state.dir',
+  'sources.*.path',
+  'tables.*.file',
+  'format.schema',
+  'sources.*.format.schema',
+];
 const PATHS_OR_PEM = [
   'sinks.ca',
   ...['source', 'sources.*', 'sinks'].flatMap((part) => ['ca', 'cert', 'key'].map((key) => `${part}.ssl.${key}`)),

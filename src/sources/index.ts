@@ -16,6 +16,8 @@ export async function createSource(options: Exclude<SourceOptions, { type: 'push
       return new (await import('./kafka')).KafkaSource(options);
     case 'file':
       return sourceOf(options.path);
+    case 'socket':
+      return new (await import('./socket')).SocketSource(options);
     case 'stdin':
       return sourceOf(['-']);
   }

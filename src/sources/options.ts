@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { formatSchema, timeSchema } from '../formats/options';
 import { kafkaSourceSchema } from '../kafka/options';
-import { list, text } from '../pipeline/atoms';
+import { integer, list, text } from '../pipeline/atoms';
 import { expression } from '../pipeline/rule-schema';
 
 const file = z.strictObject({
@@ -14,12 +14,27 @@ const file = z.strictObject({
 
 const stdin = z.strictObject({ type: z.literal('stdin').describe('Standard input.') });
 
+/** The default of `source.max_clients`. */
+const MAX_SOCKET_CLIENTS = 256;
+
+const socket = z.strictObject({
+  type: z.literal('socket').describe('A TCP or UDP port. It cannot be read again after a crash.'),
+  protocol: z.enum(['tcp', 'udp']).default('tcp').describe('Default: tcp.'),
+  port: integer(1, 65_535).describe('The port to listen on.'),
+  host: text.default('127.0.0.1').describe('The address to listen on. Default: 127.0.0.1.'),
+  framing: z
+    .enum(['auto', 'newline', 'octet'])
+    .default('auto')
+    .describe('What ends a TCP frame. Default: found for each connection.'),
+  max_clients: integer(1).default(MAX_SOCKET_CLIENTS).describe('TCP clients at a time. Default: 256.'),
+});
+
 const push = z.strictObject({ type: z.literal('push').describe('Events handed over by the embedding program.') });
 
-const source = z.discriminatedUnion('type', [kafkaSourceSchema, file, stdin, push]);
+const source = z.discriminatedUnion('type', [kafkaSourceSchema, file, stdin, socket, push]);
 
 const nameAlone = z
-  .enum(['kafka', 'file', 'stdin', 'push'])
+  .enum(['kafka', 'file', 'stdin', 'socket', 'push'])
   .transform((type): unknown => ({ type }))
   .pipe(source);
 
@@ -35,6 +50,7 @@ const withOwn = z.discriminatedUnion('type', [
   kafkaSourceSchema.extend(own),
   file.extend(own),
   stdin.extend(own),
+  socket.extend(own),
   push.extend(own),
 ]);
 

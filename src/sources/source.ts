@@ -28,6 +28,8 @@ export interface MessageChunk {
   keys?: { starts: ArrayLike<number>; ends: ArrayLike<number> };
   /** The messages are JSON objects, whatever the pipeline's format is. */
   json?: boolean;
+  /** Each message is one record, even if it holds newlines. */
+  whole?: boolean;
 }
 
 /** Something at this offset that the source itself cannot read, such as a damaged batch. It becomes an `invalid` record. */
