@@ -185,10 +185,10 @@ function mustResend(document: Document, { status, error }: Item, refusals: Refus
   if (status !== 400 || !(DOCUMENT_FAULT.test(reason) || FIELD_FAULT.test(reason))) {
     throw new Error(`index ${document.index} takes no records: status ${status}, ${reason}`);
   }
-  if (document.simplified === undefined) {
-    document.simplified = simplify(document.record, reason);
-    if (document.simplified !== document.record) return true;
-  }
+  // It may be refused for its values, and then for its key. Neither can be simplified twice.
+  const sent = document.simplified ?? document.record;
+  document.simplified = simplify(sent, reason);
+  if (document.simplified !== sent) return true;
   refusals.push({ record: document.record, reason });
   return false;
 }
