@@ -80,7 +80,7 @@ export class ZeekDecoder extends TextLineDecoder {
   }
 
   protected parse(line: string): string | undefined {
-    if (line[0] === '#') return this.readDirective(line);
+    if (line[0] === '#') return this.readDirective(line.trimEnd());
     const { header } = this;
     const { fields, types } = header;
     if (fields.length === 0) {

@@ -90,3 +90,8 @@ test('regex gives the named groups', () => {
     X,
   ]);
 });
+
+test('spaces after a Zeek directive change nothing', () => {
+  const log = '#separator \\x09 \n#fields\tts\tn \n#types\ttime\tcount \n1.5\t2\n';
+  expect(read('zeek', log, ['ts', 'n'])).toMatchObject([{ row: [1.5, 2] }]);
+});
