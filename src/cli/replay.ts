@@ -1,6 +1,7 @@
 // `picket replay`: a back-test that prints every record.
 import { constants } from 'node:os';
 import type { Command } from 'commander';
+import { FatalError } from '../errors';
 import type { Progress } from '../monitor/progress';
 import type { Kind } from '../records/batch';
 import { say, showStatus, spellCount } from './terminal';
@@ -46,17 +47,22 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
     logger: createLogger('warn'),
     onProgress: progressShower(),
   };
+  const cutShort = new Error('cut short');
   const print = (bytes: Buffer): Promise<void> =>
     new Promise((resolve) => {
       if (process.stdout.isTTY) showStatus('');
-      process.stdout.write(bytes, () => resolve());
+      process.stdout.write(bytes, (error?: NodeJS.ErrnoException | null) => {
+        // Whoever reads the records may have seen enough, as `head` does.
+        if (error)
+          engine.fail(error.code === 'EPIPE' ? cutShort : new FatalError(`cannot write the records: ${error.message}`));
+        resolve();
+      });
     });
+  // `print` hears of each error first.
+  process.stdout.on('error', () => {});
   const engine = await startReplay(pipeline, inputs, options, (wants) =>
     innerOutlet('replay', wants, ({ bytes }) => print(bytes)),
   );
-  const cutShort = new Error('cut short');
-  // Whoever reads the records may have seen enough, as `head` does.
-  process.stdout.on('error', (error: NodeJS.ErrnoException) => engine.fail(error.code === 'EPIPE' ? cutShort : error));
   try {
     const summary = await untilSignal(engine.done, (signal) => {
       say(`stopped by ${signal}: the records are incomplete`);

@@ -5,7 +5,7 @@ import { say } from './terminal';
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
   const { loadPipeline, preparePipeline } = await import('../pipeline/load');
   const prepared = preparePipeline(await loadPipeline(file));
-  for (const table of prepared.plan.tables) table.load();
+  (await import('../pipeline/plan')).readPlanFiles(prepared.plan);
   say(`${file} is valid`);
   if (!connect) return;
   const { tryConnections } = await import('../runtime/connect');

@@ -12,6 +12,18 @@ const QUOTE = 'put the whole value in quotes, or in a >- block';
 
 /** Throws a PipelineError. No message repeats the file's text, where a password may stand. */
 export function readDocument(text: string, file: string, environment: Environment): { data: unknown; origin: Origin } {
+  // Pasted from a web page, it looks like a space. YAML would take it for part of a key or a value.
+  const pasted = text
+    .split('\n')
+    .findIndex((line) => /^\s*(?:-\s*)?(?:[\w@.]+:\s*)?\u00a0|\u00a0\s*$/.test(line) && !/^\s*#/.test(line));
+  if (pasted >= 0) {
+    const fault = {
+      path: [],
+      line: pasted + 1,
+      message: 'this line has a no-break space (U+00A0): type an ordinary one',
+    };
+    throw faultError([fault], { file, lineOf: () => pasted + 1 });
+  }
   const lines = new LineCounter();
   const options = { schema: 'core', merge: true, intAsBigInt: true, prettyErrors: false, logLevel: 'error' } as const;
   const document = parseDocument(text, { ...options, lineCounter: lines });

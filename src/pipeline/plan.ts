@@ -1,7 +1,7 @@
 // Turns a checked pipeline into a Plan: what readers decode and compute, and the compiled rules.
 import { PipelineError, type PipelinePath } from '../errors';
 import type { Evaluate } from '../expr/value';
-import { defaultTimeField } from '../formats';
+import { checkSchemaFile, defaultTimeField } from '../formats';
 import { AGGREGATES } from '../rules/aggregates';
 import type { Rule } from '../rules/rule';
 import { Table } from '../tables/table';
@@ -99,4 +99,10 @@ export function makePlan(options: PipelineOptions): Plan {
   for (const { computed, fields } of inputs)
     for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
   return { name: options.name, inputs, rules: inputs[0]?.rules ?? [], expected, tables: [...tables.values()] };
+}
+
+/** Loads its tables, and checks its schema files. */
+export function readPlanFiles({ tables, inputs }: Plan): void {
+  for (const table of tables) table.load();
+  for (const { format } of inputs) checkSchemaFile(format);
 }

@@ -2,6 +2,7 @@
 import { systemClock } from '../clock';
 import { messageOf } from '../errors';
 import type { Log } from '../log';
+import { mainSource } from '../pipeline/inputs';
 import type { Prepared } from '../pipeline/load';
 import { createSink, sinkName } from '../sinks';
 import { Closing } from '../sinks/closing';
@@ -49,16 +50,23 @@ async function trySource(options: SourceOptions, pipeline: string, log: Log): Pr
   await limited(start).finally(() => source.stop());
 }
 
-export function tryConnections({ options }: Prepared, log: Log): Promise<Connection[]> {
-  const { name: pipeline, source, sinks = [] } = options;
-  const trials = sinks.map((sinkOptions) => {
-    const name = sinkName(sinkOptions);
-    const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, note: undefined };
-    const trial = async (): Promise<void> => {
-      const sink = await createSink(sinkOptions, source);
-      await limited(async () => sink.check?.(context)).finally(() => sink.close());
-    };
-    return outcome(`sink ${name}`, trial());
-  });
-  return Promise.all([outcome(`source ${source.type}`, trySource(source, pipeline, log)), ...trials]);
+/** It leaves out what has nothing to reach: standard input and output, sockets, pushes and functions. */
+export function tryConnections({ options, plan }: Prepared, log: Log): Promise<Connection[]> {
+  const { name: pipeline, sinks = [] } = options;
+  const source = mainSource(options);
+  const sources = plan.inputs
+    .filter(({ source }) => source.type === 'kafka' || source.type === 'file')
+    .map((input) => outcome(`source ${input.name ?? input.source.type}`, trySource(input.source, pipeline, log)));
+  const trials = sinks
+    .filter(({ type }) => type !== 'stdout' && type !== 'function')
+    .map((sinkOptions) => {
+      const name = sinkName(sinkOptions);
+      const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, note: undefined };
+      const trial = async (): Promise<void> => {
+        const sink = await createSink(sinkOptions, source);
+        await limited(async () => sink.check?.(context)).finally(() => sink.close());
+      };
+      return outcome(`sink ${name}`, trial());
+    });
+  return Promise.all([...sources, ...trials]);
 }

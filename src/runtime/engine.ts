@@ -1,11 +1,13 @@
 // The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
 import { Batch } from '../actors/batch';
+import type { Reader } from '../actors/reader';
 import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
 import { summarise, type Summary } from '../monitor/summary';
 import { Tally } from '../monitor/tally';
+import { readPlanFiles } from '../pipeline/plan';
 import { refusalRecord } from '../records/refusal';
 import { RecordWriter } from '../records/writer';
 import type { Refusal } from '../sinks/sink';
@@ -59,6 +61,7 @@ export class Engine {
 
   /** Commits what has been read, gives the sinks that are up a moment to finish, and stops. */
   stop(): Promise<Summary> {
+    this.setup.source.finish?.();
     this.stopBy ??= this.setup.clock.now() + STOP_PATIENCE_MS;
     this.signal.raise();
     return this.done;
@@ -82,7 +85,7 @@ export class Engine {
   private async open(): Promise<void> {
     const { setup, system, tally, writer, signal, fail } = this;
     const { plan, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
-    for (const table of plan.tables) table.load();
+    readPlanFiles(plan);
     if (mode === 'follow') this.watches = plan.tables.map((table) => table.watch(clock, log));
     const header = await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log);
     const { storeId } = header;
@@ -106,7 +109,7 @@ export class Engine {
     for (let ended = false; !ended;) {
       const batch = this.newBatch();
       const reading = await this.gather(batch);
-      ended = this.stopBy !== undefined || this.isAtEnd();
+      ended = this.stopBy === undefined ? this.isAtEnd() : !this.lastToRead();
       await this.commit(batch, reading, 'usual');
     }
     if (this.stopBy === undefined) {
@@ -157,7 +160,15 @@ export class Engine {
         Math.min(hasNews && committer.saving ? Infinity : commitAt, paused ? this.giveUpAt() : Infinity),
       );
     }
+    for (let reader = this.lastToRead(); reader && batch.hasRoom(); reader = this.lastToRead())
+      await reader.read(batch);
     return reading;
+  }
+
+  /** After a stop, what cannot be read again is read now, for up to half of the time that the stop may take. */
+  private lastToRead(): Reader | undefined {
+    const hasTime = this.stopBy !== undefined && this.setup.clock.now() < this.stopBy - STOP_PATIENCE_MS / 2;
+    return hasTime ? this.intake.fleeting() : undefined;
   }
 
   private async commit(batch: Batch, reading: number, kind: CommitKind): Promise<void> {

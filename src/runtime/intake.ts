@@ -83,6 +83,11 @@ export class Intake implements SourceHost {
     return next && next.newest <= slowest + this.mostAhead ? next : undefined;
   }
 
+  /** One that holds events which a stop would lose. */
+  fleeting(): Reader | undefined {
+    return [...this.readers.values()].find(({ partition }) => partition.fleeting && partition.peek());
+  }
+
   hasBacklog(): boolean {
     return this.partitions().some((partition) => partition.status() === 'backlog');
   }

@@ -68,8 +68,7 @@ class RunningService extends EventEmitter implements Service {
     return this.pushes.send(events, source);
   }
 
-  async stop(): Promise<Summary> {
-    await this.pushes.finish();
+  stop(): Promise<Summary> {
     void this.engine.stop();
     return this.done;
   }

@@ -16,6 +16,7 @@ function named(input: string, partition: Partition): Partition {
     id: `${input}/${partition.id}`,
     source: partition.source,
     number: partition.number,
+    fleeting: partition.fleeting,
     status: () => partition.status(),
     peek: () => partition.peek(),
     consume: (amount, starved) => partition.consume(amount, starved),
@@ -47,6 +48,7 @@ export function combineSources(sources: ReadonlyMap<string | undefined, Source>)
         if (own.size > 0) source.committed?.(own);
       }
     },
+    finish: () => all.forEach(([, source]) => source.finish?.()),
     stop: async () => void (await Promise.all(all.map(([, source]) => source.stop()))),
   };
 }

@@ -1,14 +1,11 @@
 // Events handed over by the embedding program.
 import { spellObject } from '../formats/json-text';
-import type { Cancel } from '../clock';
 import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from './source';
 
 /** An object is an event. A text or bytes are read in the pipeline's format. */
 export type PushedEvent = object | string | Uint8Array;
 
 const ID = 'push';
-/** How long a stop waits for a pipeline that reads nothing, as when its schema registry is down. */
-const STALL_MS = 3000;
 
 const isRaw = (event: PushedEvent): event is string | Uint8Array =>
   typeof event === 'string' || ArrayBuffer.isView(event);
@@ -34,6 +31,7 @@ export class PushSource implements Source, Partition {
   readonly id = ID;
   readonly source = ID;
   readonly number = 0;
+  readonly fleeting = true;
   private host: SourceHost | undefined;
   private chunks: MessageChunk[] = [];
   private current = 0;
@@ -71,20 +69,8 @@ export class PushSource implements Source, Partition {
     for (const { resolve } of this.waiting.splice(0, unsaved < 0 ? Infinity : unsaved)) resolve();
   }
 
-  /** Takes no more, and resolves once all that was sent is saved or lost, or reading has stalled. */
-  async finish(): Promise<void> {
-    const wasRunning = !this.stopped;
+  finish(): void {
     this.stopped = true;
-    if (!wasRunning || this.waiting.length === 0) return;
-    let cancel: Cancel | undefined;
-    await new Promise<void>((done) => {
-      this.waiting.push({ offset: this.sent, resolve: done, reject: () => done() });
-      const watch = (before: number): void => {
-        cancel = this.host!.clock.after(STALL_MS, () => (this.consumed === before ? done() : watch(this.consumed)));
-      };
-      watch(this.consumed);
-    });
-    cancel?.();
   }
 
   async stop(): Promise<void> {

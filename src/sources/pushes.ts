@@ -17,8 +17,4 @@ export class Pushes extends Map<string | undefined, PushSource> {
         : `send() needs the name of a push source: ${[...this.keys()].join(', ')}`,
     );
   }
-
-  async finish(): Promise<void> {
-    await Promise.all([...this.values()].map((source) => source.finish()));
-  }
 }

@@ -23,6 +23,7 @@ export class SocketQueue implements Partition, FrameConsumer {
   static readonly ID = 'socket';
   readonly id = SocketQueue.ID;
   readonly number = 0;
+  readonly fleeting = true;
   private readonly chunks: (Frames | FaultChunk)[] = [];
   /** The last chunk, until the reader has seen it. */
   private filling: Frames | undefined;

@@ -27,6 +27,8 @@ export class SocketSource implements Source {
   private host!: SourceHost;
   private queue!: SocketQueue;
   private listening: Promise<Listener> | undefined;
+  /** Whether it had been listening. */
+  private closed: Promise<boolean> | undefined;
   private readonly clients = new Set<Socket>();
   private readonly paused = new Set<Socket>();
   /** Datagrams or clients turned away in this run, and how many of them the log has told of. */
@@ -57,13 +59,19 @@ export class SocketSource implements Source {
     host.log.info({ protocol, host: address, port }, 'listening');
   }
 
-  async stop(): Promise<void> {
+  finish(): void {
     const { listening } = this;
     this.listening = undefined;
-    const listener = await listening?.catch(() => undefined);
-    if (!listener) return;
     for (const client of this.clients) client.destroy();
-    await new Promise<void>((resolve) => listener.close(() => resolve()));
+    this.closed ??= listening?.then(
+      (listener) => new Promise<boolean>((resolve) => listener.close(() => resolve(true))),
+      () => false,
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.finish();
+    if (!(await this.closed)) return;
     this.quiet?.();
     this.report();
     const unread = this.queue.lag();
@@ -112,6 +120,7 @@ export class SocketSource implements Source {
   }
 
   private accept(client: Socket): void {
+    if (!this.listening) return void client.destroy();
     const framer = new Framer(this.options.framing, this.queue);
     this.clients.add(client);
     if (this.queue.isFull()) this.paused.add(client.pause());

@@ -72,6 +72,8 @@ export interface Partition {
   /** The topic or file name. */
   readonly source: string;
   readonly number: number;
+  /** What it holds cannot be read again, so a stop reads that first. */
+  readonly fleeting?: boolean;
   status(): PartitionStatus;
   /** What can be read now. Cheap; gives the same until `consume`. A status other than `backlog` means nothing can. */
   peek(): Chunk | undefined;
@@ -113,6 +115,8 @@ export interface Source {
   start(host: SourceHost): Promise<void>;
   /** These positions, by partition id, are now saved. Must not throw or block. */
   committed?(positions: ReadonlyMap<string, unknown>): void;
+  /** The pipeline is about to stop: a fleeting partition is to take nothing more in. */
+  finish?(): void;
   /** Leaves nothing running. It may be called while `start` is pending, which must then settle soon. */
   stop(): Promise<void>;
 }

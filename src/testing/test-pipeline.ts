@@ -76,7 +76,6 @@ export async function testPipeline(
       await boot();
     },
     async stop() {
-      await pushes.finish();
       await engine.stop();
     },
   };

@@ -133,18 +133,15 @@ describe.each(Object.keys(DESTINATIONS))('%s', (type) => {
     const error = await open(place, wrong)
       .then(({ write }) => write(delivery(1, a)))
       .catch((thrown) => thrown);
-    const [, { fault }] = await connections('stdin', [{ ...place.options, ...wrong }]);
+    const [{ fault }] = await connections('stdin', [{ ...place.options, ...wrong }]);
     for (const line of [error.message, fault]) {
       expect(line).toMatch(/^.*(password|credentials).*$/i);
       expect(line).not.toContain(WRONG);
     }
   });
 
-  testUnless(['stdout'], 'can be tried without a trace', async () => {
-    expect(await connections('stdin', [place.options])).toEqual([
-      { what: 'source stdin' },
-      { what: expect.stringContaining(`sink ${type}`) },
-    ]);
+  testUnless(['stdout', 'function'], 'can be tried without a trace', async () => {
+    expect(await connections('stdin', [place.options])).toEqual([{ what: expect.stringContaining(`sink ${type}`) }]);
     expect(await place.untouched()).toBe(true);
   });
 

@@ -170,3 +170,7 @@ test('the JSON Schema describes the file as it is written', () => {
     properties: { flow: { properties: { trigger: { default: '50ms' } } } },
   });
 });
+
+test.each(['name:\u00a0p', '\u00a0\u00a0name: p', 'name: p\u00a0'])('names the no-break space in %j', async (line) => {
+  expect(await faults(`rules: [{ name: r }]\n${line}\n`)).toMatch(/^2: .*no-break space/);
+});

@@ -1,5 +1,8 @@
 // What only a program can give a pipeline: functions and a decoder; and several sources.
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
 import { replay, start } from '../../src';
+import { silentLog } from '../../src/log';
 import { testPipeline } from '../../src/testing';
 import { picket } from '../command';
 import { at } from '../engine/harness';
@@ -116,4 +119,21 @@ test('under test, a function sink runs, and gets a batch that failed again, with
   await test.crash();
   await test.stop();
   expect(write.mock.calls).toEqual([[test.records, expect.anything()], write.mock.calls[0]]);
+});
+
+test('a stop reads what a socket has already received, even while a full outbox has paused it', async () => {
+  const ports = [];
+  const logger = { ...silentLog, info: ({ port }) => port && ports.push(port) };
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const source = { type: 'socket', protocol: 'tcp', port: probe.address().port };
+  await once(probe.close(), 'close');
+  const sinks = { type: 'function', write: () => Promise.reject(new Error('down')) };
+  const pipeline = { name: 'p', source, rules: { name: 'r' }, sinks, state: { max_outbox: 1 }, flow: { max_batch: 1 } };
+  const service = await start(pipeline, { state: scratch()(), logger });
+  const client = connect(ports[0], '127.0.0.1').end(
+    ndjson([1, 2, 3, 4, 5].map((second) => ({ '@timestamp': at(second) }))),
+  );
+  await Promise.all([once(client.resume(), 'close'), new Promise((resolve) => service.once('record', resolve))]);
+  expect((await service.stop()).read).toBe(5);
 });
