@@ -119,6 +119,7 @@ export class Engine {
     }
     await this.committer!.saving;
     await this.drain();
+    if (this.failure) throw this.failure.error;
   }
 
   /** Closing one rule's windows can open those of a rule that it feeds. */

@@ -112,3 +112,11 @@ test.each([
       .slice(-2),
   ).toEqual([3, 1]);
 });
+
+test('a failure during the very last commit is not taken for success', async () => {
+  rig = new Rig({ rules: other });
+  const onCommit = () => rig.engine.fail(new Error('at the end'));
+  await expect(
+    rig.start({ mode: 'until-end', onCommit, source: { start: async () => {}, stop: async () => {} } }),
+  ).rejects.toThrow('at the end');
+});
