@@ -5,7 +5,7 @@ import { nearest } from './nearest';
 import { constant, derived, resolved, type Operand } from './operand';
 import type { Scope } from './scope';
 import { comparison, membership } from './specialise';
-import { lookupCall, ownCall, tableNamed } from './supplied';
+import { lookupCall, noteColumn, ownCall, tableNamed } from './supplied';
 import { ExpressionError, type BinaryOperator, type Call, type Syntax } from './syntax';
 import { isTrue, lookUp, type Evaluate } from './value';
 
@@ -28,6 +28,7 @@ function operandOf(syntax: Syntax, scope: Scope): Operand {
       return resolved(at, scope.name(syntax.name, at));
     case 'member': {
       const object = operandOf(syntax.object, scope);
+      noteColumn(syntax.object, syntax.name, scope);
       return derived(at, [object], (row) => lookUp(object.evaluate(row), syntax.name));
     }
     case 'list': {

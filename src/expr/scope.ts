@@ -2,6 +2,13 @@
 import type { Call } from './syntax';
 import type { Evaluate, Value } from './value';
 
+export interface Lookup {
+  /** A row, or null. */
+  find(key: Value): Value;
+  /** Compiling adds each name that is read straight from a row. */
+  columns: Set<string>;
+}
+
 export interface Scope {
   /** The slot of the row that holds a name, or a function that reads it. Throws an ExpressionError to refuse it. */
   name(name: string, at: number): number | Evaluate;
@@ -11,8 +18,7 @@ export interface Scope {
   calls?: readonly string[];
   /** The time zone of `hour` and `weekday`; UTC if there is none. */
   zone?: string;
-  /** A table's `find` gives a row, or null. */
-  tables?: ReadonlyMap<string, { find(key: Value): Value }>;
+  tables?: ReadonlyMap<string, Lookup>;
   /** The program's own. They come before built-in ones, so that a new built-in one breaks no program. */
   functions?: ReadonlyMap<string, (...args: never[]) => unknown>;
 }

@@ -1,11 +1,11 @@
 // What a pipeline adds to the language: its tables, and its program's functions. Neither is ever taken for a constant.
 import { nearest } from './nearest';
 import type { Operand } from './operand';
-import type { Scope } from './scope';
+import type { Lookup, Scope } from './scope';
 import { ExpressionError, type Call, type Syntax } from './syntax';
 import type { Value } from './value';
 
-export function tableNamed(name: string, at: number, { tables }: Scope, otherwise = ''): { find(key: Value): Value } {
+export function tableNamed(name: string, at: number, { tables }: Scope, otherwise = ''): Lookup {
   const table = tables?.get(name);
   if (table) return table;
   const meant = nearest(name, tables?.keys() ?? []);
@@ -25,6 +25,12 @@ export function lookupCall({ at, args }: Call, scope: Scope, operandOf: (syntax:
   }
   const [{ find }, { evaluate }] = [tableNamed(name.value, name.at, scope), operandOf(key)];
   return { at, evaluate: (row) => find(evaluate(row)) };
+}
+
+/** If this is `lookup('table', key).name`, tells the table. */
+export function noteColumn(object: Syntax, name: string, { tables }: Scope): void {
+  const [table] = object.type === 'call' && object.name === 'lookup' ? object.args : [];
+  if (table?.type === 'literal') tables?.get(String(table.value))?.columns.add(name);
 }
 
 function valueOf(result: unknown): Value {

@@ -18,36 +18,57 @@ interface Rows {
 }
 
 const POLL_MS = 1000;
+const OPENING_BYTES = 4096;
 
-function readRows({ file, key, match }: TableOptions): Rows {
-  const bytes = readFileSync(file);
-  if (bytes.toString('latin1', 0, 4) === 'PAR1')
+/** The decoder deals with UTF-8 and code pages, record by record. */
+function readText(file: string): Buffer {
+  const stored = readFileSync(file);
+  if (stored.toString('latin1', 0, 4) === 'PAR1')
     throw new Error('Parquet is not supported yet: save it as CSV or JSON');
-  const text = decodeText(bytes[0] === 0x1f && bytes[1] === 0x8b ? gunzipSync(bytes) : bytes);
-  if (text.trim() === '') throw new Error('it is empty');
+  const bytes = stored[0] === 0x1f && stored[1] === 0x8b ? gunzipSync(stored) : stored;
+  const isWide = bytes.subarray(0, 4).includes(0) || (bytes[0] >= 0xfe && bytes[1] >= 0xfe);
+  return isWide ? Buffer.from(decodeText(bytes)) : bytes;
+}
+
+/** A CSV row without the padding that people give its cells. */
+function tidied(row: Record<string, Value>, columns: readonly string[]): Value {
+  const missing = columns.find((name) => !Object.hasOwn(row, name));
+  if (missing !== undefined) throw new Error(`it has no column ${missing}`);
+  return Object.fromEntries(Object.entries(row).map(([name, cell]) => [name, toText(cell)?.trim() || null]));
+}
+
+/** `columns` are those that expressions name. A CSV header may spell them in another case. */
+function readRows({ file, key, match }: TableOptions, columns: readonly string[]): Rows {
+  const bytes = readText(file);
+  const opening = bytes.toString('utf8', 0, OPENING_BYTES).trim();
+  if (opening === '') throw new Error('it is empty');
+  const isJson = /^[[{]/.test(opening);
   const rows: Rows = match === 'cidr' ? new Networks() : new Map<string, Value>();
-  const row: Row = [null];
+  const fields = [...new Set([key, ...columns])];
+  const row: Row = fields.map(() => null);
   const consumer = {
     event(line: number): boolean {
       const name = toText(row[0])?.trim();
       if (!name) return consumer.invalid(`the row has no ${key}`, '', line);
-      rows.set(name, parseJson(decoder.json()));
+      const whole = parseJson(decoder.json()) as Record<string, Value>;
+      const found = isJson ? whole : tidied(whole, columns);
+      rows.set(name, found);
+      // Some tools write the number 7 as 7.0.
+      const [, integer] = (!isJson && /^(-?\d+)\.0+$/.exec(name)) || [];
+      if (integer !== undefined && rows.get(integer) === undefined) rows.set(integer, found);
       return true;
     },
     invalid(reason: string, _raw: string, line: number): never {
       throw new Error(`line ${line}: ${reason}`);
     },
   };
-  const decoder = createDecoder(formatSchema.parse(/^\s*[[{]/.test(text) ? 'json' : 'csv'), {
-    fields: [key],
-    row,
-    consumer,
-  });
-  decoder.stream(Buffer.from(text), true);
+  const decoder = createDecoder(formatSchema.parse(isJson ? 'json' : 'csv'), { fields, row, consumer });
+  decoder.stream(bytes, true);
   return rows;
 }
 
 export class Table {
+  readonly columns = new Set<string>();
   private rows: Rows = new Map<string, Value>();
   /** What the file was like when it was last read, whether or not that worked. */
   private tried = '';
@@ -63,7 +84,7 @@ export class Table {
   load(): void {
     this.tried = this.version();
     try {
-      this.rows = readRows(this.options);
+      this.rows = readRows(this.options, [...this.columns]);
     } catch (error) {
       throw new PipelineError(`cannot read the table ${this.name} from ${this.options.file}: ${messageOf(error)}`);
     }

@@ -6,6 +6,7 @@ import { scratch } from '../scratch';
 
 function load(content, key = 'id', match = 'exact') {
   const table = new Table('t', { file: scratch({ table: content })('table'), key, match });
+  if (String(content).match(/name/i)) table.columns.add('name');
   table.load();
   return table;
 }
@@ -14,6 +15,9 @@ test.each([
   ['CSV', 'id,name\n7,é\n'],
   ['CSV from a spreadsheet', Buffer.from('\ufeffTiers\r\n ID ;name\r\n7;é', 'utf16le')],
   ['Windows-1252', Buffer.from('id,name\n7,é\n', 'latin1')],
+  ['padded, in capitals', 'ID, NAME\n7, é \n'],
+  ['whole numbers with a point', 'id,name\n7.0,é\n'],
+  ['UTF-8 with a stray byte in another row', Buffer.concat([Buffer.from('id,name\n7,é\n9,'), Buffer.of(0xe9)])],
   ['gzip', gzipSync('id,name\n7,é\n')],
   ['a JSON list', '[\n {"id": 7, "name": "é"}\n]'],
   ['lines of JSON', '{"id":"7","name":"old"}\n{"id":"7","name":"é"}'],
@@ -56,6 +60,7 @@ test.each([
   ['', 'exact', 'it is empty'],
   ['id,name\n7,a,b\n', 'exact', 'line 2: the row has 3 cells'],
   ['key,name\n7,a\n', 'exact', 'the row has no id'],
+  ['id,surname\n7,a\n', 'exact', 'it has no column name'],
   ['[{"id":7},', 'exact', 'cut off'],
   ['id,name\n192.0.2.0/33,a\n', 'cidr', 'is not a network'],
 ])('%j is refused', (content, match, message) => expect(() => load(content, 'id', match)).toThrow(message));
