@@ -133,12 +133,13 @@ export class KeyActor implements Behaviour<Work> {
     const { watermark } = round.tick;
     const { rule, key, state } = entry;
     const items = entry.items!;
+    const wanted = state.due() + rule.delay;
     // A flush can move the watermark past something that it does not report. That goes at the next move.
-    const due = Math.max(state.due() + rule.delay, watermark + 1);
+    const due = Math.max(wanted, watermark + 1);
     const closesAt = state.closesAt() + rule.delay;
     entry.items = undefined;
     entry.ownsItems = false;
-    round.horizon = Math.max(round.horizon, closesAt, state.due() + rule.delay <= watermark ? due : -Infinity);
+    round.horizon = Math.max(round.horizon, closesAt, wanted <= watermark ? due : -Infinity);
     if (!WAITS_FOR_SILENCE.has(rule.window.type)) round.closing = Math.max(round.closing, closesAt);
     if (state.isEmpty()) {
       states.delete(entry, changes);

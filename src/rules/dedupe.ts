@@ -1,5 +1,5 @@
 // `dedupe`: stands before a rule's own state, and drops an event if one like it was kept less than `within` before.
-import { compareOrder, mergeEvents, type Event } from './event';
+import { arrive, mergeEvents, type Event } from './event';
 import { panesOf } from './pane';
 import { loadEvents, saveEvents } from './saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from './state';
@@ -25,9 +25,7 @@ export class DedupedState implements RuleState {
   ) {}
 
   add(items: readonly Item[]): void {
-    for (const event of items as readonly Event[]) {
-      if (!this.skipped?.some((other) => compareOrder(event, other) === 0)) this.arrived.push(event);
-    }
+    arrive(this.arrived, items as readonly Event[], this.skipped);
   }
 
   advance(tick: Tick, effects: Effects, report: Report): void {

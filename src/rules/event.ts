@@ -44,6 +44,11 @@ export const partText = (part: Order['part']): string => (typeof part === 'strin
 export const spellOrder = ({ time, origin, offset, part }: Order): string =>
   [padded(time), origin, padded(offset), partText(part)].join('\0');
 
+/** Adds events to a state's arrivals, but for those that have been set aside. */
+export function arrive(arrived: Event[], events: readonly Event[], skipped: readonly Event[] | undefined): void {
+  for (const event of events) if (!skipped?.some((other) => compareOrder(event, other) === 0)) arrived.push(event);
+}
+
 /** Sorts the arrivals and merges them into a sorted list. Returns the first place in it that changed. */
 export function mergeEvents(events: Event[], arrived: Event[]): number {
   // Arrivals are mostly in order already, and checking is far cheaper than calling `sort`.

@@ -1,6 +1,6 @@
 // State for the rules that must see a key's events in event order: it holds them until the watermark has passed them,
 // and then gives them to a machine.
-import { compareOrder, mergeEvents, type Event } from './event';
+import { arrive, mergeEvents, type Event } from './event';
 import { loadEvents, saveEvents } from './saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from './state';
 
@@ -42,9 +42,7 @@ export class OrderedState implements RuleState {
   ) {}
 
   add(items: readonly Item[]): void {
-    for (const event of items as readonly Event[]) {
-      if (!this.skipped?.some((other) => compareOrder(event, other) === 0)) this.arrived.push(event);
-    }
+    arrive(this.arrived, items as readonly Event[], this.skipped);
   }
 
   advance(tick: Tick, effects: Effects, report: Report): void {

@@ -2,7 +2,7 @@
 // for `fire: early`, a second keeps up with the newest event.
 import type { Row } from '../expr/value';
 import type { Cursor } from './cursor';
-import { compareOrder, mergeEvents, type Event } from './event';
+import { arrive, compareOrder, mergeEvents, type Event } from './event';
 import { evaluate, newFrame } from './frame';
 import { hasRows } from './rule';
 import { loadEvents, saveEvents } from './saved-events';
@@ -39,10 +39,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
   }
 
   add(items: readonly Item[]): void {
-    const skipped = this.skipped;
-    for (const event of items as readonly Event[]) {
-      if (!skipped?.some((other) => compareOrder(event, other) === 0)) this.arrived.push(event);
-    }
+    arrive(this.arrived, items as readonly Event[], this.skipped);
   }
 
   advance({ watermark }: Tick, effects: Effects, report: Report): void {
