@@ -25,3 +25,4 @@ export const MAX_EVIDENCE = 1000;
 /** A sequence's steps, and the events that one step may take. */
 export const MAX_STEPS = 30;
 export const MAX_STEP_COUNT = 10_000;
+export const MAX_SHARDS = 4096;

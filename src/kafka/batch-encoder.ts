@@ -6,10 +6,10 @@ import { writeInt64 } from './wire';
 
 /** What one round may hold, and one partition's batch in it. Past 256 KiB, LZ4 takes buffers of 4 MiB at both ends. */
 const ROUND_BYTES = MIB;
-const BATCH_BYTES = 256 * KIB;
+export const BATCH_BYTES = 256 * KIB;
 const ROUND_MESSAGES = 8192;
 /** The most that a record adds to its key and value. */
-const RECORD_OVERHEAD = 21;
+export const RECORD_OVERHEAD = 21;
 const ARENA_BYTES = 2 * ROUND_BYTES;
 
 /** Steps through messages that lie one after another in buffers. The fields describe the current one. */
@@ -40,10 +40,10 @@ export interface Round {
   release(): void;
 }
 
-const sizeOfVarint = (value: number): number => (value < 64 ? 1 : ((32 - Math.clz32(value)) / 7 + 1) | 0);
+export const sizeOfVarint = (value: number): number => (value < 64 ? 1 : ((32 - Math.clz32(value)) / 7 + 1) | 0);
 
 /** Writes a zigzag varint of -1 or more, and returns where it ends. */
-function putVarint(bytes: Buffer, at: number, value: number): number {
+export function putVarint(bytes: Buffer, at: number, value: number): number {
   let rest = value < 0 ? 1 : value << 1;
   for (; rest > 127; rest >>>= 7) bytes[at++] = rest | 128;
   bytes[at] = rest;

@@ -38,12 +38,13 @@ export class BatchWalker {
   private readonly batches: number[] = [];
   private cursor = 0;
 
-  /** Only offsets from `from` and before `until` are given. */
+  /** Only offsets from `from` and before `until` are given. With `tombstones`, those are given as empty messages. */
   constructor(
     readonly records: Buffer,
     aborted: readonly AbortedTransaction[],
     private readonly from: number,
     private readonly until: number,
+    private readonly tombstones = false,
   ) {
     // The broker lists them in the order in which they ended. Here the one that starts first is last.
     const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
@@ -93,7 +94,7 @@ export class BatchWalker {
       // A damaged batch ends the chunk before it, and is the next step's fault.
       if (bodies.length === 0) return this.fault(messageOf(error));
     }
-    const places = new Places(this.join(bodies), bodies);
+    const places = new Places(this.join(bodies), bodies, this.tombstones ? -1 : 0);
     let walked = 0;
     while (walked < bodies.length && places.walk(this.records, bodies[walked], this.from, this.until)) walked++;
     return walked === 0 ? this.fault('its records are damaged') : this.step(places.chunk(), walked);
@@ -169,6 +170,8 @@ class Places {
   constructor(
     private readonly bytes: Buffer,
     bodies: readonly Body[],
+    /** A tombstone's length is -1. */
+    private readonly leastLength: number,
   ) {
     const most = bodies.reduce((sum, body) => sum + body.count, 0);
     const memory = new ArrayBuffer(32 * most);
@@ -180,7 +183,7 @@ class Places {
     this.keyEnds = new Int32Array(memory, 28 * most, most);
   }
 
-  /** Adds a batch's messages, but for tombstones. If it is damaged, adds none and returns false. */
+  /** Adds a batch's messages. If it is damaged, adds none and returns false. */
   walk(headers: Buffer, body: Body, from: number, until: number): boolean {
     const { starts, ends, keyStarts, keyEnds, offsets, received } = this;
     const baseOffset = readInt64(headers, body.batch + layout.BASE_OFFSET);
@@ -203,7 +206,7 @@ class Places {
       const valueEnd = valueLength > 0 ? this.at + valueLength : this.at;
       if (!(valueEnd < end && end <= body.end && offsetDelta >= 0 && offsetDelta <= lastDelta)) return false;
       const offset = baseOffset + offsetDelta;
-      if (valueLength >= 0 && offset >= from && offset < until) {
+      if (valueLength >= this.leastLength && offset >= from && offset < until) {
         starts[count] = this.at;
         ends[count] = valueEnd;
         keyStarts[count] = keyLength < 0 ? -1 : keyStart;

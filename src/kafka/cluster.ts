@@ -1,6 +1,6 @@
 // A Kafka cluster as one client sees it: who leads what, the links to them, and waits that end when it is closed.
 // kafkajs's own metadata is all or nothing: one partition without a leader would stop the others.
-import type { Clock } from '../clock';
+import type { Cancel, Clock } from '../clock';
 import { AccessError, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
 import { Link } from './link';
 import { parseAddress, type Address, type KafkaConnection } from './options';
@@ -10,6 +10,7 @@ import { byTopic, idOf, type TopicPartition } from './wire';
 export const EARLIEST = -2;
 export const LATEST = -1;
 export const READ_COMMITTED = 1;
+export const READ_UNCOMMITTED = 0;
 
 /** How long `patiently` goes on, in ms. */
 const PATIENCE = 15_000;
@@ -66,6 +67,23 @@ export class Cluster {
     throw failure ?? new AccessError('No Kafka broker is named. Give brokers as host:port.');
   }
 
+  /** A link to the broker that takes requests to make and delete topics. */
+  async controllerLink(): Promise<Link> {
+    const link = await this.anyLink();
+    // kafkajs spells an empty list as every topic, so one is named.
+    const { brokers, controllerId } = await link.call(
+      'Metadata',
+      { topics: ['picket'], allowAutoTopicCreation: false },
+      true,
+    );
+    const controller = brokers.find(({ nodeId }) => nodeId === controllerId);
+    return controller ? this.link(controller, 'control') : link;
+  }
+
+  get brokerCount(): number {
+    return this.brokers.size;
+  }
+
   /** Learns the topics' partitions and leaders. It learns what it can before it throws for a topic. */
   async refresh(topics: readonly string[], create = false): Promise<void> {
     const link = await this.anyLink();
@@ -109,12 +127,16 @@ export class Cluster {
   }
 
   /** Each partition's first offset at or after a time, or -1 if it has none. In the order given. */
-  async offsets(partitions: readonly TopicPartition[], timestamp: number): Promise<number[]> {
+  async offsets(
+    partitions: readonly TopicPartition[],
+    timestamp: number,
+    isolationLevel = READ_COMMITTED,
+  ): Promise<number[]> {
     const found = new Map<string, number>();
     const asked = Array.from(this.byLeader(partitions), async ([leader, led]) => {
       const link = await this.leaderLink(leader, 'control');
       const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }));
-      const { responses } = await link.call('ListOffsets', { isolationLevel: READ_COMMITTED, topics });
+      const { responses } = await link.call('ListOffsets', { isolationLevel, topics });
       for (const { topic, partitions } of responses) {
         for (const { partition, offset } of partitions) found.set(idOf({ topic, partition }), Number(offset));
       }
@@ -145,6 +167,10 @@ export class Cluster {
     }
   }
 
+  forgetCoordinator(kind: 'group' | 'transaction', id: string): void {
+    this.coordinators.delete(`${kind}/${id}`);
+  }
+
   /** Tries again while the broker is in the middle of a change. The first waits are short: most changes take a few ms. */
   async patiently<Result>(work: () => Promise<Result>): Promise<Result> {
     for (let waited = 0; ;) {
@@ -161,16 +187,23 @@ export class Cluster {
 
   /** Ends early when the cluster is closed. */
   sleep(ms: number): Promise<void> {
-    if (this.closed) return Promise.resolve();
-    return new Promise((resolve) => {
-      const wake = (): void => {
-        cancel();
-        this.sleepers.delete(wake);
-        resolve();
-      };
-      const cancel = this.clock.after(ms, wake);
-      this.sleepers.add(wake);
-    });
+    return this.waitFor((wake) => this.clock.after(ms, wake)).catch(() => {});
+  }
+
+  /** Waits until what `listen` sets up calls back. Rejects when the cluster is closed. */
+  async waitFor(listen: (wake: () => void) => Cancel): Promise<void> {
+    if (!this.closed) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => {
+          cancel();
+          this.sleepers.delete(wake);
+          resolve();
+        };
+        const cancel = listen(wake);
+        this.sleepers.add(wake);
+      });
+    }
+    if (this.closed) throw new Error('The connection to Kafka was closed');
   }
 
   close(): void {

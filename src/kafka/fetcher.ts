@@ -34,6 +34,7 @@ export class Fetcher implements PartitionOwner {
     private readonly cluster: Cluster,
     readonly log: Log,
     private readonly wake: () => void,
+    readonly tombstones = false,
   ) {}
 
   add(partitions: readonly KafkaPartition[]): void {

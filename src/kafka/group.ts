@@ -153,7 +153,7 @@ export class Group {
   private inUse(detail: string): FatalError {
     return new FatalError(
       `Another process${detail} is reading in the Kafka consumer group '${this.id}'. ` +
-        'Stop it, or give this pipeline another name or source.group.',
+        'Stop it, give this pipeline another name or source.group, or add `cluster:` to both, so that they share the work.',
     );
   }
 }

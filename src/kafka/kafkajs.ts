@@ -52,6 +52,7 @@ export interface Apis {
     { topics: readonly string[]; allowAutoTopicCreation: boolean },
     {
       brokers: Node[];
+      controllerId: number;
       topicMetadata: {
         topic: string;
         topicErrorCode: number;
@@ -67,6 +68,23 @@ export interface Apis {
     { resources: { type: number; name: string; configNames: string[] }[] },
     { resources: { configEntries: { configName: string; configValue: string }[] }[] },
   ];
+  CreateTopics: [
+    {
+      topics: {
+        topic: string;
+        numPartitions: number;
+        replicationFactor: number;
+        configEntries: { name: string; value: string }[];
+      }[];
+      timeout: number;
+    },
+    { topicErrors: { topic: string; errorCode: number; errorMessage: string | null }[] },
+  ];
+  DeleteTopics: [
+    { topics: readonly string[]; timeout: number },
+    { topicErrors: { topic: string; errorCode: number }[] },
+  ];
+  DeleteRecords: [{ topics: Offsets }, unknown];
   GroupCoordinator: [{ groupId: string; coordinatorType: number }, { coordinator: Node }];
   DescribeGroups: [{ groupIds: string[] }, { groups: { members: { memberId: string; clientHost: string }[] }[] }];
   JoinGroup: [
@@ -76,7 +94,13 @@ export interface Apis {
       protocolType: string;
       groupProtocols: { name: string; metadata: Buffer }[];
     },
-    { generationId: number; leaderId: string; memberId: string; members: { memberId: string }[] },
+    {
+      errorCode: number;
+      generationId: number;
+      leaderId: string;
+      memberId: string;
+      members: { memberId: string; memberMetadata: Buffer }[];
+    },
   ];
   SyncGroup: [
     Member & { generationId: number; groupAssignment: { memberId: string; memberAssignment: Buffer }[] },

@@ -14,6 +14,8 @@ const FETCH_OVERHEAD = 8 * KIB;
 
 export interface PartitionOwner {
   readonly log: Log;
+  /** Whether tombstones are read, as empty messages. */
+  readonly tombstones?: boolean;
   /** Each partition has its own share of the prefetch, so that a paused one starves no other. */
   shareBytes(): number;
   /** A partition that was full can take another fetch. */
@@ -101,7 +103,7 @@ export class KafkaPartition implements Partition, Wanted {
   receive({ records, aborted, lastStableOffset }: Fetched): boolean {
     const { fetchOffset, end, failures } = this;
     if (records.length > 0) {
-      const walker = new BatchWalker(records, aborted, fetchOffset, this.until);
+      const walker = new BatchWalker(records, aborted, fetchOffset, this.until, this.owner.tombstones);
       this.cutShort = walker.cutShort;
       if (walker.after > fetchOffset) {
         this.fetchOffset = walker.after;

@@ -14,12 +14,18 @@ export interface SealedBatch {
   body: Buffer;
 }
 
+export interface Receipt {
+  /** By partition, the offset of its batch's first record. */
+  offsets: Map<number, number>;
+  clientSideThrottleTime: number;
+}
+
 /** It fails unless every batch was kept. */
 export function produceRequest(
   transactionalId: string | null,
   topic: string,
   batches: readonly SealedBatch[],
-): Exchange<{ clientSideThrottleTime: number }> {
+): Exchange<Receipt> {
   const request = new WireWriter();
   request.string(transactionalId).int16(ALL_REPLICAS).int32(REPLICATION_TIMEOUT).int32(1).string(topic);
   request.reserve(batches.reduce((sum, { header, body }) => sum + 8 + header.length + body.length, 4));
@@ -29,18 +35,20 @@ export function produceRequest(
   });
 
   return exchange(PRODUCE, request, (reply) => {
+    const offsets = new Map<number, number>();
     reply.array(() => {
       reply.string();
       reply.array(() => {
         const partition = reply.int32();
         const errorCode = reply.int16();
-        reply.skip(24); // offset, time and log start
+        offsets.set(partition, reply.int64());
+        reply.skip(16); // time and log start
         if (errorCode === 0) return;
         throw new Error(
           `Kafka did not take a batch for partition ${partition} of '${topic}': ${errorOf(errorCode).message}`,
         );
       });
     });
-    return { clientSideThrottleTime: reply.int32() };
+    return { offsets, clientSideThrottleTime: reply.int32() };
   });
 }

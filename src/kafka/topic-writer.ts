@@ -1,31 +1,23 @@
 // Writes messages to one topic. Encoding, compressing and sending overlap, and each partition keeps its order.
-import { KIB, MIB } from '../limits';
+import { MIB } from '../limits';
 import type { Log } from '../log';
 import type { Refusal } from '../sinks/sink';
-import { BatchEncoder, headerOf, type MessageCursor, type OpenBatch, type Round } from './batch-encoder';
+import { settingsOf } from './admin';
+import { BatchEncoder, type MessageCursor, type Round } from './batch-encoder';
 import { HEADER_BYTES } from './batch-layout';
 import { LATEST, type Cluster } from './cluster';
-import { CODECS, compress } from './codecs';
 import { isDenied, MissingTopicError } from './faults';
 import type { Compression } from './options';
-import { produceRequest } from './produce';
+import { awaitedLater, packBatch, sendBatches, type PackedBatch } from './sending';
 import type { Transactions } from './transactions';
 
 /** Rounds that may be encoded and not yet sent. */
 const ROUNDS_AHEAD = 8;
-/** A smaller batch is not worth the trip to another thread. */
-const LEAST_COMPRESSED_BYTES = KIB;
 /** Kafka's default for `max.message.bytes`. */
 const DEFAULT_MAX_BATCH_BYTES = MIB + 12;
-const TOPIC_RESOURCE = 2;
 /** How old the topic's partitions and settings may be at a write, and the waits for a topic being made, in ms. */
 const DESCRIPTION_AGE = 60_000;
 const CREATION_WAITS = [20, 50, 100, 200, 400, 800, 1600];
-
-interface PackedBatch extends OpenBatch {
-  topic: string;
-  codec: number;
-}
 
 export class TopicWriter {
   /** Such a topic takes only messages that have a key. */
@@ -65,9 +57,9 @@ export class TopicWriter {
     const sent: Promise<unknown>[] = [];
     const answers: Promise<unknown>[] = [];
     for (const round of this.encoder.rounds(cursor, this.partitions, this.maxBatchBytes)) {
-      const joined = transactions?.include(round.batches.map((batch) => batch.partition));
+      const joined = transactions?.include(round.batches.map(({ partition }) => ({ topic: this.topic, partition })));
       const sending = Promise.all([this.pack(round, refusals), joined, sent.at(-1)]).then(async ([batches]) => {
-        answers.push(...(await this.send(batches, transactions)));
+        answers.push(...(await sendBatches(this.cluster, batches, transactions)));
         round.release();
       });
       sent.push(awaitedLater(sending));
@@ -80,34 +72,12 @@ export class TopicWriter {
 
   private async pack({ batches, outsize }: Round, refusals: Refusal[]): Promise<PackedBatch[]> {
     const { topic, compression, maxBatchBytes } = this;
-    const packing = batches.map(async (batch): Promise<PackedBatch> => {
-      if (compression !== 'none' && batch.body.length >= LEAST_COMPRESSED_BYTES) {
-        const body = await compress(compression, batch.body);
-        if (body.length < batch.body.length) return { ...batch, topic, body, codec: CODECS[compression] };
-      }
-      return { ...batch, topic, codec: CODECS.none };
-    });
-    const packed = await Promise.all(packing);
+    const packed = await Promise.all(batches.map((batch) => packBatch(topic, batch, compression)));
     const size = HEADER_BYTES + (this.repacked ? batches : packed)[0].body.length;
     if (!outsize || size <= maxBatchBytes) return packed;
     const reason = `It takes ${size} bytes in Kafka, and max.message.bytes of topic '${topic}' is ${maxBatchBytes}`;
     refusals.push({ record: outsize.toString(), reason });
     return [];
-  }
-
-  /** Resolves once the requests are on their way, with their answers to come. */
-  private async send(batches: PackedBatch[], transactions?: Transactions): Promise<Promise<unknown>[]> {
-    const answers: Promise<unknown>[] = [];
-    const time = Date.now();
-    for (const [leader, led] of this.cluster.byLeader(batches)) {
-      const link = await this.cluster.leaderLink(leader, 'produce');
-      const sealed = led.map(({ partition, body, count, codec }) => {
-        const producer = transactions?.stamp(partition, count);
-        return { partition, body, header: headerOf(body, count, { codec, time, producer }) };
-      });
-      answers.push(awaitedLater(link.send(produceRequest(transactions?.id ?? null, this.topic, sealed))));
-    }
-    return answers;
   }
 
   /** A broker says that a topic is missing while it makes it, just as when it will not. */
@@ -123,17 +93,9 @@ export class TopicWriter {
   }
 
   private async readSettings(): Promise<void> {
-    const resources = [
-      {
-        type: TOPIC_RESOURCE,
-        name: this.topic,
-        configNames: ['max.message.bytes', 'cleanup.policy', 'compression.type'],
-      },
-    ];
-    const link = await this.cluster.anyLink();
     try {
-      const reply = await link.call('DescribeConfigs', { resources });
-      for (const { configName, configValue } of reply.resources[0].configEntries) {
+      const names = ['max.message.bytes', 'cleanup.policy', 'compression.type'];
+      for (const [configName, configValue] of await settingsOf(this.cluster, this.topic, names)) {
         if (configName === 'max.message.bytes') this.maxBatchBytes = Number(configValue);
         if (configName === 'cleanup.policy') this.compacted = configValue.includes('compact');
         if (configName === 'compression.type') this.repacked = !['producer', this.compression].includes(configValue);
@@ -144,10 +106,4 @@ export class TopicWriter {
       this.log.warn({ topic: this.topic }, "Kafka denies DescribeConfigs, so the topic's limit is taken to be 1 MiB");
     }
   }
-}
-
-/** Keeps a failure from counting as unhandled while the caller is busy with something else. */
-function awaitedLater<Result>(promise: Promise<Result>): Promise<Result> {
-  promise.catch(() => {});
-  return promise;
 }

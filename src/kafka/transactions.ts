@@ -1,10 +1,10 @@
-// One producer's transactions on one topic. Each carries a note, as the metadata of an offset in a group of the same id.
+// One producer's transactions. One may carry a note, as the metadata of an offset in a group of the same id.
 // After any error it must be thrown away: its sequence numbers no longer match the brokers'.
 import type { Stamp } from './batch-encoder';
 import type { Cluster } from './cluster';
 import { errorOf } from './faults';
 import type { Api, Apis, Exchange } from './kafkajs';
-import { exchange, WireWriter } from './wire';
+import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire';
 
 /** How long a dead process's open transaction holds committed readers back, if nothing takes its place. In ms. */
 const TRANSACTION_TIMEOUT = 60_000;
@@ -14,9 +14,9 @@ const NOTE_PARTITION = 0;
 export class Transactions {
   private producerId = '-1';
   private producerEpoch = -1;
-  private readonly sequences = new Map<number, number>();
+  private readonly sequences = new Map<string, number>();
   /** The open transaction's partitions. */
-  private readonly included = new Set<number>();
+  private readonly included = new Set<string>();
   /** The coordinator takes one change at a time, so they queue here. */
   private changes: Promise<unknown> = Promise.resolve();
   private state: 'idle' | 'open' | 'ending' = 'idle';
@@ -24,26 +24,34 @@ export class Transactions {
   constructor(
     private readonly cluster: Cluster,
     readonly id: string,
-    private readonly topic: string,
+    private readonly timeout = TRANSACTION_TIMEOUT,
   ) {}
 
-  /** Shuts out earlier holders of the id and settles what they left open. Returns the last committed note, or ''. */
-  async takeOver(): Promise<string> {
+  /** Shuts out earlier holders of the id, and settles what they left open. */
+  async takeOver(): Promise<void> {
     ({ producerId: this.producerId, producerEpoch: this.producerEpoch } = await this.fence());
-    const { cluster, id, topic } = this;
+  }
+
+  /** The last committed note, or ''. */
+  readNote(topic: string): Promise<string> {
+    const { cluster, id } = this;
     return cluster.patiently(() => cluster.coordinated('group', id, (link) => link.send(noteRequest(id, topic))));
   }
 
   /** Must be done before a partition's first batch is sent. */
-  include(partitions: readonly number[]): Promise<unknown> | undefined {
-    const fresh = partitions.filter((partition) => !this.included.has(partition));
+  include(places: readonly TopicPartition[]): Promise<unknown> | undefined {
+    const fresh = places.filter((place) => !this.included.has(idOf(place)));
     if (fresh.length === 0) return undefined;
-    for (const partition of fresh) this.included.add(partition);
-    return this.change('AddPartitionsToTxn', { ...this.writer(), topics: [{ topic: this.topic, partitions: fresh }] });
+    for (const place of fresh) this.included.add(idOf(place));
+    return this.change('AddPartitionsToTxn', {
+      ...this.writer(),
+      topics: byTopic(fresh, ({ partition }) => partition),
+    });
   }
 
   /** Numbers a partition's next batch. */
-  stamp(partition: number, count: number): Stamp['producer'] {
+  stamp(place: TopicPartition, count: number): Stamp['producer'] {
+    const partition = idOf(place);
     const sequence = this.sequences.get(partition) ?? 0;
     this.sequences.set(partition, (sequence + count) % SEQUENCES);
     return { id: Number(this.producerId), epoch: this.producerEpoch, sequence };
@@ -58,8 +66,8 @@ export class Transactions {
    * Only once every batch has been acknowledged. A broker checks both kinds of write with the coordinator, and when two
    * checks of one id meet, it fails the first, with an error about replicas.
    */
-  async note(offset: number, metadata: string): Promise<void> {
-    const { cluster, id, topic } = this;
+  async note(topic: string, offset: number, metadata: string): Promise<void> {
+    const { cluster, id } = this;
     const topics = [{ topic, partitions: [{ partition: NOTE_PARTITION, offset: String(offset), metadata }] }];
     const request = { ...this.writer(), groupId: id, topics };
     await cluster.patiently(() => cluster.coordinated('group', id, (link) => link.call('TxnOffsetCommit', request)));
@@ -85,7 +93,7 @@ export class Transactions {
   }
 
   private fence(): Promise<Apis['InitProducerId'][1]> {
-    return this.call('InitProducerId', { transactionalId: this.id, transactionTimeout: TRANSACTION_TIMEOUT });
+    return this.call('InitProducerId', { transactionalId: this.id, transactionTimeout: this.timeout });
   }
 
   private change<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<unknown> {

@@ -20,6 +20,10 @@ function checkInputs(options: PipelineOptions, hasSource: boolean): Fault[] {
         message: 'CSV from Kafka has no header row: name its fields in `columns`',
       });
     }
+    if (options.cluster && source.type !== 'kafka') {
+      const message = `a cluster's processes cannot share a ${source.type} source: send its events to Kafka, or remove \`cluster\``;
+      faults.push({ path: name === undefined ? [hasSource ? 'source' : 'cluster'] : path, message });
+    }
     if (source.type === 'stdin' && inputs.find((other) => other.source.type === 'stdin')!.name !== name) {
       faults.push({ path, message: 'only one source can read standard input' });
     }

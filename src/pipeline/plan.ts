@@ -1,4 +1,6 @@
 // Turns a checked pipeline into a Plan: what readers decode and compute, and the compiled rules.
+import type { Cancel, Clock } from '../clock';
+import type { Log } from '../log';
 import { PipelineError, type PipelinePath } from '../errors';
 import type { Evaluate } from '../expr/value';
 import { checkSchemaFile, defaultTimeField } from '../formats';
@@ -105,4 +107,10 @@ export function makePlan(options: PipelineOptions): Plan {
 export function readPlanFiles({ tables, inputs }: Plan): void {
   for (const table of tables) table.load();
   for (const { format } of inputs) checkSchemaFile(format);
+}
+
+/** Reads them, and with `watch` reads the tables again when they change, until what it returns is called. */
+export function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Cancel[] {
+  readPlanFiles(plan);
+  return watch ? plan.tables.map((table) => table.watch(clock, log)) : [];
 }

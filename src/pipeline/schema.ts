@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import type { Value } from '../expr/value';
 import { formatSchema, timeSchema } from '../formats/options';
-import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES } from '../limits';
+import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES, MAX_SHARDS } from '../limits';
 import { sinkSchema } from '../sinks/options';
 import { namedSourceSchema, sourceSchema } from '../sources/options';
 import { tableSchema } from '../tables/options';
@@ -36,6 +36,15 @@ const state = z.strictObject({
 const flow = z.strictObject({
   trigger: duration.prefault('50ms').describe('The least time between commits.'),
   max_batch: integer(1).prefault(50_000).describe('The most events in one commit.'),
+});
+
+const cluster = z.strictObject({
+  shards: integer(1, MAX_SHARDS)
+    .prefault(16)
+    .describe('The slices of the keys, and so the most processes that hold state.'),
+  replicas: integer(1, 9)
+    .optional()
+    .describe("Copies of Picket's own topics, when it makes them. Default: 3, or as many as there are brokers."),
 });
 
 /** Users' own data, which is passed on untouched: a record schema would drop a field named `__proto__`. */
@@ -83,6 +92,10 @@ export const pipelineSchema = z.strictObject({
   sinks: list(sinkSchema).optional().describe('Where records go. Default: stdout.'),
   state: state.prefault({}).describe('Where state is kept, and its bounds.'),
   flow: flow.prefault({}).describe('How often to commit, and how much.'),
+  cluster: z
+    .union([z.null().transform(() => cluster.parse({})), cluster])
+    .optional()
+    .describe('Its presence makes the processes that run this pipeline share the work, through Kafka.'),
   tests: list(test).default([]).describe('What `picket test` runs.'),
 });
 

@@ -3,7 +3,7 @@ import type { PipelinePath } from '../errors';
 
 /** By place, without list positions. */
 const KEYS = new Map([
-  ['', ['sigma', 'cluster', 'http']],
+  ['', ['sigma', 'http']],
   ['flow', ['overload', 'max_delay', 'pid']],
   ['rules', ['anomaly']],
 ]);

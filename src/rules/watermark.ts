@@ -50,3 +50,8 @@ export function outlook(ticks: readonly PartitionTick[], { watermark, due, horiz
   if (reached >= due) return { watermark: Math.max(watermark, reached), recheckAt };
   return { watermark, recheckAt: quietSince + (due - most) };
 }
+
+/** The watermark that has every rule past the newest event. */
+export function pastAll(newest: number, rules: readonly { delay: number }[]): number {
+  return newest + 1 + Math.max(...rules.map(({ delay }) => delay));
+}

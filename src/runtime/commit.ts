@@ -4,12 +4,12 @@ import type { ActorSystem } from '../actors/system';
 import type { SealedBatch } from '../records/sealed';
 import type { RecordWriter } from '../records/writer';
 import type { Tick } from '../rules/state';
-import { outlook, type Outlook } from '../rules/watermark';
+import { outlook, pastAll, type Outlook } from '../rules/watermark';
 import type { Header } from '../store/header';
 import { CHECKPOINT } from '../store/keys';
 import { Outbox, START, type Place } from '../store/outbox';
 import { pack, read } from '../store/snapshot';
-import type { Intake } from './intake';
+import type { CommitKind, Inflow } from './inflow';
 import { openKeys, type Keys } from './keys';
 import type { EngineSetup } from './setup';
 
@@ -26,8 +26,6 @@ export interface Checkpoint extends Tick {
   rules: [id: number, states: number, since: number][];
 }
 
-export type CommitKind = 'usual' | 'flush' | 'last';
-
 export interface Saved {
   checkpoint: Checkpoint;
   events: number;
@@ -38,7 +36,7 @@ export interface Saved {
 
 interface Parts {
   setup: EngineSetup;
-  intake: Intake;
+  intake: Inflow;
   outbox: Outbox;
   keys: Keys;
   /** Each rule's number in the store. */
@@ -70,7 +68,7 @@ export class Committer {
     setup: EngineSetup,
     header: Header,
     system: ActorSystem,
-    intake: Intake,
+    intake: Inflow,
     writer: RecordWriter,
   ): Promise<Committer> {
     const { store, outlets, log } = setup;
@@ -104,20 +102,21 @@ export class Committer {
    * Resolves after step 1, so that the next batch is read while this one is saved. A `flush` closes every window
    * that earlier commits left open; the `last` one also asks for last rows.
    */
-  async commit(batch: Batch, paused: boolean, kind: CommitKind, onSaved: (saved: Saved) => void): Promise<void> {
+  async commit(batch: Batch, paused: boolean, asked: CommitKind, onSaved: (saved: Saved) => void): Promise<void> {
     const { setup, intake, outbox, keys, ids } = this.parts;
     const { store, clock, plan } = setup;
-    const delay = Math.max(...plan.rules.map((rule) => rule.delay));
     // Actors may read the store, so it must hold the commit before.
     await this.saving;
     const began = clock.now();
     const before = this.checkpoint;
     const commit = before.commit + 1;
     const newest = Math.max(before.newest, intake.newest());
+    // In a cluster it is the readers that flush, by moving their watermarks.
+    const kind = intake.ending?.() ?? asked;
     const watermark =
-      kind === 'usual'
+      asked === 'usual'
         ? this.outlook(paused).watermark
-        : Math.max(before.watermark, before.closing, newest + 1 + delay);
+        : Math.max(before.watermark, before.closing, pastAll(newest, plan.rules));
     // What a flush holds back stays so until the watermark moves, which is when its timers fire.
     const tick: Tick = {
       watermark,

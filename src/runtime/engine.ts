@@ -1,25 +1,25 @@
 // The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
 import { Batch } from '../actors/batch';
-import type { Reader } from '../actors/reader';
 import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
 import { summarise, type Summary } from '../monitor/summary';
 import { Tally } from '../monitor/tally';
-import { readPlanFiles } from '../pipeline/plan';
+import { openPlanFiles } from '../pipeline/plan';
 import { refusalRecord } from '../records/refusal';
 import { RecordWriter } from '../records/writer';
 import type { Refusal } from '../sinks/sink';
 import { settleHeader } from '../store/header';
-import { Committer, type CommitKind, type Saved } from './commit';
+import { Committer, type Checkpoint, type Saved } from './commit';
+import type { CommitKind, Inflow, Readable } from './inflow';
 import { Intake } from './intake';
-import { Reporter } from './reporter';
+import { Reporter, type View } from './reporter';
 import type { EngineSetup } from './setup';
-import { Signal } from './signal';
+import { Signal } from '../signal';
 
 /** A backlog is read for at least this long before a commit, however short the trigger. */
-const LEAST_READ_MS = 10;
+export const LEAST_READ_MS = 10;
 /** How long a run with an end waits for a sink that is down, and a stop for one that is up. */
 const OUTAGE_PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 10_000;
@@ -28,13 +28,15 @@ export class Engine {
   /** Resolves once the engine reads; `done` once nothing is left running. Both reject if it fails first. */
   readonly started: Promise<void>;
   readonly done: Promise<Summary>;
+  /** The last commit that is saved, and when the next timer was then due. */
+  saved: { checkpoint: Checkpoint; due: number } | undefined;
   private readonly system = new ActorSystem();
   private readonly tally: Tally;
   private readonly writer: RecordWriter;
   private readonly signal: Signal;
-  private readonly reporter: Reporter;
+  private readonly reporter: Pick<Reporter, 'report'>;
   private readonly startedAt: number;
-  private intake!: Intake;
+  private intake!: Inflow;
   private committer: Committer | undefined;
   private sinks: SinkActor[] = [];
   private watches: Cancel[] = [];
@@ -44,10 +46,10 @@ export class Engine {
 
   constructor(private readonly setup: EngineSetup) {
     const { plan, clock } = setup;
-    this.tally = new Tally(plan);
+    this.tally = setup.shared?.tally ?? new Tally(plan);
     this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
     this.signal = new Signal(clock);
-    this.reporter = new Reporter(setup, this.tally);
+    this.reporter = setup.shared?.reporter ?? new Reporter(setup, this.tally, () => this.view());
     this.startedAt = clock.now();
     const opened = this.open();
     this.done = opened
@@ -78,6 +80,26 @@ export class Engine {
     return this.signal.waiting && !this.committer?.saving && !this.sinks.some((sink) => sink.busy);
   }
 
+  view(): View {
+    const { watermark = -Infinity, rules = [] } = this.saved?.checkpoint ?? {};
+    return {
+      lag: this.saved ? this.intake.lag() : 0,
+      watermark,
+      keys: rules.reduce((total, [, states]) => total + states, 0),
+      actors: this.committer?.parts.keys.standing.actors ?? 0,
+      sinks: this.sinks.map(({ outlet, backlog, outage }) => ({
+        name: outlet.name,
+        backlog,
+        down: outage !== undefined,
+      })),
+    };
+  }
+
+  /** Whether the outbox is past its bound, so that nothing is read. */
+  isPaused(): boolean {
+    return (this.committer?.parts.outbox.backlogBytes() ?? 0) > this.setup.options.state.max_outbox;
+  }
+
   summary(): Summary {
     return summarise(this.tally, this.setup.plan, (this.setup.clock.now() - this.startedAt) / 1000);
   }
@@ -85,13 +107,15 @@ export class Engine {
   private async open(): Promise<void> {
     const { setup, system, tally, writer, signal, fail } = this;
     const { plan, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
-    readPlanFiles(plan);
-    if (mode === 'follow') this.watches = plan.tables.map((table) => table.watch(clock, log));
-    const header = await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log);
+    const { source, shared } = setup;
+    if (!shared) this.watches = openPlanFiles(plan, mode === 'follow', clock, log);
+    const header = shared?.header ?? (await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log));
     const { storeId } = header;
-    const readerSetup = { system, plan, tally, range, clock, log };
-    this.intake = await Intake.open(store, readerSetup, { storeId, mode, flush, wake: signal.raise, fail });
+    const host = { storeId, mode, flush, wake: signal.raise, fail };
+    this.intake =
+      'ticks' in source ? source : await Intake.open(store, { system, plan, tally, range, clock, log }, host);
     this.committer = await Committer.open(setup, header, system, this.intake, writer);
+    this.saved = { checkpoint: this.committer.checkpoint, due: this.committer.parts.keys.standing.due };
     const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
       tally.refused += refusals.length;
       log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
@@ -101,7 +125,8 @@ export class Engine {
     const sinkSetup = { system, outbox, pipeline: plan.name, storeId, clock, log, refuse, changed: signal.raise, fail };
     this.sinks = setup.outlets.map((outlet) => new SinkActor(sinkSetup, outlet));
     let ready = false;
-    setup.source.start(this.intake).then(() => ((ready = true), signal.raise()), fail);
+    const starting = 'ticks' in source ? source.start(host) : source.start(this.intake as Intake);
+    starting.then(() => ((ready = true), signal.raise()), fail);
     while (!ready && this.stopBy === undefined) await this.sleep(Infinity);
   }
 
@@ -157,9 +182,9 @@ export class Engine {
       const moreIsComing = readUntil < Infinity && !paused && this.intake.hasBacklog();
       const commitAt = !hasNews ? recheckAt : moreIsComing ? readUntil : this.committedAt + trigger;
       if (hasNews && commitAt <= now && !committer.saving) break;
-      await this.sleep(
-        Math.min(hasNews && committer.saving ? Infinity : commitAt, paused ? this.giveUpAt() : Infinity),
-      );
+      // A shard never ends by itself, so it is here that it finds a sink to be down for too long.
+      const giveUpAt = paused || this.setup.shared ? this.giveUpAt() : Infinity;
+      await this.sleep(Math.min(hasNews && committer.saving ? Infinity : commitAt, giveUpAt));
     }
     for (let reader = this.lastToRead(); reader && batch.hasRoom(); reader = this.lastToRead())
       await reader.read(batch);
@@ -167,7 +192,7 @@ export class Engine {
   }
 
   /** After a stop, what cannot be read again is read now, for up to half of the time that the stop may take. */
-  private lastToRead(): Reader | undefined {
+  private lastToRead(): Readable | undefined {
     const hasTime = this.stopBy !== undefined && this.setup.clock.now() < this.stopBy - STOP_PATIENCE_MS / 2;
     return hasTime ? this.intake.fleeting() : undefined;
   }
@@ -181,15 +206,11 @@ export class Engine {
   }
 
   private announce(saved: Saved, reading: number): void {
-    const { sinks, intake } = this;
-    for (const sink of sinks) if (sink.backlog > 0) sink.wake();
-    if (saved.positions.size > 0) this.setup.source.committed?.(saved.positions);
-    this.reporter.report(saved, {
-      reading,
-      lag: intake.lag(),
-      actors: this.committer!.parts.keys.standing.actors,
-      sinks,
-    });
+    const { checkpoint, events, records, positions, durations } = saved;
+    for (const sink of this.sinks) if (sink.backlog > 0) sink.wake();
+    if (positions.size > 0) this.setup.source.committed?.(positions);
+    this.saved = { checkpoint, due: this.committer!.parts.keys.standing.due };
+    this.reporter.report({ batch: checkpoint.commit, events, records, durations: { read: reading, ...durations } });
     this.signal.raise();
   }
 
@@ -232,10 +253,6 @@ export class Engine {
   private newBatch(): Batch {
     const { plan, options } = this.setup;
     return new Batch(plan.rules, options.flow.max_batch, this.committer!.checkpoint.watermark, this.writer);
-  }
-
-  private isPaused(): boolean {
-    return this.committer!.parts.outbox.backlogBytes() > this.setup.options.state.max_outbox;
   }
 
   /** Standard input is the one source that ends while it is being followed. */

@@ -9,16 +9,17 @@ import type { Partition, SourceHost } from '../sources/source';
 import { nameIn, partitionKey } from '../store/keys';
 import { pack, read } from '../store/snapshot';
 import type { Changes, Store } from '../store/store';
+import type { Inflow } from './inflow';
 
-/** How far ahead in event time a reader may get of one that has a backlog, beyond the watermark's own delay. */
-const MOST_AHEAD_MS = 60_000;
+/** How far ahead in event time a reader may get of one that has a backlog: a minute beyond the watermark's own delay. */
+export const mostAheadIn = ({ inputs }: Plan): number => 60_000 + Math.max(...inputs.map(({ time }) => time.watermark));
 
 /** Each reader adds its own input. */
 export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
 
 type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'wake' | 'fail'>;
 
-export class Intake implements SourceHost {
+export class Intake implements SourceHost, Inflow {
   readonly pipeline: string;
   readonly clock: Clock;
   readonly log: Log;
@@ -41,7 +42,7 @@ export class Intake implements SourceHost {
     this.pipeline = setup.plan.name;
     this.clock = setup.clock;
     this.log = setup.log;
-    this.mostAhead = MOST_AHEAD_MS + Math.max(...setup.plan.inputs.map(({ time }) => time.watermark));
+    this.mostAhead = mostAheadIn(setup.plan);
     Object.assign(this, host);
   }
 

@@ -1,18 +1,36 @@
 // The sinks that an engine delivers to: those that a pipeline names, and those that Picket adds.
+import { join, parse } from 'node:path';
 import type { Outlet } from '../actors/sink';
 import { mainSource } from '../pipeline/inputs';
 import type { PipelineOptions } from '../pipeline/schema';
-import type { RecordBatch, Tag } from '../records/batch';
+import { linesOf, type RecordBatch, type Tag } from '../records/batch';
 import { createSink, sinkFilter, sinkName } from '../sinks';
+import type { DeadLetterFile } from '../sinks/dead-letter';
+import type { SinkOptions } from '../sinks/options';
 import type { Sink } from '../sinks/sink';
 
-export function outletsOf(options: PipelineOptions): Outlet[] {
+/** In a cluster each shard has its own sinks, and two that append to one file would get in each other's way. */
+function forShard(sink: SinkOptions, shard: number | undefined): SinkOptions {
+  if (shard === undefined || sink.type !== 'file' || sink.path.startsWith('/dev/')) return sink;
+  const { dir, name, ext } = parse(sink.path);
+  return { ...sink, path: join(dir, `${name}.shard-${shard}${ext}`) };
+}
+
+export function outletsOf(options: PipelineOptions, shard?: number): Outlet[] {
   const [sinks, source] = [options.sinks ?? [], mainSource(options)];
   return sinks.map((sink) => ({
     name: sinkName(sink),
     wants: sinkFilter(sink),
-    create: () => createSink(sink, source),
+    create: () => createSink(forShard(sink, shard), source),
   }));
+}
+
+/** The pipeline's own, and one for the `late` and `invalid` records that none of those asks for. */
+export function serviceOutlets(options: PipelineOptions, deadLetters: DeadLetterFile, shard?: number): Outlet[] {
+  const outlets = outletsOf(options, shard);
+  const isUnclaimed = (tag: Tag): boolean =>
+    (tag.kind === 'late' || tag.kind === 'invalid') && !outlets.some(({ wants }) => wants(tag));
+  return [...outlets, innerOutlet('dead letters', isUnclaimed, (records) => deadLetters.append(linesOf(records)))];
 }
 
 /** A sink of Picket's own. Its name has a character that no user's sink has. */

@@ -1,18 +1,22 @@
 // Tells the log and the engine's owner about each commit.
-import type { SinkActor } from '../actors/sink';
 import type { Progress } from '../monitor/progress';
 import { invalidWarnings, lateWarnings } from '../monitor/summary';
 import type { Tally } from '../monitor/tally';
 import { iso } from '../records/iso';
-import type { Saved } from './commit';
+import type { SealedBatch } from '../records/sealed';
 import type { EngineSetup } from './setup';
 
-/** What the engine knows of a commit beyond what was saved. `reading` is in ms. */
-export interface Circumstances {
-  reading: number;
-  lag: number;
+/** What one commit did. */
+export interface Work extends Pick<Progress, 'batch' | 'durations'> {
+  events: number;
+  records: readonly SealedBatch[];
+}
+
+/** How things stand in an engine, or in all of a process's. */
+export interface View extends Pick<Progress, 'lag' | 'sinks'> {
+  watermark: number;
+  keys: number;
   actors: number;
-  sinks: readonly SinkActor[];
 }
 
 const WARN_EVERY_MS = 60_000;
@@ -24,36 +28,38 @@ export class Reporter {
   private warned = { at: -Infinity, events: 0 };
 
   constructor(
-    private readonly setup: EngineSetup,
+    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit'>,
     private readonly tally: Tally,
+    private readonly view: () => View,
   ) {
     this.reportedAt = setup.clock.now();
   }
 
-  report({ checkpoint, events, records, durations }: Saved, { reading, lag, actors, sinks }: Circumstances): void {
+  report({ batch, events, records, durations }: Work): void {
+    const { lag, watermark, keys, actors, sinks } = this.view();
     const { setup, tally } = this;
     const now = setup.clock.now();
     const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
     const late = tally.late + tally.lateForClosed;
     const progress: Progress = {
-      batch: checkpoint.commit,
+      batch,
       rows: events,
       records: total(records.map(({ count }) => count)),
       rates: {
         input: perSecond(now - this.reportedAt),
-        processing: perSecond(reading + durations.process + durations.save),
+        processing: perSecond(durations.read + durations.process + durations.save),
       },
-      durations: { read: reading, ...durations },
+      durations,
       lag,
-      watermark: checkpoint.watermark === -Infinity ? null : iso(checkpoint.watermark),
-      state: { keys: total(checkpoint.rules.map(([, count]) => count)), actors },
+      watermark: Number.isFinite(watermark) ? iso(watermark) : null,
+      state: { keys, actors },
       totals: {
         read: tally.read,
         invalid: tally.invalid,
         late,
         alerts: total(tally.rules.map(({ alerts }) => alerts)),
       },
-      sinks: sinks.map(({ outlet, backlog, outage }) => ({ name: outlet.name, backlog, down: outage !== undefined })),
+      sinks,
     };
     this.reportedAt = now;
     // A run with an end says all this in its summary.

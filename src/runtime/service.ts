@@ -7,7 +7,6 @@ import type { Summary } from '../monitor/summary';
 import { preparePipeline } from '../pipeline/load';
 import { stateDirOf } from '../pipeline/paths';
 import type { Pipeline } from '../pipeline/schema';
-import { linesOf, type Tag } from '../records/batch';
 import { recordsOf, type PicketRecord } from '../records/record';
 import { openBatch, type SealedBatch } from '../records/sealed';
 import { DeadLetterFile } from '../sinks/dead-letter';
@@ -18,7 +17,9 @@ import { Pushes } from '../sources/pushes';
 import type { Source } from '../sources/source';
 import { openStore } from '../store/level';
 import { Engine } from './engine';
-import { innerOutlet, outletsOf } from './outlets';
+import { refuseOtherKind } from './cluster/folder';
+import { serviceOutlets } from './outlets';
+import type { RunSetup } from './setup';
 
 export interface StartOptions {
   /** The state folder, instead of `state.dir`. */
@@ -53,8 +54,11 @@ export interface Service {
   readonly done: Promise<Summary>;
 }
 
+/** One engine, or a process's part in a cluster. */
+type Runner = Pick<Engine, 'started' | 'done' | 'stop' | 'fail'>;
+
 class RunningService extends EventEmitter implements Service {
-  engine!: Engine;
+  engine!: Runner;
   done!: Promise<Summary>;
 
   constructor(
@@ -92,7 +96,7 @@ class RunningService extends EventEmitter implements Service {
 }
 
 /** Returns as soon as the service can be stopped, which may be before its source is reached. */
-export async function launch(pipeline: Pipeline, settings: StartOptions): Promise<Service & { engine: Engine }> {
+export async function launch(pipeline: Pipeline, settings: StartOptions): Promise<Service & { engine: Runner }> {
   const prepared = preparePipeline(pipeline);
   const { options } = prepared;
   const { untilEnd = false, flush = false, reset, logger: log = silentLog } = settings;
@@ -100,27 +104,34 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   const dir = stateDirOf(options, settings.state);
   const { inputs } = prepared.plan;
   const pushes = new Pushes(inputs.filter(({ source }) => source.type === 'push').map(({ name }) => name));
-  const sources = new Map<string | undefined, Source>(pushes);
-  for (const { name, source } of inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
-  const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
-  const outlets = outletsOf(options);
-  const isUnclaimed = (tag: Tag): boolean =>
-    (tag.kind === 'late' || tag.kind === 'invalid') && !outlets.some(({ wants }) => wants(tag));
   const service = new RunningService(pushes, log);
-  service.engine = new Engine({
+  const setup: RunSetup = {
     ...prepared,
-    source: combineSources(sources),
-    store: await openStore(dir),
-    outlets: [...outlets, innerOutlet('dead letters', isUnclaimed, (records) => deadLetters.append(linesOf(records)))],
-    keepRefused: (lines) => deadLetters.append(lines),
+    dir,
     clock: systemClock,
     log,
     mode: untilEnd ? 'until-end' : 'follow',
     flush,
     reset,
     onCommit: (progress, records) => service.announce(progress, records),
-  });
-  service.done = service.engine.done.finally(() => deadLetters.close());
+  };
+  refuseOtherKind(dir, options.cluster !== undefined);
+  if (options.cluster) {
+    service.engine = new (await import('./cluster/member')).Member(setup);
+    service.done = service.engine.done.then((summary) => summary);
+  } else {
+    const sources = new Map<string | undefined, Source>(pushes);
+    for (const { name, source } of inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
+    const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+    service.engine = new Engine({
+      ...setup,
+      source: combineSources(sources),
+      store: await openStore(dir),
+      outlets: serviceOutlets(options, deadLetters),
+      keepRefused: (lines) => deadLetters.append(lines),
+    });
+    service.done = service.engine.done.finally(() => deadLetters.close());
+  }
   // A failure that has no listener, and that nobody waits for, is an unhandled rejection: it must not pass in silence.
   service.engine.done.catch((error: unknown) => {
     if (service.listenerCount('error') === 0) return;

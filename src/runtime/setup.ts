@@ -8,9 +8,15 @@ import type { SealedBatch } from '../records/sealed';
 import type { Source, SourceHost } from '../sources/source';
 import type { Store } from '../store/store';
 import type { Keys } from './keys';
+import type { Reporter } from './reporter';
+import type { Feed } from './inflow';
+import type { Header } from '../store/header';
+import type { Tally } from '../monitor/tally';
 
 export interface EngineSetup extends Prepared {
-  source: Source;
+  source: Source | Feed;
+  /** For a shard of a cluster: what it shares with the rest of its process. */
+  shared?: { header: Header; tally: Tally; reporter: Pick<Reporter, 'report'> };
   /** The engine closes it. */
   store: Store;
   /** Shards in other threads, in place of the engine's own. */
@@ -30,3 +36,7 @@ export interface EngineSetup extends Prepared {
   /** Told of each commit once it is saved. */
   onCommit?(progress: Progress, records: readonly SealedBatch[]): void;
 }
+
+/** What a service is given, whether it runs alone or in a cluster. `dir` is its state folder. */
+export type RunSetup = Prepared &
+  Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'flush' | 'reset' | 'onCommit'> & { dir: string };

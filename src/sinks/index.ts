@@ -66,13 +66,16 @@ export function createSink(options: SinkOptions, source: SourceOptions): Promise
   return typeOf(options).create(options, source);
 }
 
+/** A name in letters, digits and dashes, which no other name gives. */
+export function plainName(name: string): string {
+  const plain = name.replace(/[^A-Za-z0-9-]+/g, '-').slice(0, 64);
+  return plain === name ? name : `${plain}-${shortHash(name)}`;
+}
+
 /** Letters, digits and dashes. The sink's progress is stored under it. */
 export function sinkName(options: SinkOptions): string {
   const { name, type } = options;
-  if (name !== undefined) {
-    const plain = name.replace(/[^A-Za-z0-9-]+/g, '-').slice(0, 64);
-    return plain === name ? name : `${plain}-${shortHash(name)}`;
-  }
+  if (name !== undefined) return plainName(name);
   const target = typeOf(options).target(options);
   return target === undefined ? type : `${type}-${shortHash(target)}`;
 }

@@ -33,9 +33,10 @@ export class KafkaSink implements Sink {
     // With the store in the id, pipelines of one name on several machines do not shut each other out.
     const id = `picket-${pipeline}-${name}-${storeId}`;
     const writer = new TopicWriter(this.cluster, topic, compression, log);
-    const transactions = new Transactions(this.cluster, id, topic);
+    const transactions = new Transactions(this.cluster, id);
     await writer.describe();
-    const note = await transactions.takeOver();
+    await transactions.takeOver();
+    const note = await transactions.readNote(topic);
     this.opened = { storeId, writer, transactions };
     if (note === '') return 0;
     const place = parsePlace(note);
@@ -69,7 +70,7 @@ export class KafkaSink implements Sink {
     );
     const place: Place = { version: 1, store: storeId, sequence: deliveries[deliveries.length - 1].sequence };
     const [tooLarge] = await Promise.all([writer.write(cursor, transactions), transactions.includeNote()]);
-    await transactions.note(place.sequence, JSON.stringify(place));
+    await transactions.note(this.options.topic, place.sequence, JSON.stringify(place));
     await transactions.commit();
     return [...keyless, ...tooLarge];
   }

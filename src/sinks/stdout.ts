@@ -4,6 +4,8 @@ import type { Delivery, Refusal, Sink } from './sink';
 
 /** A write's callback gets the error. Without a listener, the stream would also throw it. */
 const ignore = (): void => {};
+/** How many sinks are open on each stream. A cluster's shards have one each, and share the listener. */
+const users = new WeakMap<Writable, Set<StdoutSink>>();
 
 export class StdoutSink implements Sink {
   private abandon: ((error: Error) => void) | undefined;
@@ -12,7 +14,9 @@ export class StdoutSink implements Sink {
   constructor(private readonly stream: Writable = process.stdout) {}
 
   async open(): Promise<void> {
-    this.stream.on('error', ignore);
+    const others = users.get(this.stream) ?? new Set();
+    if (others.size === 0) this.stream.on('error', ignore);
+    users.set(this.stream, others.add(this));
   }
 
   /** Errors keep their `code`, so that the command can end quietly on EPIPE. */
@@ -32,7 +36,8 @@ export class StdoutSink implements Sink {
   }
 
   async close(): Promise<void> {
-    this.stream.off('error', ignore);
+    const open = users.get(this.stream);
+    if (open?.delete(this) && open.size === 0) this.stream.off('error', ignore);
     // The error of a write that failed, or is still under way, may be yet to come.
     if ((this.abandon || this.failed) && !this.stream.listeners('error').includes(ignore)) {
       this.stream.once('error', ignore);

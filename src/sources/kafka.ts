@@ -22,6 +22,26 @@ interface Run {
   group?: Group;
 }
 
+/** For each partition: its first offset, its last stable one, and where `start` says to begin. */
+export async function boundsFor(
+  cluster: Cluster,
+  places: readonly TopicPartition[],
+  start: KafkaSourceOptions['start'],
+): Promise<{ first: number; end: number; start: number }[]> {
+  // In this order, a record that arrives between two questions is not skipped.
+  const firsts = await cluster.offsets(places, EARLIEST);
+  const ends = await cluster.offsets(places, LATEST);
+  const timed = typeof start === 'number' ? await cluster.offsets(places, start) : [];
+  return firsts.map((first, i) => {
+    const end = ends[i];
+    return {
+      first,
+      end,
+      start: start === 'earliest' ? first : start === 'latest' || timed[i] < 0 ? end : Math.min(timed[i], end),
+    };
+  });
+}
+
 export class KafkaSource implements Source {
   private run?: Run;
   private stopping?: Promise<void>;
@@ -107,22 +127,15 @@ export class KafkaSource implements Source {
       .flatMap((topic) => cluster.partitionsOf(topic))
       .filter((place) => !this.partitions.has(idOf(place)));
     if (fresh.length === 0) return;
-    // In this order, a record that arrives between two questions is not skipped.
-    const firsts = await cluster.offsets(fresh, EARLIEST);
-    const ends = await cluster.offsets(fresh, LATEST);
-    const timed = typeof start === 'number' ? await cluster.offsets(fresh, start) : [];
+    const bounds = await boundsFor(cluster, fresh, start);
     if (this.stopping) return;
 
-    const startOf = (place: TopicPartition, i: number): number => {
-      const saved = host.saved.get(idOf(place));
-      if (typeof saved === 'number') return saved;
-      if (start === 'earliest' || this.begun.has(place.topic)) return firsts[i];
-      return start === 'latest' || timed[i] < 0 ? ends[i] : Math.min(timed[i], ends[i]);
-    };
     const added = fresh.map((place, i) => {
-      const until = host.mode === 'follow' ? Infinity : ends[i];
-      const partition = new KafkaPartition(place, startOf(place, i), ends[i], until, fetcher);
-      partition.fitWithin(firsts[i], ends[i]);
+      const { first, end } = bounds[i];
+      const saved = host.saved.get(idOf(place));
+      const offset = typeof saved === 'number' ? saved : this.begun.has(place.topic) ? first : bounds[i].start;
+      const partition = new KafkaPartition(place, offset, end, host.mode === 'follow' ? Infinity : end, fetcher);
+      partition.fitWithin(first, end);
       return partition;
     });
     for (const partition of added) {

@@ -10,7 +10,7 @@ function under(name: string, positions: ReadonlyMap<string, unknown>): Map<strin
   );
 }
 
-function named(input: string, partition: Partition): Partition {
+export function named(input: string, partition: Partition): Partition {
   return {
     input,
     id: `${input}/${partition.id}`,

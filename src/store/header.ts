@@ -64,7 +64,50 @@ async function save(store: Store, header: Header): Promise<void> {
   await changes.write(true);
 }
 
-/** Makes the header match the rules, and deletes the state of those that are gone or to be reset. */
+/** The header that fits the rules. One that is reset gets a new number. */
+export function nextHeader(
+  old: Header | undefined,
+  pipeline: string,
+  rules: readonly Rule[],
+  reset: readonly string[],
+): Header {
+  const unknown = reset.find((name) => !rules.some((rule) => rule.name === name));
+  if (unknown !== undefined) throw new PipelineError(`cannot reset '${unknown}': the pipeline has no such rule`);
+  const storeId = old?.storeId ?? randomBytes(8).toString('hex');
+  let nextRuleId = old?.nextRuleId ?? 1;
+  const before = new Map(old?.rules.map((rule) => [rule.name, rule]));
+  const kept = rules.map((rule) => {
+    const stored = reset.includes(ownerOf(rule.name)) ? undefined : before.get(rule.name);
+    if (stored) refuseChange(stored, rule);
+    return { name: rule.name, id: stored?.id ?? nextRuleId++, shape: rule.shape };
+  });
+  return { format: FORMAT, pipeline, storeId, rules: kept, nextRuleId, dropped: [] };
+}
+
+const goneFrom = (old: Header | undefined, header: Header): StoredRule[] => {
+  const ids = new Set(header.rules.map(({ id }) => id));
+  return old?.rules.filter(({ id }) => !ids.has(id)) ?? [];
+};
+
+export function warnOfDropped(old: Header | undefined, header: Header, log: Log): void {
+  for (const { name, shape } of goneFrom(old, header)) {
+    if (name !== ownerOf(name) || Object.keys(shape).length === 0) continue;
+    const why = header.rules.some((rule) => rule.name === name) ? 'is reset' : 'is no longer in the pipeline';
+    log.warn({ rule: name }, `dropping the state of a rule that ${why}`);
+  }
+}
+
+/** Stores a header, and deletes the state of the rules that it no longer has. */
+export async function adoptHeader(store: Store, header: Header): Promise<void> {
+  const old = readHeader(store, header.pipeline);
+  const dropped = [...(old?.dropped ?? []), ...goneFrom(old, header).map(({ id }) => id)];
+  await save(store, { ...header, dropped });
+  if (dropped.length === 0) return;
+  for (const prefix of dropped.flatMap(rulePrefixes)) await store.clear(prefix);
+  await save(store, header);
+}
+
+/** Makes a store's header match the rules. */
 export async function settleHeader(
   store: Store,
   pipeline: string,
@@ -72,41 +115,14 @@ export async function settleHeader(
   reset: readonly string[],
   log: Log,
 ): Promise<Header> {
-  const unknown = reset.find((name) => !rules.some((rule) => rule.name === name));
-  if (unknown !== undefined) throw new PipelineError(`cannot reset '${unknown}': the pipeline has no such rule`);
   const old = readHeader(store, pipeline);
   if (!old && (await store.keys(Buffer.alloc(0), 1)).length > 0) {
     throw new FatalError(
       'the state folder is damaged (it has no header): restore a backup, or move it away to start afresh',
     );
   }
-  const header = old ?? {
-    format: FORMAT,
-    pipeline,
-    storeId: randomBytes(8).toString('hex'),
-    rules: [],
-    nextRuleId: 1,
-    dropped: [],
-  };
-  const before = new Map(header.rules.map((rule) => [rule.name, rule]));
-  header.rules = rules.map((rule) => {
-    const stored = reset.includes(ownerOf(rule.name)) ? undefined : before.get(rule.name);
-    if (stored) refuseChange(stored, rule);
-    if (stored) before.delete(rule.name);
-    return { name: rule.name, id: stored?.id ?? header.nextRuleId++, shape: rule.shape };
-  });
-  for (const { name, id } of before.values()) {
-    if (name === ownerOf(name))
-      log.warn(
-        { rule: name },
-        `dropping the state of a rule that ${reset.includes(name) ? 'is reset' : 'is no longer in the pipeline'}`,
-      );
-    header.dropped.push(id);
-  }
-  await save(store, header);
-  if (header.dropped.length > 0) {
-    for (const prefix of header.dropped.splice(0).flatMap(rulePrefixes)) await store.clear(prefix);
-    await save(store, header);
-  }
+  const header = nextHeader(old, pipeline, rules, reset);
+  warnOfDropped(old, header, log);
+  await adoptHeader(store, header);
   return header;
 }

@@ -22,6 +22,9 @@ function numbered(letter: string, ...numbers: number[]): Buffer {
 
 export const HEADER = named('h');
 export const CHECKPOINT = named('c');
+/** In a cluster's shards: how far it has read the shuffle, and how much of the changelog its cache has. */
+export const SHUFFLE = named('i');
+export const CACHE = named('z');
 
 /** Without its last argument, each gives the prefix of its kind. */
 export const partitionKey = (id?: string): Buffer => named('p', id);
@@ -35,6 +38,11 @@ export function journalKey(rule: number, key: string, entry: number): Buffer {
   bytes.writeUInt32BE(entry, 5);
   return bytes;
 }
+
+/** A piece of a value that is too big for one Kafka message. Pieces sort by number, so the first ones list the values. */
+export const pieceKey = (piece: number, key: Buffer = Buffer.alloc(0)): Buffer =>
+  Buffer.concat([ofRule('x', piece, ''), key]);
+export const keyInPiece = (key: Buffer): Buffer => key.subarray(5);
 
 export type TimerKind = 'state' | 'latch';
 

@@ -95,7 +95,7 @@ class LevelStore implements Store {
 }
 
 /** `named` is the folder to blame for damage, when `dir` is a copy of it. */
-async function open(dir: string, scratch: boolean, named = dir): Promise<Store> {
+async function open(dir: string, scratch: boolean, named = dir, writeBufferSize = 16 * MIB): Promise<Store> {
   if (openHere.has(dir)) throw inUse(dir);
   openHere.add(dir);
   const folder = join(dir, 'store');
@@ -105,7 +105,7 @@ async function open(dir: string, scratch: boolean, named = dir): Promise<Store> 
     const db = new Level<Buffer, Buffer>(folder, {
       keyEncoding: 'buffer',
       valueEncoding: 'buffer',
-      writeBufferSize: 16 * MIB,
+      writeBufferSize,
     });
     await db.open();
     return new LevelStore(db, dir, scratch);
@@ -115,11 +115,44 @@ async function open(dir: string, scratch: boolean, named = dir): Promise<Store> 
   }
 }
 
-export async function openStore(dir: string): Promise<Store> {
-  const real = await mkdir(dir, { recursive: true, mode: 0o700 })
+function makeFolder(dir: string): Promise<string> {
+  return mkdir(dir, { recursive: true, mode: 0o700 })
     .then(() => realpath(dir))
     .catch((error: unknown) => Promise.reject(failure(dir, error)));
-  return open(real, false);
+}
+
+export async function openStore(dir: string): Promise<Store> {
+  return open(await makeFolder(dir), false);
+}
+
+/** A store that can be rebuilt, and so is emptied if it is damaged or `isUsable` says no. A process has many. */
+export async function openCache(dir: string, isUsable: (store: Store) => boolean): Promise<Store> {
+  const openIt = async (): Promise<Store> => open(await makeFolder(dir), false, dir, 4 * MIB);
+  const store = await openIt().catch(() => undefined);
+  try {
+    if (store && isUsable(store)) return store;
+  } catch {
+    // It is as good as empty.
+  }
+  await store?.close();
+  await rm(dir, { recursive: true, force: true });
+  return openIt();
+}
+
+/** Locks a folder until the function that it gives is called, or the process ends. Undefined if it is locked already. */
+export async function lockFolder(path: string): Promise<(() => Promise<void>) | undefined> {
+  const dir = await makeFolder(path);
+  if (openHere.has(dir)) return undefined;
+  openHere.add(dir);
+  const db = new Level(join(dir, 'lock'));
+  try {
+    await db.open();
+    return () => db.close().finally(() => openHere.delete(dir));
+  } catch (error) {
+    openHere.delete(dir);
+    if ((error as { cause?: { code?: string } }).cause?.code === 'LEVEL_LOCKED') return undefined;
+    throw failure(dir, error);
+  }
 }
 
 /** A copy of a state folder's store, deleted when it is closed. */

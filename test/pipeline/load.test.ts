@@ -141,7 +141,7 @@ test('reports several faults, in the order of the file', async () => {
 });
 
 test.each([
-  ...['sigma', 'cluster', 'http'].map((key) => `${BASE}${key}: {}`),
+  ...['sigma', 'http'].map((key) => `${BASE}${key}: {}`),
   ...['overload', 'max_delay', 'pid'].map((key) => `${BASE}flow: { ${key}: 1 }`),
   rule('anomaly: 1'),
   ...['format: parquet', 'sinks: [{ type: parquet }]'].map((line) => BASE + line),

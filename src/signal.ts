@@ -1,5 +1,5 @@
 // Lets the commit loop sleep until something happens or a time comes.
-import type { Clock } from '../clock';
+import type { Clock } from './clock';
 
 export class Signal {
   private waiter: (() => void) | undefined;

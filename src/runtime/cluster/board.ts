@@ -1,0 +1,189 @@
+// The control topic, as a process knows it: what the cluster has agreed on, and how far each reader and shard has got.
+import type { ReaderState } from '../../actors/reader';
+import { FatalError } from '../../errors';
+import type { Cluster } from '../../kafka/cluster';
+import { MessageList } from '../../kafka/message-list';
+import { boundsOf, Tail } from '../../kafka/tail';
+import type { Log } from '../../log';
+import type { Header } from '../../store/header';
+import { pack, unpack } from '../../store/snapshot';
+import type { CommitKind } from '../inflow';
+
+/** Of the three topics together. */
+export const CLUSTER_FORMAT = 1;
+
+/**
+ * The control topic's partitions. What is agreed has its own, so that a process can read it at its start, while a dead
+ * one's open transaction still holds up the other.
+ */
+export const [AGREED, NEWS, CONTROL_PARTITIONS] = [0, 1, 2];
+
+/** What all processes must have in common. It changes only while none is running. */
+export interface Charter {
+  format: number;
+  header: Header;
+  shards: number;
+  group: string;
+  topics: string[];
+  sinks: string[];
+}
+
+export interface SourcePartition {
+  /** As a single process names it in its store. */
+  id: string;
+  input: string | undefined;
+  topic: string;
+  partition: number;
+  /** Where to begin, if nothing of it has been read: fixed when it was first found. */
+  start: number;
+}
+
+/** The partitions whose ticks the shards wait for. */
+export interface Roster {
+  version: number;
+  partitions: SourcePartition[];
+}
+
+/** What a reader tells the shards. */
+export interface ReaderTick {
+  roster: number;
+  /** A promise: it will send nothing for earlier time. It is ahead of the partition's own after idleness or a flush. */
+  watermark: number;
+  newest: number;
+  /** It is idle, or has reached the end of its run. */
+  resting: boolean;
+  ending: CommitKind;
+}
+
+/**
+ * Written in one transaction with the reader's mail. The group's offsets only follow it, since Kafka forgets those of
+ * a group that has been stopped for a week.
+ */
+export interface ReaderEntry extends ReaderTick {
+  state: ReaderState;
+  /** Its watermark when it last learnt of a new roster. */
+  before: number;
+  backlog: boolean;
+  idle: boolean;
+}
+
+/** As of the shard's last commit. */
+export interface ShardEntry {
+  /** The next offset of its shuffle partition. */
+  offset: number;
+  watermark: number;
+  due: number;
+  closing: number;
+  horizon: number;
+  /** Records that some sink has yet to take. */
+  unsent: number;
+  /** It is far behind, or its outbox is full: the readers pause. */
+  busy: boolean;
+}
+
+interface Entries {
+  charter: Charter;
+  roster: Roster;
+  reader: ReaderEntry;
+  shard: ShardEntry;
+}
+
+/** A message for the control topic. Its key is the kind, a space and the name. */
+export function posting<Kind extends keyof Entries>(
+  topic: string,
+  kind: Kind,
+  name: string | number,
+  entry: Entries[Kind],
+  list?: MessageList,
+): MessageList {
+  list ??= new MessageList(topic, kind === 'charter' || kind === 'roster' ? AGREED : NEWS);
+  return list.add(Buffer.from(`${kind} ${name}`), pack(entry));
+}
+
+export class Board {
+  charter: Charter | undefined;
+  roster: Roster | undefined;
+  readonly readers = new Map<string, ReaderEntry>();
+  readonly shards = new Map<number, ShardEntry>();
+  /** Each hears of every change. */
+  readonly listeners = new Set<() => void>();
+  private readonly tails: Tail[] = [];
+  private failure: unknown;
+
+  private constructor(
+    private readonly cluster: Cluster,
+    private readonly topic: string,
+  ) {}
+
+  /** It follows the topic until it is closed, and resolves once it knows what is agreed. */
+  static async open(cluster: Cluster, topic: string, log: Log, fail: (error: unknown) => void): Promise<Board> {
+    const board = new Board(cluster, topic);
+    const wake = (): void => {
+      try {
+        board.take();
+      } catch (error) {
+        board.close(error);
+        fail(error);
+      }
+    };
+    const bounds = await Promise.all([AGREED, NEWS].map((partition) => boundsOf(cluster, { topic, partition })));
+    bounds.forEach(({ first }, partition) =>
+      board.tails.push(new Tail(cluster, { topic, partition }, { from: first, until: Infinity }, log, wake)),
+    );
+    await board.until(() => board.tails[AGREED].offset >= bounds[AGREED].end, cluster);
+    return board;
+  }
+
+  /** Resolves once it has all that was written to the partition before the call. */
+  async catchUp(partition: number, asker = this.cluster): Promise<void> {
+    const { end } = await boundsOf(asker, { topic: this.topic, partition });
+    await this.until(() => this.tails[partition].offset >= end, asker);
+  }
+
+  /** Waits for a condition on what it knows. Rejects once the asker's connection is closed. */
+  async until(holds: () => boolean, asker = this.cluster): Promise<void> {
+    while (!holds()) {
+      if (this.failure) throw this.failure;
+      await asker.waitFor((wake) => {
+        this.listeners.add(wake);
+        return () => this.listeners.delete(wake);
+      });
+    }
+  }
+
+  /** The entries of the roster's partitions; undefined for one that has yet to write any. */
+  entries(): (ReaderEntry | undefined)[] {
+    return this.roster?.partitions.map(({ id }) => this.readers.get(id)) ?? [];
+  }
+
+  reports(): (ShardEntry | undefined)[] {
+    return Array.from({ length: this.charter?.shards ?? 0 }, (_, shard) => this.shards.get(shard));
+  }
+
+  private close(error: unknown): void {
+    this.failure ??= error;
+    for (const listener of this.listeners) listener();
+  }
+
+  private take(): void {
+    for (const tail of this.tails) {
+      for (let message = tail.peek(); message; tail.advance(), message = tail.peek()) {
+        const [kind, name] = message.key.toString().split(' ');
+        if (message.value.length > 0) this.note(kind, name, unpack(message.value));
+      }
+    }
+    for (const listener of this.listeners) listener();
+  }
+
+  private note(kind: string, name: string, entry: unknown): void {
+    if (kind === 'reader') this.readers.set(name, entry as ReaderEntry);
+    else if (kind === 'shard') this.shards.set(Number(name), entry as ShardEntry);
+    else if (kind === 'roster') this.roster = entry as Roster;
+    else if (kind === 'charter') this.charter = entry as Charter;
+    if (this.charter && this.charter.format > CLUSTER_FORMAT) {
+      throw new FatalError(
+        `the cluster's topics have format ${this.charter.format}, from a newer Picket; this one reads up to ${CLUSTER_FORMAT}: upgrade it`,
+      );
+    }
+  }
+}

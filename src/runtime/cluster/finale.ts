@@ -1,0 +1,46 @@
+// The end of a run with `--until-end`: a process stops once the whole cluster has got to where the source ended.
+import { LATEST, READ_UNCOMMITTED, type Cluster } from '../../kafka/cluster';
+import { pastAll } from '../../rules/watermark';
+import type { CommitKind } from '../inflow';
+import type { TaskSetup } from './task';
+
+/** Resolves once every shard has saved all that the readers have sent by now, and its sinks have taken the records. */
+export async function untilSettled(
+  { board, names }: Pick<TaskSetup, 'board' | 'names'>,
+  cluster: Cluster,
+): Promise<void> {
+  const ends = await cluster.patiently(async () => {
+    await cluster.refresh([names.shuffle]);
+    return cluster.offsets(cluster.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
+  });
+  await board.until(() =>
+    board.reports().every((report, shard) => report && report.offset >= ends[shard] && report.unsent === 0),
+  );
+}
+
+/** It may be called again after a failure. `nudge` tells this process's readers of a change in the finale. */
+export async function playFinale(setup: TaskSetup, cluster: Cluster, nudge: () => void): Promise<void> {
+  const { board, plan, flush } = setup;
+  const finale = setup.finale!;
+  const ask = async (watermark: number, ending: CommitKind): Promise<void> => {
+    Object.assign(finale, { watermark, ending });
+    nudge();
+    await board.until(() =>
+      board
+        .entries()
+        .every((entry) => entry && entry.watermark >= watermark && [ending, 'last'].includes(entry.ending)),
+    );
+    await untilSettled(setup, cluster);
+  };
+  await board.until(() =>
+    [...finale.ends].every(([id, end]) => ((board.readers.get(id)?.state.position as number | undefined) ?? -1) >= end),
+  );
+  await untilSettled(setup, cluster);
+  if (!flush) return;
+  const closing = (): number => Math.max(...board.reports().map((report) => report!.closing));
+  const newest = Math.max(...board.entries().map((entry) => entry?.newest ?? -Infinity));
+  // Closing one rule's windows can open those of a rule that it feeds.
+  do await ask(Math.max(pastAll(newest, plan.rules), closing()), 'flush');
+  while (closing() > finale.watermark);
+  await ask(finale.watermark, 'last');
+}

@@ -1,0 +1,46 @@
+// What a reader promises the shards beyond its partition's own watermark. It reads nothing but its arguments.
+import { outlook, type Outlook } from '../../rules/watermark';
+import type { ReaderEntry, ShardEntry } from './board';
+
+type Entries = readonly (ReaderEntry | undefined)[];
+
+/** One that has missed a whole roster may not have been on it. */
+export const isNewcomer = (entry: ReaderEntry | undefined, roster: number): boolean =>
+  !entry || entry.roster < roster - 1;
+
+/**
+ * Where a new partition starts: the furthest that a shard can have got without knowing of it. Undefined until every
+ * other reader has told the shards of the new roster.
+ */
+export function newcomersFloor(entries: Entries, roster: number): number | undefined {
+  const others = entries.filter((entry) => !isNewcomer(entry, roster)) as ReaderEntry[];
+  if (others.some((entry) => entry.roster < roster)) return undefined;
+  const floors = others.map(({ before }) => before).filter(Number.isFinite);
+  return floors.length > 0 ? Math.min(...floors) : -Infinity;
+}
+
+/**
+ * An idle reader moves its promise to where one process would have its watermark, and judges lateness by that. So a
+ * shard needs no clock, and never gets mail for time that it has closed. `delays` has each partition's `time.watermark`.
+ */
+export function idlePromise(
+  promised: number,
+  entries: Entries,
+  delays: readonly number[],
+  shards: readonly (ShardEntry | undefined)[],
+  now: number,
+): Outlook {
+  const ticks = entries.map((entry, i) => {
+    if (!entry) return { newest: -Infinity, watermark: -Infinity, endSince: undefined, idle: 0 };
+    const { newest, watermark, idle, state } = entry;
+    if (!idle) return { newest, watermark, endSince: undefined, idle: 0 };
+    // Its own process has judged it idle, whatever this one's clock says.
+    return { newest, watermark: newest - delays[i], endSince: Math.min(state.endSince!, now), idle: 0 };
+  });
+  let [due, horizon] = [Infinity, -Infinity];
+  for (const shard of shards) {
+    if (shard && shard.due > promised) due = Math.min(due, shard.due);
+    horizon = Math.max(horizon, shard?.horizon ?? -Infinity);
+  }
+  return outlook(ticks, { watermark: promised, due, horizon }, now);
+}

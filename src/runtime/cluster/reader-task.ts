@@ -1,0 +1,292 @@
+// Stage 1: one source partition. Each transaction has its mail and tick for the shards, and its new position.
+import { Batch } from '../../actors/batch';
+import { packMail, shardOf } from '../../actors/parcel';
+import { Reader } from '../../actors/reader';
+import { ActorSystem } from '../../actors/system';
+import { AtomicWriter } from '../../kafka/atomic-writer';
+import { Cluster } from '../../kafka/cluster';
+import { Fetcher } from '../../kafka/fetcher';
+import type { GroupOffset } from '../../kafka/group';
+import { MessageList } from '../../kafka/message-list';
+import type { KafkaSourceOptions } from '../../kafka/options';
+import { KafkaPartition } from '../../kafka/partition';
+import type { Input } from '../../pipeline/plan';
+import { RecordWriter } from '../../records/writer';
+import { boundsFor } from '../../sources/kafka';
+import { named } from '../../sources/named';
+import { LEAST_READ_MS } from '../engine';
+import { mostAheadIn } from '../intake';
+import type { View } from '../reporter';
+import { Signal } from '../../signal';
+import { AGREED, NEWS, posting, type ReaderEntry, type SourcePartition } from './board';
+import { idlePromise, isNewcomer, newcomersFloor } from './promise';
+import { flatten, ship } from './shuffle';
+import type { Task, TaskSetup } from './task';
+
+/** An idle reader follows the others' watermarks no more often than this, in ms. */
+const FOLLOW_EVERY = 100;
+
+type Stance = Omit<ReaderEntry, 'state'>;
+
+const spell = ({ backlog, idle, ...tick }: Stance): string => [...flatten(tick), backlog, idle].join();
+
+export class ReaderTask implements Task {
+  private readonly cluster: Cluster;
+  /** The source's brokers, which need not be the cluster's. */
+  private origin: Cluster | undefined;
+  private readonly system = new ActorSystem();
+  private readonly signal: Signal;
+  private readonly records: RecordWriter;
+  private place!: SourcePartition;
+  private input!: Input;
+  private writer!: AtomicWriter;
+  private reader: Reader | undefined;
+  /** As of the last commit, which may still be under way. */
+  private stance!: Stance;
+  private hasTicked = false;
+  private earliest = Infinity;
+  private saving: Promise<void> | undefined;
+  private committed = { at: -Infinity, count: 0, offset: -1 };
+  /** It waits for others, so their news concerns it. */
+  private watching = false;
+  private stopping = false;
+  private failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly setup: TaskSetup,
+    private readonly id: string,
+  ) {
+    this.cluster = new Cluster(setup.names.connection, setup.clock);
+    this.signal = new Signal(setup.clock);
+    this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.tally);
+  }
+
+  async run(): Promise<void> {
+    const { board, plan, options } = this.setup;
+    const listen = (): void =>
+      void ((this.watching || board.roster!.version !== this.stance.roster) && this.signal.raise());
+    try {
+      await this.open();
+      board.listeners.add(listen);
+      for (let last = false; !last;) {
+        const batch = new Batch(plan.rules, options.flow.max_batch, this.stance.watermark, this.records);
+        const reading = await this.gather(batch);
+        last = this.stopping;
+        await this.saving;
+        this.commit(batch, reading);
+      }
+      await this.saving;
+    } finally {
+      board.listeners.delete(listen);
+      this.abort();
+      this.system.stop();
+    }
+  }
+
+  stop(): void {
+    this.stopping = true;
+    if (this.reader) this.signal.raise();
+    else this.abort();
+  }
+
+  abort(): void {
+    this.cluster.close();
+    this.origin?.close();
+    this.fail(new Error('the partition was given up'));
+  }
+
+  nudge(): void {
+    if (this.setup.finale) this.signal.raise();
+  }
+
+  view(): Partial<View> {
+    return { lag: this.reader?.partition.lag() ?? 0 };
+  }
+
+  offset(): GroupOffset | undefined {
+    const { offset } = this.committed;
+    return offset < 0 ? undefined : { topic: this.place.topic, partition: this.place.partition, offset };
+  }
+
+  private readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+    this.signal.raise();
+  };
+
+  private async open(): Promise<void> {
+    const { setup, cluster, id } = this;
+    const { board, names, plan, tally, clock, log } = setup;
+    this.writer = await AtomicWriter.open(cluster, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
+    await Promise.all([board.catchUp(AGREED, cluster), board.catchUp(NEWS, cluster)]);
+    const place = board.roster!.partitions.find((other) => other.id === id);
+    if (!place) throw new Error('the partition is no longer on the roster');
+    const saved = board.readers.get(id);
+    const { version: roster } = board.roster!;
+    const newest = -Infinity;
+    this.stance = saved ?? {
+      roster,
+      watermark: newest,
+      before: newest,
+      newest,
+      resting: false,
+      ending: 'usual',
+      backlog: true,
+      idle: false,
+    };
+    if (isNewcomer(saved, roster)) {
+      const floor = (): number | undefined => newcomersFloor(board.entries(), board.roster!.version);
+      await board.until(() => floor() !== undefined, cluster);
+      const watermark = Math.max(this.stance.watermark, floor()!);
+      this.stance = { ...this.stance, roster: board.roster!.version, watermark };
+    }
+
+    const input = (this.input = plan.inputs.find(({ name }) => name === place.input)!);
+    const source = input.source as KafkaSourceOptions;
+    if (this.failure) throw this.failure.error;
+    const origin = (this.origin = new Cluster(source, clock));
+    await origin.patiently(() => origin.refresh([place.topic]));
+    const [{ first, end }] = await boundsFor(origin, [place], 'earliest');
+    const until = setup.finale ? (setup.finale.ends.get(id) ?? end) : Infinity;
+    const fetcher = new Fetcher(origin, log, this.signal.raise);
+    const partition = new KafkaPartition(
+      place,
+      (saved?.state.position as number | undefined) ?? place.start,
+      end,
+      until,
+      fetcher,
+    );
+    partition.fitWithin(first, end);
+    fetcher.add([partition]);
+    const readerSetup = { system: this.system, input, tally, range: { from: -Infinity, to: Infinity }, clock, log };
+    this.place = place;
+    this.reader = new Reader(
+      readerSetup,
+      place.input === undefined ? partition : named(place.input, partition),
+      saved?.state,
+    );
+  }
+
+  /** Fills a batch until it is time to commit. Returns the time spent reading. */
+  private async gather(batch: Batch): Promise<number> {
+    const { clock, options } = this.setup;
+    const { trigger } = options.flow;
+    const reader = this.reader!;
+    let reading = 0;
+    let readUntil = Infinity;
+    while (!this.stopping && batch.hasRoom()) {
+      if (this.failure) throw this.failure.error;
+      const now = clock.now();
+      if (now >= readUntil && !this.saving) break;
+      const hasBacklog = reader.partition.status() === 'backlog';
+      const held = hasBacklog && this.isHeld();
+      if (!held && reader.partition.peek()) {
+        if (readUntil === Infinity) readUntil = now + Math.max(trigger, LEAST_READ_MS);
+        await reader.read(batch);
+        reading += clock.now() - now;
+        continue;
+      }
+      const { stance, recheckAt } = this.review(now);
+      const hasNews =
+        batch.events > 0 || !this.hasTicked || reader.hasChanged() || spell(stance) !== spell(this.stance);
+      // Others may be waiting for this one's progress, or for its end.
+      const isAwaited = held || reader.partition.status() === 'finished';
+      const pause = isAwaited ? 0 : stance.idle ? Math.max(trigger, FOLLOW_EVERY) : trigger;
+      const commitAt = !hasNews
+        ? recheckAt
+        : hasBacklog && !held && readUntil < Infinity
+          ? readUntil
+          : this.committed.at + pause;
+      if (hasNews && commitAt <= now && !this.saving) break;
+      this.watching = held || stance.idle;
+      await this.signal.wait(hasNews && this.saving ? Infinity : commitAt);
+    }
+    return reading;
+  }
+
+  /** It waits while a shard cannot keep up, or while it is far ahead of a reader that has a backlog. */
+  private isHeld(): boolean {
+    const { board, plan } = this.setup;
+    for (const { busy } of board.shards.values()) if (busy) return true;
+    const least = this.reader!.newest - mostAheadIn(plan);
+    return board.roster!.partitions.some(({ id }) => {
+      const { backlog = true, newest = -Infinity } = board.readers.get(id) ?? {};
+      return id !== this.id && backlog && newest < least;
+    });
+  }
+
+  /** What it would tell the others now, and when the clock alone will change that. */
+  private review(now: number): { stance: Stance; recheckAt: number } {
+    const { board, plan, finale } = this.setup;
+    const { stance: old, input } = this;
+    const { version: roster, partitions } = board.roster!;
+    const status = this.reader!.partition.status();
+    const { newest, endSince = Infinity, ...own } = this.reader!.tick(now, false);
+    const idle = now >= endSince + input.time.idle;
+    const finished = status === 'finished';
+    let watermark = Math.max(old.watermark, own.watermark, finished ? finale!.watermark : -Infinity);
+    let recheckAt = idle ? Infinity : endSince + input.time.idle;
+    if (idle && old.idle) {
+      const delays = partitions.map((place) => plan.inputs.find(({ name }) => name === place.input)!.time.watermark);
+      ({ watermark, recheckAt } = idlePromise(watermark, board.entries(), delays, board.reports(), now));
+    }
+    // A flush stands until the watermark moves on from it, or another is asked for.
+    const stands = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
+    const ending = finished && finale!.ending !== 'usual' && stands !== 'last' ? finale!.ending : stands;
+    const before = roster === old.roster ? old.before : old.watermark;
+    return {
+      stance: {
+        roster,
+        watermark,
+        before,
+        newest,
+        resting: idle || finished,
+        ending,
+        backlog: status === 'backlog',
+        idle,
+      },
+      recheckAt,
+    };
+  }
+
+  /** Starts a transaction, so that the next batch is read while it is under way. */
+  private commit(batch: Batch, reading: number): void {
+    if (this.failure) throw this.failure.error;
+    const { plan, charter, names, clock, reporter } = this.setup;
+    const began = clock.now();
+    const { stance } = this.review(began);
+    const state = this.reader!.save();
+    const parcels = packMail(
+      plan.rules,
+      batch.mail,
+      charter.shards,
+      charter.header.rules.map(({ id }) => id),
+    );
+    const made = this.records.buffer.take();
+    const earliest = batch.earliest < this.earliest ? batch.earliest : Infinity;
+    const hasNews = !this.hasTicked || flatten(stance).join() !== flatten(this.stance).join();
+    const from = Buffer.from(this.id);
+    const lists = parcels.map((parcel, shard) => {
+      const list = new MessageList(names.shuffle, shard);
+      // One shard takes all of a partition's records, so that they stay in order.
+      const records = shard === shardOf(this.id, charter.shards) ? made : [];
+      const hasCargo = parcel.length > 0 || records.length > 0 || earliest < Infinity;
+      if (hasCargo || hasNews) ship(list, from, stance, hasCargo ? { parcel, records, earliest } : undefined);
+      return list;
+    });
+    lists.push(posting(names.control, 'reader', this.id, { ...stance, state }));
+    this.stance = stance;
+    this.hasTicked = true;
+    this.earliest = Math.min(this.earliest, earliest);
+    this.committed.at = began;
+    const packed = clock.now();
+    this.saving = this.writer.commit(lists).then(() => {
+      this.saving = undefined;
+      this.committed.offset = state.position as number;
+      const durations = { read: reading, process: packed - began, save: clock.now() - packed };
+      if (batch.events > 0)
+        reporter.report({ batch: ++this.committed.count, events: batch.events, records: [], durations });
+      this.signal.raise();
+    });
+    this.saving.catch(this.fail);
+  }
+}

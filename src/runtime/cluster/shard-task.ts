@@ -1,0 +1,187 @@
+// Stage 2: one shard. It is an engine whose inflow is the shuffle, and whose store is the changelog.
+import type { Outlet } from '../../actors/sink';
+import { messageOf } from '../../errors';
+import { trim } from '../../kafka/admin';
+import { AtomicWriter } from '../../kafka/atomic-writer';
+import { Cluster } from '../../kafka/cluster';
+import type { GroupOffset } from '../../kafka/group';
+import { MOST_VALUE_BYTES } from '../../kafka/message-list';
+import type { TopicPartition } from '../../kafka/wire';
+import type { Sink } from '../../sinks/sink';
+import { adoptHeader, type Header } from '../../store/header';
+import { PiecedStore } from '../../store/pieces';
+import type { Store } from '../../store/store';
+import { Engine } from '../engine';
+import { serviceOutlets } from '../outlets';
+import type { View, Work } from '../reporter';
+import { posting, type Charter, type ShardEntry } from './board';
+import { Changelog, type ChangelogSetup } from './changelog';
+import { ShuffleFeed } from './shuffle-feed';
+import type { Task, TaskSetup } from './task';
+import type { Names } from './topics';
+
+/** All in ms. A shard whose mail has waited this long has the readers pause. */
+const BUSY_FROM = 10_000;
+const REPORT_EVERY = 5000;
+const TRIM_EVERY = 30_000;
+/** The sinks' progress is saved with the next commit, or after this long. */
+const MARKS_WAIT = 200;
+
+/** A shard's sinks keep their places under its own id. */
+export function headerOf({ header, shards }: Charter, shard: number): Header {
+  return { ...header, storeId: `${header.storeId}-${shard}-of-${shards}` };
+}
+
+/** Takes the shard's transactional id, and only then restores it. */
+export async function openShard(
+  setup: Pick<ChangelogSetup, 'cluster' | 'dir' | 'log' | 'fail'> & { names: Names; charter: Charter },
+  shard: number,
+): Promise<{ changelog: Changelog; store: Store }> {
+  const { cluster, names, charter } = setup;
+  const writer = await AtomicWriter.open(cluster, `${names.prefix}-shard-${shard}`, [names.changelog, names.control]);
+  const place = { topic: names.changelog, partition: shard };
+  const changelog = await Changelog.open({ ...setup, writer, place, storeId: headerOf(charter, shard).storeId });
+  return { changelog, store: await PiecedStore.open(changelog, MOST_VALUE_BYTES) };
+}
+
+export class ShardTask implements Task {
+  private readonly cluster: Cluster;
+  private readonly place: TopicPartition;
+  private running: { engine: Engine; feed: ShuffleFeed; changelog: Changelog } | undefined;
+  private reported: { at: number; entry?: ShardEntry } = { at: -Infinity };
+  private trimmed = { at: -Infinity, offset: 0 };
+  private committedAt = -Infinity;
+  private flushing = false;
+
+  constructor(
+    private readonly setup: TaskSetup,
+    private readonly shard: number,
+  ) {
+    this.cluster = new Cluster(setup.names.connection, setup.clock);
+    this.place = { topic: setup.names.shuffle, partition: shard };
+  }
+
+  async run(): Promise<void> {
+    const { setup, cluster, shard } = this;
+    const { options, charter, tally, deadLetters, clock, log } = setup;
+    const began = clock.now();
+    try {
+      const fail = (error: unknown): void => this.running?.engine.fail(error);
+      const { changelog, store } = await openShard(
+        { ...setup, cluster, dir: setup.folder.cacheOf(shard), fail },
+        shard,
+      );
+      const header = headerOf(charter, shard);
+      await adoptHeader(store, header).catch((error: unknown) => store.close().then(() => Promise.reject(error)));
+      const feed = new ShuffleFeed(setup, cluster, this.place, store);
+      const engine = new Engine({
+        ...setup,
+        options: { ...options, state: this.shareOf(options.state) },
+        shared: { header, tally, reporter: { report: (work) => this.report(work) } },
+        source: feed,
+        store,
+        outlets: serviceOutlets(options, deadLetters, shard).map((outlet) => this.guarded(outlet)),
+        keepRefused: (lines) => deadLetters.append(lines),
+        flush: false,
+      });
+      this.running = { engine, feed, changelog };
+      if (cluster.closed) this.abort();
+      await engine.started;
+      log.info({ shard, restored: changelog.restored, ms: clock.now() - began }, 'a shard is ready');
+      await engine.done;
+      await this.trim();
+    } finally {
+      this.running = undefined;
+      cluster.close();
+    }
+  }
+
+  stop(): void {
+    if (this.running) void this.running.engine.stop();
+    else this.abort();
+  }
+
+  abort(): void {
+    this.cluster.close();
+    this.running?.engine.fail(new Error('the shard was given up'));
+  }
+
+  nudge(): void {
+    if (!this.running?.engine.saved) return;
+    const { feed, changelog } = this.running;
+    const now = this.setup.clock.now();
+    if (feed.hasChanged()) feed.wake();
+    if (now - this.trimmed.at >= TRIM_EVERY) void this.trim();
+    if (this.flushing) return;
+    const entry = this.entry();
+    const old = this.reported.entry;
+    const isDue = entry.busy !== old?.busy || feed.isResting || now - this.reported.at >= REPORT_EVERY;
+    const hasNews = isDue && JSON.stringify(entry) !== JSON.stringify(old);
+    if (!hasNews && !(changelog.hasWaiting && now - this.committedAt >= MARKS_WAIT)) return;
+    if (hasNews) this.reported = { at: now, entry };
+    this.flushing = true;
+    const done = (): void => void (this.flushing = false);
+    changelog.flush(hasNews ? [posting(this.setup.names.control, 'shard', this.shard, entry)] : []).then(done, done);
+  }
+
+  view(): Partial<View> {
+    // The shuffle's offsets count batches and markers, which would mislead beside events.
+    return this.running?.engine.saved ? { ...this.running.engine.view(), lag: 0 } : {};
+  }
+
+  offset(): GroupOffset | undefined {
+    return this.running && { ...this.place, offset: this.running.feed.committedOffset };
+  }
+
+  private entry(): ShardEntry {
+    const { engine, feed } = this.running!;
+    const { checkpoint, due } = engine.saved!;
+    const { watermark, closing, horizon } = checkpoint;
+    const unsent = Math.max(...engine.view().sinks.map(({ backlog }) => backlog));
+    const busy = engine.isPaused() || feed.delay() > BUSY_FROM;
+    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy };
+  }
+
+  /** The readers have counted the events. */
+  private report(work: Work): void {
+    this.committedAt = this.setup.clock.now();
+    this.setup.reporter.report({ ...work, events: 0 });
+  }
+
+  /** The bounds are those of the whole pipeline. */
+  private shareOf(state: TaskSetup['options']['state']): TaskSetup['options']['state'] {
+    const share = (bound: number): number => Math.ceil(bound / this.setup.charter.shards);
+    return { ...state, max_actors: share(state.max_actors), max_outbox: share(state.max_outbox) };
+  }
+
+  /** Kafka fences a stalled process, but other sinks know nothing of that. */
+  private guarded(outlet: Outlet): Outlet {
+    const check = (): void => {
+      if (!this.setup.isSure())
+        throw new Error('this process is out of touch with its consumer group, and its shard may have moved');
+    };
+    const create = async (): Promise<Sink> => {
+      check();
+      const sink = await outlet.create();
+      return {
+        open: (context) => sink.open(context),
+        write: async (deliveries) => (check(), sink.write(deliveries)),
+        note: sink.note?.bind(sink),
+        close: () => sink.close(),
+      };
+    };
+    return { ...outlet, create };
+  }
+
+  private async trim(): Promise<void> {
+    const { clock, log } = this.setup;
+    const offset = this.running!.feed.committedOffset;
+    const before = this.trimmed;
+    this.trimmed = { at: clock.now(), offset };
+    if (offset === before.offset) return;
+    await trim(this.cluster, this.place, offset).catch((error: unknown) => {
+      this.trimmed.offset = before.offset;
+      if (!this.cluster.closed) log.warn({ ...this.place, reason: messageOf(error) }, 'cannot trim the shuffle topic');
+    });
+  }
+}

@@ -1,0 +1,80 @@
+// A cluster's names in Kafka, and its three topics: made with the settings that they need, or checked for them.
+import { PipelineError } from '../../errors';
+import { createTopic, settingsOf } from '../../kafka/admin';
+import type { Cluster } from '../../kafka/cluster';
+import type { KafkaSourceOptions } from '../../kafka/options';
+import { MIB } from '../../limits';
+import { mainSource } from '../../pipeline/inputs';
+import type { PipelineOptions } from '../../pipeline/schema';
+import { plainName } from '../../sinks';
+
+const HOUR = 3_600_000;
+/** A cache is of use only while the changelog still has every deletion that it has missed. */
+export const TOMBSTONES_KEPT_MS = 24 * HOUR;
+const LEAST_MESSAGE_BYTES = 1_000_000;
+
+export interface Names {
+  /** The brokers of the first source hold the cluster's topics and its group. */
+  connection: KafkaSourceOptions;
+  group: string;
+  /** Every topic and transactional id starts with this. */
+  prefix: string;
+  control: string;
+  shuffle: string;
+  changelog: string;
+}
+
+/** The count of shards is in two of the names, so that a migration fills new topics while the old are whole. */
+export function namesOf(options: PipelineOptions, shards: number): Names {
+  const connection = mainSource(options) as KafkaSourceOptions;
+  const prefix = `picket-${plainName(options.name)}`;
+  return {
+    connection,
+    group: connection.group ?? `picket-${options.name}`,
+    prefix,
+    control: `${prefix}-control`,
+    shuffle: `${prefix}-shuffle-${shards}`,
+    changelog: `${prefix}-changelog-${shards}`,
+  };
+}
+
+/** Each kind has the settings that it must have, and those that only keep it small. */
+const KINDS = {
+  control: {
+    needed: { 'cleanup.policy': 'compact' },
+    advised: { 'segment.bytes': String(4 * MIB), 'segment.ms': String(HOUR) },
+  },
+  shuffle: {
+    needed: { 'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1' },
+    advised: { 'segment.bytes': String(64 * MIB), 'segment.ms': String(HOUR) },
+  },
+  changelog: {
+    needed: { 'cleanup.policy': 'compact', 'delete.retention.ms': String(TOMBSTONES_KEPT_MS) },
+    advised: { 'segment.bytes': String(64 * MIB), 'segment.ms': String(HOUR) },
+  },
+};
+
+const AT_LEAST = ['delete.retention.ms', 'max.message.bytes'];
+
+export async function ensureTopic(
+  cluster: Cluster,
+  names: Names,
+  kind: keyof typeof KINDS,
+  partitions: number,
+  replicas?: number,
+): Promise<void> {
+  const topic = names[kind];
+  const needed = { ...KINDS[kind].needed, 'max.message.bytes': String(LEAST_MESSAGE_BYTES) };
+  await createTopic(cluster, { topic, partitions, replicas, settings: { ...needed, ...KINDS[kind].advised } });
+  const settings = await cluster.patiently(() => settingsOf(cluster, topic, Object.keys(needed)));
+  const faults = Object.entries(needed).flatMap(([name, wanted]) => {
+    const value = settings.get(name);
+    if (value === undefined || (AT_LEAST.includes(name) ? Number(value) >= Number(wanted) : value === wanted))
+      return [];
+    return `${name} is ${value}, and must be ${AT_LEAST.includes(name) ? 'at least ' : ''}${wanted}`;
+  });
+  const count = cluster.partitionsOf(topic).length;
+  if (count !== partitions) faults.unshift(`it has ${count} partitions, and must have ${partitions}`);
+  if (faults.length > 0)
+    throw new PipelineError(`the Kafka topic '${topic}' is not fit for the cluster: ${faults.join('; ')}`);
+}
