@@ -1,5 +1,11 @@
 // npm run bench [NAME…]: runs each measure three times (or RUNS), and prints the median of each of its figures.
-const measures = { ...require('./files'), ...require('./kinds'), ...require('./kafka'), ...require('./races') };
+const measures = {
+  ...require('./files'),
+  ...require('./kinds'),
+  ...require('./kafka'),
+  ...require('./cluster'),
+  ...require('./races'),
+};
 
 const median = (numbers) => numbers.sort((a, b) => a - b)[numbers.length >> 1];
 

@@ -1,0 +1,53 @@
+import { idlePromise, newcomersFloor } from '../../../src/runtime/cluster/promise';
+
+const entry = (fields) => ({
+  roster: 2,
+  watermark: 0,
+  newest: 0,
+  before: -Infinity,
+  idle: false,
+  state: {},
+  ...fields,
+});
+const idle = (newest, endSince) => entry({ newest, watermark: newest - 10, idle: true, state: { endSince } });
+const shard = (due, horizon) => ({ due, horizon });
+
+describe('a new partition', () => {
+  test('starts with nothing closed when the cluster is new too', () => {
+    expect(newcomersFloor([undefined, entry({ roster: 1, watermark: 500 })], 1)).toBe(-Infinity);
+  });
+
+  test('waits until every other reader has told the shards of it', () => {
+    expect(newcomersFloor([entry({ before: 70 }), entry({ roster: 1 }), undefined], 2)).toBeUndefined();
+  });
+
+  test('starts where the slowest of them was then, whatever another new one says', () => {
+    expect(newcomersFloor([entry({ before: 70 }), entry({ before: 90 }), entry({}), undefined], 2)).toBe(70);
+  });
+});
+
+describe('an idle reader', () => {
+  test('follows the slowest busy one', () => {
+    const entries = [idle(100, 0), entry({ watermark: 700 }), entry({ watermark: 400 })];
+    expect(idlePromise(90, entries, [10, 10, 10], [], 5000).watermark).toBe(400);
+  });
+
+  test('stays while a partition has yet to be heard from', () => {
+    expect(idlePromise(90, [idle(100, 0), undefined], [10, 10], [shard(95, 200)], 5000).watermark).toBe(90);
+  });
+
+  test('when all are idle, follows the clock until what is open is closed, and no further', () => {
+    const promise = (now) =>
+      idlePromise(90, [idle(100, 1000), idle(110, 1000)], [10, 10], [shard(600, 600), shard(300, 900)], now);
+    expect(promise(1100)).toEqual({ watermark: 90, recheckAt: 1200 });
+    expect(promise(1200).watermark).toBe(300);
+    expect(promise(99_000).watermark).toBe(900);
+  });
+
+  test('does not wait on a shard that has yet to act on its last promise', () => {
+    expect(idlePromise(300, [idle(100, 1000)], [10], [shard(300, 900), shard(600, 600)], 1250)).toEqual({
+      watermark: 300,
+      recheckAt: 1510,
+    });
+  });
+});
