@@ -87,6 +87,20 @@ services:
       topic: { condition: service_completed_successfully }
       elasticsearch: { condition: service_healthy }
 
+  # With --profile cluster: three more processes, which share the ddos traffic among them.
+  member:
+    <<: *picket
+    profiles: [cluster]
+    deploy: { replicas: 3 }
+    environment:
+      KAFKA_BROKERS: kafka:19092
+      ELASTICSEARCH_URL: http://elasticsearch:9200
+    volumes: ['./cluster.yaml:/etc/picket/pipeline.yaml:ro']
+    stop_grace_period: 40s
+    depends_on:
+      topic: { condition: service_completed_successfully }
+      elasticsearch: { condition: service_healthy }
+
 volumes:
   kafka:
   elasticsearch:

@@ -4,6 +4,7 @@ import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError } from 'commander';
 import { addDemo } from './cli/demo';
 import { addInspect } from './cli/inspect';
+import { addMigrate } from './cli/migrate';
 import { addReplay } from './cli/replay';
 import { addRun } from './cli/run';
 import { addSimulate } from './cli/simulate';
@@ -30,7 +31,7 @@ setFlagsFromString('--heap-growing-percent=40');
 setFlagsFromString('--no-allocation-site-pretenuring');
 
 const program = new Command('picket').description(description).version(version).exitOverride();
-for (const add of [addReplay, addRun, addValidate, addTest, addSimulate, addInspect, addDemo]) add(program);
+for (const add of [addReplay, addRun, addValidate, addTest, addSimulate, addInspect, addMigrate, addDemo]) add(program);
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = exitCodeOf(error);
 });

@@ -36,7 +36,11 @@ async function show(file: string, flags: Flags): Promise<void> {
 async function backUp(file: string, folder: string, flags: Flags): Promise<void> {
   if (existsSync(join(folder, 'store'))) throw new PipelineError(`${folder} already holds state: name a new folder`);
   const { copyStore } = await import('../store/copy');
-  const { dir } = await locate(file, flags);
+  const { prepared, dir } = await locate(file, flags);
+  if (prepared.options.cluster)
+    throw new PipelineError(
+      "a cluster's state is in its Kafka topics, and its folders are only caches: replicate the topics instead",
+    );
   await copyStore(dir, folder);
   say(`${folder} holds the state as of the last commit; to carry on from it, run with --state ${folder}`);
 }

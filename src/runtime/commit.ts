@@ -9,6 +9,7 @@ import type { Header } from '../store/header';
 import { CHECKPOINT } from '../store/keys';
 import { Outbox, START, type Place } from '../store/outbox';
 import { pack, read } from '../store/snapshot';
+import type { Store } from '../store/store';
 import type { CommitKind, Inflow } from './inflow';
 import { openKeys, type Keys } from './keys';
 import type { EngineSetup } from './setup';
@@ -43,7 +44,7 @@ interface Parts {
   ids: readonly number[];
 }
 
-export const FIRST: Checkpoint = {
+const FIRST: Checkpoint = {
   commit: 0,
   watermark: -Infinity,
   limit: Infinity,
@@ -53,6 +54,8 @@ export const FIRST: Checkpoint = {
   outbox: START,
   rules: [],
 };
+
+export const checkpointIn = (store: Store): Checkpoint => read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
 
 export class Committer {
   /** The write of the last commit, and what follows it, while that is under way. It rejects if the store fails. */
@@ -72,7 +75,7 @@ export class Committer {
     writer: RecordWriter,
   ): Promise<Committer> {
     const { store, outlets, log } = setup;
-    const checkpoint = read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
+    const checkpoint = checkpointIn(store);
     const ids = header.rules.map(({ id }) => id);
     const counts = new Map(checkpoint.rules.map(([id, states]) => [id, states]));
     const stored = ids.map((id) => counts.get(id) ?? 0);

@@ -1,21 +1,24 @@
-// Reads a copy of a state folder, so that it works while the pipeline runs, and changes nothing.
+// Reads a copy of a state folder, or of a cluster's shards, so that it works while the pipeline runs, and changes nothing.
+import { shardOf } from '../actors/parcel';
 import type { ReaderState } from '../actors/reader';
 import { PipelineError } from '../errors';
 import { nearest } from '../expr/nearest';
 import type { Value } from '../expr/value';
+import { silentLog } from '../log';
 import type { Prepared } from '../pipeline/load';
 import { iso } from '../records/iso';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
 import { lagged, type Effects } from '../rules/state';
 import { readHeader, refuseChange, type Header } from '../store/header';
-import { CHECKPOINT, latchKey, nameIn, partitionKey, sinkKey, stateKey } from '../store/keys';
+import { latchKey, nameIn, sinkKey, stateKey } from '../store/keys';
 import { openCopy } from '../store/level';
 import type { Mark } from '../store/outbox';
 import { read } from '../store/snapshot';
 import { Entry, States } from '../store/states';
 import type { Store } from '../store/store';
-import { FIRST, type Checkpoint } from './commit';
+import { checkpointIn, type Checkpoint } from './commit';
+import { readersIn } from './intake';
 
 export interface Inspection {
   rule: string;
@@ -28,38 +31,46 @@ const MOST_SHOWN = 100;
 
 const timeOrNull = (time: number | undefined): string | null => (Number.isFinite(time) ? iso(time!) : null);
 
-async function describePipeline(store: Store, header: Header, checkpoint: Checkpoint): Promise<object> {
-  const partitions = (await store.keys(partitionKey())).map((key) => {
-    const { position, newest, endSince } = read<ReaderState>(store, key)!;
+/** A single process has one store, and a cluster one for each shard. */
+async function describePipeline(
+  stores: readonly Store[],
+  header: Header,
+  readers: Map<string, ReaderState>,
+): Promise<object> {
+  const partitions = Array.from(readers, ([id, { position, newest, endSince }]) => {
     // A file's position also has the hashes that it is known by.
     const { name, offset } =
       typeof position === 'object' && position
         ? (position as Record<string, unknown>)
         : { name: undefined, offset: position };
-    return { id: nameIn(key), file: name, offset, newest: timeOrNull(newest), at_end_since: timeOrNull(endSince) };
+    return { id, file: name, offset, newest: timeOrNull(newest), at_end_since: timeOrNull(endSince) };
   });
-  const rules = [];
-  for (const { name, id } of header.rules.filter(({ name }) => !name.includes('\0'))) {
-    const keys = await store.keys(stateKey(id));
-    const bytes = keys.reduce((total, key) => total + store.get(key)!.length, 0);
-    rules.push({ name, keys: keys.length, snapshot_bytes: bytes, latches: (await store.keys(latchKey(id))).length });
+  const named = header.rules.filter(({ name }) => !name.includes('\0'));
+  const rules = named.map(({ name }) => ({ name, keys: 0, snapshot_bytes: 0, latches: 0 }));
+  const backlogs = new Map<string, number>();
+  for (const store of stores) {
+    for (const [i, { id }] of named.entries()) {
+      const keys = await store.keys(stateKey(id));
+      rules[i].keys += keys.length;
+      rules[i].snapshot_bytes += keys.reduce((total, key) => total + store.get(key)!.length, 0);
+      rules[i].latches += (await store.keys(latchKey(id))).length;
+    }
+    for (const key of await store.keys(sinkKey())) {
+      const backlog = checkpointIn(store).outbox.records - read<Mark>(store, key)!.place.records;
+      backlogs.set(nameIn(key), (backlogs.get(nameIn(key)) ?? 0) + backlog);
+    }
   }
-  const sinks = (await store.keys(sinkKey())).map((key) => ({
-    name: nameIn(key),
-    backlog: checkpoint.outbox.records - read<Mark>(store, key)!.place.records,
-  }));
-  const { pipeline, format, storeId } = header;
-  const { commit, watermark, newest } = checkpoint;
+  const checkpoints = stores.map(checkpointIn);
   return {
-    pipeline,
-    format,
-    store: storeId,
-    commits: commit,
-    watermark: timeOrNull(watermark),
-    newest: timeOrNull(newest),
+    pipeline: header.pipeline,
+    format: header.format,
+    store: header.storeId,
+    commits: checkpoints.reduce((total, { commit }) => total + commit, 0),
+    watermark: timeOrNull(Math.min(...checkpoints.map(({ watermark }) => watermark))),
+    newest: timeOrNull(Math.max(...checkpoints.map(({ newest }) => newest))),
     partitions,
     rules,
-    sinks,
+    sinks: Array.from(backlogs, ([name, backlog]) => ({ name, backlog })),
   };
 }
 
@@ -111,17 +122,40 @@ function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Ru
   };
 }
 
+async function inspectCluster(
+  { options, plan }: Prepared,
+  rule: Rule | undefined,
+  key: readonly string[],
+): Promise<object> {
+  const { Archive } = await import('./cluster/archive');
+  return Archive.use(options, silentLog, async (archive) => {
+    const board = await archive.news();
+    if (!board?.charter) throw new PipelineError(`Kafka has no state of '${plan.name}': the cluster has not run`);
+    const { charter } = board;
+    const { header, shards } = charter;
+    if (rule) {
+      const shard = shardOf(key[0] ?? '', shards);
+      const store = await archive.read(charter, shard);
+      return { ...describeKey(store, header, checkpointIn(store), rule, key), shard };
+    }
+    const stores = [];
+    for (let shard = 0; shard < shards; shard++) stores.push(await archive.read(charter, shard));
+    const begun = board.roster?.partitions.filter(({ id }) => board.readers.has(id)) ?? [];
+    const readers = new Map(begun.map(({ id }) => [id, board.readers.get(id)!.state]));
+    return { ...(await describePipeline(stores, header, readers)), shards };
+  });
+}
+
 export async function inspect(prepared: Prepared, dir: string, inspection?: Inspection): Promise<object> {
   const rule = inspection && findRule(prepared, inspection);
   if (rule) for (const table of prepared.plan.tables) table.load();
+  if (prepared.options.cluster) return inspectCluster(prepared, rule, inspection?.key ?? []);
   const store = await openCopy(dir);
   try {
     const header = readHeader(store, prepared.plan.name);
     if (!header) throw new PipelineError(`there is no state in ${dir}: the pipeline has not run there`);
-    const checkpoint = read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
-    return rule
-      ? describeKey(store, header, checkpoint, rule, inspection.key)
-      : await describePipeline(store, header, checkpoint);
+    if (rule) return describeKey(store, header, checkpointIn(store), rule, inspection.key);
+    return await describePipeline([store], header, await readersIn(store));
   } finally {
     await store.close();
   }

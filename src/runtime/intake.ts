@@ -14,6 +14,11 @@ import type { Inflow } from './inflow';
 /** How far ahead in event time a reader may get of one that has a backlog: a minute beyond the watermark's own delay. */
 export const mostAheadIn = ({ inputs }: Plan): number => 60_000 + Math.max(...inputs.map(({ time }) => time.watermark));
 
+/** By partition. */
+export async function readersIn(store: Store): Promise<Map<string, ReaderState>> {
+  return new Map((await store.keys(partitionKey())).map((key) => [nameIn(key), read<ReaderState>(store, key)!]));
+}
+
 /** Each reader adds its own input. */
 export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
 
@@ -48,10 +53,9 @@ export class Intake implements SourceHost, Inflow {
 
   static async open(store: Store, setup: IntakeSetup, host: Host): Promise<Intake> {
     const intake = new Intake(setup, host);
-    for (const key of await store.keys(partitionKey())) {
-      const state = read<ReaderState>(store, key)!;
-      intake.states.set(nameIn(key), state);
-      intake.saved.set(nameIn(key), state.position);
+    for (const [id, state] of await readersIn(store)) {
+      intake.states.set(id, state);
+      intake.saved.set(id, state.position);
     }
     return intake;
   }

@@ -50,8 +50,11 @@ export function timerKey(kind: TimerKind, ...page: [] | [due: number, commit: nu
   return numbered(kind === 'state' ? 't' : 'u', ...page);
 }
 
+/** Those of its states, their journals, and its latches. */
 export const rulePrefixes = (rule: number): Buffer[] => ['s', 'j', 'l'].map((letter) => ofRule(letter, rule, ''));
 
 export const nameIn = (key: Buffer): string => key.toString('utf8', 1);
 export const ruleKeyIn = (key: Buffer): string => key.toString('utf8', 5);
+/** The key in a state's, a journal entry's or a latch's. */
+export const keyInEntry = (key: Buffer): string => key.toString('utf8', key[0] === 'j'.charCodeAt(0) ? 9 : 5);
 export const numberIn = (key: Buffer): number => Number(key.readBigUInt64BE(1) - EPOCH);

@@ -50,12 +50,12 @@ export class Timers {
     this.added.push({ due, rule, key });
   }
 
-  fire(watermark: number, changes: Changes | undefined, wake: (rule: number, key: string) => void): void {
+  fire(watermark: number, changes: Changes | undefined, wake: (rule: number, key: string, due: number) => void): void {
     while (this.pages.length > 0 && this.nextDue() <= watermark) {
       const page = this.pages.pop()!;
       const [dues, rules, keys] = (page.timers ??= read<Columns>(this.store, page.key)!);
       for (; page.next < dues.length && dues[page.next] <= watermark; page.next++)
-        wake(rules[page.next], keys[page.next]);
+        wake(rules[page.next], keys[page.next], dues[page.next]);
       if (page.next < dues.length) this.insert({ ...page, due: dues[page.next] });
       else changes?.delete(page.key);
     }

@@ -21,8 +21,8 @@ interface Extent {
 
 export interface ChangelogSetup {
   cluster: Cluster;
-  /** It must hold the shard's id already, or an earlier owner could write after the restore. */
-  writer: AtomicWriter;
+  /** It must hold the shard's id already, or an earlier owner could write after the restore. A mere reader has none. */
+  writer?: AtomicWriter;
   place: TopicPartition;
   storeId: string;
   /** The cache's folder. */
@@ -118,6 +118,7 @@ export class Changelog implements Store {
 
   private async commit(changes: readonly Change[], others: readonly MessageList[]): Promise<void> {
     const { writer, place, cluster } = this.setup;
+    if (!writer) throw new Error('the changelog is open for reading only');
     const list = new MessageList(place.topic, place.partition);
     for (const [key, value] of changes) list.add(key, value ?? null);
     await writer.commit([list, ...others]);

@@ -5,7 +5,7 @@ import type { KafkaSourceOptions } from '../../kafka/options';
 import { idOf } from '../../kafka/wire';
 import type { Plan } from '../../pipeline/plan';
 import { boundsFor } from '../../sources/kafka';
-import type { Roster, SourcePartition } from './board';
+import type { SourcePartition } from './board';
 
 export class Discovery {
   private readonly sources: { input: string | undefined; source: KafkaSourceOptions; cluster: Cluster }[];
@@ -17,16 +17,17 @@ export class Discovery {
     });
   }
 
-  /** `start` applies to a topic that is not on the roster. A partition that is added to one is read whole. */
-  async find(roster: Roster | undefined): Promise<{ partitions: SourcePartition[]; ends: Map<string, number> }> {
+  /** `start` applies to a topic of which no partition is known. A partition that is added to one is read whole. */
+  async find(isKnown: (id: string) => boolean): Promise<{ partitions: SourcePartition[]; ends: Map<string, number> }> {
     const partitions: SourcePartition[] = [];
     const ends = new Map<string, number>();
     for (const { input, source, cluster } of this.sources) {
       await cluster.refresh(source.topics);
       const places = source.topics.flatMap((topic) => cluster.partitionsOf(topic));
-      const begun = new Set(roster?.partitions.filter((place) => place.input === input).map(({ topic }) => topic));
+      const ids = places.map((place) => (input === undefined ? idOf(place) : `${input}/${idOf(place)}`));
+      const begun = new Set(places.filter((_, i) => isKnown(ids[i])).map(({ topic }) => topic));
       (await boundsFor(cluster, places, source.start)).forEach(({ first, start, end }, i) => {
-        const id = input === undefined ? idOf(places[i]) : `${input}/${idOf(places[i])}`;
+        const id = ids[i];
         partitions.push({ ...places[i], id, input, start: begun.has(places[i].topic) ? first : start });
         ends.set(id, end);
       });

@@ -8,7 +8,7 @@ import { openPlanFiles } from '../../pipeline/plan';
 import { DeadLetterFile } from '../../sinks/dead-letter';
 import { Reporter } from '../reporter';
 import type { RunSetup } from '../setup';
-import { Board, CONTROL_PARTITIONS } from './board';
+import { Board, CONTROL_PARTITIONS, NEWS } from './board';
 import { enrol, fingerprintOf, settleCharter, type Council } from './charter';
 import { Discovery } from './discovery';
 import { Duties } from './duties';
@@ -41,7 +41,11 @@ export class Member {
   private onJoined!: () => void;
   private onEnded!: () => void;
 
-  constructor(private readonly setup: RunSetup) {
+  /** Without `readsOn`, a run with an end only finishes what has been read. */
+  constructor(
+    private readonly setup: RunSetup,
+    private readonly wish = { readsOn: true },
+  ) {
     const { options, plan, clock } = setup;
     this.names = namesOf(options, options.cluster!.shards);
     this.cluster = new Cluster(this.names.connection, clock);
@@ -85,7 +89,7 @@ export class Member {
 
     const deadline = mode === 'follow' ? Infinity : clock.now() + START_PATIENCE;
     const persist = <Result>(work: () => Promise<Result>): Promise<Result> => this.persist(work, deadline);
-    await persist(() => this.discovery.find(undefined));
+    await persist(() => this.discovery.find(() => false));
     await persist(() => ensureTopic(cluster, names, 'control', CONTROL_PARTITIONS, replicas));
     const board = await persist(() => Board.open(cluster, names.control, log, this.fail));
     const council = { cluster, board, names, log };
@@ -93,6 +97,11 @@ export class Member {
     for (const kind of ['shuffle', 'changelog'] as const)
       await persist(() => ensureTopic(cluster, names, kind, shards, replicas));
     const ends = await persist(() => this.discover(council, true));
+    if (!this.wish.readsOn) {
+      await persist(() => board.catchUp(NEWS));
+      for (const { id, start } of board.roster!.partitions)
+        ends.set(id, (board.readers.get(id)?.state.position as number | undefined) ?? start);
+    }
     const cached = new Set(await folder.cachedShards());
     if (this.ended) return;
 
@@ -151,7 +160,8 @@ export class Member {
 
   /** Returns where each partition now ends. */
   private async discover(council: Council, exactly: boolean): Promise<Map<string, number>> {
-    const { partitions, ends } = await this.discovery.find(council.board.roster);
+    const known = new Set(council.board.roster?.partitions.map(({ id }) => id));
+    const { partitions, ends } = await this.discovery.find((id) => known.has(id));
     await enrol(council, partitions, exactly);
     return ends;
   }

@@ -10,12 +10,18 @@ export const isNewcomer = (entry: ReaderEntry | undefined, roster: number): bool
 
 /**
  * Where a new partition starts: the furthest that a shard can have got without knowing of it. Undefined until every
- * other reader has told the shards of the new roster.
+ * other reader has told the shards of the new roster. If all are new, it is where those that they replace had got.
  */
-export function newcomersFloor(entries: Entries, roster: number): number | undefined {
+export function newcomersFloor(
+  entries: Entries,
+  roster: number,
+  former: readonly ReaderEntry[] = [],
+): number | undefined {
   const others = entries.filter((entry) => !isNewcomer(entry, roster)) as ReaderEntry[];
   if (others.some((entry) => entry.roster < roster)) return undefined;
-  const floors = others.map(({ before }) => before).filter(Number.isFinite);
+  const last = Math.max(...former.map((entry) => entry.roster));
+  const replaced = former.filter((entry) => entry.roster === last).map(({ watermark }) => watermark);
+  const floors = (others.length > 0 ? others.map(({ before }) => before) : replaced).filter(Number.isFinite);
   return floors.length > 0 ? Math.min(...floors) : -Infinity;
 }
 

@@ -134,10 +134,11 @@ export class ReaderTask implements Task {
       idle: false,
     };
     if (isNewcomer(saved, roster)) {
-      const floor = (): number | undefined => newcomersFloor(board.entries(), board.roster!.version);
+      const floor = (): number | undefined =>
+        newcomersFloor(board.entries(), board.roster!.version, [...board.readers.values()]);
       await board.until(() => floor() !== undefined, cluster);
       const watermark = Math.max(this.stance.watermark, floor()!);
-      this.stance = { ...this.stance, roster: board.roster!.version, watermark };
+      this.stance = { ...this.stance, roster: board.roster!.version, watermark, before: watermark };
     }
 
     const input = (this.input = plan.inputs.find(({ name }) => name === place.input)!);

@@ -23,6 +23,8 @@ export interface FeedState {
   ended: boolean;
 }
 
+export const newFeedState = (): FeedState => ({ offset: 0, ticks: new Map(), pieces: new Map(), ended: false });
+
 /** Ticks that close nothing can be read again, so they are saved only this often, in ms. */
 const SAVE_TICKS_EVERY = 5000;
 
@@ -43,7 +45,7 @@ export class ShuffleFeed implements Feed, Readable {
     private readonly place: TopicPartition,
     store: Store,
   ) {
-    this.state = read<FeedState>(store, SHUFFLE) ?? { offset: 0, ticks: new Map(), pieces: new Map(), ended: false };
+    this.state = read<FeedState>(store, SHUFFLE) ?? newFeedState();
     this.committedOffset = this.state.offset;
     this.ids = setup.charter.header.rules.map(({ id }) => id);
     this.savedAt = setup.clock.now();

@@ -13,6 +13,15 @@ const idle = (newest, endSince) => entry({ newest, watermark: newest - 10, idle:
 const shard = (due, horizon) => ({ due, horizon });
 
 describe('a new partition', () => {
+  test('with no other beside it starts where those that it replaces had got', () => {
+    const former = [
+      { roster: 1, watermark: 5 },
+      { roster: 2, watermark: 70 },
+      { roster: 2, watermark: 60 },
+    ];
+    expect(newcomersFloor([undefined], 3, former)).toBe(60);
+  });
+
   test('starts with nothing closed when the cluster is new too', () => {
     expect(newcomersFloor([undefined, entry({ roster: 1, watermark: 500 })], 1)).toBe(-Infinity);
   });
