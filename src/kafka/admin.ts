@@ -80,6 +80,7 @@ export async function deleteTopic(cluster: Cluster, topic: string): Promise<void
 
 /** Deletes a partition's records before an offset. */
 export async function trim(cluster: Cluster, place: TopicPartition, before: number): Promise<void> {
+  await cluster.refresh([place.topic]);
   const [leader] = cluster.byLeader([place]).keys();
   const link = await cluster.leaderLink(leader, 'control');
   await link.call('DeleteRecords', {

@@ -56,7 +56,7 @@ function startMember(file, dir, flags) {
     rest = lines.pop();
     for (const line of parseLines(lines.filter((line) => line.startsWith('{')).join('\n'))) {
       self.log.push(line);
-      if (line.msg === 'a shard is ready') self.ready.add(line.shard);
+      if (line.msg === 'a shard is ready' && self.shards.includes(line.shard)) self.ready.add(line.shard);
       if (line.msg.includes('gone on without')) Object.assign(self, { shards: [], partitions: [], ready: new Set() });
       if (line.msg !== 'assigned') continue;
       Object.assign(self, { shards: line.shards, partitions: line.partitions });
