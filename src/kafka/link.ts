@@ -116,6 +116,8 @@ export class Link {
       this.close(error.message.trim() || error.code);
     });
     socket.on('end', () => this.close('it closed the connection'));
+    // kafkajs dials some turns after it is asked to, by when the link may have been closed.
+    if (this.closed) socket.destroy(new Error('the connection was closed'));
     return (this.socket = socket);
   }
 
