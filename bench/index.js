@@ -3,6 +3,8 @@ const measures = {
   ...require('./files'),
   ...require('./kinds'),
   ...require('./kafka'),
+  ...require('./overload'),
+  ...require('./monitoring'),
   ...require('./cluster'),
   ...require('./races'),
 };

@@ -6,8 +6,9 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json ./
+COPY scripts/build.js scripts/
 COPY src src
-RUN npm run build && rm dist/.tsbuildinfo && chmod +x dist/cli.js && npm prune --omit=dev --ignore-scripts
+RUN npm run build && rm dist/.tsbuildinfo && npm prune --omit=dev --ignore-scripts
 
 FROM node:${NODE_VERSION}-slim
 ENV NODE_ENV=production

@@ -67,6 +67,16 @@ services:
     depends_on:
       elasticsearch: { condition: service_healthy }
 
+  # Loads the saved objects, trying until Kibana is up.
+  kibana-objects:
+    image: curlimages/curl:8.11.1
+    command: >-
+      --fail --silent --show-error --retry 60 --retry-delay 5 --retry-all-errors
+      --header 'kbn-xsrf: true' --form file=@/kibana.ndjson
+      http://kibana:5601/api/saved_objects/_import?overwrite=true
+    volumes: ['./kibana.ndjson:/kibana.ndjson:ro']
+    depends_on: [kibana]
+
   simulator:
     <<: *picket
     command: simulate ${SCENARIO:-ddos} --rate ${RATE:-200} --brokers kafka:19092 --topic ${SCENARIO:-ddos}-events
@@ -75,8 +85,10 @@ services:
 
   picket:
     <<: *picket
-    command: run examples/${EXAMPLE:-ddos}/pipeline.yaml --state /var/lib/picket/${EXAMPLE:-ddos}
+    command: run examples/${EXAMPLE:-ddos}/pipeline.yaml --state /var/lib/picket/${EXAMPLE:-ddos} --http 0.0.0.0:9477
+    ports: ['127.0.0.1:9477:9477']
     environment:
+      PICKET_HTTP_TOKEN: ${PICKET_HTTP_TOKEN:-picket}
       KAFKA_BROKERS: kafka:19092
       KAFKA_TOPIC: ${SCENARIO:-ddos}-events
       ELASTICSEARCH_URL: http://elasticsearch:9200

@@ -1,5 +1,6 @@
 # A cluster of three processes. UNTRIED: it has not been applied to any Kubernetes.
 # Build docker/Dockerfile, push it to your registry, and name it below. Kafka is not included.
+# Make the dashboard's token first: kubectl create secret generic picket --from-literal=token=…
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -10,6 +11,7 @@ data:
     source: { type: kafka, brokers: '${KAFKA_BROKERS}', topics: ddos-events }
     time: { field: timestamp, watermark: 30s }
     cluster: { shards: 16 }
+    http: { host: 0.0.0.0, token: '${HTTP_TOKEN}' }
     rules:
       - name: flood
         where: securityType == 'DDOS'
@@ -50,6 +52,10 @@ spec:
           image: picket:0.1.0
           env:
             - { name: KAFKA_BROKERS, value: 'kafka:9092' }
+            - { name: HTTP_TOKEN, valueFrom: { secretKeyRef: { name: picket, key: token } } }
+          ports: [{ name: http, containerPort: 9477 }]
+          livenessProbe: { httpGet: { path: /healthz, port: http }, timeoutSeconds: 10, failureThreshold: 6 }
+          readinessProbe: { httpGet: { path: /readyz, port: http }, timeoutSeconds: 10 }
           resources:
             requests: { cpu: '1', memory: 512Mi }
           volumeMounts:

@@ -1,6 +1,11 @@
 // The reader actor, one per partition: it decodes the partition's chunks into a batch, and keeps its place and its time.
 import { backOff, type Clock } from '../clock';
 import { FatalError, messageOf, PipelineError } from '../errors';
+import type { Grace } from '../flow/grace';
+import type { FlowOptions } from '../flow/options';
+import { Shedder } from '../flow/shedder';
+import { Waiting } from '../flow/waiting';
+import type { PartitionView } from '../monitor/view';
 import { createDecoder } from '../formats';
 import type { Decoder, TimeParser } from '../formats/decoder';
 import { formatSchema, type FormatOptions } from '../formats/options';
@@ -18,6 +23,8 @@ export interface ReaderSetup extends ScanSetup {
   system: ActorSystem;
   clock: Clock;
   log: Log;
+  /** Only for a pipeline that sheds under overload. */
+  shedding?: { flow: FlowOptions; grace: Grace };
 }
 
 /** Saved with each commit that changes it. */
@@ -44,6 +51,12 @@ const EVENTS_PER_READ = 2048;
 const MOST_FAILURES = 5;
 
 export class Reader implements Behaviour<Read> {
+  readonly waiting = new Waiting();
+  private readonly shedder: Shedder | undefined;
+  /** Those of the chunk in hand, which a second try must not draw again. */
+  private weights: Uint32Array | undefined;
+  /** Of a text, in this run. */
+  private bytesRead = 0;
   private readonly actor: Actor<Read>;
   private readonly times: TimeParser;
   private readonly scanner: Scanner;
@@ -73,6 +86,7 @@ export class Reader implements Behaviour<Read> {
     }
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.preparation = new Preparation(setup.clock, setup.log, partition.source);
+    this.shedder = setup.shedding && new Shedder(setup.shedding.flow, this.waiting, setup.shedding.grace);
     this.actor = setup.system.spawn(this);
   }
 
@@ -106,6 +120,31 @@ export class Reader implements Behaviour<Read> {
     };
   }
 
+  /** Notes where the partition ends now, which tells how long its records wait. */
+  look(now: number): void {
+    const { partition } = this;
+    const done = partition.counted ? (partition.position() as number) : this.bytesRead;
+    this.waiting.look(done, done + (partition.lag() ?? 0), now);
+  }
+
+  view(now: number): PartitionView {
+    const { partition, endSince = Infinity } = this;
+    const { watermark, idle } = this.setup.input.time;
+    const status = partition.status();
+    this.look(now);
+    return {
+      input: partition.input,
+      source: partition.source,
+      partition: partition.number,
+      status: status === 'end' && now >= endSince + idle ? 'idle' : status,
+      lag: partition.lag() ?? 0,
+      unit: partition.counted ? 'messages' : 'bytes',
+      delay: this.waiting.delay(now),
+      watermark: this.newest - watermark,
+      arrival: this.scanner.arrivals.latest,
+    };
+  }
+
   hasChanged(): boolean {
     return this.savedPosition !== JSON.stringify(this.partition.position() ?? null);
   }
@@ -114,6 +153,7 @@ export class Reader implements Behaviour<Read> {
     const { newest, offset, part } = this.scanner;
     const position = this.partition.position() ?? null;
     this.savedPosition = JSON.stringify(position);
+    this.scanner.arrivals.endBatch();
     const { decoded: decoder, endSince } = this;
     return {
       position,
@@ -174,10 +214,15 @@ export class Reader implements Behaviour<Read> {
     const { scanner, partition } = this;
     scanner.messages = undefined;
     scanner.decoder = this.decoder;
+    scanner.weight = 1;
+    scanner.weigh = undefined;
+    if (this.shedder) this.look(scanner.now);
     if (chunk.type === 'messages') {
       partition.consume(this.decodeMessages(chunk, batch), false);
     } else if (chunk.type === 'stream') {
+      scanner.weigh = this.shedder?.weigher(scanner.now);
       const used = this.decoder.stream(chunk.bytes, chunk.last);
+      this.bytesRead += used;
       partition.consume(used, used < chunk.bytes.length && batch.hasRoom());
     } else if (chunk.type === 'decoded') {
       batch.adopt(chunk);
@@ -195,11 +240,15 @@ export class Reader implements Behaviour<Read> {
     if (chunk.json) scanner.decoder = this.objectDecoder ??= this.newDecoder(formatSchema.parse('json'), undefined);
     const decoder = scanner.decoder;
     scanner.messages = chunk;
-    let at = next;
+    if (this.failures === 0) this.weights = this.shedder?.weigh(chunk, scanner.now);
+    const { weights } = this;
+    let [at, shed] = [next, 0];
     for (; at < count && (batch.hasRoom() || scanner.taken < scanner.skip); at++) {
       scanner.message = at;
-      decoder.message(bytes, starts[at], ends[at], chunk.whole);
+      if (weights !== undefined && (scanner.weight = weights[at]) === 0) shed++;
+      else decoder.message(bytes, starts[at], ends[at], chunk.whole);
     }
+    this.setup.tally.shed += shed;
     return at - next;
   }
 

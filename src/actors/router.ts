@@ -52,6 +52,7 @@ export class Router {
     tally.matched++;
     const key = keyOf(rule, current.row);
     if (key === undefined) return void tally.no_key++;
+    rule.probe?.key(key);
     if (window.type === 'none') return this.conclude(rule, key, current, batch);
     const onTime = takesPanes(rule)
       ? this.combine(rule, window as FixedWindow, key, current, batch)

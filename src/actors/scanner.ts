@@ -3,6 +3,7 @@ import { messageOf } from '../errors';
 import { toJson, type Row, type Value } from '../expr/value';
 import type { Decoder, EventConsumer, TimeParser } from '../formats/decoder';
 import { parseJson } from '../formats/json-text';
+import { Arrivals } from '../monitor/arrivals';
 import type { Leap, Tally } from '../monitor/tally';
 import type { Input } from '../pipeline/plan';
 import { formatDuration } from '../pipeline/units';
@@ -30,6 +31,7 @@ export class Scanner implements EventConsumer, Current {
   watermark = NaN;
   offset = -1;
   part = 0;
+  weight = 1;
   newest = -Infinity;
   /** The least time that this scanner has seen. */
   oldest = Infinity;
@@ -42,6 +44,9 @@ export class Scanner implements EventConsumer, Current {
   messages: MessageChunk | undefined = undefined;
   message = 0;
   now = 0;
+  /** Under overload, for a text: gives each record's weight, which is 0 if it is shed. */
+  weigh: (() => number) | undefined = undefined;
+  readonly arrivals = new Arrivals();
   private whole: string | undefined = undefined;
   private leap: Leap | undefined = undefined;
   /** The slots of the expected fields that this partition has not had. */
@@ -81,6 +86,7 @@ export class Scanner implements EventConsumer, Current {
     const newest = this.newest;
     this.watermark = Math.max(newest - options.watermark, batch.watermark);
     tally.disorder.add(newest > time ? newest - time : 0);
+    this.arrivals.add(this.now - time);
     if (this.router.route(this, batch)) this.noteLate(newest - time);
     if (time < batch.earliest && time >= this.watermark) batch.earliest = time;
     if (time < this.oldest) this.oldest = time;
@@ -116,13 +122,17 @@ export class Scanner implements EventConsumer, Current {
     ));
   }
 
-  /** Moves to the next event, and says whether it is new. */
+  /** Moves to the next event, and says whether it is new and is kept. */
   private take(line: number): boolean {
     if (++this.taken <= this.skip) return false;
     const offset = this.messages ? this.messages.offsets[this.message] : line;
     this.part = offset === this.offset ? this.part + 1 : 0;
     this.offset = offset;
     this.whole = undefined;
+    if (this.weigh !== undefined && (this.weight = this.weigh()) === 0) {
+      this.setup.tally.shed++;
+      return false;
+    }
     this.setup.tally.read++;
     this.batch.events++;
     return true;

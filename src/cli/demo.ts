@@ -40,13 +40,16 @@ async function run(): Promise<void> {
   const ending = new AbortController();
   const state = await mkdtemp(join(tmpdir(), 'picket-demo-'));
   try {
-    const service = await start(demoPipeline, { state });
+    const serve = (port?: number): ReturnType<typeof start> => start({ ...demoPipeline, http: { port } }, { state });
+    // The usual port may be taken.
+    const service = await serve().catch(() => serve(0));
     service.on('record', showRecord).on('progress', rateShower());
     process.stdout.on('error', () => ending.abort());
     if (!attended) setTimeout(() => ending.abort(), UNATTENDED_MS).unref();
     say(
       `Picket is watching ${spellCount(DEMO_RATE)} simulated security events a second, ${attended ? 'until Ctrl-C' : 'for 20 s'}.`,
     );
+    say(`The dashboard is at ${service.url}`);
     const feeding = feedDemo((lines) => service.send(lines), ending.signal);
     await untilSignal(feeding, () => ending.abort()).finally(async () => printSummary(await service.stop()));
   } finally {

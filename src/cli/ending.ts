@@ -25,9 +25,10 @@ export async function checkSummaryFile(file: string | undefined): Promise<void> 
   }
 }
 
-export function printSummary({ read, invalid, skipped, seconds, disorder, rules, warnings }: Summary): void {
+export function printSummary({ read, invalid, shed, skipped, seconds, disorder, rules, warnings }: Summary): void {
   const others = [
     invalid > 0 && `${spellCount(invalid)} invalid`,
+    shed > 0 && `${spellCount(shed)} shed`,
     skipped > 0 && `${spellCount(skipped)} out of range`,
   ].filter(Boolean);
   say(`read ${spellCount(read)} events in ${seconds.toFixed(1)} s${others.map((text) => `, ${text}`).join('')}`);

@@ -1,6 +1,7 @@
 // `picket run`: the service.
-import { Option, type Command } from 'commander';
-import { FatalError, PipelineError } from '../errors';
+import type { Command } from 'commander';
+import { FatalError, messageOf, PipelineError } from '../errors';
+import type { Pipeline } from '../pipeline/schema';
 
 interface Flags {
   untilEnd?: boolean;
@@ -11,8 +12,15 @@ interface Flags {
   http?: string;
 }
 
+/** The flag takes the place of the pipeline's port, and of its host if it has one. */
+function httpOf({ http }: Pipeline, address: string | undefined): Pipeline['http'] {
+  if (address === undefined) return http;
+  const [, host = http?.host, port] = /^(?:(.+):)?(\d+)$/.exec(address) ?? [];
+  if (port === undefined) throw new PipelineError('--http takes PORT or HOST:PORT, such as 9477');
+  return { host, port, token: http?.token ?? (process.env.PICKET_HTTP_TOKEN || undefined) };
+}
+
 async function run(file: string, flags: Flags): Promise<void> {
-  if (flags.http !== undefined) throw new PipelineError('--http is not supported yet');
   if (flags.flush && !flags.untilEnd)
     throw new PipelineError('--flush closes windows at the end of input, so it needs --until-end');
   const { loadPipeline } = await import('../pipeline/load');
@@ -26,7 +34,8 @@ async function run(file: string, flags: Flags): Promise<void> {
   }
   await checkSummaryFile(flags.summary);
   const logger = createLogger('info');
-  const service = await launch({ ...pipeline, sinks }, { ...flags, logger });
+  const service = await launch({ ...pipeline, sinks, http: httpOf(pipeline, flags.http) }, { ...flags, logger });
+  if (service.url) logger.info({ url: service.url }, 'serving the dashboard');
   // A closed standard output never opens again, so it is no outage to wait out.
   process.stdout.on('error', (error) =>
     service.engine.fail(new FatalError(`cannot write to standard output: ${error.message}`)),
@@ -35,7 +44,11 @@ async function run(file: string, flags: Flags): Promise<void> {
     () => logger.info({ pipeline: name }, 'started'),
     () => {},
   );
-  const summary = await untilSignal(service.done, (signal) => {
+  const failing = service.done.catch((error: unknown) => {
+    logger.error({ reason: messageOf(error) }, 'failed');
+    throw error;
+  });
+  const summary = await untilSignal(failing, (signal) => {
     logger.info({ signal }, 'stopping');
     service.stop().catch(() => {});
   });
@@ -58,7 +71,7 @@ export function addRun(program: Command): void {
       rule,
     ])
     .option('--summary <file>', 'write the summary as JSON on stopping')
-    .addOption(new Option('--http <address>').hideHelp())
+    .option('--http <[host:]port>', 'serve the dashboard and metrics; the token is http.token or PICKET_HTTP_TOKEN')
     .addHelpText('after', '\nExample:\n  picket run ddos.yaml --state /var/lib/picket/ddos')
     .action(run);
 }

@@ -14,6 +14,8 @@ const PREFETCH_BYTES = 24 * MIB;
 const MOST_SHARE_BYTES = 6 * MIB;
 const LEAST_SHARE_BYTES = 16 * KIB;
 const OFFSET_OUT_OF_RANGE = 1;
+/** Between questions about where full partitions end, in ms. It is how finely delay is known. */
+const END_POLL = 40;
 
 /**
  * Each broker has two lanes, by how long it may wait for records, in ms. Partitions at their end wait in `tail`. The
@@ -24,6 +26,7 @@ type Lane = keyof typeof LANES;
 
 export class Fetcher implements PartitionOwner {
   private count = 0;
+  private watchingEnds = false;
   /** Those that are neither being fetched nor backing off, with the one that has gone longest without records first. */
   private readonly free = new Set<KafkaPartition>();
   private readonly busyLanes = new Set<string>();
@@ -57,6 +60,7 @@ export class Fetcher implements PartitionOwner {
 
   private dispatch(): void {
     if (this.cluster.closed) return;
+    if (!this.watchingEnds) void this.watchEnds();
     const hungry = [...this.free].filter((partition) => partition.wantsMore);
     for (const [leader, led] of this.cluster.byLeader(hungry)) {
       // One that has failed goes by the quick lane, so that it is soon known to be back.
@@ -65,6 +69,19 @@ export class Fetcher implements PartitionOwner {
       const rest = led.filter((partition) => this.free.has(partition));
       this.send(leader, 'backlog', rest);
     }
+  }
+
+  private async watchEnds(): Promise<void> {
+    const fullOnes = (): KafkaPartition[] => [...this.free].filter((partition) => partition.isFull);
+    this.watchingEnds = true;
+    while (!this.cluster.closed && fullOnes().length > 0) {
+      await this.cluster.sleep(END_POLL);
+      const full = fullOnes();
+      // The next fetch reports an outage.
+      const ends = await this.cluster.offsets(full, LATEST).catch(() => this.cluster.sleep(backOff(4)));
+      ends?.forEach((end, i) => full[i].hearEnd(end));
+    }
+    this.watchingEnds = false;
   }
 
   private send(leader: Address | undefined, lane: Lane, partitions: KafkaPartition[]): void {

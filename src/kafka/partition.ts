@@ -28,6 +28,7 @@ export class KafkaPartition implements Partition, Wanted {
   readonly partition: number;
   readonly source: string;
   readonly number: number;
+  readonly counted = true;
   fetchOffset: number;
   /** Failed fetches in a row. */
   failures = 0;
@@ -93,6 +94,15 @@ export class KafkaPartition implements Partition, Wanted {
 
   get wantsMore(): boolean {
     return this.fetchOffset < this.until && this.waitingBytes < this.owner.shareBytes();
+  }
+
+  /** It fetches nothing until the reader has taken some, so no reply says how its end moves. */
+  get isFull(): boolean {
+    return this.until === Infinity && !this.wantsMore;
+  }
+
+  hearEnd(end: number): void {
+    this.end = Math.max(this.end, end);
   }
 
   get fetchBytes(): number {

@@ -24,6 +24,16 @@ export class Histogram {
     }
   }
 
+  /** How many values are up to each of some rising bounds and over the one before; and then, how many are over all. */
+  binned(bounds: readonly number[]): number[] {
+    const bins = new Array<number>(bounds.length + 1).fill(0);
+    for (let bucket = 0, bin = 0; bucket < BUCKETS; bucket++) {
+      while (this.tops[bucket] > bounds[bin]) bin++;
+      bins[bin] += this.counts[bucket];
+    }
+    return bins;
+  }
+
   /** 0 if there are no values. */
   percentile(p: number): number {
     let left = Math.ceil((this.counts.reduce((total, count) => total + count) * p) / 100);

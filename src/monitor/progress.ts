@@ -1,4 +1,6 @@
 // What listeners are told after each commit.
+import type { Durations } from '../flow/pace';
+import type { PartitionView, SinkView } from './view';
 
 export interface Progress {
   /** The commit's number, which carries on from run to run. */
@@ -6,18 +8,25 @@ export interface Progress {
   /** Events read, and records made, in this batch. */
   rows: number;
   records: number;
-  /** Events a second: since the batch before, and while working on this one. */
-  rates: { input: number; processing: number };
-  /** Milliseconds spent reading, in the key actors and the trigger, and writing the commit. */
-  durations: { read: number; process: number; save: number };
+  /** Events a second: since the batch before, while working on this one, and as the estimator has it. */
+  rates: { input: number; processing: number; estimate: number | null };
+  /** Milliseconds spent reading, waiting for the commit before, in the key actors and the trigger, and writing the commit. */
+  durations: Durations;
   /** What the source has yet to read: messages, or for files, bytes. */
   lag: number;
+  /** For how many milliseconds the oldest unread record has been there. */
+  delay: number;
   /** Null until every partition has had an event or gone idle. */
   watermark: string | null;
   /** Keys that have state, counted once per rule, and key actors in memory. */
   state: { keys: number; actors: number };
   /** Since the start of this run. */
-  totals: { read: number; invalid: number; late: number; alerts: number };
-  /** `backlog` counts the records that the sink has yet to look at. */
-  sinks: { name: string; backlog: number; down: boolean }[];
+  totals: { read: number; invalid: number; late: number; shed: number; alerts: number };
+  sinks: SinkView[];
+  partitions: (Omit<PartitionView, 'watermark'> & { watermark: string | null })[];
+  /** In a cluster: this process's. */
+  shards?: number[];
 }
+
+/** How long a batch took, in ms. */
+export const busyTime = ({ read, process, save }: Durations): number => read + process + save;

@@ -11,6 +11,7 @@ export interface Summary {
   /** All events, invalid ones too. */
   read: number;
   invalid: number;
+  /** Records that `overload` left unread. They are not in `read`. */
   shed: number;
   /** Events outside `from` and `to`. */
   skipped: number;
@@ -70,14 +71,14 @@ function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { expec
 }
 
 export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
-  const { read, invalid, skipped, refused, disorder } = tally;
+  const { read, invalid, shed, skipped, refused, disorder } = tally;
   const warnings = [...invalidWarnings(tally), ...lateWarnings(tally), ...fieldWarnings(tally, plan)];
   if (refused > 0)
     warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
   return {
     read,
     invalid,
-    shed: 0,
+    shed,
     skipped,
     refused,
     seconds,

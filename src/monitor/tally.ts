@@ -36,7 +36,7 @@ export interface Leap {
 /** A tally as plain data, which can go from thread to thread. */
 export type TallyCounts = Omit<Tally, 'take' | 'add' | 'countInvalid' | 'noteNames'>;
 
-const TOTALS = ['read', 'invalid', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
+const TOTALS = ['read', 'invalid', 'shed', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
 
 /** So that hostile input cannot grow the list of known names without end. */
 const MOST_NAMES = 2000;
@@ -44,6 +44,8 @@ const MOST_NAMES = 2000;
 export class Tally {
   read = 0;
   invalid = 0;
+  /** Records that overload left unread. */
+  shed = 0;
   /** Outside `--from` and `--to`. */
   skipped = 0;
   /** Records that a sink would not take. */

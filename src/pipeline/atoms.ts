@@ -32,6 +32,14 @@ export function integer(least: number, most = Number.MAX_SAFE_INTEGER): z.ZodTyp
   return textOrNumber.transform(measured(parse, `a whole number ${range}`));
 }
 
+export function decimal(least: number, most: number): z.ZodType<number, number | string> {
+  const parse = (text: string): number | undefined => {
+    const number = parseNumber(text);
+    return number !== null && number >= least && number <= most ? number : undefined;
+  };
+  return textOrNumber.transform(measured(parse, `a number from ${least} to ${most}`));
+}
+
 export const flag = z.union([z.boolean(), z.enum(['true', 'false'])]).transform((input) => String(input) === 'true');
 
 /** Text that is not empty. YAML reads `404` as a number, which is taken as written. */

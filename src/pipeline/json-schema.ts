@@ -1,6 +1,4 @@
-// Writes the JSON Schema of a pipeline file, for editors. The build runs it.
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+// The JSON Schema of a pipeline file, for editors. The build writes it to dist/schema.json.
 import { z } from 'zod';
 import { pipelineSchema } from './schema';
 
@@ -9,5 +7,3 @@ export function jsonSchema(): object {
   const schema = z.toJSONSchema(pipelineSchema, { io: 'input', target: 'draft-7', unrepresentable: 'any' });
   return { title: 'Picket pipeline', ...schema };
 }
-
-if (require.main === module) writeFileSync(join(__dirname, '..', 'schema.json'), `${JSON.stringify(jsonSchema())}\n`);

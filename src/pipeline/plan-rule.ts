@@ -2,7 +2,8 @@
 import { PipelineError, type PipelinePath } from '../errors';
 import type { Scope } from '../expr/scope';
 import { toText, type Evaluate, type Row } from '../expr/value';
-import { isWindowed, type Alert, type Emit, type Rule, type Window } from '../rules/rule';
+import { share } from '../rules/aggregates/share';
+import { isWindowed, type Alert, type Emit, type Measure, type Rule, type Window } from '../rules/rule';
 import { FrameLayout } from './plan-frame';
 import { readerOf } from './plan-row';
 import { compileAt, placed } from './plan-syntax';
@@ -70,7 +71,14 @@ function planEmit(options: RuleOptions, window: Window, path: PipelinePath): Emi
 }
 
 /** `first` is the scope of `where`, and `row` that of all else. It stands alone: `linkRules` adds what `from` needs. */
-export function planRule(written: RuleOptions, index: number, group: number, first: Scope, row: Scope): Rule {
+export function planRule(
+  written: RuleOptions,
+  index: number,
+  group: number,
+  first: Scope,
+  row: Scope,
+  samples: boolean,
+): Rule {
   const { name, by, sequence, absence, join } = written;
   const implied = sequence !== undefined || absence !== undefined;
   const options = { ...written, alert: written.alert ?? (implied ? alertSchema.parse({}) : undefined) };
@@ -110,7 +118,7 @@ export function planRule(written: RuleOptions, index: number, group: number, fir
     window.type === 'none' ? {} : { by: JSON.stringify(by), window: spellWindow(window), aggregates };
   if (options.dedupe) shape.dedupe = JSON.stringify(options.dedupe.by);
   const alone = { depth: 0, reads: [], feeds: [], delay: 0 };
-  return {
+  const rule: Rule = {
     index,
     name,
     where,
@@ -128,5 +136,32 @@ export function planRule(written: RuleOptions, index: number, group: number, fir
     ...layout,
     ...places,
     ...alone,
+    sampledSlot: undefined,
+    probe: undefined,
+  };
+  return samples && window.type !== 'none' && window.type !== 'join' ? withShare(rule) : rule;
+}
+
+/** An event has no input at this place, so events keep their layout, and cells only gain some at their end. */
+const NO_INPUT = 2 ** 20;
+
+/** Adds the measure behind `sampled`. It is no part of the rule's shape, so `overload` can change with the state kept. */
+function withShare(rule: Rule): Rule {
+  const { frameWidth: slot, blankCells } = rule;
+  const measure: Measure = {
+    aggregate: share,
+    read: () => null,
+    parameter: 0,
+    input: NO_INPUT,
+    at: blankCells.length,
+    slot,
+  };
+  return {
+    ...rule,
+    measures: [...rule.measures, measure],
+    ownMeasures: [...rule.ownMeasures, measure],
+    blankCells: [...blankCells, ...share.blank],
+    frameWidth: slot + 1,
+    sampledSlot: slot,
   };
 }

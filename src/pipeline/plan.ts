@@ -47,15 +47,16 @@ export interface Plan {
 
 function planRules(options: PipelineOptions, layout: RowLayout): Rule[] {
   const groups: (string | undefined)[] = [];
+  const samples = options.flow.overload === 'sample';
   const planned = options.rules.map((rule, index) => {
     if (options.rules.findIndex(({ name }) => name === rule.name) < index) {
       throw new PipelineError(`two rules are named '${rule.name}': rename one`, ['rules', index, 'name']);
     }
     if (!groups.includes(rule.by[0])) groups.push(rule.by[0]);
     const [group, reader] = [groups.indexOf(rule.by[0]), `rule ${rule.name}`];
-    if (!rule.from) return planRule(rule, index, group, layout.scope(reader), layout.scope(reader, true));
+    if (!rule.from) return planRule(rule, index, group, layout.scope(reader), layout.scope(reader, true), samples);
     const { scope, reads } = chainedScope(layout.scope(reader));
-    return { ...planRule(rule, index, group, scope, scope), reads };
+    return { ...planRule(rule, index, group, scope, scope, samples), reads };
   });
   return linkRules(
     planned,

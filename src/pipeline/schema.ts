@@ -1,12 +1,14 @@
 // The shape of a whole pipeline. Sources, formats, rules and sinks each bring their own part.
 import { z } from 'zod';
 import type { Value } from '../expr/value';
+import { flowSchema } from '../flow/options';
 import { formatSchema, timeSchema } from '../formats/options';
 import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES, MAX_SHARDS } from '../limits';
+import { httpSchema } from '../monitor/options';
 import { sinkSchema } from '../sinks/options';
 import { namedSourceSchema, sourceSchema } from '../sources/options';
 import { tableSchema } from '../tables/options';
-import { callback, duration, integer, list, size, text } from './atoms';
+import { callback, integer, list, size, text } from './atoms';
 import { expression, ruleSchema } from './rule-schema';
 
 const MAX_NAME_LENGTH = 200;
@@ -31,11 +33,6 @@ const state = z.strictObject({
     .describe('The events or distinct values that one key of one rule may hold.'),
   max_outbox: size.prefault(MAX_OUTBOX_BYTES).describe('Unsent records on disk, past which the source is paused.'),
   max_dead_letters: size.prefault(MAX_DEAD_LETTER_BYTES).describe("The dead-letter file's cap."),
-});
-
-const flow = z.strictObject({
-  trigger: duration.prefault('50ms').describe('The least time between commits.'),
-  max_batch: integer(1).prefault(50_000).describe('The most events in one commit.'),
 });
 
 const cluster = z.strictObject({
@@ -91,11 +88,15 @@ export const pipelineSchema = z.strictObject({
     .describe('What to compute, and when to alert.'),
   sinks: list(sinkSchema).optional().describe('Where records go. Default: stdout.'),
   state: state.prefault({}).describe('Where state is kept, and its bounds.'),
-  flow: flow.prefault({}).describe('How often to commit, and how much.'),
+  flow: flowSchema.prefault({}).describe('How often to commit, how much, and what to do under overload.'),
   cluster: z
     .union([z.null().transform(() => cluster.parse({})), cluster])
     .optional()
     .describe('Its presence makes the processes that run this pipeline share the work, through Kafka.'),
+  http: z
+    .union([z.null().transform(() => httpSchema.parse({})), httpSchema])
+    .optional()
+    .describe('Serves the dashboard, /metrics, /healthz and /readyz.'),
   tests: list(test).default([]).describe('What `picket test` runs.'),
 });
 

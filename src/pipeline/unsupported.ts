@@ -3,8 +3,7 @@ import type { PipelinePath } from '../errors';
 
 /** By place, without list positions. */
 const KEYS = new Map([
-  ['', ['sigma', 'http']],
-  ['flow', ['overload', 'max_delay', 'pid']],
+  ['', ['sigma']],
   ['rules', ['anomaly']],
 ]);
 

@@ -21,6 +21,8 @@ interface OfKey extends Base {
 interface Evaluated extends OfKey {
   window?: { start: string; end: string };
   values: Fields;
+  /** The share of its events that `overload: sample` kept, if it shed any. */
+  sampled?: number;
 }
 
 interface Position {

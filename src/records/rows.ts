@@ -5,7 +5,7 @@ import type { RowResult } from '../rules/state';
 import type { RecordBuffer } from './buffer';
 import { iso } from './iso';
 import { Piece } from './piece';
-import { spellWindow, startOf, type RuleText } from './rule-text';
+import { spellSampled, spellWindow, startOf, type RuleText } from './rule-text';
 
 /** What the rows of one window share: from the id's end to the key, and from the key to the first value. */
 interface WindowText {
@@ -45,7 +45,9 @@ export class RowWriter {
       if (typeof value === 'number') buffer.number(value);
       else buffer.text(toJson(value));
     }
-    buffer.piece(ENDS[Number(final)]);
+    const sampled = spellSampled(rule, frame);
+    if (sampled === '') buffer.piece(ENDS[Number(final)]);
+    else buffer.text(`}${sampled},"final":${final}}\n`);
     buffer.end(this.text.tags.metric, id.length + beforeKey.length, key.length);
   }
 

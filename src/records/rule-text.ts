@@ -1,4 +1,6 @@
 // The parts of a rule's records that never vary, spelled once.
+import type { Row } from '../expr/value';
+import type { Event } from '../rules/event';
 import type { RuleTally } from '../monitor/tally';
 import type { Rule } from '../rules/rule';
 import type { Kind, Tag } from './batch';
@@ -46,4 +48,10 @@ export function startOf({ window }: Rule, { time, start }: { time: number; start
 
 export function spellWindow(start: number | undefined, end: number): string {
   return start === undefined ? '' : `,"window":{"start":"${iso(start)}","end":"${iso(end)}"}`;
+}
+
+/** Nothing, unless events were shed: from the window, or where there is none, beside the event. */
+export function spellSampled({ sampledSlot }: Rule, frame: Row, event?: Event): string {
+  const share = sampledSlot === undefined ? event?.weight && 1 / event.weight : frame[sampledSlot];
+  return typeof share === 'number' ? `,"sampled":${Number(share.toPrecision(4))}` : '';
 }

@@ -14,7 +14,7 @@ import { RecordBuffer } from './buffer';
 import { iso } from './iso';
 import { Piece } from './piece';
 import { RowWriter } from './rows';
-import { spellWindow, startOf, textOf, type RuleText } from './rule-text';
+import { spellSampled, spellWindow, startOf, textOf, type RuleText } from './rule-text';
 import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
@@ -163,7 +163,7 @@ export class RecordWriter {
     const names = this.texts[rule.index].valueNames;
     let values = '';
     for (let i = 0; i < names.length; i++) values += names[i] + toJson(frame[rule.values[i].slot]);
-    return `${spellWindow(startOf(rule, result), time)},"values":{${values}}`;
+    return `${spellWindow(startOf(rule, result), time)},"values":{${values}}${spellSampled(rule, frame, result.event)}`;
   }
 
   private add(text: RuleText, kind: keyof RuleText['tags'], id: string, time: number, tail: string): void {

@@ -35,6 +35,8 @@ function orderOf(link: Link): Order {
     origin: event!.origin,
     offset: event!.offset,
     part: `${partText(event!.part)}\0${rule.name}${partner}`,
+    // An alert that a latch lets through is one alert, however few of its events were kept.
+    weight: rule.gate === undefined ? event!.weight : undefined,
   };
 }
 

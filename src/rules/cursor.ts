@@ -44,7 +44,7 @@ export class WindowCursor implements Cursor {
     for (; this.from < this.to && events[this.from].time <= start; this.from++) {
       const event = events[this.from];
       for (let i = 0; i < measures.length; i++) {
-        const input = event.inputs[i];
+        const input = event.inputs[measures[i].input];
         if (input !== null && !this.trackers[i].remove(input, event)) precise = false;
       }
     }
@@ -75,9 +75,9 @@ export class WindowCursor implements Cursor {
   }
 
   private track(event: Event): void {
-    const trackers = this.trackers;
+    const { trackers, rule } = this;
     for (let i = 0; i < trackers.length; i++) {
-      const input = event.inputs[i];
+      const input = event.inputs[rule.measures[i].input];
       if (input !== null) trackers[i].add(input, event);
     }
   }

@@ -10,6 +10,8 @@ export interface Order {
   offset: number;
   /** Tells apart the events of one record, such as the elements of an array. For a rule's result it is a text, which also names the rule. */
   part: number | string;
+  /** Under `overload: sample`, how many events it stands for, if more than one. */
+  weight?: number;
 }
 
 /** A value fit for a snapshot. Objects, lists and bigints are wrapped as JSON, which keeps every key and digit. */
@@ -80,14 +82,17 @@ export function unwrap(kept: Kept): Value {
   return typeof kept === 'object' && kept !== null ? parseJson(kept[0]) : kept;
 }
 
-/** Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out, as is the JSON of events before `shownFrom`. */
+/**
+ * Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out, as is the JSON of
+ * events before `shownFrom`. A weight goes in a pair with the time.
+ */
 export function flattenEvents(events: readonly Event[], from = 0, shownFrom = -Infinity): unknown[] {
   const flat: unknown[] = [];
   let origin = '';
   for (let i = from; i < events.length; i++) {
     const event = events[i];
     flat.push(
-      event.time,
+      event.weight === undefined ? event.time : [event.time, event.weight],
       event.origin === origin ? null : event.origin,
       event.offset,
       event.part,
@@ -104,14 +109,16 @@ export function inflateEvents(flat: readonly unknown[]): Event[] {
   let origin = '';
   for (let at = 0; at < flat.length; at += 6) {
     origin = (flat[at + 1] as string | null) ?? origin;
+    const time = flat[at] as number | [time: number, weight: number];
     events.push({
-      time: flat[at] as number,
+      time: typeof time === 'number' ? time : time[0],
       origin,
       offset: flat[at + 2] as number,
       part: flat[at + 3] as Order['part'],
       inputs: flat[at + 5] as Kept[],
       json: flat[at + 4] as string | null,
     });
+    if (typeof time !== 'number') events[events.length - 1].weight = time[1];
   }
   return events;
 }

@@ -21,6 +21,7 @@ export function newFrame(rule: Rule, key: string): Row {
 export function evaluate(rule: Rule, frame: Row): boolean {
   const values = rule.values;
   for (let i = 0; i < values.length; i++) frame[values[i].slot] = values[i].evaluate(frame);
+  rule.probe?.frame(frame);
   return rule.alert !== undefined && isTrue(rule.alert.when(frame));
 }
 

@@ -113,7 +113,9 @@ export class PaneBag extends Bag<number> implements Postbag {
     const cells = this.cells;
     const at = cells.length + HEADER;
     cells.push(first, last, this.byKey.get(key) ?? NONE);
-    for (let i = 0; i < values.length; i++) cells.push(values[i]);
+    // A pane from another process has fewer or more cells, if only one of the two samples.
+    const blank = this.rule.blankCells;
+    for (let i = 0; i < blank.length; i++) cells.push(i < values.length ? values[i] : blank[i]);
     this.byKey.set(key, at);
     this.panes++;
     return at;

@@ -19,8 +19,10 @@ export interface Current extends Order {
 
 export const NO_INPUTS: Kept[] = [];
 
-export function eventOf({ time, origin, offset, part }: Order, inputs: Kept[], json: string | null): Event {
-  return { time, origin, offset, part, inputs, json };
+export function eventOf({ time, origin, offset, part, weight = 1 }: Order, inputs: Kept[], json: string | null): Event {
+  return weight === 1
+    ? { time, origin, offset, part, inputs, json }
+    : { time, origin, offset, part, inputs, json, weight };
 }
 
 /** Undefined if a key field is null or empty. */
@@ -54,7 +56,7 @@ export function keptEvent(rule: Rule, current: Current): Event | undefined {
   if (dedupe)
     inputs[rule.identityAt] =
       dedupe.read.length === 1 ? identityOf(dedupe.read[0](row)) : toJson(dedupe.read.map((read) => toText(read(row))));
-  for (let i = 0; i < measures.length; i++) inputs[i] = measures[i].aggregate.prepare(measures[i].read(row));
+  for (let i = 0; i < rule.matchesAt; i++) inputs[i] = measures[i].aggregate.prepare(measures[i].read(row));
   for (let i = 0; i < carried.length; i++) inputs[carriedAt + i] = keep(carried[i].read(row));
   return eventOf(current, inputs, rule.shown > 0 ? current.json() : null);
 }

@@ -56,6 +56,14 @@ export interface Alert {
   notes: { description?: string; tags?: string[]; runbook?: string };
 }
 
+/** Sees a rule at work, on the hot path. It must change nothing that it is given. */
+export interface Probe {
+  /** The key of an event that the rule has taken from the source. */
+  key(key: string): void;
+  /** An evaluation's frame, with the rule's values in it. */
+  frame(frame: Row): void;
+}
+
 /**
  * `where`, `readKey` and every `read` take the reader's row. `values`, `when` and `message` take a frame: a row of
  * aggregates' results, key fields, fields of the current event, and earlier values.
@@ -94,6 +102,10 @@ export interface Rule {
   emit: Emit;
   /** How many of a window's newest events are needed whole. */
   shown: number;
+  /** Under `overload: sample`, where the frame has the share of its window's events that were kept. */
+  sampledSlot: number | undefined;
+  /** Set while a monitor is watching. */
+  probe: Probe | undefined;
   /** 0 if it reads the source; with `from`, more than that of any rule that feeds it. */
   depth: number;
   /** With `from`: the names that its row has, in place of the reader's. */

@@ -1,6 +1,7 @@
 // The commit: state, timers, latches, source positions and new records are saved together or not at all.
 import type { Batch } from '../actors/batch';
 import type { ActorSystem } from '../actors/system';
+import type { Durations } from '../flow/pace';
 import type { SealedBatch } from '../records/sealed';
 import type { RecordWriter } from '../records/writer';
 import type { Tick } from '../rules/state';
@@ -32,7 +33,7 @@ export interface Saved {
   events: number;
   records: readonly SealedBatch[];
   positions: ReadonlyMap<string, unknown>;
-  durations: { process: number; save: number };
+  durations: Omit<Durations, 'read'>;
 }
 
 interface Parts {
@@ -109,6 +110,7 @@ export class Committer {
     const { setup, intake, outbox, keys, ids } = this.parts;
     const { store, clock, plan } = setup;
     // Actors may read the store, so it must hold the commit before.
+    const askedAt = clock.now();
     await this.saving;
     const began = clock.now();
     const before = this.checkpoint;
@@ -149,7 +151,7 @@ export class Committer {
       this.saving = undefined;
 
       // 4. Wake the sinks, tell the source, and report progress.
-      const durations = { process: processed - began, save: clock.now() - processed };
+      const durations = { wait: began - askedAt, process: processed - began, save: clock.now() - processed };
       onSaved({ checkpoint, events: batch.events, records, positions, durations });
     });
   }

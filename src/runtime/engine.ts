@@ -1,9 +1,14 @@
 // The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
 import { Batch } from '../actors/batch';
+import type { ReaderSetup } from '../actors/reader';
 import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
+import { Grace } from '../flow/grace';
+import { Pace } from '../flow/pace';
+import { Health } from '../monitor/health';
+import type { View } from '../monitor/view';
 import { summarise, type Summary } from '../monitor/summary';
 import { Tally } from '../monitor/tally';
 import { openPlanFiles } from '../pipeline/plan';
@@ -14,7 +19,7 @@ import { settleHeader } from '../store/header';
 import { Committer, type Checkpoint, type Saved } from './commit';
 import type { CommitKind, Inflow, Readable } from './inflow';
 import { Intake } from './intake';
-import { Reporter, type View } from './reporter';
+import { Reporter } from './reporter';
 import type { EngineSetup } from './setup';
 import { Signal } from '../signal';
 
@@ -24,6 +29,14 @@ export const LEAST_READ_MS = 10;
 const OUTAGE_PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 10_000;
 
+/** A run with an end reads only what was there at its start, so it sheds nothing. */
+export function sheddingOf({
+  options: { flow },
+  mode,
+}: Pick<EngineSetup, 'options' | 'mode'>): ReaderSetup['shedding'] {
+  return mode === 'follow' && flow.overload !== 'backpressure' ? { flow, grace: new Grace() } : undefined;
+}
+
 export class Engine {
   /** Resolves once the engine reads; `done` once nothing is left running. Both reject if it fails first. */
   readonly started: Promise<void>;
@@ -31,7 +44,9 @@ export class Engine {
   /** The last commit that is saved, and when the next timer was then due. */
   saved: { checkpoint: Checkpoint; due: number } | undefined;
   private readonly system = new ActorSystem();
-  private readonly tally: Tally;
+  readonly tally: Tally;
+  readonly health: Health;
+  private readonly pace: Pace;
   private readonly writer: RecordWriter;
   private readonly signal: Signal;
   private readonly reporter: Pick<Reporter, 'report'>;
@@ -42,14 +57,17 @@ export class Engine {
   private watches: Cancel[] = [];
   private stopBy: number | undefined;
   private failure: { error: unknown } | undefined;
+  private ready = false;
   private committedAt = -Infinity;
 
   constructor(private readonly setup: EngineSetup) {
     const { plan, clock } = setup;
     this.tally = setup.shared?.tally ?? new Tally(plan);
     this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
+    this.pace = new Pace(setup.options.flow);
+    this.health = new Health(setup.options.flow, this.tally);
     this.signal = new Signal(clock);
-    this.reporter = setup.shared?.reporter ?? new Reporter(setup, this.tally, () => this.view());
+    this.reporter = setup.shared?.reporter ?? new Reporter(setup, this);
     this.startedAt = clock.now();
     const opened = this.open();
     this.done = opened
@@ -83,7 +101,10 @@ export class Engine {
   view(): View {
     const { watermark = -Infinity, rules = [] } = this.saved?.checkpoint ?? {};
     return {
-      lag: this.saved ? this.intake.lag() : 0,
+      ready: this.ready && this.stopBy === undefined && !this.failure,
+      paused: this.isPaused(),
+      estimate: this.pace.rate,
+      partitions: (this.saved && this.intake.view?.(this.setup.clock.now())) ?? [],
       watermark,
       keys: rules.reduce((total, [, states]) => total + states, 0),
       actors: this.committer?.parts.keys.standing.actors ?? 0,
@@ -113,7 +134,9 @@ export class Engine {
     const { storeId } = header;
     const host = { storeId, mode, flush, wake: signal.raise, fail };
     this.intake =
-      'ticks' in source ? source : await Intake.open(store, { system, plan, tally, range, clock, log }, host);
+      'ticks' in source
+        ? source
+        : await Intake.open(store, { system, plan, tally, range, clock, log, shedding: sheddingOf(setup) }, host);
     this.committer = await Committer.open(setup, header, system, this.intake, writer);
     this.saved = { checkpoint: this.committer.checkpoint, due: this.committer.parts.keys.standing.due };
     const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
@@ -124,10 +147,9 @@ export class Engine {
     const { outbox } = this.committer.parts;
     const sinkSetup = { system, outbox, pipeline: plan.name, storeId, clock, log, refuse, changed: signal.raise, fail };
     this.sinks = setup.outlets.map((outlet) => new SinkActor(sinkSetup, outlet));
-    let ready = false;
     const starting = 'ticks' in source ? source.start(host) : source.start(this.intake as Intake);
-    starting.then(() => ((ready = true), signal.raise()), fail);
-    while (!ready && this.stopBy === undefined) await this.sleep(Infinity);
+    starting.then(() => ((this.ready = true), signal.raise()), fail);
+    while (!this.ready && this.stopBy === undefined) await this.sleep(Infinity);
   }
 
   private async run(): Promise<void> {
@@ -169,6 +191,7 @@ export class Engine {
       const paused = this.isPaused();
       // While the last commit is being saved, this one cannot start, and may as well grow.
       if (now >= readUntil && !committer.saving) break;
+      this.intake.look?.(now, paused);
       const reader = paused ? undefined : this.intake.next();
       if (reader) {
         if (readUntil === Infinity) readUntil = now + Math.max(trigger, LEAST_READ_MS);
@@ -201,16 +224,19 @@ export class Engine {
     const committer = this.committer!;
     if (this.failure) throw this.failure.error;
     this.committedAt = this.setup.clock.now();
-    await committer.commit(batch, this.isPaused(), kind, (saved) => this.announce(saved, reading));
+    const full = !batch.hasRoom() || this.intake.hasBacklog();
+    await committer.commit(batch, this.isPaused(), kind, (saved) => this.announce(saved, reading, full));
     committer.saving?.catch(this.fail);
   }
 
-  private announce(saved: Saved, reading: number): void {
-    const { checkpoint, events, records, positions, durations } = saved;
+  private announce(saved: Saved, read: number, full: boolean): void {
+    const { checkpoint, events, records, positions } = saved;
+    const durations = { read, ...saved.durations };
+    this.pace.learn(events, durations, full, this.setup.clock.now());
     for (const sink of this.sinks) if (sink.backlog > 0) sink.wake();
     if (positions.size > 0) this.setup.source.committed?.(positions);
     this.saved = { checkpoint, due: this.committer!.parts.keys.standing.due };
-    this.reporter.report({ batch: checkpoint.commit, events, records, durations: { read: reading, ...durations } });
+    this.reporter.report({ batch: checkpoint.commit, events, records, durations });
     this.signal.raise();
   }
 
@@ -251,8 +277,14 @@ export class Engine {
   }
 
   private newBatch(): Batch {
-    const { plan, options } = this.setup;
-    return new Batch(plan.rules, options.flow.max_batch, this.committer!.checkpoint.watermark, this.writer);
+    const { plan, options, mode } = this.setup;
+    // Nobody waits for a replay's commits.
+    return new Batch(
+      plan.rules,
+      mode === 'replay' ? options.flow.max_batch : this.pace.size,
+      this.committer!.checkpoint.watermark,
+      this.writer,
+    );
   }
 
   /** Standard input is the one source that ends while it is being followed. */

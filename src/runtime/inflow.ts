@@ -1,5 +1,6 @@
 // Where an engine's batches come from: its own readers, or for a shard of a cluster, the shuffle.
 import type { Batch } from '../actors/batch';
+import type { PartitionView } from '../monitor/view';
 import type { PartitionTick } from '../rules/watermark';
 import type { Source, SourceHost } from '../sources/source';
 import type { Changes } from '../store/store';
@@ -21,7 +22,8 @@ export interface Inflow {
   isFinished(): boolean;
   /** Whether there is something to save, even if no event came. */
   hasChanged(): boolean;
-  lag(): number;
+  look?(now: number, paused: boolean): void;
+  view?(now: number): PartitionView[];
   ticks(now: number, paused: boolean): PartitionTick[];
   newest(): number;
   /** The kind of the commit that is about to be saved, where that is decided elsewhere. */

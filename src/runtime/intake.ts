@@ -3,6 +3,7 @@ import { Reader, type ReaderSetup, type ReaderState } from '../actors/reader';
 import type { Clock } from '../clock';
 import { FatalError } from '../errors';
 import type { Log } from '../log';
+import type { PartitionView } from '../monitor/view';
 import type { Plan } from '../pipeline/plan';
 import type { PartitionTick } from '../rules/watermark';
 import type { Partition, SourceHost } from '../sources/source';
@@ -18,6 +19,8 @@ export const mostAheadIn = ({ inputs }: Plan): number => 60_000 + Math.max(...in
 export async function readersIn(store: Store): Promise<Map<string, ReaderState>> {
   return new Map((await store.keys(partitionKey())).map((key) => [nameIn(key), read<ReaderState>(store, key)!]));
 }
+
+const LOOK_EVERY_MS = 10;
 
 /** Each reader adds its own input. */
 export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
@@ -35,6 +38,7 @@ export class Intake implements SourceHost, Inflow {
   readonly fail!: Host['fail'];
   readonly saved = new Map<string, unknown>();
   private readonly mostAhead: number;
+  private lookedAt = -Infinity;
   private readonly readers = new Map<string, Reader>();
   /** What the run before saved of each partition. */
   private readonly states = new Map<string, ReaderState>();
@@ -88,6 +92,19 @@ export class Intake implements SourceHost, Inflow {
     return next && next.newest <= slowest + this.mostAhead ? next : undefined;
   }
 
+  /** Notes how long records have waited. Those that came while the source was paused or out of reach are never shed. */
+  look(now: number, paused: boolean): void {
+    const grace = this.setup.shedding?.grace;
+    if (now - this.lookedAt < LOOK_EVERY_MS && !paused && !grace?.excused) return;
+    this.lookedAt = now;
+    const readers = [...this.readers.values()];
+    for (const reader of readers) reader.look(now);
+    grace?.review(
+      readers.map(({ waiting }) => waiting),
+      paused || readers.some(({ partition }) => partition.status() === 'unreachable'),
+    );
+  }
+
   /** One that holds events which a stop would lose. */
   fleeting(): Reader | undefined {
     return [...this.readers.values()].find(({ partition }) => partition.fleeting && partition.peek());
@@ -105,8 +122,8 @@ export class Intake implements SourceHost, Inflow {
     return this.forgotten.size > 0 || [...this.readers.values()].some((reader) => reader.hasChanged());
   }
 
-  lag(): number {
-    return this.partitions().reduce((total, partition) => total + (partition.lag() ?? 0), 0);
+  view(now: number): PartitionView[] {
+    return Array.from(this.readers.values(), (reader) => reader.view(now));
   }
 
   ticks(now: number, paused: boolean): PartitionTick[] {

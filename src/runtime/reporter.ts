@@ -1,7 +1,6 @@
 // Tells the log and the engine's owner about each commit.
-import type { Progress } from '../monitor/progress';
-import { invalidWarnings, lateWarnings } from '../monitor/summary';
-import type { Tally } from '../monitor/tally';
+import { busyTime, type Progress } from '../monitor/progress';
+import type { View, Watched } from '../monitor/view';
 import { iso } from '../records/iso';
 import type { SealedBatch } from '../records/sealed';
 import type { EngineSetup } from './setup';
@@ -12,32 +11,33 @@ export interface Work extends Pick<Progress, 'batch' | 'durations'> {
   records: readonly SealedBatch[];
 }
 
-/** How things stand in an engine, or in all of a process's. */
-export interface View extends Pick<Progress, 'lag' | 'sinks'> {
-  watermark: number;
-  keys: number;
-  actors: number;
-}
-
+const JUDGE_EVERY_MS = 1000;
 const WARN_EVERY_MS = 60_000;
+/** Sinks and sources log their own outages. */
+const LOGGED_ELSEWHERE = ['sink', 'source'];
 
 const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
 
+const isoOrNull = (time: number): string | null => (Number.isFinite(time) ? iso(time) : null);
+
 export class Reporter {
   private reportedAt: number;
-  private warned = { at: -Infinity, events: 0 };
+  private judged = { at: -Infinity, faults: 0 };
+  /** By topic. */
+  private readonly warnedAt = new Map<string, number>();
 
   constructor(
-    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit'>,
-    private readonly tally: Tally,
-    private readonly view: () => View,
+    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit' | 'onWarning'>,
+    private readonly watched: Watched,
   ) {
     this.reportedAt = setup.clock.now();
   }
 
   report({ batch, events, records, durations }: Work): void {
-    const { lag, watermark, keys, actors, sinks } = this.view();
-    const { setup, tally } = this;
+    const view = this.watched.view();
+    const { partitions, watermark, keys, actors, sinks, estimate, shards } = view;
+    const { setup } = this;
+    const { tally, health } = this.watched;
     const now = setup.clock.now();
     const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
     const late = tally.late + tally.lateForClosed;
@@ -47,27 +47,45 @@ export class Reporter {
       records: total(records.map(({ count }) => count)),
       rates: {
         input: perSecond(now - this.reportedAt),
-        processing: perSecond(durations.read + durations.process + durations.save),
+        processing: perSecond(busyTime(durations)),
+        estimate: estimate === undefined ? null : Math.round(estimate),
       },
       durations,
-      lag,
-      watermark: Number.isFinite(watermark) ? iso(watermark) : null,
+      lag: total(partitions.map(({ lag }) => lag)),
+      delay: partitions.reduce((most, { delay }) => Math.max(most, delay), 0),
+      watermark: isoOrNull(watermark),
       state: { keys, actors },
       totals: {
         read: tally.read,
         invalid: tally.invalid,
         late,
+        shed: tally.shed,
         alerts: total(tally.rules.map(({ alerts }) => alerts)),
       },
       sinks,
+      partitions: partitions.map((each) => ({ ...each, watermark: isoOrNull(each.watermark) })),
+      ...(shards && { shards: shards.map(({ shard }) => shard) }),
     };
     this.reportedAt = now;
+    health.noteBatch(busyTime(durations), now);
     // A run with an end says all this in its summary.
-    if (setup.mode === 'follow' && late + tally.invalid > this.warned.events && now >= this.warned.at + WARN_EVERY_MS) {
-      this.warned = { at: now, events: late + tally.invalid };
-      for (const warning of [...invalidWarnings(tally), ...lateWarnings(tally)]) setup.log.warn({}, warning);
-    }
+    if (setup.mode === 'follow') this.warn(view, late + tally.invalid + tally.shed, now);
     setup.log.debug(progress, 'committed');
     setup.onCommit?.(progress, records);
+  }
+
+  /** Each topic comes up once a minute at most. */
+  private warn(view: View, faults: number, now: number): void {
+    const isFirst = faults > 0 && this.judged.faults === 0;
+    if (now - this.judged.at < JUDGE_EVERY_MS && !isFirst) return;
+    this.judged = { at: now, faults };
+    const due = this.watched.health
+      .findings(view, now)
+      .filter(({ topic }) => now - (this.warnedAt.get(topic) ?? -Infinity) >= WARN_EVERY_MS);
+    for (const { topic, text } of due) {
+      this.warnedAt.set(topic, now);
+      if (!LOGGED_ELSEWHERE.includes(topic)) this.setup.log.warn({}, text);
+      this.setup.onWarning?.(text);
+    }
   }
 }

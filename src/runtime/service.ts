@@ -2,8 +2,10 @@
 import { EventEmitter } from 'node:events';
 import { systemClock } from '../clock';
 import { silentLog, type Log } from '../log';
+import type { Monitor } from '../monitor/monitor';
 import type { Progress } from '../monitor/progress';
 import type { Summary } from '../monitor/summary';
+import type { Watched } from '../monitor/view';
 import { preparePipeline } from '../pipeline/load';
 import { stateDirOf } from '../pipeline/paths';
 import type { Pipeline } from '../pipeline/schema';
@@ -38,6 +40,12 @@ interface Events {
   /** Every kind of record, after its commit. */
   record: [PicketRecord];
   progress: [Progress];
+  /** It has begun to read. */
+  start: [];
+  /** It has stopped without a failure. */
+  stop: [Summary];
+  /** Something that an operator should know, such as that events are late. */
+  warning: [string];
   /** The pipeline has stopped because of this; or a listener threw it, and the pipeline goes on. */
   error: [unknown];
 }
@@ -52,10 +60,12 @@ export interface Service {
   stop(): Promise<Summary>;
   /** Settles when the pipeline has stopped, for whatever reason. */
   readonly done: Promise<Summary>;
+  /** The dashboard's address, if the pipeline has `http`. */
+  readonly url: string | undefined;
 }
 
 /** One engine, or a process's part in a cluster. */
-type Runner = Pick<Engine, 'started' | 'done' | 'stop' | 'fail'>;
+type Runner = Pick<Engine, 'started' | 'done' | 'stop' | 'fail'> & Watched;
 
 class RunningService extends EventEmitter implements Service {
   engine!: Runner;
@@ -64,8 +74,13 @@ class RunningService extends EventEmitter implements Service {
   constructor(
     private readonly pushes: Pushes,
     private readonly log: Log,
+    private readonly monitor: Monitor | undefined,
   ) {
     super();
+  }
+
+  get url(): string | undefined {
+    return this.monitor?.url;
   }
 
   send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void> {
@@ -78,6 +93,7 @@ class RunningService extends EventEmitter implements Service {
   }
 
   announce(progress: Progress, batches: readonly SealedBatch[]): void {
+    this.monitor?.committed(progress, batches);
     for (const batch of this.listenerCount('record') > 0 ? batches : []) {
       for (const record of recordsOf(openBatch(batch))) this.tell('record', record);
     }
@@ -85,14 +101,34 @@ class RunningService extends EventEmitter implements Service {
   }
 
   /** A listener's fault is not the pipeline's. With nobody to hear of it, it is thrown as any listener's would be. */
-  private tell(name: 'record' | 'progress', news: unknown): void {
+  tell(name: Exclude<keyof Events, 'error'>, ...news: unknown[]): void {
     try {
-      this.emit(name, news);
+      this.emit(name, ...news);
     } catch (error) {
       this.log.error({ err: error }, `a ${name} listener threw`);
       process.nextTick(() => this.emit('error', error));
     }
   }
+}
+
+async function openRunner(setup: RunSetup, pushes: Pushes): Promise<{ runner: Runner; done: Promise<Summary> }> {
+  const { options, plan, dir, log } = setup;
+  refuseOtherKind(dir, options.cluster !== undefined);
+  if (options.cluster) {
+    const runner = new (await import('./cluster/member')).Member(setup);
+    return { runner, done: runner.done };
+  }
+  const sources = new Map<string | undefined, Source>(pushes);
+  for (const { name, source } of plan.inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
+  const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+  const runner = new Engine({
+    ...setup,
+    source: combineSources(sources),
+    store: await openStore(dir),
+    outlets: serviceOutlets(options, deadLetters),
+    keepRefused: (lines) => deadLetters.append(lines),
+  });
+  return { runner, done: runner.done.finally(() => deadLetters.close()) };
 }
 
 /** Returns as soon as the service can be stopped, which may be before its source is reached. */
@@ -104,7 +140,8 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   const dir = stateDirOf(options, settings.state);
   const { inputs } = prepared.plan;
   const pushes = new Pushes(inputs.filter(({ source }) => source.type === 'push').map(({ name }) => name));
-  const service = new RunningService(pushes, log);
+  const monitor = options.http && (await (await import('../monitor/monitor')).Monitor.open(options.http, log));
+  const service = new RunningService(pushes, log, monitor);
   const setup: RunSetup = {
     ...prepared,
     dir,
@@ -114,24 +151,20 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
     flush,
     reset,
     onCommit: (progress, records) => service.announce(progress, records),
+    onWarning: (text) => service.tell('warning', text),
   };
-  refuseOtherKind(dir, options.cluster !== undefined);
-  if (options.cluster) {
-    service.engine = new (await import('./cluster/member')).Member(setup);
-    service.done = service.engine.done.then((summary) => summary);
-  } else {
-    const sources = new Map<string | undefined, Source>(pushes);
-    for (const { name, source } of inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
-    const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
-    service.engine = new Engine({
-      ...setup,
-      source: combineSources(sources),
-      store: await openStore(dir),
-      outlets: serviceOutlets(options, deadLetters),
-      keepRefused: (lines) => deadLetters.append(lines),
-    });
-    service.done = service.engine.done.finally(() => deadLetters.close());
-  }
+  const { runner, done } = await openRunner(setup, pushes).catch(async (error: unknown) => {
+    await monitor?.close();
+    throw error;
+  });
+  monitor?.attach(prepared, runner, systemClock);
+  service.engine = runner;
+  service.done = done.finally(() => monitor?.close()).then((summary) => (service.tell('stop', summary), summary));
+  // A turn later, so that a listener which is added once `start` has resolved hears of it.
+  runner.started.then(
+    () => setImmediate(() => service.tell('start')),
+    () => {},
+  );
   // A failure that has no listener, and that nobody waits for, is an unhandled rejection: it must not pass in silence.
   service.engine.done.catch((error: unknown) => {
     if (service.listenerCount('error') === 0) return;

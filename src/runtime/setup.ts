@@ -35,8 +35,9 @@ export interface EngineSetup extends Prepared {
   reset?: readonly string[];
   /** Told of each commit once it is saved. */
   onCommit?(progress: Progress, records: readonly SealedBatch[]): void;
+  onWarning?(text: string): void;
 }
 
 /** What a service is given, whether it runs alone or in a cluster. `dir` is its state folder. */
 export type RunSetup = Prepared &
-  Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'flush' | 'reset' | 'onCommit'> & { dir: string };
+  Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'flush' | 'reset' | 'onCommit' | 'onWarning'> & { dir: string };

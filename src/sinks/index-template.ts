@@ -34,6 +34,7 @@ const mappingsOf = (boolean: object, key: object): object => ({
     description: searchable,
     reason: searchable,
     final: { type: 'boolean' },
+    sampled: lenient('double'),
     late_by: lenient('long'),
     window: { properties: { start: lenient('date'), end: lenient('date') } },
     position: { properties: { source: keyword, partition: lenient('long'), offset: lenient('long') } },

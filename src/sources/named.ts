@@ -17,6 +17,7 @@ export function named(input: string, partition: Partition): Partition {
     source: partition.source,
     number: partition.number,
     fleeting: partition.fleeting,
+    counted: partition.counted,
     status: () => partition.status(),
     peek: () => partition.peek(),
     consume: (amount, starved) => partition.consume(amount, starved),

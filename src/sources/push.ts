@@ -32,6 +32,7 @@ export class PushSource implements Source, Partition {
   readonly source = ID;
   readonly number = 0;
   readonly fleeting = true;
+  readonly counted = true;
   private host: SourceHost | undefined;
   private chunks: MessageChunk[] = [];
   private current = 0;

@@ -24,6 +24,7 @@ export class SocketQueue implements Partition, FrameConsumer {
   readonly id = SocketQueue.ID;
   readonly number = 0;
   readonly fleeting = true;
+  readonly counted = true;
   private readonly chunks: (Frames | FaultChunk)[] = [];
   /** The last chunk, until the reader has seen it. */
   private filling: Frames | undefined;

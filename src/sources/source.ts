@@ -74,6 +74,8 @@ export interface Partition {
   readonly number: number;
   /** What it holds cannot be read again, so a stop reads that first. */
   readonly fleeting?: boolean;
+  /** Its position is the offset of the next message. */
+  readonly counted?: boolean;
   status(): PartitionStatus;
   /** What can be read now. Cheap; gives the same until `consume`. A status other than `backlog` means nothing can. */
   peek(): Chunk | undefined;

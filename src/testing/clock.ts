@@ -23,10 +23,10 @@ export class SimulatedClock implements Clock {
       await settle();
       const [next] = [...this.timers].sort((a, b) => a.at - b.at);
       if (!next || next.at > end) break;
-      this.time = next.at;
+      this.time = Math.max(this.time, next.at);
       this.timers.delete(next);
       next.callback();
     }
-    this.time = end;
+    this.time = Math.max(this.time, end);
   }
 }

@@ -12,6 +12,12 @@ export const T0 = Date.UTC(2026, 0, 5, 10);
 export const NOW = T0 + 86_400_000;
 export const at = (seconds) => new Date(T0 + seconds * 1000).toISOString();
 
+/** `keyOf` gives a part of a text. */
+function keysIn(texts, ends, keyOf) {
+  const starts = texts.map((text, i) => ends[i] - text.length + text.indexOf(keyOf(text)));
+  return { starts, ends: starts.map((start, i) => start + keyOf(texts[i]).length) };
+}
+
 /** A partition over a list of JSON texts that may grow. */
 export function listPartition(number, lines, host, source = 'test') {
   const id = `${source}/${number}`;
@@ -21,6 +27,7 @@ export function listPartition(number, lines, host, source = 'test') {
     id,
     source,
     number,
+    counted: true,
     status: () => (next < lines.length ? 'backlog' : host.mode === 'follow' ? 'end' : 'finished'),
     peek() {
       if (next === lines.length) return undefined;
@@ -39,6 +46,7 @@ export function listPartition(number, lines, host, source = 'test') {
         ends,
         offsets,
         received,
+        ...(lines.keyOf && { keys: keysIn(texts, ends, lines.keyOf) }),
       });
     },
     consume(amount) {

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PipelineError } from '../../src/errors';
 import { definePipeline, loadPipeline, preparePipeline } from '../../src/pipeline/load';
-import { jsonSchema } from '../../src/pipeline/write-schema';
+import { jsonSchema } from '../../src/pipeline/json-schema';
 
 const folder = mkdtempSync(join(tmpdir(), 'picket-load-'));
 const file = join(folder, 'p.yaml');
@@ -141,8 +141,6 @@ test('reports several faults, in the order of the file', async () => {
 });
 
 test.each([
-  ...['sigma', 'http'].map((key) => `${BASE}${key}: {}`),
-  ...['overload', 'max_delay', 'pid'].map((key) => `${BASE}flow: { ${key}: 1 }`),
   rule('anomaly: 1'),
   ...['format: parquet', 'sinks: [{ type: parquet }]'].map((line) => BASE + line),
   'name: p\nsigma: { rules: a }',

@@ -1,16 +1,17 @@
 // `count`: the events, or those for which a condition holds.
 import { isTrue } from '../../expr/value';
+import type { Order } from '../event';
 import type { Aggregate, Tracker } from './aggregate';
 
 class CountTracker implements Tracker {
   private count = 0;
 
-  add(): void {
-    this.count++;
+  add(_input: unknown, { weight = 1 }: Order): void {
+    this.count += weight;
   }
 
-  remove(): boolean {
-    this.count--;
+  remove(_input: unknown, { weight = 1 }: Order): boolean {
+    this.count -= weight;
     return true;
   }
 
@@ -22,8 +23,8 @@ class CountTracker implements Tracker {
 export const count: Aggregate = {
   prepare: (value) => (isTrue(value) ? 1 : null),
   blank: [0],
-  add(cells, at) {
-    (cells as number[])[at]++;
+  add(cells, at, _input, { weight = 1 }) {
+    (cells as number[])[at] += weight;
   },
   merge(cells, at, from) {
     (cells as number[])[at] += from[at] as number;

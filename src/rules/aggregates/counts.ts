@@ -34,7 +34,7 @@ function combine(cells: Cells, at: number, from: Cells, sign: number): void {
 /** One cell: null, or the counts. */
 export const countedCells: Pick<Aggregate, 'blank' | 'add' | 'merge' | 'subtract'> = {
   blank: [null],
-  add: (cells, at, input) => void addCount(countsAt(cells, at), input, 1),
+  add: (cells, at, input, { weight = 1 }) => void addCount(countsAt(cells, at), input, weight),
   merge: (cells, at, from) => combine(cells, at, from, 1),
   subtract: (cells, at, from) => combine(cells, at, from, -1),
 };

@@ -1,6 +1,7 @@
 // `sum`, `avg` and `stddev`. Each total is a number and its rounding error, which gives about 30 digits:
 // enough for values to be taken out again, and for the result not to depend on how events were batched.
 import { toNumber } from '../../expr/value';
+import type { Order } from '../event';
 import type { Aggregate, Cells, Tracker } from './aggregate';
 
 const COUNT = 0;
@@ -45,10 +46,17 @@ interface Moment {
   finish(cells: number[], at: number): number;
 }
 
-function change(cells: number[], at: number, value: number, sign: number, squared: boolean): void {
-  cells[at + COUNT] += sign;
-  addTo(cells, at + SUM, sign * value, 0);
-  if (squared) addTo(cells, at + SQUARES, sign * value * value, sign * productError(value, value));
+/** A negative weight takes the value out. */
+function change(cells: number[], at: number, value: number, weight: number, squared: boolean): void {
+  cells[at + COUNT] += weight;
+  addTo(cells, at + SUM, weight * value, 0);
+  if (!squared) return;
+  const square = value * value;
+  addTo(cells, at + SQUARES, weight * square, weight * productError(value, value));
+  if (weight === 1 || weight === -1) return;
+  // Without these, equal values would seem to have a spread.
+  cells[at + SUM + 1] += productError(weight, value);
+  cells[at + SQUARES + 1] += productError(weight, square);
 }
 
 function resultOf({ least, finish }: Moment, cells: number[], at: number): number | null {
@@ -61,13 +69,13 @@ class MomentTracker implements Tracker {
 
   constructor(private readonly moment: Moment) {}
 
-  add(input: number): void {
-    change(this.cells, 0, input, 1, this.moment.squared);
+  add(input: number, { weight = 1 }: Order): void {
+    change(this.cells, 0, input, weight, this.moment.squared);
   }
 
-  remove(input: number): boolean {
+  remove(input: number, { weight = 1 }: Order): boolean {
     const { cells, moment } = this;
-    change(cells, 0, input, -1, moment.squared);
+    change(cells, 0, input, -weight, moment.squared);
     if (cells[COUNT] === 0) cells.fill(0);
     const size = moment.squared ? input * input : Math.abs(input);
     return size < SWAMPS || size < SWAMPS * Math.abs(totalAt(cells, moment.squared ? SQUARES : SUM));
@@ -83,7 +91,7 @@ function aggregateOf(moment: Moment): Aggregate {
   return {
     prepare: toNumber,
     blank: squared ? [0, 0, 0, 0, 0] : [0, 0, 0],
-    add: (cells, at, input) => change(cells as number[], at, input as number, 1, squared),
+    add: (cells, at, input, { weight = 1 }) => change(cells as number[], at, input as number, weight, squared),
     merge(into: Cells, at: number, other: Cells) {
       const [cells, from] = [into as number[], other as number[]];
       cells[at + COUNT] += from[at + COUNT];

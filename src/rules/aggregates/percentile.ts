@@ -1,5 +1,6 @@
 // `percentile`: values are rounded to three significant digits and counted, so the answer is within 0.5%.
 import { toNumber } from '../../expr/value';
+import type { Order } from '../event';
 import type { Aggregate, Tracker } from './aggregate';
 import { addCount, countedCells, placeOf, type Counts } from './counts';
 
@@ -25,12 +26,12 @@ class PercentileTracker implements Tracker {
 
   constructor(private readonly p: number) {}
 
-  add(input: number): void {
-    if (this.change(input, 1) === 1) this.sorted.splice(placeOf(this.sorted, input), 0, input);
+  add(input: number, { weight = 1 }: Order): void {
+    if (this.change(input, weight) === weight) this.sorted.splice(placeOf(this.sorted, input), 0, input);
   }
 
-  remove(input: number): boolean {
-    if (this.change(input, -1) === 0) this.sorted.splice(placeOf(this.sorted, input), 1);
+  remove(input: number, { weight = 1 }: Order): boolean {
+    if (this.change(input, -weight) === 0) this.sorted.splice(placeOf(this.sorted, input), 1);
     return true;
   }
 

@@ -79,6 +79,8 @@ export interface ShardEntry {
   unsent: number;
   /** It is far behind, or its outbox is full: the readers pause. */
   busy: boolean;
+  /** It is the outbox that is full, so the readers shed nothing. */
+  paused: boolean;
 }
 
 interface Entries {

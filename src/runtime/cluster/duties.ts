@@ -1,8 +1,8 @@
 // The tasks that the group has given one process.
 import type { GroupOffset } from '../../kafka/group';
-import type { View } from '../reporter';
 import { assign, type Claim } from '../../kafka/assigner';
 import type { Share } from '../../kafka/membership';
+import type { View } from '../../monitor/view';
 import { ReaderTask } from './reader-task';
 import { ShardTask } from './shard-task';
 import { Post, type Task, type TaskSetup } from './task';
@@ -95,16 +95,24 @@ export class Duties {
     return all.filter(({ topic }) => this.isAtHome(topic));
   }
 
-  view(): View {
+  view(): Omit<View, 'ready'> {
     const views = this.tasks().map((task) => task.view());
-    const total = (name: 'lag' | 'keys' | 'actors'): number => views.reduce((sum, view) => sum + (view[name] ?? 0), 0);
+    const total = (name: 'keys' | 'actors'): number => views.reduce((sum, view) => sum + (view[name] ?? 0), 0);
     const sinks = new Map<string, View['sinks'][number]>();
     for (const { name, backlog, down } of views.flatMap((view) => view.sinks ?? [])) {
       const other = sinks.get(name);
       sinks.set(name, { name, backlog: backlog + (other?.backlog ?? 0), down: down || (other?.down ?? false) });
     }
-    const watermark = Math.min(...views.map((view) => view.watermark ?? Infinity));
-    return { lag: total('lag'), watermark, keys: total('keys'), actors: total('actors'), sinks: [...sinks.values()] };
+    return {
+      paused: views.some(({ paused }) => paused),
+      estimate: views.find(({ estimate }) => estimate)?.estimate,
+      watermark: Math.min(...views.map((view) => view.watermark ?? Infinity)),
+      keys: total('keys'),
+      actors: total('actors'),
+      sinks: [...sinks.values()],
+      partitions: views.flatMap((view) => view.partitions ?? []),
+      shards: views.flatMap((view) => view.shards ?? []).sort((a, b) => a.shard - b.shard),
+    };
   }
 
   /** Whether the group's brokers have the topic. */

@@ -15,6 +15,8 @@ import { Duties } from './duties';
 import { playFinale } from './finale';
 import { Folder } from './folder';
 import { Membership } from '../../kafka/membership';
+import { Health } from '../../monitor/health';
+import type { View } from '../../monitor/view';
 import { isFatal, type TaskSetup } from './task';
 import { ensureTopic, namesOf, type Names } from './topics';
 
@@ -24,6 +26,17 @@ const DISCOVER_EVERY = 5000;
 /** How long a run that has an end waits for brokers and topics at its start. */
 const START_PATIENCE = 15_000;
 
+const NO_DUTIES: Omit<View, 'ready'> = {
+  paused: false,
+  estimate: undefined,
+  watermark: -Infinity,
+  keys: 0,
+  actors: 0,
+  sinks: [],
+  partitions: [],
+  shards: [],
+};
+
 export class Member {
   /** Resolves once it has joined the group; `done` once nothing is left running. Both reject if it fails first. */
   readonly started: Promise<void>;
@@ -31,7 +44,9 @@ export class Member {
   private readonly names: Names;
   private readonly cluster: Cluster;
   private readonly discovery: Discovery;
-  private readonly tally: Tally;
+  readonly tally: Tally;
+  readonly health: Health;
+  private hasJoined = false;
   /** What to undo at the end, last first. */
   private readonly cleanups: (Cancel | (() => Promise<void>))[] = [];
   private duties: Duties | undefined;
@@ -51,8 +66,9 @@ export class Member {
     this.cluster = new Cluster(this.names.connection, clock);
     this.discovery = new Discovery(plan, clock);
     this.tally = new Tally(plan);
+    this.health = new Health(options.flow, this.tally);
     const startedAt = clock.now();
-    const joined = new Promise<void>((resolve) => (this.onJoined = resolve));
+    const joined = new Promise<void>((resolve) => (this.onJoined = resolve)).then(() => void (this.hasJoined = true));
     const ended = new Promise<void>((resolve) => (this.onEnded = resolve));
     const opening = this.open().catch((error: unknown) => this.ended || this.fail(error));
     this.done = ended
@@ -61,6 +77,12 @@ export class Member {
     this.started = Promise.race([joined, this.done.then(() => {})]);
     // The owner may wait for either one alone.
     for (const promise of [this.started, this.done]) promise.catch(() => {});
+  }
+
+  /** It is ready once it has joined, and has restored every shard that it was given. */
+  view(): View {
+    const view = this.duties?.view() ?? NO_DUTIES;
+    return { ...view, ready: this.hasJoined && !this.ended && view.shards!.every(({ ready }) => ready) };
   }
 
   /** Commits, and hands its tasks over. */
@@ -105,7 +127,7 @@ export class Member {
     const cached = new Set(await folder.cachedShards());
     if (this.ended) return;
 
-    const reporter = new Reporter(setup, tally, () => this.duties!.view());
+    const reporter = new Reporter(setup, this);
     const finale = mode === 'follow' ? undefined : { ends, watermark: -Infinity, ending: 'usual' as const };
     const isSure = (): boolean => this.membership!.isSure;
     this.join({ ...setup, names, charter, board, folder, tally, reporter, deadLetters, finale, isSure }, cached);

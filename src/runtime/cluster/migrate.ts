@@ -155,7 +155,7 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     };
     news = posting(names.control, 'reader', id, entry, news);
   }
-  const report = { offset: 0, watermark, due: Infinity, closing, horizon, unsent: 0, busy: false };
+  const report = { offset: 0, watermark, due: Infinity, closing, horizon, unsent: 0, busy: false, paused: false };
   for (let shard = 0; shard < shards; shard++) news = posting(names.control, 'shard', shard, report, news);
   await (await takeTheFloor({ cluster, board, names, log })).commit([agreed, news!]);
   await board.catchUp(AGREED);

@@ -3,6 +3,7 @@ import { Batch } from '../../actors/batch';
 import { packMail, shardOf } from '../../actors/parcel';
 import { Reader } from '../../actors/reader';
 import { ActorSystem } from '../../actors/system';
+import { Pace } from '../../flow/pace';
 import { AtomicWriter } from '../../kafka/atomic-writer';
 import { Cluster } from '../../kafka/cluster';
 import { Fetcher } from '../../kafka/fetcher';
@@ -10,13 +11,13 @@ import type { GroupOffset } from '../../kafka/group';
 import { MessageList } from '../../kafka/message-list';
 import type { KafkaSourceOptions } from '../../kafka/options';
 import { KafkaPartition } from '../../kafka/partition';
+import type { View } from '../../monitor/view';
 import type { Input } from '../../pipeline/plan';
 import { RecordWriter } from '../../records/writer';
 import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
-import { LEAST_READ_MS } from '../engine';
+import { LEAST_READ_MS, sheddingOf } from '../engine';
 import { mostAheadIn } from '../intake';
-import type { View } from '../reporter';
 import { Signal } from '../../signal';
 import { AGREED, NEWS, posting, type ReaderEntry, type SourcePartition } from './board';
 import { idlePromise, isNewcomer, newcomersFloor } from './promise';
@@ -25,6 +26,8 @@ import type { Task, TaskSetup } from './task';
 
 /** An idle reader follows the others' watermarks no more often than this, in ms. */
 const FOLLOW_EVERY = 100;
+/** A wait this long for the shards is an outage, not overload. */
+const OUTAGE_FROM = 2000;
 
 type Stance = Omit<ReaderEntry, 'state'>;
 
@@ -37,6 +40,9 @@ export class ReaderTask implements Task {
   private readonly system = new ActorSystem();
   private readonly signal: Signal;
   private readonly records: RecordWriter;
+  private readonly pace: Pace;
+  private readonly shedding: ReturnType<typeof sheddingOf>;
+  private heldSince = Infinity;
   private place!: SourcePartition;
   private input!: Input;
   private writer!: AtomicWriter;
@@ -58,22 +64,25 @@ export class ReaderTask implements Task {
   ) {
     this.cluster = new Cluster(setup.names.connection, setup.clock);
     this.signal = new Signal(setup.clock);
+    this.pace = new Pace(setup.options.flow);
+    this.shedding = sheddingOf(setup);
     this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.tally);
   }
 
   async run(): Promise<void> {
-    const { board, plan, options } = this.setup;
+    const { board, plan, clock } = this.setup;
     const listen = (): void =>
       void ((this.watching || board.roster!.version !== this.stance.roster) && this.signal.raise());
     try {
       await this.open();
       board.listeners.add(listen);
       for (let last = false; !last;) {
-        const batch = new Batch(plan.rules, options.flow.max_batch, this.stance.watermark, this.records);
+        const batch = new Batch(plan.rules, this.pace.size, this.stance.watermark, this.records);
         const reading = await this.gather(batch);
         last = this.stopping;
+        const askedAt = clock.now();
         await this.saving;
-        this.commit(batch, reading);
+        this.commit(batch, reading, clock.now() - askedAt);
       }
       await this.saving;
     } finally {
@@ -100,7 +109,7 @@ export class ReaderTask implements Task {
   }
 
   view(): Partial<View> {
-    return { lag: this.reader?.partition.lag() ?? 0 };
+    return { estimate: this.pace.rate, partitions: this.reader && [this.reader.view(this.setup.clock.now())] };
   }
 
   offset(): GroupOffset | undefined {
@@ -158,7 +167,15 @@ export class ReaderTask implements Task {
     );
     partition.fitWithin(first, end);
     fetcher.add([partition]);
-    const readerSetup = { system: this.system, input, tally, range: { from: -Infinity, to: Infinity }, clock, log };
+    const readerSetup = {
+      system: this.system,
+      input,
+      tally,
+      range: { from: -Infinity, to: Infinity },
+      clock,
+      log,
+      shedding: this.shedding,
+    };
     this.place = place;
     this.reader = new Reader(
       readerSetup,
@@ -180,6 +197,7 @@ export class ReaderTask implements Task {
       if (now >= readUntil && !this.saving) break;
       const hasBacklog = reader.partition.status() === 'backlog';
       const held = hasBacklog && this.isHeld();
+      this.look(now, held);
       if (!held && reader.partition.peek()) {
         if (readUntil === Infinity) readUntil = now + Math.max(trigger, LEAST_READ_MS);
         await reader.read(batch);
@@ -202,6 +220,18 @@ export class ReaderTask implements Task {
       await this.signal.wait(hasNews && this.saving ? Infinity : commitAt);
     }
     return reading;
+  }
+
+  /** Notes how long records have waited, and whether that was for a sink or an outage. */
+  private look(now: number, held: boolean): void {
+    const reader = this.reader!;
+    reader.look(now);
+    if (!this.shedding) return;
+    this.heldSince = held ? Math.min(this.heldSince, now) : Infinity;
+    const excused =
+      reader.partition.status() === 'unreachable' ||
+      (held && (now - this.heldSince >= OUTAGE_FROM || this.setup.board.reports().some((shard) => shard?.paused)));
+    this.shedding.grace.review([reader.waiting], excused);
   }
 
   /** It waits while a shard cannot keep up, or while it is far ahead of a reader that has a backlog. */
@@ -250,7 +280,7 @@ export class ReaderTask implements Task {
   }
 
   /** Starts a transaction, so that the next batch is read while it is under way. */
-  private commit(batch: Batch, reading: number): void {
+  private commit(batch: Batch, reading: number, wait: number): void {
     if (this.failure) throw this.failure.error;
     const { plan, charter, names, clock, reporter } = this.setup;
     const began = clock.now();
@@ -280,10 +310,12 @@ export class ReaderTask implements Task {
     this.earliest = Math.min(this.earliest, earliest);
     this.committed.at = began;
     const packed = clock.now();
+    const full = !batch.hasRoom() || stance.backlog;
     this.saving = this.writer.commit(lists).then(() => {
       this.saving = undefined;
       this.committed.offset = state.position as number;
-      const durations = { read: reading, process: packed - began, save: clock.now() - packed };
+      const durations = { read: reading, wait, process: packed - began, save: clock.now() - packed };
+      this.pace.learn(batch.events, durations, full, clock.now());
       if (batch.events > 0)
         reporter.report({ batch: ++this.committed.count, events: batch.events, records: [], durations });
       this.signal.raise();

@@ -7,13 +7,14 @@ import { Cluster } from '../../kafka/cluster';
 import type { GroupOffset } from '../../kafka/group';
 import { MOST_VALUE_BYTES } from '../../kafka/message-list';
 import type { TopicPartition } from '../../kafka/wire';
+import type { View } from '../../monitor/view';
 import type { Sink } from '../../sinks/sink';
 import { adoptHeader, type Header } from '../../store/header';
 import { PiecedStore } from '../../store/pieces';
 import type { Store } from '../../store/store';
 import { Engine } from '../engine';
 import { serviceOutlets } from '../outlets';
-import type { View, Work } from '../reporter';
+import type { Work } from '../reporter';
 import { posting, type Charter, type ShardEntry } from './board';
 import { Changelog, type ChangelogSetup } from './changelog';
 import { ShuffleFeed } from './shuffle-feed';
@@ -52,6 +53,7 @@ export class ShardTask implements Task {
   private trimmed = { at: -Infinity, offset: 0 };
   private committedAt = -Infinity;
   private flushing = false;
+  private hasCaughtUp = false;
 
   constructor(
     private readonly setup: TaskSetup,
@@ -125,8 +127,12 @@ export class ShardTask implements Task {
   }
 
   view(): Partial<View> {
-    // The shuffle's offsets count batches and markers, which would mislead beside events.
-    return this.running?.engine.saved ? { ...this.running.engine.view(), lag: 0 } : {};
+    const { shard, running } = this;
+    if (!running?.engine.saved) return { shards: [{ shard, ready: false, watermark: -Infinity, keys: 0, delay: 0 }] };
+    const view = running.engine.view();
+    const { watermark, keys, ready } = view;
+    // Its estimate counts mail, not events.
+    return { ...view, estimate: undefined, shards: [{ shard, ready, watermark, keys, delay: running.feed.delay() }] };
   }
 
   offset(): GroupOffset | undefined {
@@ -138,8 +144,12 @@ export class ShardTask implements Task {
     const { checkpoint, due } = engine.saved!;
     const { watermark, closing, horizon } = checkpoint;
     const unsent = Math.max(...engine.view().sinks.map(({ backlog }) => backlog));
-    const busy = engine.isPaused() || feed.delay() > BUSY_FROM;
-    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy };
+    const paused = engine.isPaused();
+    const { overload, max_delay: mostDelay } = this.setup.options.flow;
+    // Only readers can shed, so a shard that is falling behind passes its delay back to them.
+    const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !feed.hasBacklog());
+    const busy = paused || feed.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
+    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy, paused };
   }
 
   /** The readers have counted the events. */

@@ -72,12 +72,12 @@ export class ShuffleFeed implements Feed, Readable {
 
   /** Ticks that come alone are taken here, so that they start no batch. */
   next(): Readable | undefined {
-    while (this.look()?.envelope[1] === null) this.take(undefined);
+    while (this.peek()?.envelope[1] === null) this.take(undefined);
     return this.head && this;
   }
 
   async read(batch: Batch): Promise<void> {
-    while (batch.hasRoom() && this.look()) this.take(batch);
+    while (batch.hasRoom() && this.peek()) this.take(batch);
   }
 
   fleeting(): undefined {
@@ -100,10 +100,6 @@ export class ShuffleFeed implements Feed, Readable {
   hasChanged(): boolean {
     if (!this.tail || this.tail.offset === this.state.offset) return false;
     return this.isResting || this.setup.clock.now() - this.savedAt >= SAVE_TICKS_EVERY;
-  }
-
-  lag(): number {
-    return this.tail?.partition.lag() ?? 0;
   }
 
   /** For how many ms the next message has waited. */
@@ -153,7 +149,7 @@ export class ShuffleFeed implements Feed, Readable {
     return latest < version ? [...wanted, ...ticks.values()] : wanted;
   }
 
-  private look(): ShuffleFeed['head'] {
+  private peek(): ShuffleFeed['head'] {
     if (this.head) return this.head;
     const message = this.tail?.peek();
     return (this.head = message && {

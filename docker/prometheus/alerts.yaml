@@ -1,0 +1,50 @@
+# Prometheus alert rules for Picket. They expect its job to be named picket.
+groups:
+  - name: picket
+    rules:
+      - alert: PicketDown
+        expr: up{job="picket"} == 0 or picket_ready == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: '{{ $labels.instance }} is down, or has not become ready' }
+
+      - alert: PicketLagging
+        expr: max by (pipeline, instance) (picket_partition_delay_seconds or picket_shard_delay_seconds) > 60
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: '{{ $labels.pipeline }}: records wait {{ $value | humanizeDuration }} to be read' }
+
+      - alert: PicketStalled
+        expr: |
+          sum by (pipeline, instance) (picket_partition_lag) > 0
+          and on (pipeline, instance) increase(picket_events_read_total[2m]) == 0
+          or sum by (pipeline, instance) (picket_partition_reachable == bool 0) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations: { summary: '{{ $labels.pipeline }} has a backlog and reads nothing, or cannot reach its source' }
+
+      - alert: PicketWatermarkStuck
+        expr: changes(picket_watermark_timestamp_seconds[10m]) == 0 and increase(picket_events_read_total[2m]) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: '{{ $labels.pipeline }} reads events but closes no window: a partition holds it back' }
+
+      - alert: PicketLateEvents
+        expr: rate(picket_events_late_total[5m]) / rate(picket_events_read_total[5m]) > 0.01
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.pipeline }}: {{ $value | humanizePercentage }} of events are late; see picket_advised_watermark_seconds'
+
+      - alert: PicketShedding
+        expr: rate(picket_events_shed_total[2m]) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          { summary: '{{ $labels.pipeline }} is overloaded, and sheds {{ $value | humanize }} records a second' }
+
+      - alert: PicketSinkBacklog
+        expr: picket_sink_backlog_records > 100000 or (picket_sink_backlog_records > 0 and picket_sink_down == 1)
+        for: 5m
+        labels: { severity: critical }
+        annotations: { summary: '{{ $labels.pipeline }}: {{ $value | humanize }} records wait for {{ $labels.sink }}' }

@@ -1,0 +1,187 @@
+// Prometheus metrics. All but the batch times are read from the pipeline at the scrape. No label holds a key.
+import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import type { Clock } from '../clock';
+import type { Plan } from '../pipeline/plan';
+import { shownRules } from '../rules/rule';
+import { busyTime, type Progress } from './progress';
+import type { RuleTally, Tally } from './tally';
+import type { PartitionView, View, Watched } from './view';
+
+/** Of more rules than this, only those that have matched are listed; of more partitions, those furthest behind. */
+const MOST_LISTED = 256;
+
+interface Moment {
+  view: View;
+  tally: Tally;
+  plan: Plan;
+  committedAt: number;
+}
+
+type Labels = Record<string, string | number>;
+type Reading = [labels: Labels, value: number];
+/** A name that ends in `_total` is a counter's. A value that is not finite is left out. */
+type Metric = [name: string, help: string, labels: string[], read: (moment: Moment) => Reading[]];
+
+const single = (name: string, help: string, read: (moment: Moment) => number | boolean | undefined): Metric => [
+  name,
+  help,
+  [],
+  (moment) => [[{}, Number(read(moment))]],
+];
+
+const byRule = (name: string, help: string, what: keyof RuleTally): Metric => [
+  name,
+  help,
+  ['rule'],
+  ({ plan: { rules }, tally }) =>
+    shownRules(rules)
+      .filter(({ index }) => rules.length <= MOST_LISTED || tally.rules[index].matched > 0)
+      .map(({ name: rule, index }) => [{ rule }, tally.rules[index][what]]),
+];
+
+const byPartition = (name: string, help: string, read: (partition: PartitionView) => number | undefined): Metric => [
+  name,
+  help,
+  ['input', 'source', 'partition'],
+  ({ view }) =>
+    view.partitions
+      .toSorted((a, b) => a.lag - b.lag)
+      .slice(-MOST_LISTED)
+      .map((each) => [{ input: each.input ?? '', source: each.source, partition: each.partition }, read(each) ?? NaN]),
+];
+
+const bySink = (name: string, help: string, what: 'backlog' | 'down'): Metric => [
+  name,
+  help,
+  ['sink'],
+  ({ view }) => view.sinks.map((sink) => [{ sink: sink.name }, Number(sink[what])]),
+];
+
+const METRICS: Metric[] = [
+  single('ready', 'Whether the pipeline has started and is not stopping.', ({ view }) => view.ready),
+  single('paused', "Whether reading waits for the sinks' backlog.", ({ view }) => view.paused),
+  single('events_read_total', 'Events read, invalid ones too.', ({ tally }) => tally.read),
+  single('events_invalid_total', 'Records that could not be read.', ({ tally }) => tally.invalid),
+  single(
+    'events_late_total',
+    'Events that came too late for some rule.',
+    ({ tally }) => tally.late + tally.lateForClosed,
+  ),
+  single('events_shed_total', 'Records shed under overload.', ({ tally }) => tally.shed),
+  single('records_refused_total', 'Records that a sink would not take.', ({ tally }) => tally.refused),
+  single(
+    'last_commit_timestamp_seconds',
+    'The time of the last commit, or of the start.',
+    ({ committedAt }) => committedAt / 1000,
+  ),
+  single('watermark_timestamp_seconds', "The pipeline's watermark.", ({ view }) => view.watermark / 1000),
+  single(
+    'advised_watermark_seconds',
+    'The watermark that would have kept every late event.',
+    ({ tally }) => (tally.lateDisorder || NaN) / 1000,
+  ),
+  single('estimated_events_per_second', 'What the estimator takes the full speed to be.', ({ view }) => view.estimate),
+  single('state_keys', 'Keys that have state, counted once per rule.', ({ view }) => view.keys),
+  single('key_actors', 'Key actors in memory.', ({ view }) => view.actors),
+  single(
+    'shards',
+    'The shards that this process of a cluster runs.',
+    ({ view }) => view.shards?.filter(({ ready }) => ready).length,
+  ),
+  single(
+    'shard_delay_seconds',
+    "The longest that a shard's next mail has waited.",
+    ({ view }) => view.shards && Math.max(0, ...view.shards.map(({ delay }) => delay)) / 1000,
+  ),
+  single('resident_memory_bytes', "The process's memory.", () => process.memoryUsage.rss()),
+  single(
+    'cpu_seconds_total',
+    "The process's CPU time.",
+    () => Object.values(process.cpuUsage()).reduce((a, b) => a + b) / 1e6,
+  ),
+  byRule('rule_matched_total', "Events that passed the rule's `where`.", 'matched'),
+  byRule('rule_no_key_total', 'Events skipped for want of a key.', 'no_key'),
+  byRule('rule_duplicates_total', 'Events dropped by `dedupe`.', 'duplicates'),
+  byRule('rule_late_total', 'Events that came too late for the rule.', 'late'),
+  byRule('rule_alerts_total', 'Alerts fired.', 'alerts'),
+  byRule('rule_rows_total', 'Metric records made.', 'metrics'),
+  byRule('rule_events_total', 'Event records made.', 'events'),
+  byPartition('partition_lag', 'Messages yet to read, or for a file, bytes.', ({ lag }) => lag),
+  byPartition('partition_delay_seconds', 'How long the oldest unread record has waited.', ({ delay }) => delay / 1000),
+  byPartition(
+    'partition_watermark_timestamp_seconds',
+    "The partition's watermark.",
+    ({ watermark }) => watermark / 1000,
+  ),
+  byPartition(
+    'partition_arrival_seconds',
+    "The clock less the events' times, at p99 of the last batch.",
+    ({ arrival }) => (arrival?.p99 ?? NaN) / 1000,
+  ),
+  byPartition('partition_reachable', 'Whether the partition can be reached.', ({ status }) =>
+    Number(status !== 'unreachable'),
+  ),
+  bySink('sink_backlog_records', 'Records that wait for the sink.', 'backlog'),
+  bySink('sink_down', 'Whether the sink is in an outage.', 'down'),
+];
+
+export class Metrics {
+  private readonly registry = new Registry();
+  private readonly instruments: (Counter | Gauge)[];
+  private readonly batches: Histogram;
+  private readonly steps: Counter;
+  private committedAt: number;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly watched: Watched,
+    private readonly clock: Clock,
+  ) {
+    const registers = [this.registry];
+    this.registry.setDefaultLabels({ pipeline: plan.name });
+    this.instruments = METRICS.map(
+      ([name, help, labelNames]) =>
+        new (name.endsWith('_total') ? Counter : Gauge)({ name: `picket_${name}`, help, labelNames, registers }),
+    );
+    const buckets = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
+    this.batches = new Histogram({
+      name: 'picket_batch_duration_seconds',
+      help: 'The time to read, process and save a batch.',
+      buckets,
+      registers,
+    });
+    this.steps = new Counter({
+      name: 'picket_step_seconds_total',
+      help: 'The time spent in each step of the commit.',
+      labelNames: ['step'],
+      registers,
+    });
+    this.committedAt = clock.now();
+  }
+
+  get contentType(): string {
+    return this.registry.contentType;
+  }
+
+  committed({ durations }: Progress): void {
+    this.committedAt = this.clock.now();
+    this.batches.observe(busyTime(durations) / 1000);
+    // The clock may have been set back.
+    for (const [step, ms] of Object.entries(durations)) this.steps.inc({ step }, Math.max(ms, 0) / 1000);
+  }
+
+  text(): Promise<string> {
+    const { plan, watched, committedAt } = this;
+    const moment = { view: watched.view(), tally: watched.tally, plan, committedAt };
+    METRICS.forEach(([, , , read], i) => {
+      const instrument = this.instruments[i];
+      instrument.reset();
+      instrument.remove({});
+      for (const [labels, value] of read(moment).filter(([, value]) => Number.isFinite(value))) {
+        if (instrument instanceof Gauge) instrument.set(labels, value);
+        else instrument.inc(labels, value);
+      }
+    });
+    return this.registry.metrics();
+  }
+}
