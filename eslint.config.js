@@ -36,9 +36,10 @@ module.exports = ts.config(
   restrict(['src/{sources,sinks,formats,records}/**'], KAFKAJS, NACT, above('cli', 'runtime', 'actors')),
   restrict(['src/kafka/**'], NACT, above('cli', 'runtime', 'actors')),
   restrict(['src/rules/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks')),
+  restrict(['src/anomaly/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks', 'rules')),
   restrict(['src/expr/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks', 'rules')),
   {
-    files: ['src/{rules,expr}/**'],
+    files: ['src/{rules,expr,anomaly}/**'],
     rules: {
       'no-restricted-globals': ['error', 'process', 'performance', 'setTimeout', 'setInterval', 'fetch'],
       'no-restricted-properties': [

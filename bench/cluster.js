@@ -89,11 +89,14 @@ module.exports = {
       const pipeline = { name, source, rules, cluster: {}, sinks: [] };
       await picket('run', pipeline, KEYS, '--until-end', '--state', fresh('state'));
       const state = fresh('state');
-      const { seconds } = await picket('run', pipeline, 0, '--until-end', '--state', state);
+      const { child, ended, logged } = launch([CLI, 'run', pipelineFile(pipeline), '--state', state]);
+      const seconds = await logged('a shard is ready', 16);
+      child.kill();
+      await ended;
       const flushed = await picket('run', pipeline, 0, '--until-end', '--flush', '--state', state);
       assert.equal(flushed.rules.usage.metrics, KEYS);
       return {
-        'seconds, start to stop': seconds,
+        'seconds from its start until every shard runs': seconds,
         'changelog bytes per key': bytesIn(`picket-${name}-changelog-16`) / KEYS,
       };
     }),

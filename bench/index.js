@@ -5,6 +5,7 @@ const measures = {
   ...require('./kafka'),
   ...require('./overload'),
   ...require('./monitoring'),
+  ...require('./forest'),
   ...require('./cluster'),
   ...require('./races'),
 };

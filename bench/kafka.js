@@ -37,7 +37,7 @@ module.exports = {
         value: JSON.stringify({ timestamp, txId: `tx-${n}`, cardId, merchantId: `shop-${n % 7}`, amount }),
       };
     };
-    const sinks = [{ type: 'file', path: fresh('scored'), kinds: 'event' }];
+    const sinks = [{ type: 'parquet', path: fresh('lake'), kinds: 'event' }];
     const delay = await alertDelays({ time, tables, fields, rules, sinks }, transaction, (sent) =>
       Math.floor(sent / 100),
     );

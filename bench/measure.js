@@ -41,11 +41,14 @@ function launch(args, env = {}) {
     assert.equal(code, 0, heard.log);
     return { seconds: (performance.now() - began) / 1000, ...JSON.parse(heard.usage), output };
   });
-  const logged = (text) =>
+  const logged = (text, times = 1) =>
     Promise.race([
       ended.then(() => assert.fail(`it ended without logging ${text}`)),
       new Promise((resolve) =>
-        child.stderr.on('data', () => heard.log.includes(text) && resolve((performance.now() - began) / 1000)),
+        child.stderr.on(
+          'data',
+          () => heard.log.split(text).length > times && resolve((performance.now() - began) / 1000),
+        ),
       ),
     ]);
   return { child, ended, logged };

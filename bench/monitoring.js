@@ -11,46 +11,46 @@ const values = { n: 'count()', cpu: 'avg(cpu)', memory: 'max(memory)' };
 const usage = { name: 'usage', by: 'host_id', window: { tumbling: '1m' }, values };
 const hot = { name: 'hot', where: 'cpu > 70', by: 'host_id', window: { rolling: '1m' }, values, alert: 'n >= 15' };
 
-async function secondsOf(more, nodeFlags = '') {
+async function measured(more, nodeFlags = '') {
   const input = simulated('telemetry', 8_000_000, { rate: 3000 });
   process.env.NODE_FLAGS = nodeFlags;
-  const { seconds, output } = await run(
+  const { seconds, cpu, output } = await run(
     { time, rules: [usage, hot], sinks: { type: 'stdout', rules: 'usage' }, ...more },
     input,
   );
   assert.equal(await total(output, 'n'), input.events);
-  return seconds;
+  return { seconds, cpu };
 }
 
 /** Asks as the dashboard does, and scrapes the metrics as often. */
 async function viewed() {
   let [answers, since, isOver] = [0, 0, false];
-  const seconds = secondsOf({ http: { port: PORT } }).finally(() => (isOver = true));
-  for (; !isOver; await Promise.race([sleep(1000), seconds])) {
+  const result = measured({ http: { port: PORT } }).finally(() => (isOver = true));
+  for (; !isOver; await Promise.race([sleep(1000), result])) {
     const ask = (path) => fetch(`http://127.0.0.1:${PORT}/${path}`).then((response) => response.text());
     await Promise.all([ask(`api/state?since=${since}`), ask('metrics')]).then(
       ([state]) => ([since, answers] = [JSON.parse(state).now, answers + 1]),
       () => {},
     );
   }
-  assert.ok(answers >= (await seconds) - 3);
-  return seconds;
+  assert.ok(answers >= (await result).seconds - 3);
+  return result;
 }
 
 module.exports = {
   'slow-disk': async () => ({
-    'share of full speed': (await secondsOf({})) / (await secondsOf({}, `-r ${join(__dirname, 'slow-disk.js')}`)),
+    'share of full speed':
+      (await measured({})).seconds / (await measured({}, `-r ${join(__dirname, 'slow-disk.js')}`)).seconds,
   }),
 
-  /** The cost is less than the machine's swings, so it takes the median of several pairs, each way round in turn. */
+  /** The cost is less than the machine's swings, so the two run side by side, several times, and their CPU is compared. */
   async monitoring() {
     const ratios = [];
     while (ratios.length < PAIRS) {
-      const before = ratios.length % 2 === 0 && (await secondsOf({}));
-      const watched = await viewed();
-      ratios.push((before || (await secondsOf({}))) / watched);
+      const [plain, watched] = await Promise.all([measured({}), viewed()]);
+      ratios.push(watched.cpu / plain.cpu);
     }
     ratios.sort((a, b) => a - b);
-    return { 'share of full speed': ratios[PAIRS >> 1], least: ratios[0], most: ratios.at(-1) };
+    return { 'CPU against a run with no `http`': ratios[PAIRS >> 1], least: ratios[0], most: ratios.at(-1) };
   },
 };

@@ -59,7 +59,7 @@ async function overload() {
   const probe = await withLoad('backpressure', (send) => steadily(send, 60_000, 3));
   const capacity = Math.max(...probe.seconds.map(({ events }) => events));
   const [figures, lines] = [{ 'capacity, events/s': capacity }, {}];
-  for (const mode of ['backpressure', 'sample', 'drop']) {
+  for (const mode of (process.env.MODES ?? 'backpressure,sample,drop').split(',')) {
     const { seconds, rows, alerts, sent, began, read, shed, lastShedAt, p99 } = await withLoad(
       mode,
       async (send, unread) => {

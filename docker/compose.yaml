@@ -90,6 +90,7 @@ services:
     environment:
       PICKET_HTTP_TOKEN: ${PICKET_HTTP_TOKEN:-picket}
       KAFKA_BROKERS: kafka:19092
+      LAKE: /var/lib/picket/lake
       KAFKA_TOPIC: ${SCENARIO:-ddos}-events
       ELASTICSEARCH_URL: http://elasticsearch:9200
     volumes: ['state:/var/lib/picket']

@@ -10,6 +10,7 @@ import { addRun } from './cli/run';
 import { addSimulate } from './cli/simulate';
 import { say } from './cli/terminal';
 import { addTest } from './cli/test';
+import { addTrain } from './cli/train';
 import { addValidate } from './cli/validate';
 import { FatalError, messageOf, PipelineError } from './errors';
 
@@ -31,7 +32,8 @@ setFlagsFromString('--heap-growing-percent=40');
 setFlagsFromString('--no-allocation-site-pretenuring');
 
 const program = new Command('picket').description(description).version(version).exitOverride();
-for (const add of [addReplay, addRun, addValidate, addTest, addSimulate, addInspect, addMigrate, addDemo]) add(program);
+for (const add of [addReplay, addRun, addValidate, addTest, addTrain, addSimulate, addInspect, addMigrate, addDemo])
+  add(program);
 program.parseAsync().catch((error: unknown) => {
   process.exitCode = exitCodeOf(error);
 });

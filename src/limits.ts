@@ -26,3 +26,8 @@ export const MAX_EVIDENCE = 1000;
 export const MAX_STEPS = 30;
 export const MAX_STEP_COUNT = 10_000;
 export const MAX_SHARDS = 4096;
+export const MAX_FEATURES = 255;
+/** `trees` times `sample`. */
+export const MAX_FOREST_ROWS = 2 ** 20;
+/** The rows that `picket train` keeps of one rule. */
+export const MAX_TRAINING_ROWS = 65_536;

@@ -36,7 +36,7 @@ rules:
 
 sinks:
   - { type: kafka, topic: '${ALERT_TOPIC:-fraud-alerts}', kinds: alert }
-  - { type: file, path: '${SCORED_FILE:-.picket/scored.ndjson}', kinds: event }
+  - { type: parquet, path: '${LAKE:-lake}', kinds: event }
 
 tests:
   - name: each transaction above 5 alerts, and one sent twice counts once

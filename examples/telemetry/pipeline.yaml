@@ -1,4 +1,6 @@
-# Statistics per host and minute, from readings that may come up to 90 seconds out of order.
+# Statistics and anomaly scores per host and minute, from readings that may come up to 90 seconds out of order.
+# Raw readings go to a lake, `picket train pipeline.yaml lake` makes the first model from it, and the rule then keeps
+# its own model fresh. Until there is one, `score` is null.
 name: telemetry
 
 source:
@@ -9,6 +11,8 @@ source:
 time: { field: timestamp, watermark: 90s }
 
 rules:
+  - name: raw
+
   - name: usage
     by: host_id
     window: { tumbling: 1m }
@@ -19,11 +23,21 @@ rules:
       max_memory: max(memory)
       total_bytes: sum(bytes_in + bytes_out)
       total_failed_logins: sum(failed_logins)
+    anomaly:
+      features: [avg_cpu, max_memory, total_bytes, total_failed_logins]
+      model: usage.model.json
+      contamination: 0.001
+      retrain: { every: 7d, on: 7d }
+    alert: { when: outlier, hold: 15m, evidence: 3, message: '{host_id} is behaving unusually' }
+    emit: final
 
 sinks:
   - type: elasticsearch
     url: ${ELASTICSEARCH_URL:-http://localhost:9200}
     index: telemetry
+    rules: usage
+  - type: parquet
+    path: ${LAKE:-lake}
 
 tests:
   - name: one row per host and minute
@@ -33,6 +47,10 @@ tests:
       {"timestamp":1767607259999,"host_id":"host-1","cpu":40,"memory":55,"bytes_in":200,"bytes_out":20,"failed_logins":2}
       {"timestamp":1767607260000,"host_id":"host-1","cpu":10,"memory":50,"bytes_in":100,"bytes_out":10,"failed_logins":0}
     expect:
+      - { rule: raw }
+      - { rule: raw }
+      - { rule: raw }
+      - { rule: raw }
       - kind: metric
         '@timestamp': '2026-01-05T10:00:00.000Z'
         key: { host_id: host-1 }
@@ -47,6 +65,10 @@ tests:
       - { timestamp: '2026-01-05T10:02:30Z', host_id: host-1, cpu: 30 }
       - { timestamp: '2026-01-05T10:00:50Z', host_id: host-1, cpu: 40 }
     expect:
+      - { rule: raw }
+      - { rule: raw }
+      - { rule: raw }
+      - { rule: raw }
       - { kind: late, '@timestamp': '2026-01-05T10:00:50.000Z', late_by: 10000 }
       - { kind: metric, '@timestamp': '2026-01-05T10:00:00.000Z', values: { total_events: 1, avg_cpu: 20 } }
       - { kind: metric, '@timestamp': '2026-01-05T10:02:00.000Z', values: { total_events: 2, avg_cpu: 20 } }

@@ -31,13 +31,13 @@ export class Batch {
     this.mail = rules.map(newPostbag);
   }
 
-  adopt({ events, items, jsonCharacters, earliest, parcels, records, counts }: DecodedChunk): void {
+  adopt({ events, items, jsonCharacters, earliest, parcels, written }: DecodedChunk): void {
     this.events += events;
     this.items += items;
     this.jsonCharacters += jsonCharacters;
     this.earliest = Math.min(this.earliest, earliest);
     this.parcels.push(parcels);
-    this.writer.adopt(records, counts);
+    this.writer.adopt(written);
   }
 
   hasRoom(): boolean {

@@ -1,9 +1,7 @@
 // The reader actor, one per partition: it decodes the partition's chunks into a batch, and keeps its place and its time.
 import { backOff, type Clock } from '../clock';
 import { FatalError, messageOf, PipelineError } from '../errors';
-import type { Grace } from '../flow/grace';
-import type { FlowOptions } from '../flow/options';
-import { Shedder } from '../flow/shedder';
+import { Shedder, SLICE, type Shedding } from '../flow/shedder';
 import { Waiting } from '../flow/waiting';
 import type { PartitionView } from '../monitor/view';
 import { createDecoder } from '../formats';
@@ -24,7 +22,7 @@ export interface ReaderSetup extends ScanSetup {
   clock: Clock;
   log: Log;
   /** Only for a pipeline that sheds under overload. */
-  shedding?: { flow: FlowOptions; grace: Grace };
+  shedding?: Shedding;
 }
 
 /** Saved with each commit that changes it. */
@@ -86,7 +84,7 @@ export class Reader implements Behaviour<Read> {
     }
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.preparation = new Preparation(setup.clock, setup.log, partition.source);
-    this.shedder = setup.shedding && new Shedder(setup.shedding.flow, this.waiting, setup.shedding.grace);
+    this.shedder = setup.shedding && new Shedder(setup.shedding, this.waiting);
     this.actor = setup.system.spawn(this);
   }
 
@@ -216,7 +214,7 @@ export class Reader implements Behaviour<Read> {
     scanner.decoder = this.decoder;
     scanner.weight = 1;
     scanner.weigh = undefined;
-    if (this.shedder) this.look(scanner.now);
+    if (this.shedder) this.look((scanner.now = this.setup.clock.now()));
     if (chunk.type === 'messages') {
       partition.consume(this.decodeMessages(chunk, batch), false);
     } else if (chunk.type === 'stream') {
@@ -235,9 +233,14 @@ export class Reader implements Behaviour<Read> {
   }
 
   private decodeMessages(chunk: MessageChunk, batch: Batch): number {
-    const { bytes, starts, ends, count, next } = chunk;
+    const { bytes, starts, ends, next } = chunk;
+    const count = this.shedder ? Math.min(chunk.count, next + SLICE) : chunk.count;
     const scanner = this.scanner;
-    if (chunk.json) scanner.decoder = this.objectDecoder ??= this.newDecoder(formatSchema.parse('json'), undefined);
+    if (chunk.json)
+      scanner.decoder = this.objectDecoder ??= this.newDecoder(
+        formatSchema.parse({ type: 'json', max_record: this.setup.input.format.max_record }),
+        undefined,
+      );
     const decoder = scanner.decoder;
     scanner.messages = chunk;
     if (this.failures === 0) this.weights = this.shedder?.weigh(chunk, scanner.now);
@@ -245,7 +248,7 @@ export class Reader implements Behaviour<Read> {
     let [at, shed] = [next, 0];
     for (; at < count && (batch.hasRoom() || scanner.taken < scanner.skip); at++) {
       scanner.message = at;
-      if (weights !== undefined && (scanner.weight = weights[at]) === 0) shed++;
+      if (weights !== undefined && (scanner.weight = weights[at - next]) === 0) shed++;
       else decoder.message(bytes, starts[at], ends[at], chunk.whole);
     }
     this.setup.tally.shed += shed;

@@ -98,6 +98,7 @@ export class Router {
     evaluateNow(rule, key, current, effects);
     for (const result of effects.results) {
       if (result.type === 'event') batch.writer.event(result);
+      else if (result.type === 'sample') batch.writer.sample(result);
       else if (result.type === 'held') batch.writer.alert(result, batch.writer.alertId(result));
       if (isLink(result))
         follow(result, this.rules, current.watermark, (next, event) => this.attempt(next, event, batch));

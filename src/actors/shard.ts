@@ -1,5 +1,6 @@
 // The shard actor: it owns the keys and their timers, and sends each key actor one message per batch.
 import type { Log } from '../log';
+import type { Eras } from '../rules/anomaly';
 import { firstPart } from '../rules/key';
 import type { Postbag } from '../rules/postbag';
 import { hasRows, type Rule } from '../rules/rule';
@@ -31,6 +32,7 @@ export interface Step {
   /** The input has ended, and every window is closed. */
   last: boolean;
   learnsUntil: readonly number[];
+  eras: Eras;
   changes: Changes;
   commit: number;
 }
@@ -110,7 +112,7 @@ export class Shard implements Behaviour<Run> {
     for (const actor of this.emptied) if (!inboxes[actor.group].has(actor.name)) this.retire(actor);
     this.emptied = [];
     const wave = new Wave();
-    const effects: Effects = { results: [], subject: undefined };
+    const effects: Effects = { results: [], subject: undefined, eras: run.eras };
     const round: Round = {
       ...run,
       rules,

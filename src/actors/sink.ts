@@ -13,6 +13,8 @@ import type { Actor, ActorSystem, Behaviour } from './system';
 export interface Outlet {
   name: string;
   wants(tag: Tag): boolean;
+  /** Its sink has a `roll`. */
+  rolls?: boolean;
   create(): Promise<Sink>;
 }
 
@@ -23,6 +25,8 @@ export interface SinkSetup {
   storeId: string;
   clock: Clock;
   log: Log;
+  /** How many of the outbox's bytes a sink may leave unsealed. */
+  mostUnsealed: number;
   /** Keeps records that a sink would not take. */
   refuse(sink: string, refusals: readonly Refusal[]): Promise<void>;
   /** The sink has got further, gone down or come back. */
@@ -44,19 +48,37 @@ export class SinkActor implements Behaviour<'deliver'> {
   /** The destination already holds the entries up to this sequence. */
   private held = 0;
   private failures = 0;
-  private endBackOff: Cancel | undefined;
+  private endWait: Cancel | undefined;
+  /** How far it has read, if that is past its mark. */
+  private gathered: Place | undefined;
+  private hurried = false;
+  /** Its mark is past records that cannot be seen yet. */
+  private unpublished: boolean;
 
   constructor(
     private readonly setup: SinkSetup,
     readonly outlet: Outlet,
   ) {
+    this.unpublished = outlet.rolls === true && Boolean(setup.outbox.markOf(outlet.name).note);
     this.actor = setup.system.spawn(this);
     this.wake();
   }
 
   /** The records that it has yet to look at. */
   get backlog(): number {
-    return this.setup.outbox.head.records - this.place.records;
+    return this.setup.outbox.head.records - (this.gathered ?? this.place).records;
+  }
+
+  /** Those, and the ones that it has gathered. */
+  get unsent(): number {
+    return this.setup.outbox.head.records - this.place.records || Number(this.unpublished);
+  }
+
+  /** Has it seal what it has now. */
+  hurry(): void {
+    if (this.unsent === 0) return;
+    this.hurried = true;
+    this.wake();
   }
 
   get busy(): boolean {
@@ -67,13 +89,14 @@ export class SinkActor implements Behaviour<'deliver'> {
   wake(): void {
     if (this.phase !== 'resting') return;
     this.phase = 'working';
+    this.endWait?.();
     this.actor.send('deliver');
   }
 
   /** Breaks off any write. What is not marked as delivered stays in the outbox. */
   async stop(): Promise<void> {
     this.phase = 'stopped';
-    this.endBackOff?.();
+    this.endWait?.();
     await this.sink?.close();
     await this.working?.catch(() => {});
   }
@@ -91,10 +114,10 @@ export class SinkActor implements Behaviour<'deliver'> {
       log.warn({ sink: this.outlet.name, reason }, 'a sink is down; its records wait on disk');
     this.outage = { since: this.outage?.since ?? clock.now(), reason };
     await this.sink?.close();
-    this.sink = undefined;
+    this.sink = this.gathered = undefined;
     if (this.stopped()) return;
     this.phase = 'backing-off';
-    this.endBackOff = clock.after(backOff(++this.failures), () => {
+    this.endWait = clock.after(backOff(++this.failures), () => {
       this.phase = 'resting';
       this.wake();
     });
@@ -110,23 +133,49 @@ export class SinkActor implements Behaviour<'deliver'> {
   }
 
   private async deliver(): Promise<void> {
-    const { outbox, refuse, changed } = this.setup;
+    const { outbox, clock, refuse, changed } = this.setup;
     const { name } = this.outlet;
     if (!this.sink && !this.stopped()) await this.connect();
-    while (!this.stopped() && this.backlog > 0) {
+    while (!this.stopped() && (this.backlog > 0 || this.isDue())) {
       const { deliveries, place } = this.gather();
       if (deliveries.length > 0) {
         const refusals = await this.sink!.write(deliveries);
         if (refusals.length > 0) await refuse(name, refusals);
       }
-      await outbox.mark(name, { place, note: this.sink!.note?.() }, false);
-      if (deliveries.length > 0) this.recover();
+      this.gathered = (this.sink!.roll?.dueAt() ?? Infinity) < Infinity ? place : undefined;
+      if (this.isDue()) await this.seal(place);
+      else if (!this.gathered) await outbox.mark(name, { place, note: this.sink!.note?.() }, false);
+      if (deliveries.length > 0 && !this.gathered) this.recover();
       changed();
     }
     if (this.stopped()) return;
     this.recover();
+    this.hurried = false;
     this.phase = 'resting';
+    if (this.gathered) this.endWait = clock.after(this.sink!.roll!.dueAt() - clock.now(), () => this.wake());
     changed();
+  }
+
+  /** Only a full size cuts a backlog short: otherwise old records would each make a small file. */
+  private isDue(): boolean {
+    const { gathered, setup } = this;
+    if (!gathered) return false;
+    const dueAt = this.sink!.roll!.dueAt();
+    if (dueAt === -Infinity || gathered.bytes - this.place.bytes >= setup.mostUnsealed) return true;
+    return this.backlog === 0 && (this.hurried || dueAt <= setup.clock.now());
+  }
+
+  private async seal(place: Place): Promise<void> {
+    const sink = this.sink!;
+    const mark = (): Promise<void> => this.setup.outbox.mark(this.outlet.name, { place, note: sink.note!() }, true);
+    await sink.roll!.seal();
+    this.unpublished = true;
+    await mark();
+    this.gathered = undefined;
+    await sink.roll!.publish();
+    await mark();
+    this.unpublished = false;
+    this.recover();
   }
 
   private async connect(): Promise<void> {
@@ -137,6 +186,7 @@ export class SinkActor implements Behaviour<'deliver'> {
     this.sink = sink;
     this.held = (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.markOf(name).note })) ?? 0;
     if (sink.note) await outbox.mark(name, { place: this.place, note: sink.note() }, true);
+    this.unpublished = false;
     let place: Place | undefined = this.place;
     if (this.held <= place.sequence) return;
     while (place && place.sequence < this.held) place = outbox.after(place)?.place;
@@ -150,7 +200,7 @@ export class SinkActor implements Behaviour<'deliver'> {
 
   private gather(): { deliveries: Delivery[]; place: Place } {
     const deliveries: Delivery[] = [];
-    let place = this.place;
+    let place = this.gathered ?? this.place;
     for (let bytes = 0, entries = 0; bytes < WRITE_BYTES && entries < WRITE_ENTRIES; entries++) {
       const entry = this.setup.outbox.after(place);
       if (!entry) break;

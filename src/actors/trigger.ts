@@ -92,6 +92,7 @@ export class Trigger implements Behaviour<Message> {
       if (result.type === 'row') {
         if (hasRows(rule)) writer.metric(result);
       } else if (result.type === 'event') writer.event(result);
+      else if (result.type === 'sample') writer.sample(result);
       else if (result.type === 'count') writer.count(rule, result.what);
       else if (result.type === 'late') writer.late(result.owner, result.event, result.by);
       else if (result.type === 'fault') this.setAside(result);

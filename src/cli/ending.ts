@@ -1,10 +1,12 @@
 // How a command that runs a pipeline ends: signals, the summary, and the exit code.
 import { mkdir, writeFile } from 'node:fs/promises';
+import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { FatalError, messageOf, PipelineError } from '../errors';
 import type { Summary } from '../monitor/summary';
 import { formatDuration } from '../pipeline/units';
-import { say, spellCount } from './terminal';
+import type { Engine } from '../runtime/engine';
+import { say, showStatus, spellCount } from './terminal';
 
 /** Calls `stop` at the first SIGINT or SIGTERM while `work` lasts. A second ends the process at once, which loses nothing. */
 export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Signals) => void): Promise<T> {
@@ -12,6 +14,21 @@ export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Sig
   const onSignal = (signal: NodeJS.Signals): void => (forget(), stop(signal));
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   return work.finally(forget);
+}
+
+/** An engine that fails with this has been ended on purpose. */
+export const CUT_SHORT = new Error('cut short');
+
+/** Waits for an engine whose work is of no use unless it is whole. Undefined if it is cut short. */
+export async function untilEnd(engine: Engine, loss: string): Promise<Summary | undefined> {
+  const ended = untilSignal(engine.done, (signal) => {
+    say(`stopped by ${signal}: ${loss}`);
+    process.exitCode = 128 + constants.signals[signal];
+    engine.fail(CUT_SHORT);
+  });
+  return ended
+    .catch((error: unknown) => (error === CUT_SHORT ? undefined : Promise.reject(error)))
+    .finally(() => showStatus(''));
 }
 
 /** Fails now, and not after hours of work, if the summary could not be written. */

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { PipelineError } from '../errors';
 import type { Prepared } from '../pipeline/load';
-import { harmless, say } from './terminal';
+import { harmless, repeated, say } from './terminal';
 
 interface Flags {
   state?: string;
@@ -51,10 +51,7 @@ export function addInspect(program: Command): void {
   onState('inspect')
     .description("show positions, watermarks and state sizes, or one key's state")
     .option('--rule <rule>', 'show one key of this rule')
-    .option('--key <value>', 'the key: once for each `by` field, in order', (value, values: string[] = []) => [
-      ...values,
-      value,
-    ])
+    .option('--key <value>', 'the key: once for each `by` field, in order', repeated)
     .addHelpText('after', '\nExample:\n  picket inspect ddos.yaml --rule flood --key 192.0.2.7')
     .action(show);
   onState('backup')

@@ -2,6 +2,7 @@
 import type { Command } from 'commander';
 import { FatalError, messageOf, PipelineError } from '../errors';
 import type { Pipeline } from '../pipeline/schema';
+import { repeated } from './terminal';
 
 interface Flags {
   untilEnd?: boolean;
@@ -66,10 +67,7 @@ export function addRun(program: Command): void {
     .option('--until-end', "stop at the source's present end, with windows left open for the next run")
     .option('--flush', 'with --until-end: close every window, as replay does')
     .option('--state <dir>', 'the state folder')
-    .option('--reset <rule>', "drop a rule's stored state; may be repeated", (rule, rules: string[] = []) => [
-      ...rules,
-      rule,
-    ])
+    .option('--reset <rule>', "drop a rule's stored state; may be repeated", repeated)
     .option('--summary <file>', 'write the summary as JSON on stopping')
     .option('--http <[host:]port>', 'serve the dashboard and metrics; the token is http.token or PICKET_HTTP_TOKEN')
     .addHelpText('after', '\nExample:\n  picket run ddos.yaml --state /var/lib/picket/ddos')

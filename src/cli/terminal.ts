@@ -23,3 +23,6 @@ export function say(line: string): void {
 }
 
 export const spellCount = (count: number): string => Math.round(count).toLocaleString('en-US');
+
+/** Gathers the values of a flag that may be given several times. */
+export const repeated = (value: string, values: string[] = []): string[] => [...values, value];

@@ -1,11 +1,13 @@
 // `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
+import { silentLog } from '../log';
 import { say } from './terminal';
 
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
   const { loadPipeline, preparePipeline } = await import('../pipeline/load');
   const prepared = preparePipeline(await loadPipeline(file));
-  (await import('../pipeline/plan')).readPlanFiles(prepared.plan);
+  const log = { ...silentLog, warn: (_: object, message: string) => say(`warning: ${message}`) };
+  await (await import('../pipeline/plan')).readPlanFiles(prepared.plan, log);
   say(`${file} is valid`);
   if (!connect) return;
   const { tryConnections } = await import('../runtime/connect');

@@ -1,66 +1,73 @@
 // Decides, for one partition, which records to shed so that their delay stays under `max_delay`.
-import type { MessageChunk } from '../sources/source';
-import type { Grace } from './grace';
-import { KeyRates } from './key-rates';
+import type { MessageChunk, SourceHost } from '../sources/source';
+import { Grace } from './grace';
 import type { FlowOptions } from './options';
+import { AIM, Valve } from './valve';
 import type { Waiting } from './waiting';
 
-/**
- * As shares of `max_delay`. Shedding starts only when the bound is about to be broken, since the commit is still to
- * come; it then aims lower. Each `HALVING` of delay past the aim halves the share that `sample` keeps.
- */
-const [START, AIM, HALVING] = [0.6, 0.15, 0.06];
+export interface Shedding {
+  flow: FlowOptions;
+  grace: Grace;
+  valve: Valve;
+}
+
+/** A run with an end reads only what was there at its start, so it sheds nothing. */
+export function sheddingOf(
+  flow: FlowOptions,
+  mode: SourceHost['mode'],
+  valve = new Valve(flow.max_delay),
+): Shedding | undefined {
+  return mode === 'follow' && flow.overload !== 'backpressure' ? { flow, grace: new Grace(), valve } : undefined;
+}
+
+/** It looks at the delay again after so many messages. */
+export const SLICE = 512;
 /** So that one record never stands for more. */
 const MOST_WEIGHT = 2 ** 16;
 
+/** Weights are whole, so that counts are. A record is kept one time in its weight, which leaves totals unbiased. */
+function draw(thinning: number): number {
+  if (thinning <= 1) return 1;
+  const weight = Math.min(Math.floor(thinning + Math.random()), MOST_WEIGHT);
+  return Math.random() * weight < 1 ? weight : 0;
+}
+
 export class Shedder {
-  private engagedUntil = -Infinity;
-  private rates: KeyRates | undefined;
+  private readonly weights = new Uint32Array(SLICE);
 
   constructor(
-    private readonly flow: FlowOptions,
+    private readonly shedding: Shedding,
     private readonly waiting: Waiting,
-    private readonly grace: Grace,
-    private readonly random: () => number = Math.random,
   ) {}
 
-  /** For each of a chunk's messages, how many it stands for; 0 if it is shed. Undefined if all are kept. */
-  weigh(chunk: MessageChunk, now: number): Uint32Array | undefined {
+  /** For each of a chunk's next SLICE messages, how many it stands for; 0 if it is shed. Undefined if all are kept. */
+  weigh({ bytes, next, count, offsets, keys }: MessageChunk, now: number): Uint32Array | undefined {
     const share = this.share(now);
-    if (share === 1 && now >= this.engagedUntil) return undefined;
-    const { bytes, next, count, offsets, keys } = chunk;
-    const weights = new Uint32Array(count);
-    if (this.flow.overload === 'drop') {
-      const from = this.waiting.before(now - AIM * this.flow.max_delay);
-      for (let at = next; at < count; at++) weights[at] = offsets[at] < from ? 0 : 1;
+    if (share === undefined) return undefined;
+    const { weights } = this;
+    const { flow, valve } = this.shedding;
+    const end = Math.min(count, next + SLICE);
+    if (flow.overload === 'drop') {
+      const from = this.waiting.before(now - AIM * flow.max_delay);
+      for (let at = next; at < end; at++) weights[at - next] = offsets[at] < from ? 0 : 1;
       return weights;
     }
-    const rates = keys && (this.rates ??= new KeyRates());
-    const cap = rates?.capFor(share) ?? share;
-    for (let at = next; at < count; at++)
-      weights[at] = this.draw(keys ? rates!.count(bytes, keys.starts[at], keys.ends[at]) / cap : 1 / cap);
+    const cap = keys ? valve.rates.capFor(share) : share;
+    for (let at = next; at < end; at++)
+      weights[at - next] = draw((keys ? valve.rates.count(bytes, keys.starts[at], keys.ends[at]) : 1) / cap);
     return weights;
   }
 
   /** For a text, whose records are found only by decoding it: a function that gives each one's weight. */
   weigher(now: number): (() => number) | undefined {
+    const { overload, max_delay: mostDelay } = this.shedding.flow;
     const share = this.share(now);
-    if (share === 1) return undefined;
-    return this.flow.overload === 'drop' ? () => 0 : () => this.draw(1 / share);
+    if (share === undefined) return undefined;
+    if (overload === 'sample') return () => draw(1 / share);
+    return this.waiting.delay(now) > AIM * mostDelay ? () => 0 : undefined;
   }
 
-  /** Weights are whole, so that counts are. A record is kept one time in its weight, which leaves totals unbiased. */
-  private draw(thinning: number): number {
-    if (thinning <= 1) return 1;
-    const weight = Math.min(Math.floor(thinning + this.random()), MOST_WEIGHT);
-    return this.random() * weight < 1 ? weight : 0;
-  }
-
-  private share(now: number): number {
-    const { max_delay: most } = this.flow;
-    const delay = this.waiting.delay(now) / most;
-    if (this.grace.holds || delay <= (now < this.engagedUntil ? AIM : START)) return 1;
-    this.engagedUntil = now + most;
-    return 2 ** -Math.min((delay - AIM) / HALVING, 16);
+  private share(now: number): number | undefined {
+    return this.shedding.grace.holds ? undefined : this.shedding.valve.share(this.waiting.delay(now), now);
   }
 }

@@ -8,6 +8,7 @@ import { FunctionDecoder } from './function';
 import { JsonDecoder } from './json';
 import { LogfmtDecoder } from './logfmt';
 import type { FormatOptions, OptionsOf } from './options';
+import { ParquetDecoder } from './parquet';
 import { openProtobufSchema, ProtobufDecoder } from './protobuf';
 import { RegexDecoder } from './regex';
 import { SyslogDecoder } from './syslog';
@@ -29,6 +30,7 @@ const FORMATS: { [Type in FormatOptions['type']]: Format<OptionsOf<Type>> } = {
   cef: { decoder: CefDecoder, timeField: '@timestamp' },
   avro: { decoder: AvroDecoder, timeField: '@timestamp' },
   protobuf: { decoder: ProtobufDecoder, timeField: '@timestamp' },
+  parquet: { decoder: ParquetDecoder, timeField: '@timestamp' },
   regex: { decoder: RegexDecoder, timeField: '@timestamp' },
 };
 

@@ -118,6 +118,11 @@ const protobuf = z
   .refine(({ schema, registry }) => !schema !== !registry, 'needs either schema or registry')
   .refine(({ message, registry }) => !(message && registry), 'takes message only with schema');
 
+const parquet = z.strictObject({
+  type: z.literal('parquet').describe('Parquet files, which are known by their bytes whatever the format.'),
+  max_record: everyFormat.max_record,
+});
+
 const own = z.strictObject({
   type: z.literal('function').describe("A program's own decoder."),
   decode: callback<(bytes: Buffer) => object | null | undefined>().describe(
@@ -126,7 +131,20 @@ const own = z.strictObject({
   ...everyFormat,
 });
 
-const format = z.discriminatedUnion('type', [json, csv, syslog, access, zeek, logfmt, cef, regex, avro, protobuf, own]);
+const format = z.discriminatedUnion('type', [
+  json,
+  csv,
+  syslog,
+  access,
+  zeek,
+  logfmt,
+  cef,
+  regex,
+  avro,
+  protobuf,
+  parquet,
+  own,
+]);
 
 const formatName = z.enum(format.options.map((option) => option.shape.type.value));
 

@@ -3,13 +3,11 @@
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 import { MAX_KAFKA_BATCH_BYTES, MIB } from '../limits';
+import { lz4 } from '../lz4';
 import type { Compression } from './options';
 
 /** As a batch's attributes name them. */
 export const CODECS = { none: 0, gzip: 1, snappy: 2, lz4: 3, zstd: 4 } as const;
-
-let lz4Library: typeof import('lz4-napi') | undefined;
-const lz4 = (): typeof import('lz4-napi') => (lz4Library ??= require('lz4-napi'));
 
 /** `bytes` must not change until it is done. LZ4 runs here: its library's copy for another thread costs as much as the work. */
 export function compress(compression: Exclude<Compression, 'none'>, bytes: Buffer): Promise<Buffer> {

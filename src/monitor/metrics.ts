@@ -3,9 +3,11 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { Clock } from '../clock';
 import type { Plan } from '../pipeline/plan';
 import { shownRules } from '../rules/rule';
+import type { ModelLine } from './dashboard/protocol';
 import { busyTime, type Progress } from './progress';
 import type { RuleTally, Tally } from './tally';
 import type { PartitionView, View, Watched } from './view';
+import type { Watch } from './watch';
 
 /** Of more rules than this, only those that have matched are listed; of more partitions, those furthest behind. */
 const MOST_LISTED = 256;
@@ -15,6 +17,7 @@ interface Moment {
   tally: Tally;
   plan: Plan;
   committedAt: number;
+  models: ModelLine[];
 }
 
 type Labels = Record<string, string | number>;
@@ -55,6 +58,13 @@ const bySink = (name: string, help: string, what: 'backlog' | 'down'): Metric =>
   help,
   ['sink'],
   ({ view }) => view.sinks.map((sink) => [{ sink: sink.name }, Number(sink[what])]),
+];
+
+const byModel = (name: string, help: string, read: (model: ModelLine) => number | undefined): Metric => [
+  name,
+  help,
+  ['rule'],
+  ({ models }) => models.map((model) => [{ rule: model.rule }, read(model) ?? NaN]),
 ];
 
 const METRICS: Metric[] = [
@@ -121,6 +131,13 @@ const METRICS: Metric[] = [
   byPartition('partition_reachable', 'Whether the partition can be reached.', ({ status }) =>
     Number(status !== 'unreachable'),
   ),
+  byModel('model_rows', "The rows that the rule's model was trained on; 0 if it has none.", ({ rows }) => rows ?? 0),
+  byModel('model_age_seconds', "The time since the model's newest training row.", ({ age }) => (age ?? NaN) / 1000),
+  byModel(
+    'model_drift_ratio',
+    'How far the feature that has moved most is from the training rows, from 0 to 1.',
+    ({ drift }) => drift?.distance,
+  ),
   bySink('sink_backlog_records', 'Records that wait for the sink.', 'backlog'),
   bySink('sink_down', 'Whether the sink is in an outage.', 'down'),
 ];
@@ -170,9 +187,10 @@ export class Metrics {
     for (const [step, ms] of Object.entries(durations)) this.steps.inc({ step }, Math.max(ms, 0) / 1000);
   }
 
-  text(): Promise<string> {
+  text(watch: Watch): Promise<string> {
     const { plan, watched, committedAt } = this;
-    const moment = { view: watched.view(), tally: watched.tally, plan, committedAt };
+    const view = watched.view();
+    const moment = { view, tally: watched.tally, plan, committedAt, models: watch.models(view) };
     METRICS.forEach(([, , , read], i) => {
       const instrument = this.instruments[i];
       instrument.reset();

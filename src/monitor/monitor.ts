@@ -85,7 +85,7 @@ export class Monitor {
     if (this.pages.has(path)) return this.pages.get(path)!;
     if (!this.attached) return plain(503, 'The pipeline is starting.');
     const { watch, metrics } = this.attached;
-    if (path === '/metrics') return { status: 200, type: metrics.contentType, body: await metrics.text() };
+    if (path === '/metrics') return { status: 200, type: metrics.contentType, body: await metrics.text(watch) };
     if (path === '/api/state')
       return json(JSON.stringify(watch.state(Number(query.get('since')) || 0, query.get('rule'))));
     const alert = path === '/api/alert' ? watch.alerts.json(query.get('id') ?? '') : undefined;

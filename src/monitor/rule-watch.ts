@@ -1,7 +1,9 @@
 // Watches one rule at work: its values, second by second, and a sample of its keys.
+import { driftOf, LEAST_FOR_DRIFT } from '../anomaly/drift';
+import type { Model } from '../anomaly/model';
 import type { Row } from '../expr/value';
 import type { Probe, Rule } from '../rules/rule';
-import type { RuleSample } from './dashboard/protocol';
+import type { ModelLine, RuleSample } from './dashboard/protocol';
 
 export const HISTORY = 600;
 const MOST_VALUES = 6;
@@ -10,6 +12,9 @@ const KEY_SAMPLES = 500;
 const MOST_KEYS = 2000;
 /** What is left of a key's rate after a second. */
 const DECAY = 0.9;
+
+/** Drift is shown for so many of the rows that were scored last. */
+const RECENT_ROWS = 1024;
 
 export class RuleWatch implements Probe {
   readonly names: string[];
@@ -20,13 +25,19 @@ export class RuleWatch implements Probe {
   private readonly slots: number[];
   /** For each value: count, sum and greatest. */
   private readonly moments: Float64Array;
+  private readonly recent: Float64Array;
+  private scoredRows = 0;
+  private model: Model | undefined;
   private matched = 0;
   private stride = 1;
   private left = 1;
   private evaluated = false;
 
   constructor(readonly rule: Rule) {
-    const values = rule.values.slice(0, MOST_VALUES);
+    const values = rule.values.filter(
+      ({ slot }, i) => (rule.anomaly?.scoreSlot === slot || i < MOST_VALUES) && rule.anomaly?.outlierSlot !== slot,
+    );
+    this.recent = new Float64Array(RECENT_ROWS * (rule.anomaly?.features.length ?? 0));
     this.names = values.map(({ name }) => name);
     this.slots = values.map(({ slot }) => slot);
     this.moments = new Float64Array(3 * values.length);
@@ -49,6 +60,22 @@ export class RuleWatch implements Probe {
       if (moments[3 * i]++ === 0 || value > moments[3 * i + 2]) moments[3 * i + 2] = value;
       moments[3 * i + 1] += value;
     }
+  }
+
+  scored(model: Model, features: Float64Array): void {
+    this.model = model;
+    this.recent.set(features, (this.scoredRows++ % RECENT_ROWS) * features.length);
+  }
+
+  /** For an anomaly rule. `saved` is its model until it has scored a row. */
+  modelLine(saved: Model | undefined, now: number): ModelLine {
+    const { name: rule, anomaly } = this.rule;
+    const [model, width] = [this.model ?? saved ?? anomaly!.file?.model, anomaly!.features.length];
+    const drift =
+      model && this.scoredRows >= LEAST_FOR_DRIFT
+        ? driftOf(model, { values: this.recent.subarray(0, this.scoredRows * width), width })
+        : null;
+    return { rule, rows: model?.rows ?? null, age: model ? now - model.to : null, drift };
   }
 
   /** Ends a second. `matched` is the count since the start. */

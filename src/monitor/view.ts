@@ -1,4 +1,5 @@
 // How things stand in a running pipeline, at the moment of asking. Times are in ms, and -Infinity where there is none yet.
+import type { Eras } from '../rules/anomaly';
 import type { PartitionStatus } from '../sources/source';
 import type { Spread } from './arrivals';
 import type { Health } from './health';
@@ -50,6 +51,7 @@ export interface View {
   keys: number;
   actors: number;
   sinks: SinkView[];
+  eras?: Eras;
   /** In a cluster, these two are this process's own. */
   partitions: PartitionView[];
   shards?: ShardView[];

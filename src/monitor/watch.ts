@@ -1,14 +1,15 @@
 // Keeps a running pipeline's last ten minutes, and tells the dashboard how things stand.
+import type { Model } from '../anomaly/model';
 import type { Cancel, Clock } from '../clock';
 import type { Prepared } from '../pipeline/load';
 import type { SealedBatch } from '../records/sealed';
 import { splitKey } from '../rules/key';
 import { shownRules } from '../rules/rule';
-import type { Sample, State } from './dashboard/protocol';
+import type { ModelLine, Sample, State } from './dashboard/protocol';
 import { busyTime, type Progress } from './progress';
 import { RecentAlerts, shortened } from './recent-alerts';
 import { HISTORY, RuleWatch } from './rule-watch';
-import { nameOf, type Watched } from './view';
+import { nameOf, type View, type Watched } from './view';
 
 const MOST_PARTITIONS = 64;
 const MOST_RULES = 100;
@@ -52,6 +53,14 @@ export class Watch {
 
   stop(): void {
     this.cancel();
+  }
+
+  models({ eras, watermark }: View): ModelLine[] {
+    const savedOf = ({ rule }: RuleWatch): Model | undefined =>
+      eras?.get(rule.index)?.findLast(({ from }) => from <= watermark)?.model;
+    return this.rules
+      .filter(({ rule }) => rule.anomaly)
+      .map((watch) => watch.modelLine(savedOf(watch), this.clock.now()));
   }
 
   /** With the samples after `since`, and those of the rule that is named. */
@@ -103,6 +112,7 @@ export class Watch {
           }
         : null,
       alerts: this.alerts.lines(),
+      models: this.models(view),
       sinks: view.sinks,
       shards: view.shards?.map((shard) => ({ ...shard, watermark: finite(shard.watermark) })),
     };

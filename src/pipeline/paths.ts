@@ -11,6 +11,7 @@ const PATHS = [
   'state.dir',
   'sources.*.path',
   'tables.*.file',
+  'rules.anomaly.model',
   'format.schema',
   'sources.*.format.schema',
 ];
@@ -22,7 +23,7 @@ const PATHS_OR_PEM = [
 /** Takes a valid pipeline. It copies what it changes, since YAML's aliases share objects. */
 export function resolvePaths(pipeline: Pipeline, folder: string): Pipeline {
   const absolute = (path: string): string =>
-    resolve(folder, /^~[/\\]/.test(path) ? join(homedir(), path.slice(2)) : path);
+    /^\w+:\/\//.test(path) ? path : resolve(folder, /^~[/\\]/.test(path) ? join(homedir(), path.slice(2)) : path);
   const unlessPem = (value: string): string => (isPem(value) ? value : absolute(value));
   let data: unknown = { ...pipeline, state: { dir: join('.picket', String(pipeline.name)), ...pipeline.state } };
   for (const place of PATHS) data = change(data, place.split('.'), absolute);

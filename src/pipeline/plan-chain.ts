@@ -19,6 +19,7 @@ function gateOf(rule: Rule, index: number): Rule {
   const bare = {
     where: undefined,
     alert: undefined,
+    anomaly: undefined,
     dedupe: undefined,
     gate: undefined,
     emit: 'none',

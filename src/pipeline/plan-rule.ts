@@ -4,6 +4,7 @@ import type { Scope } from '../expr/scope';
 import { toText, type Evaluate, type Row } from '../expr/value';
 import { share } from '../rules/aggregates/share';
 import { isWindowed, type Alert, type Emit, type Measure, type Rule, type Window } from '../rules/rule';
+import { planAnomaly, spellAnomaly } from './plan-anomaly';
 import { FrameLayout } from './plan-frame';
 import { readerOf } from './plan-row';
 import { compileAt, placed } from './plan-syntax';
@@ -104,6 +105,8 @@ export function planRule(
     const evaluate = compileAt(text, frame, [...path, 'values', name]);
     return { name, evaluate, slot: frame.value(name) };
   });
+  const scoring = planAnomaly(options, frame, path);
+  values.push(...(scoring?.values ?? []));
   const condition = planAlert(options, frame, [...path, 'alert']);
   const { shape: aggregates, ...layout } = frame.finish();
   const window = impliedWindow(options, stated, layout.measures.length > 0, path);
@@ -117,6 +120,8 @@ export function planRule(
   const shape: Rule['shape'] =
     window.type === 'none' ? {} : { by: JSON.stringify(by), window: spellWindow(window), aggregates };
   if (options.dedupe) shape.dedupe = JSON.stringify(options.dedupe.by);
+  const anomaly = scoring?.finish(window);
+  if (anomaly && window.type !== 'none') shape.anomaly = spellAnomaly(anomaly);
   const alone = { depth: 0, reads: [], feeds: [], delay: 0 };
   const rule: Rule = {
     index,
@@ -129,6 +134,7 @@ export function planRule(
     tests,
     dedupe,
     values,
+    anomaly,
     alert,
     emit,
     shown,

@@ -55,7 +55,7 @@ export function statedWindow(options: RuleOptions, path: PipelinePath): Window {
 }
 
 export function impliedWindow(
-  { forget, alert, dedupe }: RuleOptions,
+  { forget, alert, dedupe, anomaly }: RuleOptions,
   stated: Window,
   aggregates: boolean,
   path: PipelinePath,
@@ -64,7 +64,7 @@ export function impliedWindow(
   if (forget === 0) refuser(path)('must be longer than 0', 'forget');
   if (aggregates) return { type: 'totals', forget: forget ?? Infinity };
   if (forget !== undefined) refuser(path)('`forget` is for running totals, and this rule has no aggregates', 'forget');
-  return alert?.hold || alert?.learn || dedupe ? { type: 'rolling', length: 0 } : stated;
+  return alert?.hold || alert?.learn || dedupe || anomaly?.retrain ? { type: 'rolling', length: 0 } : stated;
 }
 
 /** As much of it as shapes stored state, which is checked against this text. */

@@ -8,11 +8,13 @@ import { AGGREGATES } from '../rules/aggregates';
 import type { Rule } from '../rules/rule';
 import { Table } from '../tables/table';
 import { inputsOf, type InputOptions } from './inputs';
+import type { ModelFile } from './model-file';
 import { chainedScope, linkRules } from './plan-chain';
 import { RowLayout, type Metadata } from './plan-row';
 import { planRule } from './plan-rule';
 import { compileAt } from './plan-syntax';
 import type { PipelineOptions } from './schema';
+import type { WatchedFile } from './watched-file';
 
 /** How one source's events are read. */
 export interface Input extends Omit<InputOptions, 'fields'> {
@@ -41,8 +43,8 @@ export interface Plan {
   rules: readonly Rule[];
   /** The fields that events are expected to have, each with what reads it. */
   expected: ReadonlyMap<string, string>;
-  /** Empty until they are loaded. */
-  tables: readonly Table[];
+  /** Its tables and models, which are empty until they are loaded. */
+  files: readonly WatchedFile[];
 }
 
 function planRules(options: PipelineOptions, layout: RowLayout): Rule[] {
@@ -101,17 +103,22 @@ export function makePlan(options: PipelineOptions): Plan {
   // What one source computes, another need not have.
   for (const { computed, fields } of inputs)
     for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
-  return { name: options.name, inputs, rules: inputs[0]?.rules ?? [], expected, tables: [...tables.values()] };
+  const rules = inputs[0]?.rules ?? [];
+  // Every input has its own copy of a rule, but they share its model.
+  for (const input of inputs)
+    for (const { anomaly, index } of input.rules) if (anomaly) anomaly.file = rules[index].anomaly!.file;
+  const models = rules.flatMap(({ anomaly }) => (anomaly?.file as ModelFile | undefined) ?? []);
+  return { name: options.name, inputs, rules, expected, files: [...tables.values(), ...models] };
 }
 
-/** Loads its tables, and checks its schema files. */
-export function readPlanFiles({ tables, inputs }: Plan): void {
-  for (const table of tables) table.load();
+/** Loads its tables and models, and checks its schema files. */
+export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<void> {
+  for (const file of files) await file.load(log);
   for (const { format } of inputs) checkSchemaFile(format);
 }
 
-/** Reads them, and with `watch` reads the tables again when they change, until what it returns is called. */
-export function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Cancel[] {
-  readPlanFiles(plan);
-  return watch ? plan.tables.map((table) => table.watch(clock, log)) : [];
+/** Reads them, and with `watch` reads them again when they change, until what it returns is called. */
+export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
+  await readPlanFiles(plan, log);
+  return watch ? plan.files.map((file) => file.watch(clock, log)) : [];
 }

@@ -1,5 +1,6 @@
 // The shape of a rule. What its keys mean together is checked by the planner.
 import { z } from 'zod';
+import { anomalySchema } from '../anomaly/options';
 import { MAX_EVIDENCE, MAX_STEP_COUNT, MAX_STEPS } from '../limits';
 import { SEVERITIES } from '../records/batch';
 import { duration, flag, integer, list, text } from './atoms';
@@ -85,6 +86,9 @@ export const ruleSchema = z.strictObject({
   absence: duration.optional().describe('Holds when a key has been silent this long.'),
   join: join.optional().describe("Pairs a key's events."),
   values: z.record(z.string(), expression).default({}).describe('Name → expression, computed in order.'),
+  anomaly: anomalySchema
+    .optional()
+    .describe('Scores each evaluation with an Isolation Forest, and adds the values `score` and `outlier`.'),
   alert: z
     .union([alertSchema, expression.transform((when) => alertSchema.parse({ when }))])
     .optional()

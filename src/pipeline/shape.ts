@@ -4,7 +4,6 @@ import type { PipelinePath } from '../errors';
 import { nearest } from '../expr/nearest';
 import { advise, either, type Fault } from './faults';
 import { pipelineSchema, type PipelineOptions } from './schema';
-import { isPlannedKey, isPlannedType } from './unsupported';
 
 type Issue = z.core.$ZodIssue;
 
@@ -32,10 +31,10 @@ function listValidKeys(issue: z.core.$ZodRawIssue): string | undefined {
 }
 
 function explainAll(issues: readonly Issue[], base: PipelinePath): Fault[] {
-  // A misspelt key is one fault, though the right key is missing too; and `sigma` will stand in for `rules`.
+  // A misspelt key is one fault, though the right key is missing too.
   const explained = issues.flatMap((issue) => {
     if (issue.code !== 'unrecognized_keys') return [];
-    const meant = issue.keys.map((key) => (key === 'sigma' ? 'rules' : nearest(key, issue.message.split(' '))));
+    const meant = issue.keys.map((key) => nearest(key, issue.message.split(' ')));
     return meant.map((key) => [...issue.path, key].join('.'));
   });
   return issues
@@ -49,7 +48,7 @@ function explain(issue: Issue, path: PipelinePath): Fault[] {
   if (issue.code === 'invalid_union' && issue.discriminator !== undefined) {
     return [unknownType(issue.input as Record<string, unknown>, path, choicesOf(issue))];
   }
-  if (isMismatch(issue)) return [{ path, message: mismatch(issue, path) }];
+  if (isMismatch(issue)) return [{ path, message: mismatch(issue) }];
   if (issue.code !== 'invalid_union') return [{ path, message: issue.message }];
   // Of a union's forms, the one that the user meant is the one that got past the value's outward shape.
   const meant = issue.errors.find((branch) => !isRejected(branch)) ?? [];
@@ -76,13 +75,13 @@ function choicesOf(issue: Issue): string[] {
   return 'options' in issue && Array.isArray(issue.options) ? issue.options.map(String) : [];
 }
 
-function mismatch(issue: Issue, path: PipelinePath): string {
+function mismatch(issue: Issue): string {
   const { input } = issue;
   if (input === undefined) return 'is required';
   const leaves = leavesOf(issue);
   const words = [...new Set(leaves.flatMap(choicesOf))];
   const types = leaves.flatMap((leaf) => (leaf.code === 'invalid_type' ? [leaf.expected] : []));
-  if (typeof input === 'string' && words.length > 0) return unknownWord(input, path, words);
+  if (typeof input === 'string' && words.length > 0) return unknownWord(input, words);
   // A number is taken wherever text is, and a flag's words are its type.
   const kinds = types.filter((type) => !types.includes('string') || (type !== 'number' && type !== 'boolean'));
   const wanted = [
@@ -96,14 +95,13 @@ function mismatch(issue: Issue, path: PipelinePath): string {
   return `expected ${expected}, not ${found === 'boolean' ? String(input) : (TYPE_NAMES[found] ?? found)}${quote}`;
 }
 
-function unknownWord(word: string, path: PipelinePath, choices: readonly string[]): string {
-  if (isPlannedType(path, word)) return `'${word}' is not supported yet; expected ${either(choices)}`;
+function unknownWord(word: string, choices: readonly string[]): string {
   // Anything but a short word may be a URL with its password, or a key, put in the wrong place.
   return `${/^[\w-]{0,24}$/.test(word) ? `'${word}'` : 'this'} is not valid here; ${advise(word, choices)}`;
 }
 
 function unknownType(object: Record<string, unknown>, path: PipelinePath, types: readonly string[]): Fault {
-  if (typeof object.type === 'string') return { path, message: unknownWord(object.type, path, types) };
+  if (typeof object.type === 'string') return { path, message: unknownWord(object.type, types) };
   const misspelt = Object.keys(object).find((key) => key !== 'type' && nearest(key, ['type']));
   if (misspelt !== undefined) return unknownKey(misspelt, path.slice(0, -1), ['type']);
   return { path, message: `is required; expected ${either(types)}` };
@@ -111,6 +109,5 @@ function unknownType(object: Record<string, unknown>, path: PipelinePath, types:
 
 function unknownKey(key: string, parent: PipelinePath, valid: readonly string[]): Fault {
   const path = [...parent, key];
-  if (isPlannedKey(parent, key)) return { path, message: `'${key}' is not supported yet` };
   return { path, message: `unknown key '${key}'; ${advise(key, valid)}` };
 }

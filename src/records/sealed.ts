@@ -1,5 +1,6 @@
 // A batch of records as the outbox keeps it. Records repeat themselves, so a big batch is compressed.
 import { KIB } from '../limits';
+import { lz4 } from '../lz4';
 import { INDEX_WIDTH, type RecordBatch, type Tag } from './batch';
 
 export interface SealedBatch {
@@ -11,10 +12,6 @@ export interface SealedBatch {
 }
 
 const COMPRESS_FROM_BYTES = 16 * KIB;
-
-let loaded: typeof import('lz4-napi') | undefined;
-// eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, from code that cannot wait
-const lz4 = (): typeof import('lz4-napi') => (loaded ??= require('lz4-napi'));
 
 /** Copies what it keeps of `bytes`, which holds the records and their index. */
 export function sealBatch(bytes: Buffer, count: number, tags: readonly Tag[]): SealedBatch {

@@ -1,14 +1,16 @@
 // Spells each kind of record as JSON, gives it its id, and counts it.
 import { hash } from 'node:crypto';
+import { merge, newSample, offer, type Samples } from '../anomaly/sample';
+import { capacityOf, stepAt } from '../anomaly/schedule';
 import { lookUp, toJson } from '../expr/value';
 import { parseJson } from '../formats/json-text';
-import { MAX_RAW_BYTES } from '../limits';
+import { MAX_RAW_BYTES, MAX_TRAINING_ROWS } from '../limits';
 import type { Tally, TallyCounts } from '../monitor/tally';
 import { positionOf, spellOrder, type Event, type Order } from '../rules/event';
 import { splitKey } from '../rules/key';
 import type { Resolved } from '../rules/latch';
 import { isWindowed, type Rule } from '../rules/rule';
-import type { EventResult, Held, Owner, Pair, RowResult } from '../rules/state';
+import type { EventResult, Held, Owner, Pair, Result, RowResult } from '../rules/state';
 import type { Kind, Tag } from './batch';
 import { RecordBuffer } from './buffer';
 import { iso } from './iso';
@@ -34,8 +36,17 @@ function spellEvidence({ owner, events, from, to }: Held): string {
 
 const INVALID: Tag = { kind: 'invalid' };
 
+/** What a writer has made and counted, as plain data for another thread's. */
+export interface Written {
+  records: SealedBatch[];
+  counts: TallyCounts;
+  samples: Map<number, Samples>;
+}
+
 export class RecordWriter {
   readonly buffer = new RecordBuffer();
+  /** By rule: rows to train on, until somebody takes them. */
+  samples = new Map<number, Samples>();
   private readonly texts: (RuleText & { rows?: RowWriter })[];
   /** One owner's records come in a row, so what they share is worked out once. */
   private owner: Owner | undefined;
@@ -94,7 +105,9 @@ export class RecordWriter {
     const { owner, frame, time } = held;
     const text = this.select(owner);
     const { severity, message } = owner.rule.alert!;
-    const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}`;
+    const { anomaly } = owner.rule;
+    const reasons = anomaly ? `,"reasons":${toJson(frame[anomaly.reasonsSlot] ?? [])}` : '';
+    const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}${reasons}`;
     text.tally.alerts++;
     this.add(text, 'alert', id, time, `${this.spellValues(held)}${what},"events":[${spellEvidence(held)}]}\n`);
   }
@@ -128,10 +141,28 @@ export class RecordWriter {
     this.buffer.add(INVALID, quote(record), '', '\n');
   }
 
-  /** Takes over what another thread's writer has written and counted. */
-  adopt(records: readonly SealedBatch[], counts: TallyCounts): void {
+  sample({ owner: { rule }, time, row }: Extract<Result, { type: 'sample' }>): void {
+    const { schedule } = rule.anomaly!;
+    const samples = this.samplesOf(rule.index);
+    const step = schedule ? stepAt(schedule, time) : 0;
+    if (!samples.has(step)) samples.set(step, newSample(schedule ? capacityOf(schedule) : MAX_TRAINING_ROWS));
+    offer(samples.get(step)!, row, time);
+  }
+
+  take(): Written {
+    const { samples } = this;
+    this.samples = new Map();
+    return { records: this.buffer.take(), counts: this.tally.take(), samples };
+  }
+
+  adopt({ records, counts, samples }: Written): void {
     for (const batch of records) this.buffer.adopt(batch);
     this.tally.add(counts);
+    for (const [rule, own] of samples) merge(this.samplesOf(rule), own);
+  }
+
+  private samplesOf(rule: number): Samples {
+    return this.samples.get(rule) ?? this.samples.set(rule, new Map()).get(rule)!;
   }
 
   private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined, pair?: Pair): string {

@@ -32,7 +32,7 @@ export class Absence implements Machine {
     const [frame, total] = [newFrame(owner.rule, owner.key), new Total(owner.rule, event.time)];
     total.add(event);
     total.fill(frame);
-    if (evaluate(owner.rule, frame))
+    if (evaluate(owner, frame, time, effects, true))
       effects.results.push({ type: 'held', owner, frame, time, event, settled: true, events: [event], from: 0, to: 1 });
     if (givesEvents(owner.rule)) effects.results.push({ type: 'event', owner, frame, time, event });
   }

@@ -1,7 +1,8 @@
 // Evaluating a rule: from aggregates' results to its values and its condition.
 import { isTrue, type Row } from '../expr/value';
 import type { Cells } from './aggregates/aggregate';
-import { unwrap, type Event } from './event';
+import { collect, score } from './anomaly';
+import { unwrap, type Event, type Order } from './event';
 import { splitKey } from './key';
 import { givesEvents, givesRows, type Rule } from './rule';
 import type { Effects, Owner } from './state';
@@ -17,12 +18,26 @@ export function newFrame(rule: Rule, key: string): Row {
   return frame;
 }
 
-/** Adds the rule's values to a frame that has all else, and says whether its alert's condition holds. */
-export function evaluate(rule: Rule, frame: Row): boolean {
-  const values = rule.values;
+/**
+ * Adds the rule's values to a frame that has all else, and says whether its alert's condition holds. For an anomaly
+ * rule, `time` picks the model, and a row that is `final` may be trained on, under its event's place if it has one.
+ */
+export function evaluate(
+  owner: Owner,
+  frame: Row,
+  time: number,
+  effects: Effects,
+  final = false,
+  event?: Order,
+): boolean {
+  const { values, anomaly, probe, alert } = owner.rule;
   for (let i = 0; i < values.length; i++) frame[values[i].slot] = values[i].evaluate(frame);
-  rule.probe?.frame(frame);
-  return rule.alert !== undefined && isTrue(rule.alert.when(frame));
+  const scorer = anomaly && score(owner, frame, time, effects);
+  probe?.frame(frame);
+  const holds = alert !== undefined && isTrue(alert.when(frame));
+  if (holds && scorer) frame[anomaly.reasonsSlot] = scorer.reasons(anomaly.row);
+  if (final && anomaly?.collects) collect(owner, time, event, effects);
+  return holds;
 }
 
 export function fillCells(frame: Row, { measures }: Rule, cells: Cells): void {
@@ -41,11 +56,12 @@ export function concludeEvent(
   from: number,
   to: number,
   settled: boolean,
-  { results }: Effects,
+  effects: Effects,
 ): void {
+  const { results } = effects;
   const event = events[to - 1];
   const { time } = event;
-  if (evaluate(owner.rule, frame))
+  if (evaluate(owner, frame, time, effects, settled, event))
     results.push({ type: 'held', owner, frame: frame.slice(), time, event, settled, events, from, to });
   if (settled && givesEvents(owner.rule)) results.push({ type: 'event', owner, frame: frame.slice(), time, event });
 }
@@ -58,10 +74,11 @@ export function concludeWindow(
   time: number,
   events: readonly Event[],
   final: boolean,
-  { results }: Effects,
+  effects: Effects,
 ): void {
   const { rule } = owner;
-  if (evaluate(rule, frame) && final) {
+  const { results } = effects;
+  if (evaluate(owner, frame, time - 1, effects, final) && final) {
     results.push({
       type: 'held',
       owner,

@@ -1,6 +1,6 @@
 // One key's join: each left event is paired with the right events from `before` it to `within` after it.
 import { parseJson } from '../formats/json-text';
-import { unwrap, type Event } from './event';
+import { spellOrder, unwrap, type Event } from './event';
 import { evaluate, newFrame } from './frame';
 import type { Machine } from './ordered';
 import { givesEvents, LEFT, RIGHT, type Window } from './rule';
@@ -117,7 +117,8 @@ export class Join implements Machine {
     });
     const time = right ? event.time : left.time + this.join.within;
     const pair = { left, right };
-    if (evaluate(rule, frame)) {
+    const place = rule.anomaly && right ? { ...left, part: `${left.part}\0${spellOrder(right)}` } : left;
+    if (evaluate(owner, frame, time, effects, true, place)) {
       const events = right ? (event === left ? [right, left] : [left, right]) : [left];
       effects.results.push({
         type: 'held',

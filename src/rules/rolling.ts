@@ -177,7 +177,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
     const { events, settled, owner, since } = this;
     if (since === null) return;
     settled.fill(frame, events);
-    evaluate(owner.rule, frame);
+    evaluate(owner, frame, events[settled.to - 1].time + (final ? this.length - 1 : 0), effects);
     effects.results.push({ type: 'row', owner, frame: frame.slice(), time: events[settled.to - 1].time, since, final });
   }
 

@@ -70,5 +70,5 @@ export function evaluateNow(rule: Rule, key: string, current: Current, effects: 
   const event = eventOf(current, NO_INPUTS, null);
   const before = effects.results.length;
   concludeEvent({ rule, key }, frame, [event], 0, 1, true, effects);
-  if (effects.results.length > before) event.json = current.json();
+  if (effects.results.length > before && effects.results.at(-1)!.type !== 'sample') event.json = current.json();
 }

@@ -1,7 +1,9 @@
 // A rule, compiled: what the planner makes and the rest of the engine runs.
+import type { Model } from '../anomaly/model';
 import type { Evaluate, Row } from '../expr/value';
 import type { Severity } from '../records/batch';
 import type { Aggregate } from './aggregates/aggregate';
+import type { Anomaly } from './anomaly';
 
 export type Window =
   /** Evaluated on each event, at once, with no state. */
@@ -62,6 +64,7 @@ export interface Probe {
   key(key: string): void;
   /** An evaluation's frame, with the rule's values in it. */
   frame(frame: Row): void;
+  scored(model: Model, features: Float64Array): void;
 }
 
 /**
@@ -98,6 +101,7 @@ export interface Rule {
   keySlots: readonly { part: number; slot: number }[];
   values: readonly { name: string; evaluate: Evaluate; slot: number }[];
   frameWidth: number;
+  anomaly: Anomaly | undefined;
   alert?: Alert;
   emit: Emit;
   /** How many of a window's newest events are needed whole. */

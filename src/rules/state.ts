@@ -1,5 +1,6 @@
 // What every kind of stateful rule does for one key: it takes items and the watermark, and returns effects.
 import type { Row } from '../expr/value';
+import type { Eras } from './anomaly';
 import type { Event } from './event';
 import type { Pane } from './pane';
 import type { Rule } from './rule';
@@ -87,6 +88,8 @@ export type Result =
   /** A key with an absence rule has an event after a silence, or its first. */
   | { type: 'back'; owner: Owner; time: number }
   | { type: 'late'; owner: Owner; event: Event; by: number }
+  /** A hash and the features, for a training sample. */
+  | { type: 'sample'; owner: Owner; time: number; row: number[] }
   | { type: 'count'; owner: Owner; what: 'matched' | 'no_key' | 'duplicates' };
 
 /** What a rule is working on: an item, or a time, such as the end of a window. */
@@ -96,6 +99,8 @@ export interface Effects {
   results: Result[];
   /** Set before each piece of work, so that if the work throws, the supervisor knows what to set aside. */
   subject: Subject | undefined;
+  /** The models of the anomaly rules that have state. */
+  eras?: Eras;
   /** Whether the evaluation at a time has been set aside. */
   skips?: ((owner: Owner, time: number) => boolean) | undefined;
 }

@@ -104,7 +104,7 @@ export class Totals implements Machine {
     if (!settled || !hasRows(owner.rule)) return;
     const frame = newFrame(owner.rule, owner.key);
     settled.fill(frame);
-    evaluate(owner.rule, frame);
+    evaluate(owner, frame, settled.newest.time + (final ? this.forget - 1 : 0), effects);
     effects.results.push({ type: 'row', owner, frame, time: settled.newest.time, since: settled.since, final });
   }
 }

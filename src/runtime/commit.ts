@@ -13,6 +13,7 @@ import { pack, read } from '../store/snapshot';
 import type { Store } from '../store/store';
 import type { CommitKind, Inflow } from './inflow';
 import { openKeys, type Keys } from './keys';
+import { Models } from './models';
 import type { EngineSetup } from './setup';
 
 /** The pipeline's own state, saved with every commit. */
@@ -41,6 +42,7 @@ interface Parts {
   intake: Inflow;
   outbox: Outbox;
   keys: Keys;
+  models: Models;
   /** Each rule's number in the store. */
   ids: readonly number[];
 }
@@ -61,6 +63,8 @@ export const checkpointIn = (store: Store): Checkpoint => read<Checkpoint>(store
 export class Committer {
   /** The write of the last commit, and what follows it, while that is under way. It rejects if the store fails. */
   saving: Promise<void> | undefined;
+  /** The last commit's watermark stopped short, at a time whose model was not yet known. */
+  held = false;
 
   private constructor(
     readonly parts: Parts,
@@ -89,17 +93,21 @@ export class Committer {
       (sink, records) =>
         log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
     );
-    return new Committer({ setup, intake, outbox, keys, ids }, checkpoint);
+    const models = new Models(setup.plan.rules, ids, store, setup.shared?.peers, log);
+    return new Committer({ setup, intake, outbox, keys, models, ids }, checkpoint);
   }
 
-  /** Where the watermark could go now, and whether that would close anything. */
+  /** Where the watermark could go now, and whether a commit would then have work to do. */
   outlook(paused: boolean): Outlook & { closes: boolean } {
-    const { intake, keys, setup } = this.parts;
+    const { intake, keys, models, setup } = this.parts;
     const { watermark, horizon } = this.checkpoint;
     const now = setup.clock.now();
     const { due } = keys.standing;
     const next = outlook(intake.ticks(now, paused), { watermark, due, horizon }, now);
-    return { ...next, closes: next.watermark >= due };
+    const reachable = Math.min(next.watermark, models.ceiling);
+    const closes =
+      reachable >= due || (this.held && reachable > watermark) || models.hasNews({ wanted: next.watermark, due });
+    return { ...next, closes };
   }
 
   /**
@@ -107,7 +115,7 @@ export class Committer {
    * that earlier commits left open; the `last` one also asks for last rows.
    */
   async commit(batch: Batch, paused: boolean, asked: CommitKind, onSaved: (saved: Saved) => void): Promise<void> {
-    const { setup, intake, outbox, keys, ids } = this.parts;
+    const { setup, intake, outbox, keys, models, ids } = this.parts;
     const { store, clock, plan } = setup;
     // Actors may read the store, so it must hold the commit before.
     const askedAt = clock.now();
@@ -118,10 +126,13 @@ export class Committer {
     const newest = Math.max(before.newest, intake.newest());
     // In a cluster it is the readers that flush, by moving their watermarks.
     const kind = intake.ending?.() ?? asked;
-    const watermark =
+    const wanted =
       asked === 'usual'
         ? this.outlook(paused).watermark
         : Math.max(before.watermark, before.closing, pastAll(newest, plan.rules));
+    models.begin();
+    const watermark = Math.max(before.watermark, Math.min(wanted, models.ceiling));
+    this.held = watermark < wanted;
     // What a flush holds back stays so until the watermark moves, which is when its timers fire.
     const tick: Tick = {
       watermark,
@@ -134,7 +145,11 @@ export class Committer {
 
     // 1. Take the readers' positions and their batch, and wait until every key actor and the trigger have answered.
     const positions = intake.save(changes);
-    await keys.take(batch, { tick, committed: before, commit, last: kind === 'last', learnsUntil }, changes);
+    await keys.take(
+      batch,
+      { tick, committed: before, commit, last: kind === 'last', learnsUntil, eras: models.eras },
+      changes,
+    );
     const closing = Math.max(before.closing, keys.standing.closing);
     const horizon = Math.max(before.horizon, closing, keys.standing.horizon);
     const records = batch.writer.buffer.take();
@@ -144,6 +159,7 @@ export class Committer {
     for (const sealed of records) outbox.append(sealed, processed, changes);
     const rules: Checkpoint['rules'] = ids.map((id, rule) => [id, keys.standing.states[rule], since[rule]]);
     const checkpoint = (this.checkpoint = { ...tick, commit, newest, closing, horizon, outbox: outbox.tail, rules });
+    models.save({ wanted, due: keys.standing.due }, watermark, batch.writer.samples, changes);
     changes.put(CHECKPOINT, pack(checkpoint));
     this.saving = changes.write(true).then(() => {
       // 3. Only now may the sinks see the records: nothing leaves before it is saved.

@@ -1,13 +1,14 @@
 // Tries a pipeline's source and sinks, for `validate --connect`. It writes no record and creates nothing.
 import { systemClock } from '../clock';
 import { messageOf } from '../errors';
+import { isWebHdfs } from '../lake/magic';
 import type { Log } from '../log';
 import { mainSource } from '../pipeline/inputs';
 import type { Prepared } from '../pipeline/load';
 import { createSink, sinkName } from '../sinks';
 import { Closing } from '../sinks/closing';
-import { createSource } from '../sources';
-import { listFiles, statIfThere } from '../sources/file-listing';
+import { createSource, isStream } from '../sources';
+import { listFiles } from '../sources/file-listing';
 import type { SourceOptions } from '../sources/options';
 
 /** For each source and sink, in ms. They are tried side by side. */
@@ -31,13 +32,10 @@ const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
 async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
   if (options.type !== 'kafka' && options.type !== 'file') return;
   if (options.type === 'file') {
-    const isStream = (path: string): boolean => {
-      const stats = statIfThere(path);
-      return path === '-' || path === '/dev/stdin' || (stats !== undefined && !stats.isFile() && !stats.isDirectory());
-    };
     const path = options.path.filter((each) => !isStream(each));
     if (path.length === 0) return;
-    if ((await listFiles(path)).files.length === 0) throw new Error(`there is no file at ${path.join(', ')}`);
+    if (!path.some(isWebHdfs) && (await listFiles(path)).files.length === 0)
+      throw new Error(`there is no file at ${path.join(', ')}`);
     options = { ...options, path };
   }
   const source = await createSource(options);

@@ -1,12 +1,11 @@
 // The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
 import { Batch } from '../actors/batch';
-import type { ReaderSetup } from '../actors/reader';
 import { SinkActor } from '../actors/sink';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../clock';
 import { FatalError } from '../errors';
-import { Grace } from '../flow/grace';
 import { Pace } from '../flow/pace';
+import { sheddingOf } from '../flow/shedder';
 import { Health } from '../monitor/health';
 import type { View } from '../monitor/view';
 import { summarise, type Summary } from '../monitor/summary';
@@ -29,20 +28,12 @@ export const LEAST_READ_MS = 10;
 const OUTAGE_PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 10_000;
 
-/** A run with an end reads only what was there at its start, so it sheds nothing. */
-export function sheddingOf({
-  options: { flow },
-  mode,
-}: Pick<EngineSetup, 'options' | 'mode'>): ReaderSetup['shedding'] {
-  return mode === 'follow' && flow.overload !== 'backpressure' ? { flow, grace: new Grace() } : undefined;
-}
-
 export class Engine {
   /** Resolves once the engine reads; `done` once nothing is left running. Both reject if it fails first. */
   readonly started: Promise<void>;
   readonly done: Promise<Summary>;
   /** The last commit that is saved, and when the next timer was then due. */
-  saved: { checkpoint: Checkpoint; due: number } | undefined;
+  saved: { checkpoint: Checkpoint; due: number; held: boolean } | undefined;
   private readonly system = new ActorSystem();
   readonly tally: Tally;
   readonly health: Health;
@@ -98,12 +89,18 @@ export class Engine {
     return this.signal.waiting && !this.committer?.saving && !this.sinks.some((sink) => sink.busy);
   }
 
+  /** By rule, the rows that `picket train` has collected. */
+  get samples(): RecordWriter['samples'] {
+    return this.writer.samples;
+  }
+
   view(): View {
     const { watermark = -Infinity, rules = [] } = this.saved?.checkpoint ?? {};
     return {
       ready: this.ready && this.stopBy === undefined && !this.failure,
       paused: this.isPaused(),
       estimate: this.pace.rate,
+      eras: this.committer?.parts.models.eras,
       partitions: (this.saved && this.intake.view?.(this.setup.clock.now())) ?? [],
       watermark,
       keys: rules.reduce((total, [, states]) => total + states, 0),
@@ -114,6 +111,16 @@ export class Engine {
         down: outage !== undefined,
       })),
     };
+  }
+
+  /** The most records that some sink has yet to deliver. */
+  get unsent(): number {
+    return Math.max(0, ...this.sinks.map(({ unsent }) => unsent));
+  }
+
+  /** Has the sinks that gather records deliver them now. */
+  hurry(): void {
+    for (const sink of this.sinks) sink.hurry();
   }
 
   /** Whether the outbox is past its bound, so that nothing is read. */
@@ -129,23 +136,38 @@ export class Engine {
     const { setup, system, tally, writer, signal, fail } = this;
     const { plan, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
     const { source, shared } = setup;
-    if (!shared) this.watches = openPlanFiles(plan, mode === 'follow', clock, log);
+    if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', clock, log);
     const header = shared?.header ?? (await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log));
     const { storeId } = header;
-    const host = { storeId, mode, flush, wake: signal.raise, fail };
+    const host = { storeId, mode, flush, range: setup.range, wake: signal.raise, fail };
     this.intake =
       'ticks' in source
         ? source
-        : await Intake.open(store, { system, plan, tally, range, clock, log, shedding: sheddingOf(setup) }, host);
+        : await Intake.open(
+            store,
+            { system, plan, tally, range, clock, log, shedding: sheddingOf(setup.options.flow, mode) },
+            host,
+          );
     this.committer = await Committer.open(setup, header, system, this.intake, writer);
-    this.saved = { checkpoint: this.committer.checkpoint, due: this.committer.parts.keys.standing.due };
+    this.saved = { checkpoint: this.committer.checkpoint, due: this.committer.parts.keys.standing.due, held: false };
     const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
       tally.refused += refusals.length;
       log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
       return setup.keepRefused(refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now())));
     };
     const { outbox } = this.committer.parts;
-    const sinkSetup = { system, outbox, pipeline: plan.name, storeId, clock, log, refuse, changed: signal.raise, fail };
+    const sinkSetup = {
+      system,
+      outbox,
+      pipeline: plan.name,
+      storeId,
+      clock,
+      log,
+      mostUnsealed: setup.options.state.max_outbox / 2,
+      refuse,
+      changed: signal.raise,
+      fail,
+    };
     this.sinks = setup.outlets.map((outlet) => new SinkActor(sinkSetup, outlet));
     const starting = 'ticks' in source ? source.start(host) : source.start(this.intake as Intake);
     starting.then(() => ((this.ready = true), signal.raise()), fail);
@@ -158,6 +180,9 @@ export class Engine {
       const reading = await this.gather(batch);
       ended = this.stopBy === undefined ? this.isAtEnd() : !this.lastToRead();
       await this.commit(batch, reading, 'usual');
+      // Alone, it has the next model at once. A shard goes on reading until it hears of that.
+      while (this.committer!.held && !this.setup.shared && this.stopBy === undefined)
+        await this.commit(this.newBatch(), 0, 'usual');
     }
     if (this.stopBy === undefined) {
       // One move of the watermark can open the way for another, as when a window's alert is then resolved.
@@ -173,7 +198,7 @@ export class Engine {
   private async flush(): Promise<void> {
     const committer = this.committer!;
     do await this.commit(this.newBatch(), 0, 'flush');
-    while (committer.checkpoint.closing > committer.checkpoint.watermark);
+    while (committer.held || committer.checkpoint.closing > committer.checkpoint.watermark);
     await this.commit(this.newBatch(), 0, 'last');
   }
 
@@ -235,7 +260,7 @@ export class Engine {
     this.pace.learn(events, durations, full, this.setup.clock.now());
     for (const sink of this.sinks) if (sink.backlog > 0) sink.wake();
     if (positions.size > 0) this.setup.source.committed?.(positions);
-    this.saved = { checkpoint, due: this.committer!.parts.keys.standing.due };
+    this.saved = { checkpoint, due: this.committer!.parts.keys.standing.due, held: this.committer!.held };
     this.reporter.report({ batch: checkpoint.commit, events, records, durations });
     this.signal.raise();
   }
@@ -244,12 +269,13 @@ export class Engine {
   private async drain(): Promise<void> {
     const { clock, log } = this.setup;
     for (;;) {
-      const behind = this.sinks.filter((sink) => sink.backlog > 0);
+      this.hurry();
+      const behind = this.sinks.filter((sink) => sink.unsent > 0);
       const { stopBy } = this;
       if (behind.length === 0) return;
       if (stopBy !== undefined && (clock.now() >= stopBy || behind.every((sink) => sink.outage))) {
-        for (const { outlet, backlog } of behind)
-          log.warn({ sink: outlet.name, records: backlog }, 'records wait for the next run');
+        for (const { outlet, unsent } of behind)
+          log.warn({ sink: outlet.name, records: unsent }, 'records wait for the next run');
         return;
       }
       await this.sleep(stopBy ?? this.giveUpAt());
@@ -261,8 +287,8 @@ export class Engine {
     const { mode, clock } = this.setup;
     let soonest = Infinity;
     if (mode === 'follow' && !this.isAtEnd()) return soonest;
-    for (const { outage, backlog, outlet } of this.sinks) {
-      if (!outage || backlog === 0) continue;
+    for (const { outage, unsent, outlet } of this.sinks) {
+      if (!outage || unsent === 0) continue;
       soonest = Math.min(soonest, outage.since + OUTAGE_PATIENCE_MS);
       if (soonest > clock.now()) continue;
       const kept = mode === 'replay' ? '' : '. Its records are kept, and go out on the next run';

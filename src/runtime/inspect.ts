@@ -6,6 +6,7 @@ import { nearest } from '../expr/nearest';
 import type { Value } from '../expr/value';
 import { silentLog } from '../log';
 import type { Prepared } from '../pipeline/load';
+import { readPlanFiles } from '../pipeline/plan';
 import { iso } from '../records/iso';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
@@ -19,6 +20,7 @@ import { Entry, States } from '../store/states';
 import type { Store } from '../store/store';
 import { checkpointIn, type Checkpoint } from './commit';
 import { readersIn } from './intake';
+import { ledgerIn } from './models';
 
 export interface Inspection {
   rule: string;
@@ -97,6 +99,7 @@ function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Ru
   const rule: Rule = { ...ordered(planned), index: 0, emit: 'final', feeds: [] };
   const entry = new Entry(rule, joinKey(parts));
   const effects: Effects = { results: [], subject: undefined };
+  if (stored && rule.anomaly) effects.eras = new Map([[0, ledgerIn(store, stored.id, rule.shape.anomaly).eras]]);
   if (stored) new States(store, [stored.id], [1]).load(entry, lagged(tick, rule));
   const { state } = entry;
   const [size, due] = [state.size(), state.due()];
@@ -148,7 +151,7 @@ async function inspectCluster(
 
 export async function inspect(prepared: Prepared, dir: string, inspection?: Inspection): Promise<object> {
   const rule = inspection && findRule(prepared, inspection);
-  if (rule) for (const table of prepared.plan.tables) table.load();
+  if (rule) await readPlanFiles(prepared.plan, silentLog);
   if (prepared.options.cluster) return inspectCluster(prepared, rule, inspection?.key ?? []);
   const store = await openCopy(dir);
   try {

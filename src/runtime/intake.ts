@@ -25,7 +25,7 @@ const LOOK_EVERY_MS = 10;
 /** Each reader adds its own input. */
 export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
 
-type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'wake' | 'fail'>;
+type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'range' | 'wake' | 'fail'>;
 
 export class Intake implements SourceHost, Inflow {
   readonly pipeline: string;
@@ -34,6 +34,7 @@ export class Intake implements SourceHost, Inflow {
   readonly storeId!: string;
   readonly mode!: Host['mode'];
   readonly flush!: boolean;
+  readonly range!: Host['range'];
   readonly wake!: Host['wake'];
   readonly fail!: Host['fail'];
   readonly saved = new Map<string, unknown>();

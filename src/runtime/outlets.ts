@@ -21,6 +21,7 @@ export function outletsOf(options: PipelineOptions, shard?: number): Outlet[] {
   return sinks.map((sink) => ({
     name: sinkName(sink),
     wants: sinkFilter(sink),
+    rolls: sink.type === 'parquet',
     create: () => createSink(forShard(sink, shard), source),
   }));
 }

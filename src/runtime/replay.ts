@@ -49,9 +49,18 @@ async function sourceFor({ plan }: Prepared, given: readonly string[]): Promise<
       `with \`sources\`, each input is NAME=PATH, and the names are ${plan.inputs.map(({ name }) => name).join(', ')}`,
     );
   }
-  for (const { name, source } of plan.inputs) {
-    if (pathsOf(name).length > 0) sources.set(name, await createInputSource(pathsOf(name)));
-    else if (given.length === 0 && source.type !== 'push') sources.set(name, await createSource(source));
+  for (const { name, source, timeField } of plan.inputs) {
+    const paths = pathsOf(name);
+    if (paths.length === 0 && (given.length > 0 || source.type === 'push')) continue;
+    const own = await (paths.length > 0 || source.type === 'push' ? createInputSource(paths) : createSource(source));
+    const start: Source['start'] = (host) =>
+      own.start({
+        ...host,
+        range: { ...host.range!, timeField },
+        add: (partition) => host.add(partition),
+        forget: (id) => host.forget(id),
+      });
+    sources.set(name, { start, stop: () => own.stop() });
   }
   if (sources.size === 0) throw new PipelineError('a push source holds nothing to replay: name the files to read');
   return combineSources(sources);
@@ -63,8 +72,9 @@ export async function startReplay(
   inputs: readonly string[],
   { only = KINDS, sinks, batch, workers = 1, from, to, logger: log = silentLog, onProgress }: ReplayOptions,
   output: (wants: (tag: Tag) => boolean) => Outlet,
+  training?: readonly string[],
 ): Promise<Engine> {
-  const prepared = forReplay(preparePipeline(pipeline), batch);
+  const prepared = forReplay(preparePipeline(pipeline), { batch, training, sinks });
   const { options } = prepared;
   const unknown = only.find((kind) => !KINDS.includes(kind));
   if (unknown !== undefined)
@@ -94,7 +104,7 @@ export async function startReplay(
     const { Crew } = await import('./threads/crew');
     const { splitSource } = await import('./threads/split-source');
     keys = new Crew(
-      { pipeline: { ...pipeline, sinks: undefined, tests: undefined }, shards: workers, range },
+      { pipeline: { ...pipeline, sinks: undefined, tests: undefined }, shards: workers, training, range },
       prepared.plan.rules,
       log,
     );

@@ -12,11 +12,12 @@ import type { Reporter } from './reporter';
 import type { Feed } from './inflow';
 import type { Header } from '../store/header';
 import type { Tally } from '../monitor/tally';
+import type { Peers } from './models';
 
 export interface EngineSetup extends Prepared {
   source: Source | Feed;
   /** For a shard of a cluster: what it shares with the rest of its process. */
-  shared?: { header: Header; tally: Tally; reporter: Pick<Reporter, 'report'> };
+  shared?: { header: Header; tally: Tally; reporter: Pick<Reporter, 'report'>; peers: Peers };
   /** The engine closes it. */
   store: Store;
   /** Shards in other threads, in place of the engine's own. */

@@ -4,7 +4,7 @@ import { advise } from '../pipeline/faults';
 import { cluster } from './cluster';
 import { ddos } from './ddos';
 import { fraud } from './fraud';
-import { Random } from './random';
+import { Random } from '../random';
 import type { Message, Scenario } from './scenario';
 import { telemetry } from './telemetry';
 

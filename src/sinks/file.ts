@@ -1,18 +1,11 @@
 // The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
-import { access, constants, mkdir, open, stat, type FileHandle } from 'node:fs/promises';
+import { access, constants, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { makeFolder, syncFolder } from '../durable';
 import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
 import type { Delivery, Refusal, Sink, SinkContext } from './sink';
 
 const NEWLINE = Buffer.from('\n');
-
-/** Makes a new or renamed file's name last through a power cut. */
-export async function syncFolder(folder: string): Promise<void> {
-  // Windows cannot open a folder, and some file systems cannot sync one.
-  const handle = await open(folder, 'r').catch(() => undefined);
-  await handle?.sync().catch(() => {});
-  await handle?.close();
-}
 
 export class FileSink implements Sink {
   private handle: FileHandle | undefined;
@@ -96,15 +89,12 @@ export class FileSink implements Sink {
     await this.handle?.close();
     this.handle = undefined;
     const folder = dirname(this.path);
-    const firstMade = await mkdir(folder, { recursive: true });
+    await makeFolder(folder);
     this.handle = await open(this.path, 'a+');
     const stats = await this.handle.stat({ bigint: true });
     this.inode = inodeOf(stats);
     this.regular = stats.isFile();
     await syncFolder(folder);
-    for (let made = folder; firstMade && made.length >= firstMade.length; made = dirname(made)) {
-      await syncFolder(dirname(made));
-    }
     return this.handle;
   }
 }

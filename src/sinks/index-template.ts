@@ -38,6 +38,7 @@ const mappingsOf = (boolean: object, key: object): object => ({
     late_by: lenient('long'),
     window: { properties: { start: lenient('date'), end: lenient('date') } },
     position: { properties: { source: keyword, partition: lenient('long'), offset: lenient('long') } },
+    reasons: { properties: { feature: keyword } },
     key: { type: 'object', dynamic: true, ...key },
     values: { type: 'object', dynamic: true },
     event: unmapped,

@@ -1,6 +1,7 @@
 // Makes sinks from their options, and says what each is called and which records it gets.
 import { createHash } from 'node:crypto';
 import { PipelineError } from '../errors';
+import { isWebHdfs } from '../lake/magic';
 import { SEVERITIES, type Tag } from '../records/batch';
 import type { SourceOptions } from '../sources/options';
 import type { SinkOptions } from './options';
@@ -44,6 +45,10 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
     create: async (options) => new (await import('./webhook')).WebhookSink(options),
     // Its URL is often its credential too.
     target: ({ style }) => style,
+  },
+  parquet: {
+    create: async (options) => new (await import('./parquet')).ParquetSink(options),
+    target: ({ path }) => (isWebHdfs(path) ? new URL(path).pathname : path),
   },
   postgres: {
     create: async (options) => new (await import('./postgres')).PostgresSink(options),

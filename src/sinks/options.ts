@@ -1,8 +1,10 @@
 // The shape of one of a pipeline's `sinks`.
 import { z } from 'zod';
 import { kafkaSinkSchema } from '../kafka/options';
+import { isWebHdfs } from '../lake/magic';
 import { MIB } from '../limits';
 import { duration, integer, list, size, text } from '../pipeline/atoms';
+import { parseDuration } from '../pipeline/units';
 import { KINDS, SEVERITIES } from '../records/batch';
 import type { PicketRecord } from '../records/record';
 import { indexFault, keyFault, templateFault } from './template';
@@ -102,6 +104,34 @@ const webhook = z.strictObject({
   ...everySink,
 });
 
+const ROLL = { size: 128 * MIB, every: 600_000 };
+const rollSize = size.refine((bytes) => bytes <= 1024 * MIB, 'must be at most 1GB, since files are made in memory');
+const roll = z.strictObject({
+  size: rollSize.default(ROLL.size).describe('When the files that are being made have reached this size together.'),
+  every: positiveDuration.default(ROLL.every).describe('When their first record is this old.'),
+});
+
+const parquet = z.strictObject({
+  type: z.literal('parquet').describe('A lake of Parquet files, by rule and date, written exactly once.'),
+  path: checked((path) =>
+    !/^\w+:\/\//.test(path) || (isWebHdfs(path) && URL.canParse(path))
+      ? undefined
+      : 'must be a folder, or webhdfs://HOST:PORT/PATH',
+  ).describe('A folder, or webhdfs://HOST:PORT/PATH.'),
+  roll: z
+    .union([
+      roll,
+      text
+        .transform((given): z.input<typeof roll> =>
+          parseDuration(given) === undefined ? { size: given } : { every: given },
+        )
+        .pipe(roll),
+    ])
+    .default(ROLL)
+    .describe('When files are finished: a size, a duration, or {size, every}. Default: 128MB or 10m.'),
+  ...everySink,
+});
+
 const postgres = z.strictObject({
   type: z.literal('postgres').describe('A PostgreSQL table, with one row for each record id.'),
   url: urlOf(/^postgres(ql)?:\/\//, 'postgres://user:password@localhost:5432/database').describe('The database.'),
@@ -139,13 +169,25 @@ const sink = z.discriminatedUnion('type', [
   elasticsearch,
   opensearch,
   webhook,
+  parquet,
   postgres,
   redis,
   functionSink,
 ]);
 
 const nameAlone = z
-  .enum(['stdout', 'file', 'kafka', 'elasticsearch', 'opensearch', 'webhook', 'postgres', 'redis', 'function'])
+  .enum([
+    'stdout',
+    'file',
+    'kafka',
+    'elasticsearch',
+    'opensearch',
+    'webhook',
+    'parquet',
+    'postgres',
+    'redis',
+    'function',
+  ])
   .transform((type): unknown => ({ type }))
   .pipe(sink);
 
@@ -154,6 +196,7 @@ export const sinkSchema = z.union([sink, nameAlone]);
 export type SinkOptions = z.output<typeof sinkSchema>;
 export type SearchOptions = z.output<typeof elasticsearch | typeof opensearch>;
 export type WebhookOptions = z.output<typeof webhook>;
+export type ParquetOptions = z.output<typeof parquet>;
 export type PostgresOptions = z.output<typeof postgres>;
 export type RedisOptions = z.output<typeof redis>;
 export type FunctionOptions = z.output<typeof functionSink>;

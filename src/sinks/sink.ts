@@ -30,6 +30,16 @@ export interface SinkContext {
   note: unknown;
 }
 
+/** For a sink that gathers many writes into one. Until they are sealed, their records stay in the outbox. */
+export interface Roll {
+  /** The clock's time at which to seal; Infinity if nothing is gathered. */
+  dueAt(): number;
+  /** Stores what is gathered, out of sight. The sink's `note` then says where, and is synced with its progress. */
+  seal(): Promise<void>;
+  /** Makes it seen. `open` must do the same for a note that it finds. */
+  publish(): Promise<void>;
+}
+
 /** Made for one connection: after any error it is closed, and a new one is made after a back-off. */
 export interface Sink {
   /**
@@ -42,6 +52,7 @@ export interface Sink {
    * starts again from the first delivery after the stored note, though perhaps grouped otherwise.
    */
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]>;
+  readonly roll?: Roll;
   /** In place of `open`: throws if the destination cannot be reached or used. Writes and creates nothing. */
   check?(context: SinkContext): Promise<void>;
   /** Plain data to store with the sink's progress. Taken after `open`, and synced before any write; and after each write. */

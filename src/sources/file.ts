@@ -5,6 +5,7 @@ import type { Cancel } from '../clock';
 import { FatalError, messageOf, PipelineError } from '../errors';
 import { FileCatalog } from './file-catalog';
 import { listFiles, type ListedFile } from './file-listing';
+import { ParquetFiles } from './parquet-files';
 import type { Source, SourceHost } from './source';
 
 /** Network file systems report no changes, so the files are polled too: less often, the more there are. */
@@ -17,6 +18,7 @@ const MAX_WATCHED_FOLDERS = 256;
 export class FileSource implements Source {
   private host!: SourceHost;
   private catalog: FileCatalog | undefined;
+  private parquet: ParquetFiles | undefined;
   private readonly watchers = new Map<string, FSWatcher>();
   private listed = new Set<string>();
   private scanning: Promise<void> | undefined;
@@ -32,6 +34,7 @@ export class FileSource implements Source {
   async start(host: SourceHost): Promise<void> {
     if (this.stopped) return;
     this.host = host;
+    this.parquet = new ParquetFiles(host);
     this.catalog = new FileCatalog(host, () => this.askForScan());
     await this.scan();
   }
@@ -42,7 +45,7 @@ export class FileSource implements Source {
     this.watchOnly(new Set());
     this.catalog?.abort();
     await this.scanning?.catch(() => {});
-    await this.catalog?.close();
+    await Promise.all([this.catalog?.close(), this.parquet?.stop()]);
   }
 
   private async scan(): Promise<void> {
@@ -62,7 +65,10 @@ export class FileSource implements Source {
 
   private report(error: unknown): void {
     if (this.stopped) return;
-    const message = error instanceof PipelineError ? error.message : `cannot list the files: ${messageOf(error)}`;
+    const message =
+      error instanceof PipelineError || error instanceof FatalError
+        ? error.message
+        : `cannot list the files: ${messageOf(error)}`;
     if (!this.started) throw new PipelineError(message);
     if (this.host.mode !== 'follow') this.host.fail(new FatalError(message));
     else if (message !== this.failure) this.host.log.warn({}, `${message}; trying again`);
@@ -77,7 +83,8 @@ export class FileSource implements Source {
     }
     this.listed = new Set(files.map(({ path }) => path));
     if (this.host.mode === 'follow' && !this.stopped) this.watchOnly(folders);
-    return files;
+    // A run with an end reads the Parquet files that were there at its start.
+    return this.parquet!.take(files, !this.started || this.host.mode === 'follow');
   }
 
   private askForScan(): void {

@@ -4,6 +4,7 @@ import { Socket } from 'node:net';
 import { basename, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { messageOf, PipelineError } from '../errors';
+import { isWebHdfs } from '../lake/magic';
 import { FileSource } from './file';
 import { listFiles, statIfThere } from './file-listing';
 import type { SourceOptions } from './options';
@@ -27,21 +28,22 @@ export async function createSource(options: Exclude<SourceOptions, { type: 'push
 export async function createInputSource(inputs: readonly string[]): Promise<Source> {
   for (const input of inputs) {
     const path = resolve(input);
-    if (input === '-' || isStream(path)) continue;
+    if (input === '-' || isWebHdfs(input) || isStream(path)) continue;
     if ((await listFiles([path])).files.length === 0) throw new PipelineError(`there is no file at ${input}`);
   }
-  return sourceOf(inputs.map((input) => (input === '-' ? input : resolve(input))));
+  return sourceOf(inputs.map((input) => (input === '-' || isWebHdfs(input) ? input : resolve(input))));
 }
 
-function sourceOf(inputs: readonly string[]): Source {
+async function sourceOf(inputs: readonly string[]): Promise<Source> {
   const paths = [...new Set(inputs.map((input) => (input === '/dev/stdin' ? '-' : input)))];
-  const streams = paths.filter((path) => path === '-' || isStream(path));
-  const files = paths.filter((path) => !streams.includes(path));
+  const streams = paths.filter(isStream);
+  const files = paths.filter((path) => !streams.includes(path) && !isWebHdfs(path));
   const sources: Source[] = streams.map((path, at) => {
     const idSuffix = paths.length > 1 ? `-${at}` : '';
-    if (path === '-') return new StreamSource('stdin', () => process.stdin, idSuffix);
-    return new StreamSource(basename(path), () => openStream(path), idSuffix);
+    if (path === '-') return new StreamSource('stdin', () => process.stdin, { idSuffix });
+    return new StreamSource(basename(path), () => openStream(path), { idSuffix });
   });
+  for (const address of paths.filter(isWebHdfs)) sources.push(new (await import('./hdfs')).HdfsSource(address));
   if (files.length > 0) sources.push(new FileSource(files));
   if (sources.length === 1) return sources[0];
   return {
@@ -50,7 +52,9 @@ function sourceOf(inputs: readonly string[]): Source {
   };
 }
 
-function isStream(path: string): boolean {
+/** A pipe or a device, whose bytes can be taken only once. */
+export function isStream(path: string): boolean {
+  if (path === '-' || path === '/dev/stdin') return true;
   return explained(path, () => {
     const stats = statIfThere(path);
     return stats !== undefined && !stats.isFile() && !stats.isDirectory();

@@ -1,8 +1,7 @@
 // What every source does: it reads ahead within a bound, and hands over buffers, partition by partition.
 import type { Clock } from '../clock';
 import type { Log } from '../log';
-import type { TallyCounts } from '../monitor/tally';
-import type { SealedBatch } from '../records/sealed';
+import type { Written } from '../records/writer';
 
 /** The unread bytes of a text, unzipped and in UTF-8 where it was UTF-16, with no byte-order mark. */
 export interface StreamChunk {
@@ -50,8 +49,7 @@ export interface DecodedChunk {
   newest: number;
   /** Its mail, by shard. */
   parcels: Uint8Array[];
-  records: SealedBatch[];
-  counts: TallyCounts;
+  written: Written;
 }
 
 export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
@@ -100,6 +98,8 @@ export interface SourceHost {
   readonly mode: 'follow' | 'until-end' | 'replay';
   /** An unfinished last line is read at the end. True for `replay` and `--flush`. */
   readonly flush: boolean;
+  /** In a replay: a source may pass over what it knows to be outside `[from, to)`, by the column `timeField`. */
+  readonly range?: { from: number; to: number; timeField?: string };
   /** The last committed position of each partition that an earlier run knew, by id. */
   readonly saved: ReadonlyMap<string, unknown>;
   /** The reader's own state (line number, header, newest time) is restored if `saved` has the id. */

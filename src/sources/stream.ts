@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { FatalError, messageOf } from '../errors';
+import { isParquet } from '../lake/magic';
 import { MIB } from '../limits';
 import { GzipDamage, NOTHING, textOf } from './encoding';
 import { Opening } from './fingerprint';
@@ -26,11 +27,11 @@ export class StreamSource implements Source, Partition {
   private finished = false;
   private stopped = false;
 
-  /** `idSuffix` keeps it apart from other inputs that start with the same text. */
+  /** `idSuffix` keeps it apart from other inputs that start with the same text. One that `isStored` never falls silent. */
   constructor(
     readonly source: string,
     private readonly open: () => Readable,
-    private readonly idSuffix = '',
+    private readonly traits: { idSuffix?: string; isStored?: boolean } = {},
   ) {}
 
   async start(host: SourceHost): Promise<void> {
@@ -40,11 +41,11 @@ export class StreamSource implements Source, Partition {
     if (host.mode === 'replay') {
       this.opening = NOTHING;
       const opened = new Promise<void>((resolve) => (this.onOpening = resolve));
-      const cancel = host.clock.after(OPENING_WAIT_MS, this.onOpening);
+      const cancel = this.traits.isStored ? undefined : host.clock.after(OPENING_WAIT_MS, this.onOpening);
       this.reading = this.read(this.stream, host);
       await opened;
-      cancel();
-      this.id = new Opening(this.opening).id + this.idSuffix;
+      cancel?.();
+      this.id = new Opening(this.opening).id + (this.traits.idSuffix ?? '');
       this.opening = undefined;
     } else {
       this.id = ID_PREFIX + randomBytes(8).toString('hex');
@@ -61,7 +62,7 @@ export class StreamSource implements Source, Partition {
   }
 
   status(): PartitionStatus {
-    if (this.buffer.peek()) return 'backlog';
+    if (this.buffer.peek() || (this.traits.isStored && !this.finished)) return 'backlog';
     return this.finished ? 'finished' : 'end';
   }
 
@@ -84,8 +85,12 @@ export class StreamSource implements Source, Partition {
 
   private async read(stream: Readable, host: SourceHost): Promise<void> {
     try {
+      let isFirst = true;
       for await (const bytes of textOf(stream)) {
         if (this.stopped) break;
+        if (isFirst && isParquet(bytes))
+          throw new Error('Parquet is read from its end, so it cannot come through a pipe: name the file');
+        isFirst &&= bytes.length === 0;
         this.buffer.push(bytes);
         if (this.opening) {
           this.opening = Buffer.concat([this.opening, bytes]);

@@ -2,8 +2,9 @@
 import { randomBytes } from 'node:crypto';
 import { FatalError, PipelineError } from '../errors';
 import type { Log } from '../log';
+import { FROM_A_FILE } from '../rules/anomaly';
 import type { Rule } from '../rules/rule';
-import { HEADER, rulePrefixes } from './keys';
+import { HEADER, modelKey, rulePrefixes } from './keys';
 import { pack, read } from './snapshot';
 import type { Store } from './store';
 
@@ -47,6 +48,10 @@ export function refuseChange(stored: StoredRule, rule: Rule): void {
   if (Object.keys(stored.shape).length === 0) return;
   const changes = Object.keys({ ...stored.shape, ...rule.shape })
     .filter((part) => stored.shape[part] !== rule.shape[part])
+    .filter(
+      (part) =>
+        part !== 'anomaly' || [stored, rule].every(({ shape }) => shape.anomaly && shape.anomaly !== FROM_A_FILE),
+    )
     .map((part) => `${part} was ${stored.shape[part] || 'none'} and is now ${rule.shape[part] || 'none'}`);
   if (changes.length === 0) return;
   throw new PipelineError(
@@ -103,7 +108,7 @@ export async function adoptHeader(store: Store, header: Header): Promise<void> {
   const dropped = [...(old?.dropped ?? []), ...goneFrom(old, header).map(({ id }) => id)];
   await save(store, { ...header, dropped });
   if (dropped.length === 0) return;
-  for (const prefix of dropped.flatMap(rulePrefixes)) await store.clear(prefix);
+  for (const prefix of dropped.flatMap((id) => [...rulePrefixes(id), modelKey(id)])) await store.clear(prefix);
   await save(store, header);
 }
 

@@ -31,6 +31,7 @@ export const partitionKey = (id?: string): Buffer => named('p', id);
 export const sinkKey = (name?: string): Buffer => named('k', name);
 export const stateKey = (rule: number, key = ''): Buffer => ofRule('s', rule, key);
 export const latchKey = (rule: number, key = ''): Buffer => ofRule('l', rule, key);
+export const modelKey = (rule: number, part = ''): Buffer => ofRule('m', rule, part);
 export const outboxKey = (...entry: [] | [number]): Buffer => numbered('o', ...entry);
 
 export function journalKey(rule: number, key: string, entry: number): Buffer {

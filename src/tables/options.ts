@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { text } from '../pipeline/atoms';
 
 export const tableSchema = z.strictObject({
-  file: text.describe('A CSV or JSON file. It is read again when it changes.'),
+  file: text.describe('A CSV, JSON or Parquet file. It is read again when it changes.'),
   key: text.describe('The column that rows are found by.'),
   match: z
     .enum(['exact', 'cidr'])

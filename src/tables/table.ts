@@ -1,14 +1,14 @@
 // A table for `lookup`: a file's rows by their key, read again when the file changes.
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
-import type { Cancel, Clock } from '../clock';
 import { messageOf, PipelineError } from '../errors';
 import { toText, type Row, type Value } from '../expr/value';
 import { createDecoder } from '../formats';
 import { parseJson } from '../formats/json-text';
 import { formatSchema } from '../formats/options';
-import type { Log } from '../log';
+import { isParquet } from '../lake/magic';
 import { decodeText } from '../pipeline/encoding';
+import { WatchedFile } from '../pipeline/watched-file';
 import { Networks } from './networks';
 import type { TableOptions } from './options';
 
@@ -17,14 +17,12 @@ interface Rows {
   set(key: string, row: Value): unknown;
 }
 
-const POLL_MS = 1000;
 const OPENING_BYTES = 4096;
 
 /** The decoder deals with UTF-8 and code pages, record by record. */
-function readText(file: string): Buffer {
+async function readText(file: string): Promise<Buffer> {
   const stored = readFileSync(file);
-  if (stored.toString('latin1', 0, 4) === 'PAR1')
-    throw new Error('Parquet is not supported yet: save it as CSV or JSON');
+  if (isParquet(stored)) return (await import('../lake/parquet-file')).textOfParquet(stored);
   const bytes = stored[0] === 0x1f && stored[1] === 0x8b ? gunzipSync(stored) : stored;
   const isWide = bytes.subarray(0, 4).includes(0) || (bytes[0] >= 0xfe && bytes[1] >= 0xfe);
   return isWide ? Buffer.from(decodeText(bytes)) : bytes;
@@ -38,8 +36,7 @@ function tidied(row: Record<string, Value>, columns: readonly string[]): Value {
 }
 
 /** `columns` are those that expressions name. A CSV header may spell them in another case. */
-function readRows({ file, key, match }: TableOptions, columns: readonly string[]): Rows {
-  const bytes = readText(file);
+function readRows(bytes: Buffer, { key, match }: TableOptions, columns: readonly string[]): Rows {
   const opening = bytes.toString('utf8', 0, OPENING_BYTES).trim();
   if (opening === '') throw new Error('it is empty');
   const isJson = /^[[{]/.test(opening);
@@ -67,53 +64,24 @@ function readRows({ file, key, match }: TableOptions, columns: readonly string[]
   return rows;
 }
 
-export class Table {
+export class Table extends WatchedFile {
   readonly columns = new Set<string>();
   private rows: Rows = new Map<string, Value>();
-  /** What the file was like when it was last read, whether or not that worked. */
-  private tried = '';
 
   constructor(
-    private readonly name: string,
+    name: string,
     private readonly options: TableOptions,
-  ) {}
+  ) {
+    super('table', name, options.file);
+  }
 
   readonly find = (key: Value): Value => (key === null ? null : (this.rows.get(toText(key)!) ?? null));
 
-  /** If it throws, the old rows stay. */
-  load(): void {
-    this.tried = this.version();
+  protected async read(): Promise<void> {
     try {
-      this.rows = readRows(this.options, [...this.columns]);
+      this.rows = readRows(await readText(this.path), this.options, [...this.columns]);
     } catch (error) {
-      throw new PipelineError(`cannot read the table ${this.name} from ${this.options.file}: ${messageOf(error)}`);
-    }
-  }
-
-  /** A changed file is read once it has stayed the same for one more look, so that a half-written one is not. */
-  watch(clock: Clock, log: Log): Cancel {
-    let seen = this.tried;
-    const look = (): void => {
-      const [before, now] = [seen, (seen = this.version())];
-      cancel = clock.after(POLL_MS, look);
-      if (now !== before || now === this.tried) return;
-      try {
-        this.load();
-        log.info({ table: this.name }, 'a table has changed, and was read again');
-      } catch (error) {
-        log.warn({ table: this.name }, `${messageOf(error)}; the old table stays`);
-      }
-    };
-    let cancel = clock.after(POLL_MS, look);
-    return () => cancel();
-  }
-
-  private version(): string {
-    try {
-      const { ino, size, mtimeMs } = statSync(this.options.file);
-      return `${ino} ${size} ${mtimeMs}`;
-    } catch (error) {
-      return messageOf(error);
+      throw new PipelineError(`cannot read the table ${this.name} from ${this.path}: ${messageOf(error)}`);
     }
   }
 }

@@ -1,12 +1,7 @@
 // The broker dies under a running pipeline, and comes back.
-import { execFile } from 'node:child_process';
-import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { ROOT } from '../command';
 import { admin, until } from '../integration/kafka-rig';
 import { kafkaDrill } from './kafka-drill';
-
-const services = (command) => promisify(execFile)(join(ROOT, 'scripts/services'), [command, 'kafka']);
+import { services } from './services';
 
 test('the broker is killed and brought back', async () => {
   const job = await kafkaDrill();
@@ -15,10 +10,10 @@ test('the broker is killed and brought back', async () => {
   await run.waitFor(async () => (await job.delivered()).length > 0);
   await job.send(1500);
   try {
-    await services('kill');
+    await services('kill', 'kafka');
     await run.waitFor(() => run.warnings().some(({ msg }) => msg.includes('Kafka')));
   } finally {
-    await services('up');
+    await services('up', 'kafka');
   }
   await until(() => admin.fetchTopicOffsets(job.topic).catch(() => false));
   await job.send(500);

@@ -3,7 +3,7 @@
 import fc from 'fast-check';
 import { FatalError } from '../../src/errors';
 import { recordsOf } from '../../src/records/record';
-import { Random } from '../../src/simulate/random';
+import { Random } from '../../src/random';
 import { MemoryStore } from '../../src/store/memory';
 import { Rig } from './harness';
 import { canonical } from './model';

@@ -83,6 +83,7 @@ test.each(['sample', 'drop'])(
     expect(shed()).toBe(0);
     await offer(3 * CAPACITY, 3000);
     expect(shed()).toBeGreaterThan(50_000);
+    await offer(0.5 * CAPACITY, 500);
     const afterBurst = shed();
     await offer(0.5 * CAPACITY, 1000);
     await rig.advance(100);

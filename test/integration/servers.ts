@@ -10,6 +10,9 @@ export const ELASTICSEARCH = process.env.ELASTICSEARCH_URL ?? 'http://127.0.0.1:
 export const OPENSEARCH = process.env.OPENSEARCH_URL ?? 'http://127.0.0.1:9201';
 export const POSTGRES = process.env.POSTGRES_URL ?? 'postgres://picket@127.0.0.1:5433/postgres';
 export const REDIS = process.env.REDIS_URL ?? 'redis://127.0.0.1:6380';
+export const HDFS = process.env.HDFS_URL ?? 'webhdfs://127.0.0.1:9870';
+/** With duckdb and pyarrow. */
+export const PYTHON = process.env.PYTHON ?? 'python3';
 export const CHROMIUM = process.env.CHROMIUM ?? '/usr/bin/chromium';
 export const USERNAME = process.env.SERVERS_USERNAME ?? 'picket';
 export const PASSWORD = process.env.SERVERS_PASSWORD ?? 'picket-secret';

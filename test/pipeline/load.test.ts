@@ -140,14 +140,6 @@ test('reports several faults, in the order of the file', async () => {
   ]);
 });
 
-test.each([
-  rule('anomaly: 1'),
-  ...['format: parquet', 'sinks: [{ type: parquet }]'].map((line) => BASE + line),
-  'name: p\nsigma: { rules: a }',
-])('refuses %j as not supported yet', async (content) => {
-  expect(await faults(content)).toMatch(/^\d: [^\n]* is not supported yet[^\n]*$/);
-});
-
 test.each(['[hunter2]', '*hunter2', '!hunter2', '|hunter2', '"hunter2', 'a,hunter2', '"a"hunter2', '@hunter2'])(
   'keeps the password %s out of its message',
   async (password) => {

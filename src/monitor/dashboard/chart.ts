@@ -81,7 +81,7 @@ export class Chart {
     const options: Plot.Options = {
       ...this.size(),
       ms: 1,
-      padding: [8, 22, 0, 0],
+      padding: [8, 28, 0, 0],
       cursor: { y: false, drag: { x: false, y: false } },
       scales: {
         x: { range: () => this.range },

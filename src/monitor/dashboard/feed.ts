@@ -1,7 +1,7 @@
 // The list of alerts, each of which opens to its evidence. It stands still while one is open.
 import { byId, make } from './elements.js';
 import type { AlertLine } from './protocol.js';
-import { moment } from './spell.js';
+import { amount, moment } from './spell.js';
 
 interface Alert {
   key: object;
@@ -10,6 +10,7 @@ interface Alert {
   description?: string;
   runbook?: string;
   author?: string;
+  reasons?: { feature: string; value: number; usual: number[] }[];
   sampled?: number;
   events: unknown[];
 }
@@ -35,17 +36,31 @@ async function evidenceOf(id: string): Promise<Node[]> {
         response ? 'Newer alerts have pushed this one out. The sinks have it.' : 'Picket cannot be reached.',
       ),
     ];
-  const { key, values, window, description, runbook, author, sampled, events } = JSON.parse(
+  const { key, values, window, description, runbook, author, reasons, sampled, events } = JSON.parse(
     await response.text(),
     keepDigits,
   ) as Alert;
   const span = window && [window.start, window.end].map((time) => moment(Date.parse(time))).join(' to ');
-  const facts = [key, values, { window: span, description, runbook, author, sampled }]
+  const why = reasons
+    ?.map(({ feature, value, usual }) => `${feature} is ${amount(value)}, usually ${usual.map(amount).join(' to ')}`)
+    .join('; ');
+  const facts = [key, values, { reasons: why, window: span, description, runbook, author, sampled }]
     .flatMap(Object.entries)
     .filter(([, value]) => value !== undefined);
   const shown = events.slice(-MOST_EVENTS);
   return [
-    make('dl', {}, ...facts.flatMap(([name, value]) => [make('dt', {}, name), make('dd', {}, textOf(value))])),
+    make(
+      'dl',
+      {},
+      ...facts.flatMap(([name, value]) => [
+        make('dt', {}, name),
+        make(
+          'dd',
+          {},
+          textOf(typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value),
+        ),
+      ]),
+    ),
     make(
       'p',
       { class: 'quiet' },

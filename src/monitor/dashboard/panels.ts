@@ -9,12 +9,9 @@ function showTiles({ totals, now, watermark, findings }: State, samples: readonl
   const recent = samples.slice(-3);
   const levelOf = (topic: string): string | false => findings.some((finding) => finding.topic === topic) && 'warning';
   const tiles: [string, string, (string | false)?][] = [
-    [
-      'Events a second',
-      recent.length > 0 ? amount(recent.reduce((sum, { input }) => sum + input, 0) / recent.length) : NONE,
-    ],
+    ['Events/s', recent.length > 0 ? amount(recent.reduce((sum, { input }) => sum + input, 0) / recent.length) : NONE],
     ['Delay', duration(recent.at(-1)?.delay), levelOf('delay')],
-    ['Watermark age', duration(watermark === null ? null : now - watermark), levelOf('watermark')],
+    ['Watermark lag', duration(watermark === null ? null : now - watermark), levelOf('watermark')],
     ['Read', amount(totals.read)],
     ['Alerts', amount(totals.alerts)],
     ['Late', amount(totals.late), levelOf('late')],
@@ -63,7 +60,7 @@ function showKeys({ hotKeys, ruleCount }: State): void {
   );
 }
 
-function showTables({ partitions, partitionCount, rules, ruleCount, sinks, shards }: State): void {
+function showTables({ partitions, partitionCount, rules, ruleCount, models, sinks, shards }: State): void {
   table(
     'partitions',
     ['Partition', 'Status', 'Lag', 'Delay', 'Watermark', 'Arrival p50', 'p99', 'max'],
@@ -101,6 +98,18 @@ function showTables({ partitions, partitionCount, rules, ruleCount, sinks, shard
       moment(watermark),
     ]),
   );
+  table(
+    'models',
+    ['Rule', 'Training rows', 'Age', 'Drift', 'Most in'],
+    models.map(({ rule, rows, age, drift }) => [
+      rule,
+      rows === null ? marked('no model yet', 'warning') : amount(rows),
+      duration(age),
+      drift?.distance.toFixed(2) ?? NONE,
+      drift?.feature ?? NONE,
+    ]),
+  );
+  byId('models').parentElement!.hidden = models.length === 0;
   byId('shards').parentElement!.hidden = shards === undefined;
   byId('more-partitions').textContent =
     partitionCount > partitions.length ? `the ${partitions.length} furthest behind, of ${partitionCount}` : '';

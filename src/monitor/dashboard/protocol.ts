@@ -46,6 +46,14 @@ export interface PartitionLine {
   arrival: { p50: number; p99: number; max: number } | null;
 }
 
+/** An anomaly rule's model. Its age counts from its newest training row. */
+export interface ModelLine {
+  rule: string;
+  rows: number | null;
+  age: number | null;
+  drift: { feature: string; distance: number } | null;
+}
+
 export interface State {
   pipeline: string;
   startedAt: number;
@@ -70,6 +78,7 @@ export interface State {
   rule: { name: string; values: string[]; samples: RuleSample[] } | null;
   /** Newest first. */
   alerts: AlertLine[];
+  models: ModelLine[];
   sinks: { name: string; backlog: number; down: boolean }[];
   shards?: { shard: number; ready: boolean; watermark: number | null; keys: number; delay: number }[];
 }

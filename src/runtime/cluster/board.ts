@@ -81,6 +81,8 @@ export interface ShardEntry {
   busy: boolean;
   /** It is the outbox that is full, so the readers shed nothing. */
   paused: boolean;
+  /** Its watermark waits for a model. */
+  held: boolean;
 }
 
 interface Entries {

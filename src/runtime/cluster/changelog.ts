@@ -6,7 +6,7 @@ import { boundsOf, Tail } from '../../kafka/tail';
 import { idOf, type TopicPartition } from '../../kafka/wire';
 import { MIB } from '../../limits';
 import type { Log } from '../../log';
-import { CACHE } from '../../store/keys';
+import { CACHE, CHECKPOINT } from '../../store/keys';
 import { openCache } from '../../store/level';
 import { pack, read } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
@@ -44,6 +44,8 @@ export class Changelog implements Store {
   restored = 0;
   /** Changes that need not be synced. They wait for the next transaction, so that the cache is never ahead. */
   private waiting: Change[] = [];
+  /** Messages for other topics, which go with the next checkpoint and no earlier. */
+  readonly enclosures: MessageList[] = [];
   private last: Promise<void> = Promise.resolve();
 
   private constructor(
@@ -84,8 +86,9 @@ export class Changelog implements Store {
       put: (key, value) => void made.push([key, Buffer.from(value)]),
       delete: (key) => void made.push([key, undefined]),
       write: async (sync) => {
+        const enclosures = made.some(([key]) => key === CHECKPOINT) ? this.enclosures.splice(0) : [];
         this.waiting = this.waiting.length > 0 ? this.waiting.concat(made) : made;
-        if (sync) await this.flush();
+        if (sync) await this.flush(enclosures);
       },
     };
   }

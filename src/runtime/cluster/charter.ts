@@ -44,7 +44,9 @@ export function charterFor(
 
 /** Equal for processes that may work together. A rule's number changes with the shape of its state. */
 export function fingerprintOf({ header, shards, group, topics, sinks }: Charter): string {
-  const rules = header.rules.map(({ id, shape }) => `${id}${Object.keys(shape).length > 0 ? '+' : ''}`).sort();
+  const rules = header.rules
+    .map(({ id, shape }) => `${id}${Object.keys(shape).length > 0 ? '+' : ''}${shape.anomaly ?? ''}`)
+    .sort();
   return digest(JSON.stringify([header.storeId, rules, shards, group, topics, sinks]));
 }
 

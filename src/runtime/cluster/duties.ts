@@ -110,6 +110,7 @@ export class Duties {
       keys: total('keys'),
       actors: total('actors'),
       sinks: [...sinks.values()],
+      eras: views.find(({ eras }) => eras)?.eras,
       partitions: views.flatMap((view) => view.partitions ?? []),
       shards: views.flatMap((view) => view.shards ?? []).sort((a, b) => a.shard - b.shard),
     };

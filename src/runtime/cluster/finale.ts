@@ -4,18 +4,26 @@ import { pastAll } from '../../rules/watermark';
 import type { CommitKind } from '../inflow';
 import type { TaskSetup } from './task';
 
+/** Rows go to the leading shard, and its answer to all: two hops, after the mail that began them. */
+const ROUNDS_WITH_MODELS = 3;
+
 /** Resolves once every shard has saved all that the readers have sent by now, and its sinks have taken the records. */
 export async function untilSettled(
-  { board, names }: Pick<TaskSetup, 'board' | 'names'>,
+  { board, names, plan }: Pick<TaskSetup, 'board' | 'names' | 'plan'>,
   cluster: Cluster,
 ): Promise<void> {
-  const ends = await cluster.patiently(async () => {
-    await cluster.refresh([names.shuffle]);
-    return cluster.offsets(cluster.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
-  });
-  await board.until(() =>
-    board.reports().every((report, shard) => report && report.offset >= ends[shard] && report.unsent === 0),
-  );
+  const rounds = plan.rules.some(({ shape }) => shape.anomaly) ? ROUNDS_WITH_MODELS : 1;
+  for (let round = 0; round < rounds; round++) {
+    const ends = await cluster.patiently(async () => {
+      await cluster.refresh([names.shuffle]);
+      return cluster.offsets(cluster.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
+    });
+    await board.until(() =>
+      board
+        .reports()
+        .every((report, shard) => report && report.offset >= ends[shard] && report.unsent === 0 && !report.held),
+    );
+  }
 }
 
 /** It may be called again after a failure. `nudge` tells this process's readers of a change in the finale. */

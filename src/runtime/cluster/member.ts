@@ -1,6 +1,7 @@
 // One process of a cluster: it agrees on the pipeline, joins the group, and runs the tasks that it is given.
 import { backOff, type Cancel } from '../../clock';
 import { FatalError, messageOf, PipelineError } from '../../errors';
+import { Valve } from '../../flow/valve';
 import { Cluster } from '../../kafka/cluster';
 import { summarise, type Summary } from '../../monitor/summary';
 import { Tally } from '../../monitor/tally';
@@ -104,7 +105,7 @@ export class Member {
     const { setup, cluster, names, tally, cleanups } = this;
     const { options, plan, mode, clock, log } = setup;
     const { shards, replicas } = options.cluster!;
-    cleanups.push(...openPlanFiles(plan, mode === 'follow', clock, log));
+    cleanups.push(...(await openPlanFiles(plan, mode === 'follow', clock, log)));
     const folder = await Folder.take(setup.dir);
     const deadLetters = new DeadLetterFile(folder.path, options.state.max_dead_letters, log);
     cleanups.push(folder.release, () => deadLetters.close());
@@ -130,7 +131,8 @@ export class Member {
     const reporter = new Reporter(setup, this);
     const finale = mode === 'follow' ? undefined : { ends, watermark: -Infinity, ending: 'usual' as const };
     const isSure = (): boolean => this.membership!.isSure;
-    this.join({ ...setup, names, charter, board, folder, tally, reporter, deadLetters, finale, isSure }, cached);
+    const valve = new Valve(options.flow.max_delay);
+    this.join({ ...setup, valve, names, charter, board, folder, tally, reporter, deadLetters, finale, isSure }, cached);
     if (!finale) void this.watchTopics(council);
   }
 

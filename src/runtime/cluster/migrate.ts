@@ -2,12 +2,12 @@
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { syncFolder } from '../../durable';
 import { PipelineError } from '../../errors';
 import { deleteTopic } from '../../kafka/admin';
 import { isVacant, Membership, SESSION_TIMEOUT } from '../../kafka/membership';
 import { mainSource } from '../../pipeline/inputs';
 import { digest } from '../../records/writer';
-import { syncFolder } from '../../sinks/file';
 import { adoptHeader, readHeader, type Header } from '../../store/header';
 import { partitionKey, SHUFFLE } from '../../store/keys';
 import { pack } from '../../store/snapshot';
@@ -155,7 +155,17 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     };
     news = posting(names.control, 'reader', id, entry, news);
   }
-  const report = { offset: 0, watermark, due: Infinity, closing, horizon, unsent: 0, busy: false, paused: false };
+  const report = {
+    offset: 0,
+    watermark,
+    due: Infinity,
+    closing,
+    horizon,
+    unsent: 0,
+    busy: false,
+    paused: false,
+    held: false,
+  };
   for (let shard = 0; shard < shards; shard++) news = posting(names.control, 'shard', shard, report, news);
   await (await takeTheFloor({ cluster, board, names, log })).commit([agreed, news!]);
   await board.catchUp(AGREED);

@@ -4,6 +4,7 @@ import { packMail, shardOf } from '../../actors/parcel';
 import { Reader } from '../../actors/reader';
 import { ActorSystem } from '../../actors/system';
 import { Pace } from '../../flow/pace';
+import { sheddingOf, type Shedding } from '../../flow/shedder';
 import { AtomicWriter } from '../../kafka/atomic-writer';
 import { Cluster } from '../../kafka/cluster';
 import { Fetcher } from '../../kafka/fetcher';
@@ -16,7 +17,7 @@ import type { Input } from '../../pipeline/plan';
 import { RecordWriter } from '../../records/writer';
 import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
-import { LEAST_READ_MS, sheddingOf } from '../engine';
+import { LEAST_READ_MS } from '../engine';
 import { mostAheadIn } from '../intake';
 import { Signal } from '../../signal';
 import { AGREED, NEWS, posting, type ReaderEntry, type SourcePartition } from './board';
@@ -41,7 +42,7 @@ export class ReaderTask implements Task {
   private readonly signal: Signal;
   private readonly records: RecordWriter;
   private readonly pace: Pace;
-  private readonly shedding: ReturnType<typeof sheddingOf>;
+  private readonly shedding: Shedding | undefined;
   private heldSince = Infinity;
   private place!: SourcePartition;
   private input!: Input;
@@ -65,7 +66,7 @@ export class ReaderTask implements Task {
     this.cluster = new Cluster(setup.names.connection, setup.clock);
     this.signal = new Signal(setup.clock);
     this.pace = new Pace(setup.options.flow);
-    this.shedding = sheddingOf(setup);
+    this.shedding = sheddingOf(setup.options.flow, setup.mode, setup.valve);
     this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.tally);
   }
 

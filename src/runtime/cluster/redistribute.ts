@@ -1,14 +1,16 @@
 // Copies the keys of some stores into another number of stores, each key to the shard that owns it.
 import { shardOf } from '../../actors/parcel';
+import { merge } from '../../anomaly/sample';
 import { MIB } from '../../limits';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { CHECKPOINT, keyInEntry, rulePrefixes } from '../../store/keys';
+import { CHECKPOINT, keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
 import { START } from '../../store/outbox';
 import { pack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import { Timers } from '../../store/timers';
 import { checkpointIn, type Checkpoint } from '../commit';
+import { LEDGER_PARTS, ledgerIn, newLead, type Ledger } from '../models';
 
 /** So much is held in memory between writes. */
 const WRITE_BYTES = 8 * MIB;
@@ -32,6 +34,20 @@ class Destinations {
     this.changes = again ? this.stores.map((store) => store.changes()) : [];
     this.bytes = 0;
   }
+}
+
+/** The first target leads, and takes every row that has not been judged. All get the eras. */
+function shareLedgers(ledgers: readonly Ledger[], targets: number): Ledger[] {
+  const [{ marks, eras, lead }] = ledgers;
+  const through = Math.min(...ledgers.map((ledger) => ledger.marks.through));
+  const open: Ledger['open'] = new Map();
+  for (const ledger of ledgers) merge(open, ledger.open);
+  return Array.from({ length: targets }, (_, shard) => ({
+    marks: { ...marks, through },
+    eras,
+    open: shard === 0 ? open : new Map(),
+    lead: shard === 0 ? { ...lead, heard: new Array<number>(targets).fill(through) } : newLead(),
+  }));
 }
 
 /**
@@ -73,6 +89,16 @@ export async function redistribute(
       timers.forEach((index, shard) => index.save(destinations.changes[shard], commit));
     }
     await destinations.write();
+  }
+
+  for (const { index, shape } of rules.filter(({ shape }) => shape.anomaly)) {
+    const ledgers = shareLedgers(
+      sources.map((source) => ledgerIn(source, ids[index], shape.anomaly)),
+      targets.length,
+    );
+    ledgers.forEach((ledger, shard) =>
+      LEDGER_PARTS.forEach((part) => destinations.put(shard, modelKey(ids[index], part), pack(ledger[part]))),
+    );
   }
 
   const starts = checkpoints.flatMap((checkpoint) => checkpoint.rules);

@@ -5,7 +5,7 @@ import { trim } from '../../kafka/admin';
 import { AtomicWriter } from '../../kafka/atomic-writer';
 import { Cluster } from '../../kafka/cluster';
 import type { GroupOffset } from '../../kafka/group';
-import { MOST_VALUE_BYTES } from '../../kafka/message-list';
+import { MessageList, MOST_VALUE_BYTES } from '../../kafka/message-list';
 import type { TopicPartition } from '../../kafka/wire';
 import type { View } from '../../monitor/view';
 import type { Sink } from '../../sinks/sink';
@@ -13,10 +13,12 @@ import { adoptHeader, type Header } from '../../store/header';
 import { PiecedStore } from '../../store/pieces';
 import type { Store } from '../../store/store';
 import { Engine } from '../engine';
+import type { Peers } from '../models';
 import { serviceOutlets } from '../outlets';
 import type { Work } from '../reporter';
 import { posting, type Charter, type ShardEntry } from './board';
 import { Changelog, type ChangelogSetup } from './changelog';
+import { shipNotice } from './shuffle';
 import { ShuffleFeed } from './shuffle-feed';
 import type { Task, TaskSetup } from './task';
 import type { Names } from './topics';
@@ -39,7 +41,11 @@ export async function openShard(
   shard: number,
 ): Promise<{ changelog: Changelog; store: Store }> {
   const { cluster, names, charter } = setup;
-  const writer = await AtomicWriter.open(cluster, `${names.prefix}-shard-${shard}`, [names.changelog, names.control]);
+  const writer = await AtomicWriter.open(cluster, `${names.prefix}-shard-${shard}`, [
+    names.changelog,
+    names.control,
+    names.shuffle,
+  ]);
   const place = { topic: names.changelog, partition: shard };
   const changelog = await Changelog.open({ ...setup, writer, place, storeId: headerOf(charter, shard).storeId });
   return { changelog, store: await PiecedStore.open(changelog, MOST_VALUE_BYTES) };
@@ -79,7 +85,12 @@ export class ShardTask implements Task {
       const engine = new Engine({
         ...setup,
         options: { ...options, state: this.shareOf(options.state) },
-        shared: { header, tally, reporter: { report: (work) => this.report(work) } },
+        shared: {
+          header,
+          tally,
+          reporter: { report: (work) => this.report(work) },
+          peers: this.peersOf(feed, changelog),
+        },
         source: feed,
         store,
         outlets: serviceOutlets(options, deadLetters, shard).map((outlet) => this.guarded(outlet)),
@@ -113,6 +124,7 @@ export class ShardTask implements Task {
     const { feed, changelog } = this.running;
     const now = this.setup.clock.now();
     if (feed.hasChanged()) feed.wake();
+    if (this.setup.finale && feed.isResting) this.running.engine.hurry();
     if (now - this.trimmed.at >= TRIM_EVERY) void this.trim();
     if (this.flushing) return;
     const entry = this.entry();
@@ -141,15 +153,27 @@ export class ShardTask implements Task {
 
   private entry(): ShardEntry {
     const { engine, feed } = this.running!;
-    const { checkpoint, due } = engine.saved!;
+    const { checkpoint, due, held } = engine.saved!;
     const { watermark, closing, horizon } = checkpoint;
-    const unsent = Math.max(...engine.view().sinks.map(({ backlog }) => backlog));
+    const unsent = engine.unsent;
     const paused = engine.isPaused();
     const { overload, max_delay: mostDelay } = this.setup.options.flow;
     // Only readers can shed, so a shard that is falling behind passes its delay back to them.
     const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !feed.hasBacklog());
     const busy = paused || feed.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
-    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy, paused };
+    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy, paused, held };
+  }
+
+  private peersOf(feed: ShuffleFeed, { enclosures }: Changelog): Peers {
+    const { shard, place } = this;
+    const { shards } = this.setup.charter;
+    const post: Peers['post'] = (notice) => {
+      for (let to = 0; to < (notice.type === 'rows' ? 1 : shards); to++) {
+        const list = enclosures.find(({ partition }) => partition === to) ?? new MessageList(place.topic, to);
+        if (!enclosures.includes(shipNotice(list, shard, notice))) enclosures.push(list);
+      }
+    };
+    return { shard, shards, post, take: () => feed.notices.splice(0) };
   }
 
   /** The readers have counted the events. */
@@ -176,6 +200,7 @@ export class ShardTask implements Task {
       return {
         open: (context) => sink.open(context),
         write: async (deliveries) => (check(), sink.write(deliveries)),
+        roll: sink.roll,
         note: sink.note?.bind(sink),
         close: () => sink.close(),
       };

@@ -10,8 +10,9 @@ import { SHUFFLE } from '../../store/keys';
 import { pack, read, unpack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import type { CommitKind, Feed, Readable } from '../inflow';
+import type { Notice } from '../models';
 import type { ReaderTick } from './board';
-import { cargoOf, inflate, type Envelope } from './shuffle';
+import { cargoOf, inflate, joined, type Envelope } from './shuffle';
 import type { TaskSetup } from './task';
 
 export interface FeedState {
@@ -31,6 +32,8 @@ const SAVE_TICKS_EVERY = 5000;
 export class ShuffleFeed implements Feed, Readable {
   /** The offset as of the last commit that is saved. */
   committedOffset: number;
+  /** Those that have been read since the last commit began. */
+  readonly notices: Notice[] = [];
   private readonly state: FeedState;
   private readonly ids: number[];
   private tail: Tail | undefined;
@@ -162,10 +165,15 @@ export class ShuffleFeed implements Feed, Readable {
   private take(batch: Batch | undefined): void {
     const { ticks, pieces } = this.state;
     const { from, envelope } = this.head!;
-    const [tick, piece] = envelope;
+    const [tick, piece, endsNotice] = envelope;
     this.head = undefined;
     this.tail!.advance();
     if (piece) pieces.set(from, [...(pieces.get(from) ?? []), piece]);
+    if (endsNotice) {
+      this.notices.push(joined(pieces.get(from)!));
+      pieces.delete(from);
+      batch!.events++;
+    }
     if (!tick) return;
     ticks.set(from, inflate(tick));
     if (ticks.get(from)!.ending !== 'last') this.state.ended = false;

@@ -2,6 +2,7 @@
 import { MOST_VALUE_BYTES, type MessageList } from '../../kafka/message-list';
 import type { SealedBatch } from '../../records/sealed';
 import { pack, unpack } from '../../store/snapshot';
+import type { Notice } from '../models';
 import type { ReaderTick } from './board';
 
 export interface Cargo {
@@ -12,8 +13,8 @@ export interface Cargo {
   earliest: number;
 }
 
-/** Its key is the source partition's id. Cargo that is too big for one comes in several, and only the last has the tick. */
-export type Envelope = [tick: Flat | null, piece: Uint8Array | null];
+/** Its key is the source partition's id. Cargo that is too big for one comes in several, and only the last has the tick. A shard's notice has its own key, and `true` in its last. */
+export type Envelope = [tick: Flat | null, piece: Uint8Array | null, endsNotice?: true];
 type Flat = [roster: number, watermark: number, newest: number, resting: boolean, ending: ReaderTick['ending']];
 type Packed = [parcel: Uint8Array, records: SealedBatch[], earliest: number];
 
@@ -34,14 +35,31 @@ export const inflate = ([roster, watermark, newest, resting, ending]: Flat): Rea
 
 const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
-export function ship(list: MessageList, from: Buffer, tick: ReaderTick, cargo: Cargo | undefined): void {
-  let rest = cargo ? Buffer.from(pack([asBuffer(cargo.parcel), cargo.records, cargo.earliest] satisfies Packed)) : null;
-  for (; rest && rest.length > MOST_VALUE_BYTES; rest = rest.subarray(MOST_VALUE_BYTES))
+/** Adds all but the last piece, and returns that. */
+function shipPieces(list: MessageList, from: Buffer, value: unknown): Buffer {
+  let rest = Buffer.from(pack(value));
+  for (; rest.length > MOST_VALUE_BYTES; rest = rest.subarray(MOST_VALUE_BYTES))
     list.add(from, pack([null, rest.subarray(0, MOST_VALUE_BYTES)] satisfies Envelope));
+  return rest;
+}
+
+export function ship(list: MessageList, from: Buffer, tick: ReaderTick, cargo: Cargo | undefined): void {
+  const rest = cargo
+    ? shipPieces(list, from, [asBuffer(cargo.parcel), cargo.records, cargo.earliest] satisfies Packed)
+    : null;
   list.add(from, pack([flatten(tick), rest] satisfies Envelope));
 }
 
+export function shipNotice(list: MessageList, shard: number, notice: Notice): MessageList {
+  const from = Buffer.from(`shard ${shard}`);
+  return list.add(from, pack([null, shipPieces(list, from, notice), true] satisfies Envelope));
+}
+
+export function joined<Whole>(pieces: readonly Uint8Array[]): Whole {
+  return unpack<Whole>(pieces.length === 1 ? asBuffer(pieces[0]) : Buffer.concat(pieces));
+}
+
 export function cargoOf(pieces: readonly Uint8Array[]): Cargo {
-  const [parcel, records, earliest] = unpack<Packed>(pieces.length === 1 ? asBuffer(pieces[0]) : Buffer.concat(pieces));
+  const [parcel, records, earliest] = joined<Packed>(pieces);
   return { parcel, records, earliest };
 }

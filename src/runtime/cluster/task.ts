@@ -1,6 +1,7 @@
 // What a process runs for the cluster, one task for each source partition and shard, and how a task is kept running.
 import { backOff, type Cancel } from '../../clock';
 import { FatalError, messageOf, PipelineError } from '../../errors';
+import type { Valve } from '../../flow/valve';
 import { isDenied } from '../../kafka/faults';
 import type { GroupOffset } from '../../kafka/group';
 import type { Tally } from '../../monitor/tally';
@@ -21,6 +22,7 @@ export interface TaskSetup extends RunSetup {
   board: Board;
   folder: Folder;
   tally: Tally;
+  valve: Valve;
   reporter: Pick<Reporter, 'report'>;
   deadLetters: DeadLetterFile;
   /** For a run with an end: by partition, where that is, and what the readers are to do once all are there. */

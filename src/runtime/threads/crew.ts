@@ -81,7 +81,7 @@ export class Crew implements Keys {
         thread.ask<TurnAnswer>({ type: 'turn', parcels: all.map((parcels) => parcels[shard]), turn }),
       ),
     );
-    for (const { records, counts } of answers) batch.writer.adopt(records, counts);
+    for (const { written } of answers) batch.writer.adopt(written);
     this.standing = this.sum(answers.map(({ standing }) => standing));
   }
 

@@ -1,14 +1,15 @@
 // What the main thread of `replay --workers` asks of the others, and what they answer.
 import type { ReaderState } from '../../actors/reader';
-import type { TallyCounts } from '../../monitor/tally';
 import type { Pipeline } from '../../pipeline/schema';
-import type { SealedBatch } from '../../records/sealed';
+import type { Written } from '../../records/writer';
 import type { DecodedChunk } from '../../sources/source';
 import type { Standing, Turn } from '../keys';
 
 export interface ThreadSetup {
   pipeline: Pipeline;
   shards: number;
+  /** The rules that `picket train` is training. */
+  training: readonly string[] | undefined;
   range: { from: number; to: number };
 }
 
@@ -40,8 +41,7 @@ export interface TurnJob {
 
 export interface TurnAnswer {
   standing: Standing;
-  records: SealedBatch[];
-  counts: TallyCounts;
+  written: Written;
 }
 
 export type Job = SplitJob | TurnJob | { type: 'close' };

@@ -9,6 +9,7 @@ import { messageOf } from '../../errors';
 import { silentLog } from '../../log';
 import { Tally } from '../../monitor/tally';
 import { preparePipeline } from '../../pipeline/load';
+import { readPlanFiles } from '../../pipeline/plan';
 import { RecordWriter } from '../../records/writer';
 import type { Partition } from '../../sources/source';
 import { openScratchStore } from '../../store/level';
@@ -16,10 +17,9 @@ import { openKeys } from '../keys';
 import { forReplay } from '../ordered';
 import type { FromThread, Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, TurnJob } from './jobs';
 
-const { pipeline, shards, range } = workerData as ThreadSetup;
-const { plan, options } = forReplay(preparePipeline(pipeline));
+const { pipeline, shards, training, range } = workerData as ThreadSetup;
+const { plan, options } = forReplay(preparePipeline(pipeline), { training });
 const { rules } = plan;
-for (const table of plan.tables) table.load();
 const system = new ActorSystem();
 const tell = (news: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(news, memory);
 const log = { ...silentLog, warn: (fields: object, message: string) => tell({ type: 'warning', fields, message }) };
@@ -31,7 +31,8 @@ function newWriter(): { tally: Tally; writer: RecordWriter } {
 
 const reading = newWriter();
 const keyed = newWriter();
-const opening = openScratchStore().then(async (store) => {
+const opening = readPlanFiles(plan, silentLog).then(async () => {
+  const store = await openScratchStore();
   const share = { ...options, state: { ...options.state, max_actors: Math.ceil(options.state.max_actors / shards) } };
   const [ids, stored] = [rules.map(({ index }) => index), rules.map(() => 0)];
   const keys = await openKeys({
@@ -52,6 +53,7 @@ const opening = openScratchStore().then(async (store) => {
 opening.catch(() => {});
 
 async function readSplit({ partition: names, bytes: given, last, state }: SplitJob): Promise<SplitAnswer> {
+  await opening;
   const { tally, writer } = reading;
   const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
   let used: number | undefined;
@@ -68,7 +70,6 @@ async function readSplit({ partition: names, bytes: given, last, state }: SplitJ
   const batch = new Batch(rules, Infinity, -Infinity, writer);
   await reader.read(batch).finally(() => reader.stop());
   const { events, items, jsonCharacters, earliest } = batch;
-  const [parcels, records] = [packMail(rules, batch.mail, shards), writer.buffer.take()];
   const chunk = {
     type: 'decoded',
     earliest,
@@ -76,9 +77,8 @@ async function readSplit({ partition: names, bytes: given, last, state }: SplitJ
     items,
     jsonCharacters,
     newest: reader.newest,
-    parcels,
-    records,
-    counts: tally.take(),
+    parcels: packMail(rules, batch.mail, shards),
+    written: writer.take(),
   } as const;
   return { bytes: given, chunk, state: reader.save(), used: used!, oldest: reader.oldest };
 }
@@ -93,7 +93,7 @@ async function takeTurn({ parcels, turn }: TurnJob): Promise<TurnAnswer> {
   const changes = store.changes();
   await keys.take(batch, turn, changes);
   (saving = changes.write(false)).catch(() => {});
-  return { standing: keys.standing, records: keyed.writer.buffer.take(), counts: keyed.tally.take() };
+  return { standing: keys.standing, written: keyed.writer.take() };
 }
 
 async function close(): Promise<void> {

@@ -1,4 +1,4 @@
-// Seeded random numbers, so that a seed gives the same traffic on any machine.
+// Seeded random numbers, so that a seed gives the same traffic and the same forest on any machine.
 
 export class Random {
   private state: number;

@@ -1,0 +1,33 @@
+// What `replay` and `train` have in common on the command line.
+import type { Command } from 'commander';
+import type { Progress } from '../monitor/progress';
+import { showStatus, spellCount } from './terminal';
+
+export interface RangeFlags {
+  workers?: string;
+  from?: string;
+  to?: string;
+}
+
+export const INPUTS = 'files, folders, globs, webhdfs://…, or - for standard input; default: what the source holds now';
+
+export const withRange = (command: Command): Command =>
+  command
+    .option('--workers <n>', 'how many threads read the input and hold the keys')
+    .option('--from <time>', 'pass over events before this time')
+    .option('--to <time>', 'pass over events from this time on');
+
+/** A run shorter than this shows no progress. */
+const QUIET_MS = 1000;
+
+export function progressShower(): (progress: Progress) => void {
+  const began = Date.now();
+  return ({ totals, watermark }) => {
+    const ms = Date.now() - began;
+    if (ms < QUIET_MS) return;
+    const rate = spellCount((totals.read * 1000) / ms);
+    showStatus(
+      `${spellCount(totals.read)} events, ${rate}/s, ${spellCount(totals.alerts)} alerts${watermark ? `, up to ${watermark}` : ''}`,
+    );
+  };
+}

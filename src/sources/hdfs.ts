@@ -1,0 +1,61 @@
+// Files on HDFS, for a replay: Parquet, or texts in the pipeline's format.
+import { hash } from 'node:crypto';
+import { Readable } from 'node:stream';
+import { FatalError, messageOf, PipelineError } from '../errors';
+import { mayBeWithin } from '../lake/layout';
+import { isParquet, MAGIC_BYTES } from '../lake/magic';
+import type { Stored } from '../lake/volume';
+import { WebHdfs } from '../lake/webhdfs';
+import { KIB, MIB } from '../limits';
+import { ParquetReader } from './parquet';
+import type { Source, SourceHost } from './source';
+import { StreamSource } from './stream';
+
+/** Each block is a request of its own, so that a text which waits for its turn holds no connection. */
+async function* blocksOf({ size, read }: Stored): AsyncGenerator<Buffer> {
+  for (let at = 0, block = 128 * KIB; at < size; at += block, block = Math.min(2 * block, 4 * MIB))
+    yield await read(at, Math.min(at + block, size));
+}
+
+export class HdfsSource implements Source {
+  private readonly ending = new AbortController();
+  private parquet: ParquetReader | undefined;
+  private texts: StreamSource[] = [];
+
+  constructor(private readonly address: string) {}
+
+  async start(host: SourceHost): Promise<void> {
+    if (host.mode !== 'replay')
+      throw new PipelineError('HDFS can be read by `replay` and `train`, but `run` cannot follow it');
+    await this.open(host).catch((error: unknown) => {
+      if (!this.ending.signal.aborted) throw error instanceof PipelineError ? error : new FatalError(messageOf(error));
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.ending.abort();
+    await Promise.all([this.parquet?.stop(), ...this.texts.map((text) => text.stop())]);
+  }
+
+  private async open(host: SourceHost): Promise<void> {
+    const hdfs = new WebHdfs(this.address, this.ending.signal);
+    let isFiltered = false;
+    const files = await hdfs.files(
+      (folder) =>
+        !host.range || mayBeWithin(`${hdfs.name}/${folder}`.replace(/\/+/g, '/'), host.range) || !(isFiltered = true),
+    );
+    if (files.length === 0 && !isFiltered) throw new PipelineError(`there is no file at ${hdfs.name}`);
+    const starts = await Promise.all(files.map(({ size, read }) => read(0, Math.min(size, MAGIC_BYTES))));
+    const [parquet, texts] = [true, false].map((wanted) => files.filter((_, i) => isParquet(starts[i]) === wanted));
+    this.ending.signal.throwIfAborted();
+    this.parquet = new ParquetReader(host);
+    this.texts = texts.map((file) => {
+      const idSuffix = `-${hash('sha256', `${hdfs.name}/${file.name}`, 'hex').slice(0, 8)}`;
+      return new StreamSource(file.name, () => Readable.from(blocksOf(file), { highWaterMark: 0 }), {
+        idSuffix,
+        isStored: true,
+      });
+    });
+    await Promise.all([this.parquet.add(parquet), ...this.texts.map((text) => text.start(host))]);
+  }
+}
