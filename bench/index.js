@@ -6,6 +6,7 @@ const measures = {
   ...require('./overload'),
   ...require('./monitoring'),
   ...require('./forest'),
+  ...require('./sigma'),
   ...require('./cluster'),
   ...require('./races'),
 };

@@ -31,3 +31,7 @@ export const MAX_FEATURES = 255;
 export const MAX_FOREST_ROWS = 2 ** 20;
 /** The rows that `picket train` keeps of one rule. */
 export const MAX_TRAINING_ROWS = 65_536;
+export const MAX_SIGMA_FILE_BYTES = 8 * MIB;
+/** In one Sigma rule; and what modifiers may make of one value. */
+export const MAX_SIGMA_ITEMS = 200_000;
+export const MAX_SIGMA_VARIANTS = 10_000;

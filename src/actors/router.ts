@@ -2,11 +2,12 @@
 import { messageOf } from '../errors';
 import { isTrue } from '../expr/value';
 import type { Tally } from '../monitor/tally';
+import type { Input } from '../pipeline/plan';
 import { follow, isLink } from '../rules/chain';
 import { endAfter, lastEndOf } from '../rules/pane';
 import type { PaneBag } from '../rules/postbag';
 import { evaluateNow, eventOf, keptEvent, keyOf, NO_INPUTS, type Current } from '../rules/routing';
-import { takesPanes, type FixedWindow, type Measure, type Rule } from '../rules/rule';
+import { takesPanes, type FixedWindow, type Measure, type Rule, type RuleIndex } from '../rules/rule';
 import type { Effects } from '../rules/state';
 import type { Batch } from './batch';
 
@@ -17,12 +18,16 @@ export class Router {
   private late = false;
   /** The rules that read the source. */
   private readonly direct: readonly Rule[];
+  private readonly rules: readonly Rule[];
+  private readonly index: RuleIndex | undefined;
 
   constructor(
-    private readonly rules: readonly Rule[],
+    { rules, sigma }: Pick<Input, 'rules' | 'sigma'>,
     private readonly tally: Tally,
   ) {
-    this.direct = rules.filter(({ depth }) => depth === 0);
+    this.rules = rules;
+    this.direct = rules.filter(({ depth, indexed }) => depth === 0 && !indexed);
+    this.index = sigma?.index();
   }
 
   /** Says whether the event was late for any rule. */
@@ -31,7 +36,19 @@ export class Router {
     this.late = false;
     this.fault = undefined;
     for (let i = 0; i < rules.length; i++) this.attempt(rules[i], current, batch);
+    if (this.index !== undefined) this.consult(this.index, current, batch);
     return this.late;
+  }
+
+  private consult(index: RuleIndex, current: Current, batch: Batch): void {
+    try {
+      for (const rule of index.match(current)) {
+        current.complete();
+        this.attempt(this.rules[rule], current, batch);
+      }
+    } catch (error) {
+      this.fault ??= `the Sigma rules: ${messageOf(error)}`;
+    }
   }
 
   private attempt(rule: Rule, current: Current, batch: Batch): void {

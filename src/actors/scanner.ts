@@ -61,7 +61,7 @@ export class Scanner implements EventConsumer, Current {
   ) {
     const { input, tally } = setup;
     this.row = Array.from({ length: input.rowWidth }, () => null);
-    this.router = new Router(input.rules, tally);
+    this.router = new Router(input, tally);
     this.missing = input.fields.flatMap((name, slot) => (tally.unseen.includes(name) ? slot : []));
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;

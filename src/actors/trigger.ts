@@ -96,6 +96,7 @@ export class Trigger implements Behaviour<Message> {
       else if (result.type === 'count') writer.count(rule, result.what);
       else if (result.type === 'late') writer.late(result.owner, result.event, result.by);
       else if (result.type === 'fault') this.setAside(result);
+      else if (rule.silent) continue;
       else if (result.type === 'held' && rule.window.type === 'none') this.raise(result, writer.alertId(result));
       else {
         if (result.owner !== owner) latched = this.touch((owner = result.owner));

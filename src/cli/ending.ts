@@ -42,7 +42,23 @@ export async function checkSummaryFile(file: string | undefined): Promise<void> 
   }
 }
 
-export function printSummary({ read, invalid, shed, skipped, seconds, disorder, rules, warnings }: Summary): void {
+/** Of many rules, those that matched nothing are not worth a line. */
+export function rulesToShow(rules: Summary['rules']): [string, Summary['rules'][string]][] {
+  const all = Object.entries(rules);
+  return all.filter(([, { matched }]) => matched > 0 || all.length <= 20);
+}
+
+export function printSummary({
+  read,
+  invalid,
+  shed,
+  skipped,
+  seconds,
+  disorder,
+  rules,
+  sigma,
+  warnings,
+}: Summary): void {
   const others = [
     invalid > 0 && `${spellCount(invalid)} invalid`,
     shed > 0 && `${spellCount(shed)} shed`,
@@ -55,7 +71,8 @@ export function printSummary({ read, invalid, shed, skipped, seconds, disorder, 
         .map(([name, ms]) => `${formatDuration(ms)} (${name})`)
         .join(', ')}`,
     );
-  for (const [name, tally] of Object.entries(rules)) {
+  if (sigma) say(`Sigma: ${spellCount(sigma.loaded)} loaded, ${spellCount(sigma.refused)} not`);
+  for (const [name, tally] of rulesToShow(rules)) {
     const counts = Object.entries(tally).filter(([what, count]) => count > 0 || what === 'matched');
     say(`  ${name}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`);
   }

@@ -26,7 +26,7 @@ async function run(file: string, flags: Flags): Promise<void> {
     throw new PipelineError('--flush closes windows at the end of input, so it needs --until-end');
   const { loadPipeline } = await import('../pipeline/load');
   const { launch } = await import('../runtime/service');
-  const { checkSummaryFile, conclude, untilSignal } = await import('./ending');
+  const { checkSummaryFile, conclude, rulesToShow, untilSignal } = await import('./ending');
   const { createLogger } = await import('./logger');
   const pipeline = await loadPipeline(file);
   const { name, source, sources = {}, sinks = 'stdout' } = pipeline;
@@ -55,7 +55,7 @@ async function run(file: string, flags: Flags): Promise<void> {
   });
   const { warnings, ...counts } = summary;
   for (const warning of warnings) logger.warn({}, warning);
-  logger.info(counts, 'stopped');
+  logger.info({ ...counts, rules: Object.fromEntries(rulesToShow(counts.rules)) }, 'stopped');
   await conclude(summary, flags.summary);
 }
 

@@ -1,13 +1,19 @@
 // `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
 import { silentLog } from '../log';
-import { say } from './terminal';
+import { say, spellCount } from './terminal';
 
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
   const { loadPipeline, preparePipeline } = await import('../pipeline/load');
   const prepared = preparePipeline(await loadPipeline(file));
   const log = { ...silentLog, warn: (_: object, message: string) => say(`warning: ${message}`) };
   await (await import('../pipeline/plan')).readPlanFiles(prepared.plan, log);
+  const { sigma } = prepared.plan;
+  for (const { file, name, title } of sigma?.loaded ?? [])
+    say(`ok   ${file}: ${name === title ? name : `${name} (${title})`}`);
+  for (const { file, name, reason } of sigma?.refused ?? [])
+    say(`SKIP ${[file, name, reason].filter(Boolean).join(': ')}`);
+  if (sigma) say(`Sigma: ${spellCount(sigma.loaded.length)} loaded, ${spellCount(sigma.refused.length)} not`);
   say(`${file} is valid`);
   if (!connect) return;
   const { tryConnections } = await import('../runtime/connect');

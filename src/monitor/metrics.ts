@@ -109,6 +109,12 @@ const METRICS: Metric[] = [
     "The process's CPU time.",
     () => Object.values(process.cpuUsage()).reduce((a, b) => a + b) / 1e6,
   ),
+  [
+    'sigma_rules',
+    'Sigma rules and filters, by whether they could be loaded.',
+    ['status'],
+    ({ plan: { sigma } }) => Object.entries(sigma ?? {}).map(([status, { length }]) => [{ status }, length]),
+  ],
   byRule('rule_matched_total', "Events that passed the rule's `where`.", 'matched'),
   byRule('rule_no_key_total', 'Events skipped for want of a key.', 'no_key'),
   byRule('rule_duplicates_total', 'Events dropped by `dedupe`.', 'duplicates'),

@@ -21,6 +21,8 @@ export interface Summary {
   /** How far out of order events came, in ms. */
   disorder: { p50: number; p99: number; max: number };
   rules: Record<string, RuleTally>;
+  /** How many of its rules and filters are running, and how many could not be loaded. */
+  sigma?: { loaded: number; refused: number };
   warnings: string[];
 }
 
@@ -84,6 +86,7 @@ export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
     seconds,
     disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
     rules: Object.fromEntries(shownRules(plan.rules).map(({ name, index }) => [name, { ...tally.rules[index] }])),
+    ...(plan.sigma && { sigma: { loaded: plan.sigma.loaded.length, refused: plan.sigma.refused.length } }),
     warnings,
   };
 }

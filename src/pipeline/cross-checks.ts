@@ -40,15 +40,16 @@ function checkInputs(options: PipelineOptions, hasSource: boolean): Fault[] {
   return faults;
 }
 
-/** `hasSource` says whether the pipeline, as written, has that key. */
-export function crossCheck(options: PipelineOptions, hasSource: boolean): Fault[] {
-  const { rules, sinks = [] } = options;
+/** `hasSource` says whether the pipeline, as written, has that key. `ruleNames` are unknown if it has a fault in a rule. */
+export function crossCheck(options: PipelineOptions, hasSource: boolean, ruleNames: string[] | undefined): Fault[] {
+  const { rules, sigma, sinks = [] } = options;
   const faults = checkInputs(options, hasSource);
-  const ruleNames = rules.map((rule) => rule.name);
+  if (rules.length === 0 && !sigma)
+    faults.push({ path: ['rules'], message: 'is required: give at least one rule, or `sigma`' });
   const sinkNames = sinks.map((sink) => sinkName(sink));
   sinks.forEach((sink, i) => {
     sink.rules?.forEach((rule, j) => {
-      if (ruleNames.includes(rule)) return;
+      if (!ruleNames || ruleNames.includes(rule)) return;
       faults.push({
         path: ['sinks', i, 'rules', j],
         message: `no rule is named '${rule}'; ${advise(rule, ruleNames)}`,

@@ -16,6 +16,7 @@ export interface Origin {
 }
 
 const MAX_SHOWN = 20;
+const MAX_CHOICES = 50;
 
 /** Each line reads `file:line: path: message`. The error's `path` is the first fault's. */
 export function faultError(faults: readonly Fault[], origin?: Origin): PipelineError {
@@ -38,6 +39,8 @@ export function formatPath(path: PipelinePath): string {
 /** The end of a message about a wrong word: the nearest right one, or else all of them. */
 export function advise(word: string, choices: readonly string[]): string {
   const meant = nearest(word, choices);
+  if (meant === undefined && choices.length > MAX_CHOICES)
+    return `expected one of ${choices.length}, such as ${choices[0]}`;
   return meant === undefined ? `expected ${either(choices)}` : `did you mean '${meant}'?`;
 }
 

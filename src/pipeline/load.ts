@@ -2,9 +2,10 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { messageOf, PipelineError } from '../errors';
+import { shownRules } from '../rules/rule';
 import { crossCheck } from './cross-checks';
 import { decodeText } from './encoding';
-import { faultError, type Origin } from './faults';
+import { faultError, type Fault, type Origin } from './faults';
 import { inheritTimes } from './inputs';
 import { resolvePaths } from './paths';
 import { makePlan, type Plan } from './plan';
@@ -51,15 +52,24 @@ function optionsOf(input: unknown, origin?: Origin): PipelineOptions {
 function prepare(input: unknown, origin?: Origin): Prepared {
   const options = optionsOf(input, origin);
   inheritTimes(options, input);
-  const faults = crossCheck(options, (input as Pipeline).source !== undefined);
+  const faults: Fault[] = [];
+  let plan: Plan | undefined;
   try {
-    const plan = makePlan(options);
-    if (faults.length === 0) return { options, plan };
+    plan = makePlan(options);
   } catch (error) {
     if (!(error instanceof PipelineError)) throw error;
     faults.push({ path: error.path, message: error.message });
   }
-  throw faultError(faults, origin);
+  const rules = plan ? shownRules(plan.rules) : options.sigma ? undefined : options.rules;
+  faults.unshift(
+    ...crossCheck(
+      options,
+      (input as Pipeline).source !== undefined,
+      rules?.map(({ name }) => name),
+    ),
+  );
+  if (!plan || faults.length > 0) throw faultError(faults, origin);
+  return { options, plan };
 }
 
 const UNREADABLE = new Map([

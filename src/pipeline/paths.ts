@@ -12,6 +12,7 @@ const PATHS = [
   'sources.*.path',
   'tables.*.file',
   'rules.anomaly.model',
+  'sigma.rules',
   'format.schema',
   'sources.*.format.schema',
 ];

@@ -46,7 +46,7 @@ export function linkRules(planned: readonly Rule[], from: readonly (readonly str
     inActor.set(rule, null);
     let keyed = rule.window.type !== 'none';
     for (const name of new Set(from[rule.index])) {
-      const meant = nearest(name, names);
+      const meant = names.includes(name) ? undefined : nearest(name, names);
       const input =
         rules[names.indexOf(name)] ?? refuse(`no rule is named '${name}'${meant ? `; did you mean '${meant}'?` : ''}`);
       if (link(input)) {

@@ -24,11 +24,12 @@ export function readerOf(found: number | Evaluate): Evaluate {
 
 export class RowLayout {
   readonly fields: string[] = [];
-  readonly readBy: string[] = [];
+  readonly readBy: (string | undefined)[] = [];
   /** The fields that are needed to tell whether any rule takes an event. */
   readonly readFirst = new Set<string>();
   readonly readAgain = new Set<string>();
   readonly metadata: Partial<Record<Metadata, number>> = {};
+  private readonly slots = new Map<string, number>();
   private readonly computed = new Map<string, number>();
 
   /** `width` starts as the number of slots set aside for the decoder. */
@@ -37,14 +38,14 @@ export class RowLayout {
     private readonly base: Omit<Scope, 'name'>,
   ) {}
 
-  field(name: string, reader: string, afterWhere = false): number {
+  field(name: string, reader: string | undefined, afterWhere = false): number {
     if (!afterWhere) this.readFirst.add(name);
-    if (this.fields.includes(name)) this.readAgain.add(name);
-    if (!this.fields.includes(name)) {
-      this.fields.push(name);
+    if (this.slots.has(name)) this.readAgain.add(name);
+    else {
+      this.slots.set(name, this.fields.push(name) - 1);
       this.readBy.push(reader);
     }
-    return this.fields.indexOf(name);
+    return this.slots.get(name)!;
   }
 
   /** From here on, the name means the computed field. */
@@ -53,11 +54,11 @@ export class RowLayout {
     return this.width++;
   }
 
-  scope(reader: string, afterWhere = false): Scope {
+  scope(reader: string | undefined, afterWhere = false): Scope {
     return { ...this.base, name: (name, at) => this.find(name, at, reader, afterWhere) };
   }
 
-  private find(name: string, at: number, reader: string, afterWhere: boolean): number | Evaluate {
+  private find(name: string, at: number, reader: string | undefined, afterWhere: boolean): number | Evaluate {
     const known = METADATA.find((other) => other === name);
     if (known) return (this.metadata[known] ??= this.width++);
     const meant = name.startsWith('$') && nearest(name, METADATA);

@@ -144,6 +144,8 @@ export function planRule(
     ...alone,
     sampledSlot: undefined,
     probe: undefined,
+    indexed: false,
+    silent: false,
   };
   return samples && window.type !== 'none' && window.type !== 'join' ? withShare(rule) : rule;
 }

@@ -6,12 +6,13 @@ import type { Evaluate } from '../expr/value';
 import { checkSchemaFile, defaultTimeField } from '../formats';
 import { AGGREGATES } from '../rules/aggregates';
 import type { Rule } from '../rules/rule';
+import type { Library } from '../sigma/library';
+import type { SigmaReport } from '../sigma/plan';
 import { Table } from '../tables/table';
 import { inputsOf, type InputOptions } from './inputs';
 import type { ModelFile } from './model-file';
-import { chainedScope, linkRules } from './plan-chain';
 import { RowLayout, type Metadata } from './plan-row';
-import { planRule } from './plan-rule';
+import { libraryOf, planRules, type PlannedRules } from './plan-rules';
 import { compileAt } from './plan-syntax';
 import type { PipelineOptions } from './schema';
 import type { WatchedFile } from './watched-file';
@@ -20,8 +21,8 @@ import type { WatchedFile } from './watched-file';
 export interface Input extends Omit<InputOptions, 'fields'> {
   /** The names that the decoder fills the first slots of the row with. */
   fields: readonly string[];
-  /** For each of them, what reads it, for warnings. */
-  readBy: readonly string[];
+  /** For each of them, what reads it, for warnings. Sigma names many that no event is expected to have. */
+  readBy: readonly (string | undefined)[];
   /** The slots that are read only for events that pass some rule's `where`. */
   deferred: readonly number[];
   rowWidth: number;
@@ -35,6 +36,7 @@ export interface Input extends Omit<InputOptions, 'fields'> {
   computed: readonly { name: string; slot: number; evaluate: Evaluate }[];
   /** The pipeline's rules, compiled for this input's row. */
   rules: readonly Rule[];
+  sigma: PlannedRules['sigma'];
 }
 
 export interface Plan {
@@ -45,28 +47,15 @@ export interface Plan {
   expected: ReadonlyMap<string, string>;
   /** Its tables and models, which are empty until they are loaded. */
   files: readonly WatchedFile[];
+  sigma: SigmaReport | undefined;
 }
 
-function planRules(options: PipelineOptions, layout: RowLayout): Rule[] {
-  const groups: (string | undefined)[] = [];
-  const samples = options.flow.overload === 'sample';
-  const planned = options.rules.map((rule, index) => {
-    if (options.rules.findIndex(({ name }) => name === rule.name) < index) {
-      throw new PipelineError(`two rules are named '${rule.name}': rename one`, ['rules', index, 'name']);
-    }
-    if (!groups.includes(rule.by[0])) groups.push(rule.by[0]);
-    const [group, reader] = [groups.indexOf(rule.by[0]), `rule ${rule.name}`];
-    if (!rule.from) return planRule(rule, index, group, layout.scope(reader), layout.scope(reader, true), samples);
-    const { scope, reads } = chainedScope(layout.scope(reader));
-    return { ...planRule(rule, index, group, scope, scope, samples), reads };
-  });
-  return linkRules(
-    planned,
-    options.rules.map(({ from }) => from),
-  );
-}
-
-function planInput(options: PipelineOptions, input: InputOptions, layout: RowLayout): Input {
+function planInput(
+  options: PipelineOptions,
+  library: Library | undefined,
+  input: InputOptions,
+  layout: RowLayout,
+): Input {
   const timeField = input.time.field ?? defaultTimeField(input.format);
   const timeSlot = timeField === '$received' ? undefined : layout.field(timeField, 'time');
   const planFields = (fields: Record<string, string>, path: PipelinePath): Input['computed'] =>
@@ -79,12 +68,25 @@ function planInput(options: PipelineOptions, input: InputOptions, layout: RowLay
     ...planFields(input.fields, ['sources', input.name!, 'fields']),
     ...planFields(options.fields, ['fields']),
   ];
-  const rules = planRules(options, layout);
+  const { rules, sigma } = planRules(options, library, layout);
   const { fields, readBy, metadata, width: rowWidth } = layout;
   const timeIsRead = layout.readAgain.has(timeField);
-  const filters = rules.every(({ where, depth }) => where || depth > 0);
+  const filters = rules.every(({ where, indexed, depth }) => where || indexed || depth > 0);
   const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
-  return { ...input, fields, readBy, deferred, rowWidth, timeSlot, timeField, timeIsRead, metadata, computed, rules };
+  return {
+    ...input,
+    fields,
+    readBy,
+    deferred,
+    rowWidth,
+    timeSlot,
+    timeField,
+    timeIsRead,
+    metadata,
+    computed,
+    rules,
+    sigma,
+  };
 }
 
 export function makePlan(options: PipelineOptions): Plan {
@@ -93,13 +95,18 @@ export function makePlan(options: PipelineOptions): Plan {
   const taken = [...AGGREGATES.keys(), 'prior', 'field', 'lookup'].find((name) => functions.has(name));
   if (taken)
     throw new PipelineError(`${taken} is part of the language: give the function another name`, ['functions', taken]);
+  const library = libraryOf(options);
   const inputs = inputsOf(options).map((input) => {
     const base = { zone: input.time.zone, tables, functions };
     // The decoder's slots come first in the row, and only compiling tells how many there are.
-    const draft = planInput(options, input, new RowLayout(0, base));
-    return planInput(options, input, new RowLayout(draft.fields.length, base));
+    const draft = planInput(options, library, input, new RowLayout(0, base));
+    return planInput(options, library, input, new RowLayout(draft.fields.length, base));
   });
-  const expected = new Map(inputs.flatMap(({ fields, readBy }) => fields.map((field, slot) => [field, readBy[slot]])));
+  const expected = new Map(
+    inputs.flatMap(({ fields, readBy }) =>
+      fields.flatMap((field, slot): [string, string][] => (readBy[slot] ? [[field, readBy[slot]]] : [])),
+    ),
+  );
   // What one source computes, another need not have.
   for (const { computed, fields } of inputs)
     for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
@@ -108,7 +115,14 @@ export function makePlan(options: PipelineOptions): Plan {
   for (const input of inputs)
     for (const { anomaly, index } of input.rules) if (anomaly) anomaly.file = rules[index].anomaly!.file;
   const models = rules.flatMap(({ anomaly }) => (anomaly?.file as ModelFile | undefined) ?? []);
-  return { name: options.name, inputs, rules, expected, files: [...tables.values(), ...models] };
+  return {
+    name: options.name,
+    inputs,
+    rules,
+    expected,
+    files: [...tables.values(), ...models],
+    sigma: inputs[0]?.sigma?.report,
+  };
 }
 
 /** Loads its tables and models, and checks its schema files. */
@@ -117,8 +131,11 @@ export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<
   for (const { format } of inputs) checkSchemaFile(format);
 }
 
-/** Reads them, and with `watch` reads them again when they change, until what it returns is called. */
+/** Reads them, names the Sigma rules that are left out, and with `watch` reads them again when they change, until what it returns is called. */
 export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
   await readPlanFiles(plan, log);
+  const { loaded, refused = [] } = plan.sigma ?? {};
+  for (const { file, name: rule, reason } of refused) log.warn({ file, rule, reason }, 'a Sigma rule is not loaded');
+  if (loaded) log.info({ loaded: loaded.length, refused: refused.length }, 'read the Sigma rules');
   return watch ? plan.files.map((file) => file.watch(clock, log)) : [];
 }

@@ -72,7 +72,9 @@ const dedupe = z.strictObject({
 });
 
 export const ruleSchema = z.strictObject({
-  name: text.describe('Names the rule in its records and its stored state.'),
+  name: text
+    .refine((name) => !name.includes('\0'), 'cannot hold a NUL')
+    .describe('Names the rule in its records and its stored state.'),
   description: text.optional().describe('Copied into alerts.'),
   tags: list(text).optional().describe('Copied into alerts.'),
   runbook: text.optional().describe('Copied into alerts.'),

@@ -5,6 +5,7 @@ import { flowSchema } from '../flow/options';
 import { formatSchema, timeSchema } from '../formats/options';
 import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES, MAX_SHARDS } from '../limits';
 import { httpSchema } from '../monitor/options';
+import { sigmaSchema } from '../sigma/options';
 import { sinkSchema } from '../sinks/options';
 import { namedSourceSchema, sourceSchema } from '../sources/options';
 import { tableSchema } from '../tables/options';
@@ -83,9 +84,8 @@ export const pipelineSchema = z.strictObject({
     .record(z.string(), callback<(...args: never[]) => unknown>())
     .default({})
     .describe("Name → a program's pure function, for expressions to call."),
-  rules: list(ruleSchema)
-    .refine((rules) => rules.length > 0, 'needs at least one rule')
-    .describe('What to compute, and when to alert.'),
+  rules: list(ruleSchema).default([]).describe('What to compute, and when to alert.'),
+  sigma: sigmaSchema.optional().describe('Sigma rules, filters and correlations.'),
   sinks: list(sinkSchema).optional().describe('Where records go. Default: stdout.'),
   state: state.prefault({}).describe('Where state is kept, and its bounds.'),
   flow: flowSchema.prefault({}).describe('How often to commit, how much, and what to do under overload.'),

@@ -38,6 +38,8 @@ export interface AlertRecord extends Evaluated {
   description?: string;
   tags?: string[];
   runbook?: string;
+  /** Of a Sigma rule. */
+  author?: string;
   /** Of an anomaly rule: the features that did most to isolate the row. */
   reasons?: { feature: string; value: number; usual: [low: number, high: number] }[];
   events: Fields[];

@@ -2,7 +2,7 @@
 import type { Row } from '../expr/value';
 import type { Event } from '../rules/event';
 import type { RuleTally } from '../monitor/tally';
-import type { Rule } from '../rules/rule';
+import { ownerOf, type Rule } from '../rules/rule';
 import type { Kind, Tag } from './batch';
 import { iso } from './iso';
 
@@ -20,7 +20,8 @@ export interface RuleText {
 }
 
 export function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText {
-  const tag = (kind: Kind): Tag => ({ kind, rule: rule.name });
+  const name = ownerOf(rule.name);
+  const tag = (kind: Kind): Tag => ({ kind, rule: name });
   const severity = rule.alert?.severity;
   const member = (name: string, i: number): string => `${i > 0 ? ',' : ''}${quote(name)}:`;
   const notes = quote(rule.alert?.notes ?? {}).slice(1, -1);
@@ -34,7 +35,7 @@ export function textOf(pipeline: string, rule: Rule, tally: RuleTally): RuleText
     },
     tally,
     seed: quote([pipeline, rule.name]),
-    names: `","pipeline":${quote(pipeline)},"rule":${quote(rule.name)},"@timestamp":"`,
+    names: `","pipeline":${quote(pipeline)},"rule":${quote(name)},"@timestamp":"`,
     keyNames: rule.by.map(member),
     valueNames: rule.values.map(({ name }, i) => member(name, i)),
     notes: notes && `,${notes}`,

@@ -26,6 +26,7 @@ export const digest = (text: string): string => hash('sha256', text, 'hex').slic
 
 function spellEvidence({ owner, events, from, to }: Held): string {
   const { count, fields } = owner.rule.alert!.evidence;
+  if (!fields && to - from === 1 && count > 0) return events[from].json ?? '';
   const shown = events.slice(Math.max(from, to - count), to).flatMap(({ json }) => json ?? []);
   if (!fields) return shown.join(',');
   return shown
@@ -166,6 +167,11 @@ export class RecordWriter {
   }
 
   private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined, pair?: Pair): string {
+    // Many Sigma rules may match one long event, so for those its length stands for its content.
+    if (rule.indexed)
+      return digest(
+        `${this.texts[rule.index].seed}\n${time}\n${event!.origin}\n${event!.offset}\n${event!.part}\n${event!.json!.length}`,
+      );
     // Standard input numbers its lines afresh in each run, so where no state tells events apart, their content does.
     const content = rule.window.type === 'none' || kind === 'late' ? event?.json : '';
     const places = (pair ? [pair.left, pair.right] : [event]).map((each) => (each ? spellOrder(each) : ''));

@@ -54,7 +54,7 @@ function fieldsOf(link: Link): Record<string, Value> {
       : []),
     ...rule.values.map(({ name, slot }) => [name, link.frame[slot]]),
     ...splitKey(key, rule.by.length).map((part, i) => [rule.by[i], part]),
-    ['$rule', rule.name],
+    ['$rule', rule.name.slice(rule.name.lastIndexOf('\0') + 1)],
   ]);
 }
 

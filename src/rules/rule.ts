@@ -55,7 +55,12 @@ export interface Alert {
   early: boolean;
   evidence: { count: number; fields?: readonly string[] };
   /** Copied into each alert. */
-  notes: { description?: string; tags?: string[]; runbook?: string };
+  notes: { description?: string; tags?: string[]; runbook?: string; author?: string };
+}
+
+/** Finds, among many rules, those that take an event. */
+export interface RuleIndex {
+  match(event: { readonly row: Row; json(): string }): readonly number[];
 }
 
 /** Sees a rule at work, on the hot path. It must change nothing that it is given. */
@@ -75,6 +80,10 @@ export interface Rule {
   index: number;
   name: string;
   where?: Evaluate;
+  /** It gets its events from the input's index, and has no `where`. */
+  indexed: boolean;
+  /** Its alerts only feed other rules. */
+  silent: boolean;
   by: readonly string[];
   readKey: readonly Evaluate[];
   /** Rules that start `by` with the same field have one group, and share key actors. */
@@ -145,5 +154,8 @@ export const givesEvents = (rule: Rule): boolean =>
   rule.emit === 'each' || (feedsRows(rule) && !isWindowed(rule.window));
 export const givesRows = (rule: Rule): boolean => hasRows(rule) || feedsRows(rule);
 
+/** A rule that Picket adds is named after the one that it serves, and then a NUL. */
+export const ownerOf = (name: string): string => name.split('\0')[0];
+
 /** The rules that users wrote. */
-export const shownRules = (rules: readonly Rule[]): Rule[] => rules.filter(({ window }) => window.type !== 'gate');
+export const shownRules = (rules: readonly Rule[]): Rule[] => rules.filter(({ name }) => !name.includes('\0'));

@@ -25,7 +25,7 @@ export interface Checkpoint extends Tick {
   closing: number;
   horizon: number;
   outbox: Place;
-  /** For each rule: its number in the store, how many states it has there, and the earliest event time since it was added. */
+  /** For each rule but Sigma's detections: its number in the store, how many states it has there, and the earliest event time since it was added. */
   rules: [id: number, states: number, since: number][];
 }
 
@@ -157,7 +157,9 @@ export class Committer {
     // 2. Write what changed and the new records as one batch, synced.
     const processed = clock.now();
     for (const sealed of records) outbox.append(sealed, processed, changes);
-    const rules: Checkpoint['rules'] = ids.map((id, rule) => [id, keys.standing.states[rule], since[rule]]);
+    const rules: Checkpoint['rules'] = plan.rules
+      .filter(({ indexed }) => !indexed)
+      .map(({ index }) => [ids[index], keys.standing.states[index], since[index]]);
     const checkpoint = (this.checkpoint = { ...tick, commit, newest, closing, horizon, outbox: outbox.tail, rules });
     models.save({ wanted, due: keys.standing.due }, watermark, batch.writer.samples, changes);
     changes.put(CHECKPOINT, pack(checkpoint));

@@ -28,7 +28,10 @@ const mappingsOf = (boolean: object, key: object): object => ({
   properties: {
     '@timestamp': lenient('date'),
     ...Object.fromEntries(
-      ['kind', 'id', 'pipeline', 'rule', 'severity', 'tags', 'runbook', 'alert'].map((name) => [name, keyword]),
+      ['kind', 'id', 'pipeline', 'rule', 'severity', 'tags', 'runbook', 'author', 'alert'].map((name) => [
+        name,
+        keyword,
+      ]),
     ),
     message: searchable,
     description: searchable,

@@ -6,7 +6,7 @@ const MAX_ID_BYTES = 512;
 const MAX_INDEX_BYTES = 255;
 const HOLE = /\{([^{}]*)\}/;
 const RECORD_FIELDS = (
-  'kind id pipeline rule @timestamp key window values sampled final severity message description tags runbook reasons ' +
+  'kind id pipeline rule @timestamp key window values sampled final severity message description tags runbook author reasons ' +
   'event left right events alert position late_by reason raw'
 ).split(' ');
 

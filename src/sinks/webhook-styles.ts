@@ -16,7 +16,12 @@ function summaryOf(record: PicketRecord): string {
   if (record.kind === 'invalid') return `[invalid] ${record.pipeline}: ${record.reason}`;
   const title = `${record.pipeline}/${record.rule}`;
   if (record.kind === 'alert') {
-    return [`[${record.severity}] ${title}: ${record.message}`, pairs(record.key), record.runbook]
+    return [
+      `[${record.severity}] ${title}: ${record.message}`,
+      pairs(record.key),
+      record.runbook,
+      record.author && `Rule by ${record.author}`,
+    ]
       .filter(Boolean)
       .join('\n');
   }
@@ -56,8 +61,8 @@ function alertmanager(line: string, severity: Severity | undefined): string {
   if (record.kind !== 'alert' && record.kind !== 'resolved') return '[]';
   const labels = withFields({ alertname: record.rule, pipeline: record.pipeline, severity }, 'key', record.key);
   if (record.kind === 'resolved') return JSON.stringify([{ labels, endsAt: record['@timestamp'] }]);
-  const { id, message, description, runbook, values } = record;
-  const notes = { summary: message.toWellFormed(), description, runbook_url: runbook, id };
+  const { id, message, description, runbook, author, values } = record;
+  const notes = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
   return JSON.stringify([{ labels, annotations: withFields(notes, 'value', values), startsAt: record['@timestamp'] }]);
 }
 

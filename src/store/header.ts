@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { FatalError, PipelineError } from '../errors';
 import type { Log } from '../log';
 import { FROM_A_FILE } from '../rules/anomaly';
-import type { Rule } from '../rules/rule';
+import { ownerOf, type Rule } from '../rules/rule';
 import { HEADER, modelKey, rulePrefixes } from './keys';
 import { pack, read } from './snapshot';
 import type { Store } from './store';
@@ -59,9 +59,6 @@ export function refuseChange(stored: StoredRule, rule: Rule): void {
       `Undo the change, or drop that rule's state with --reset ${rule.name}`,
   );
 }
-
-/** A rule's gate is named after it. */
-const ownerOf = (name: string): string => name.split('\0')[0];
 
 async function save(store: Store, header: Header): Promise<void> {
   const changes = store.changes();

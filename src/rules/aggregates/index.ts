@@ -3,6 +3,7 @@ import type { Aggregate } from './aggregate';
 import { approxDistinct } from './approx-distinct';
 import { count } from './count';
 import { collect, distinct } from './distinct';
+import { frequency } from './frequency';
 import { avg, stddev, sum } from './moments';
 import { percentile } from './percentile';
 import { first, last, max, min, previous } from './picks';
@@ -22,5 +23,6 @@ export const AGGREGATES: ReadonlyMap<string, Aggregate> = new Map(
     last,
     previous,
     collect,
+    $share: frequency,
   }),
 );
