@@ -17,7 +17,7 @@ module.exports = ts.config(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },
-  { files: ['test/**'], languageOptions: { globals: globals.jest } },
+  { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
@@ -33,7 +33,12 @@ module.exports = ts.config(
   restrict(['src/runtime/**'], KAFKAJS, NACT, above('cli')),
   restrict(['src/actors/**'], KAFKAJS, NACT, above('cli', 'runtime')),
   restrict(['src/actors/system.ts'], KAFKAJS, above('cli', 'runtime')),
-  restrict(['src/{sources,sinks,formats,records}/**'], KAFKAJS, NACT, above('cli', 'runtime', 'actors')),
+  restrict(
+    ['src/{sources,sinks,formats,records,pipeline,sigma,flow,monitor,store,lake,tables}/**'],
+    KAFKAJS,
+    NACT,
+    above('cli', 'runtime', 'actors'),
+  ),
   restrict(['src/kafka/**'], NACT, above('cli', 'runtime', 'actors')),
   restrict(['src/rules/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks')),
   restrict(['src/anomaly/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks', 'rules')),

@@ -1,6 +1,7 @@
-// Builds dist/: the code, the JSON Schema, and the dashboard with its chart library.
+// Builds dist/: the code, the JSON Schema, and the dashboard with its chart library. --clean drops what an
+// earlier build left, so that a package has no file whose source is gone.
 const { execFileSync } = require('node:child_process');
-const { chmodSync, copyFileSync, writeFileSync } = require('node:fs');
+const { chmodSync, copyFileSync, rmSync, writeFileSync } = require('node:fs');
 const { basename, dirname, join } = require('node:path');
 
 const at = (path) => join(__dirname, '..', path);
@@ -8,6 +9,7 @@ const tsc = (project) =>
   execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', at(project)], { stdio: 'inherit' });
 const uplot = dirname(require.resolve('uplot/package.json'));
 
+if (process.argv.includes('--clean')) rmSync(at('dist'), { recursive: true, force: true });
 try {
   tsc('.');
   tsc('src/monitor/dashboard');

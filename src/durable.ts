@@ -1,7 +1,8 @@
 // Writes files so that they outlast a power cut.
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { access, constants, stat, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { isMissing } from './errors';
 
 /** Makes a new or renamed file's name last. */
 export async function syncFolder(folder: string): Promise<void> {
@@ -38,4 +39,12 @@ export async function replaceFile(path: string, content: string): Promise<void> 
   await writeSynced(draft, content)
     .then(() => moveFile(draft, path))
     .finally(() => rm(draft, { force: true }));
+}
+
+/** Throws if nothing could be made in a folder, which need not exist yet. */
+export async function checkWritable(folder: string): Promise<void> {
+  const stats = await stat(folder).catch((error: unknown) => (isMissing(error) ? undefined : Promise.reject(error)));
+  if (!stats && folder !== dirname(folder)) return checkWritable(dirname(folder));
+  if (!stats?.isDirectory()) throw new Error(`${folder} is not a folder`);
+  await access(folder, constants.W_OK);
 }

@@ -1,4 +1,5 @@
 // Mail as bytes, one parcel for each shard, for shards that are not in the reader's thread.
+import { asBuffer } from '../bytes';
 import { flattenEvents, type Event } from '../rules/event';
 import { firstPart } from '../rules/key';
 import { flattenPanes, inflatePanes, type Pane } from '../rules/pane';
@@ -52,7 +53,7 @@ export function unpackMail(
 ): number {
   let count = 0;
   if (parcel.length === 0) return count;
-  for (const [id, carried, letters] of unpack<Contents>(Buffer.from(parcel.buffer, parcel.byteOffset, parcel.length))) {
+  for (const [id, carried, letters] of unpack<Contents>(asBuffer(parcel))) {
     const rule: Rule | undefined = rules[ids ? ids.indexOf(id) : id];
     for (let at = 0; rule && at < letters.length; at += 2) {
       const flat = letters[at + 1] as unknown[];

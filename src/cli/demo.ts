@@ -61,5 +61,6 @@ export function addDemo(program: Command): void {
   program
     .command('demo')
     .description('watch real rules catch simulated attacks, with nothing else installed')
+    .addHelpText('after', '\nExample:\n  picket demo > alerts.ndjson')
     .action(run);
 }

@@ -57,5 +57,6 @@ export function addInspect(program: Command): void {
   onState('backup')
     .description('copy the state folder, as of its last commit')
     .argument('<folder>', 'where the copy goes')
+    .addHelpText('after', '\nExample:\n  picket backup ddos.yaml /mnt/backups/ddos-monday')
     .action(backUp);
 }

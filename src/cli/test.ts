@@ -28,5 +28,6 @@ export function addTest(program: Command): void {
     .command('test')
     .description("run a pipeline's tests")
     .argument('<pipeline>', 'a YAML or JSON file')
+    .addHelpText('after', '\nExample:\n  picket test ddos.yaml')
     .action(run);
 }

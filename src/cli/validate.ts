@@ -7,7 +7,7 @@ async function run(file: string, { connect }: { connect?: boolean }): Promise<vo
   const { loadPipeline, preparePipeline } = await import('../pipeline/load');
   const prepared = preparePipeline(await loadPipeline(file));
   const log = { ...silentLog, warn: (_: object, message: string) => say(`warning: ${message}`) };
-  await (await import('../pipeline/plan')).readPlanFiles(prepared.plan, log);
+  await (await import('../pipeline/plan-files')).readPlanFiles(prepared.plan, log);
   const { sigma } = prepared.plan;
   for (const { file, name, title } of sigma?.loaded ?? [])
     say(`ok   ${file}: ${name === title ? name : `${name} (${title})`}`);
@@ -30,5 +30,6 @@ export function addValidate(program: Command): void {
     .description('check a pipeline file, with no network')
     .argument('<pipeline>', 'a YAML or JSON file')
     .option('--connect', 'also try the sources and sinks; nothing is written')
+    .addHelpText('after', '\nExample:\n  picket validate ddos.yaml --connect')
     .action(run);
 }

@@ -4,7 +4,7 @@ import { ExpressionError, type BinaryOperator, type Syntax } from './syntax';
 import { tokenise, type Token } from './tokens';
 
 /** A chain such as `a or b or c` makes the tree one deeper per operator, and whatever walks it recurses. */
-export const MAX_OPERATORS = 1000;
+const MAX_OPERATORS = 1000;
 
 /** How tightly each operator binds: as in JavaScript, with `not` between `and` and the comparisons. */
 const OR = 1;

@@ -16,10 +16,10 @@ export class Waiting {
     this.done = done;
     this.end = end;
     // A file may have been cut short, or a topic made anew.
-    while (ends.length > 1 && ends[ends.length - 2] >= end) (ends.pop(), times.pop());
+    while (ends.length > 1 && ends[ends.length - 2] >= end) for (const list of [ends, times]) list.pop();
     if (ends.length > 0 && ends[ends.length - 1] >= end) ends[ends.length - 1] = end;
-    else (ends.push(end), times.push(now));
-    while (ends.length > 0 && ends[0] <= done) (ends.shift(), times.shift());
+    else times[ends.push(end) - 1] = now;
+    while (ends.length > 0 && ends[0] <= done) for (const list of [ends, times]) list.shift();
     if (ends.length < MOST_LOOKS) return;
     this.ends = ends.filter((_, i) => i % 2 === 1);
     this.times = times.filter((_, i) => i % 2 === 0);

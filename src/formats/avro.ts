@@ -11,7 +11,7 @@ import { withSchemaFile } from './schema-file';
 import { CutOffError, MAX_BINARY_VALUES, type ReadValue, Wire, WireError } from './wire';
 
 /** What one block of a container file may unpack to. */
-export const MAX_AVRO_BLOCK_BYTES = 16 * MIB;
+const MAX_AVRO_BLOCK_BYTES = 16 * MIB;
 const MAGIC = 'Obj\x01';
 const SYNC_BYTES = 16;
 

@@ -4,8 +4,8 @@ import { z } from 'zod';
 import { messageOf } from '../errors';
 import { MIB } from '../limits';
 
-export const MAX_SCHEMA_BYTES = 4 * MIB;
-export const MAX_SCHEMA_REFERENCES = 100;
+const MAX_SCHEMA_BYTES = 4 * MIB;
+const MAX_SCHEMA_REFERENCES = 100;
 const TIMEOUT_MS = 10_000;
 /** The registry's codes for a subject, version or schema that it does not have. Any other 404 is a wrong URL. */
 const NOT_FOUND = [40401, 40402, 40403];

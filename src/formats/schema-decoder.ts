@@ -9,7 +9,7 @@ import { fetchSchema, NoSchemaError, type RegistryOptions } from './registry';
 import { type ReadValue, Wire, WireError } from './wire';
 
 /** Schemas kept for a partition. Past this, they are all fetched afresh. */
-export const MAX_CACHED_SCHEMAS = 1000;
+const MAX_CACHED_SCHEMAS = 1000;
 /** Confluent's framing: a zero, then the schema's id in four bytes. */
 const FRAME_BYTES = 5;
 

@@ -4,8 +4,9 @@ import { backOff } from '../clock';
 import { FatalError, messageOf } from '../errors';
 import type { SourceHost } from '../sources/source';
 import type { Cluster } from './cluster';
-import { AccessError, isDenied, typeOf } from './faults';
+import { typeOf } from './faults';
 import type { Api, Apis } from './kafkajs';
+import { membersOf } from './members';
 import { byTopic, WireWriter, type TopicPartition } from './wire';
 
 /** The least that brokers allow by default. All in ms. */
@@ -41,15 +42,9 @@ export class Group {
   /** Refuses a group that is in use. Only time tells a live member from a killed one, so that takes one session. */
   async checkVacant(): Promise<void> {
     for (let waited = 0; ; waited += EXPIRY_POLL) {
-      const { groups } = await this.cluster
-        .patiently(() => this.call('DescribeGroups', { groupIds: [this.id] }))
-        .catch((error: unknown) => {
-          if (!isDenied(error) || error instanceof AccessError) throw error;
-          throw new AccessError(
-            `Kafka denies this account the group '${this.id}'. Check its ACLs, or set source.group.`,
-          );
-        });
-      const other = groups[0].members.find(({ memberId }) => !memberId.startsWith(`${this.instanceId}-`));
+      const other = (await membersOf(this.cluster, this.id)).find(
+        ({ memberId }) => !memberId.startsWith(`${this.instanceId}-`),
+      );
       if (!other) return;
       if (waited > SESSION_TIMEOUT + BEAT) throw this.inUse(` (at ${other.clientHost.replace(/^\//, '')})`);
       if (waited === 0) {

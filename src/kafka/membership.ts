@@ -2,9 +2,10 @@
 import { backOff } from '../clock';
 import { FatalError, messageOf } from '../errors';
 import type { Cluster } from './cluster';
-import { AccessError, errorOf, isDenied, typeOf } from './faults';
+import { errorOf, isDenied, typeOf } from './faults';
 import type { GroupOffset } from './group';
 import type { Api, Apis } from './kafkajs';
+import { explainDenial } from './members';
 import { byTopic, WireReader, WireWriter, type TopicPartition } from './wire';
 import type { Log } from '../log';
 import { Signal } from '../signal';
@@ -38,18 +39,6 @@ export interface Seat {
   /** For lag tools alone. */
   offsets(): GroupOffset[];
   fail(error: unknown): void;
-}
-
-const denial = (group: string): AccessError =>
-  new AccessError(`Kafka denies this account the group '${group}'. Check its ACLs, or set source.group.`);
-
-export async function isVacant(cluster: Cluster, group: string): Promise<boolean> {
-  const { groups } = await cluster
-    .patiently(() => cluster.coordinated('group', group, (link) => link.call('DescribeGroups', { groupIds: [group] })))
-    .catch((error: unknown) =>
-      Promise.reject(isDenied(error) && !(error instanceof AccessError) ? denial(group) : error),
-    );
-  return groups[0].members.length === 0;
 }
 
 /** Kafka's consumer protocol: a version, a list, and bytes of the application's own. */
@@ -114,7 +103,7 @@ export class Membership {
       } catch (error) {
         if (this.leaving) return;
         const type = typeOf(error);
-        if (isDenied(error)) return this.seat.fail(error instanceof AccessError ? error : denial(this.seat.group));
+        if (isDenied(error)) return this.seat.fail(explainDenial(error, this.seat.group));
         if (type === 'INCONSISTENT_GROUP_PROTOCOL') refusedSince = Math.min(refusedSince, sentAt);
         if (sentAt - refusedSince > SESSION_TIMEOUT + 2 * BEAT) return this.seat.fail(this.inUse());
         if (type === 'UNKNOWN_MEMBER_ID') this.lose();

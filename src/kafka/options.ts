@@ -1,6 +1,7 @@
 // The options of the Kafka source and sink. Every command loads this file, so it must not load kafkajs.
 import { z } from 'zod';
 import { flag, list, text } from '../pipeline/atoms';
+import { parseInstant } from '../pipeline/instant';
 
 const DEFAULT_PORT = 9092;
 
@@ -32,21 +33,13 @@ const topic = z.string().regex(/^[\w.-]{1,249}$/, "a topic's name has only lette
 
 const start = z.union([z.string(), z.number()]).transform((input, context): 'earliest' | 'latest' | number => {
   if (input === 'earliest' || input === 'latest') return input;
-  const time = parseStartTime(String(input));
+  // A short number is more likely a year or an offset than a time in 1970.
+  const time = /^\d{1,8}$/.test(String(input)) ? NaN : parseInstant(String(input));
   if (time >= 0) return time;
   const message = `'${input}' is not earliest, latest or a time, such as 2026-01-05T10:00:00Z`;
   context.addIssue({ code: 'custom', message });
   return z.NEVER;
 });
-
-/** ISO 8601, in UTC unless it names a zone, or epoch seconds or milliseconds. NaN otherwise. */
-function parseStartTime(input: string): number {
-  if (/^\d{9,14}$/.test(input)) return Number(input) * (Number(input) < 1e11 ? 1000 : 1);
-  const match = /^(\d{4}-\d\d-(\d\d))(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/.exec(input);
-  // Date takes 30 February for a day in March.
-  if (!match || new Date(match[1]).getUTCDate() !== Number(match[2])) return NaN;
-  return Date.parse(`${match[1]}T${match[3] ?? '00:00'}${match[4] ?? 'Z'}`);
-}
 
 const tls = z.strictObject({
   ca: text.optional().describe("The certificates to trust, in place of the system's: a file or PEM text."),

@@ -1,5 +1,5 @@
 // The lake's stored form, which its writer and its reader share. docs/lake.md describes it.
-import { hash } from 'node:crypto';
+import { digest } from '../bytes';
 
 export const LAKE_VERSION = 1;
 
@@ -24,8 +24,7 @@ const DAY = 86_400_000;
 export function folderOf(rule: string | undefined, date: string): string {
   let name =
     rule === undefined ? '__HIVE_DEFAULT_PARTITION__' : encodeURIComponent(rule.toWellFormed()).replaceAll('*', '%2A');
-  if (name.length > LONGEST_NAME)
-    name = `${name.slice(0, LONGEST_NAME - 20).replace(/%.*/, '')}~${hash('sha256', name, 'hex').slice(0, 16)}`;
+  if (name.length > LONGEST_NAME) name = `${name.slice(0, LONGEST_NAME - 20).replace(/%.*/, '')}~${digest(name, 16)}`;
   return `rule=${name}/date=${date}`;
 }
 

@@ -1,14 +1,14 @@
 // Reads a Parquet file, anyone's, as lines of JSON, a row group at a time.
-import { hash } from 'node:crypto';
 import { unescape } from 'node:querystring';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
-import type { AsyncBuffer, Compressors, FileMetaData, ParquetParsers, RowGroup } from 'hyparquet';
+import type { AsyncBuffer, Compressors, FileMetaData, RowGroup } from 'hyparquet';
+import { digest, asBuffer } from '../bytes';
 import { FatalError } from '../errors';
 import type { Value } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import { CODECS, decompress } from '../kafka/codecs';
 import { lz4 } from '../lz4';
-import { iso } from '../records/iso';
+import { Json, PARSERS, spell, spellRecord, type Fields } from './cells';
 import { LABEL, LAKE_VERSION, REST, TIME, type Label } from './layout';
 import { OuterPromise, reading } from './libraries';
 import type { Stored } from './volume';
@@ -30,12 +30,8 @@ export interface Group {
   to: number;
 }
 
-type Fields = Record<string, unknown>;
-
-const MS_PER = { MILLIS: 1, MICROS: 1e-3, NANOS: 1e-6 };
+const NEWLINE = Buffer.from('\n');
 const FOOTER_BYTES = 64 * 1024;
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 const COMPRESSORS: Compressors = {
   GZIP: (bytes, size) => gunzipSync(bytes, { maxOutputLength: size || 1 }),
@@ -44,63 +40,6 @@ const COMPRESSORS: Compressors = {
   // The library wants a block's size before it.
   LZ4_RAW: (bytes, size) => lz4().uncompressSync(Buffer.concat([new Uint8Array(Uint32Array.of(size).buffer), bytes])),
 };
-
-/** ISO 8601, with every digit that is not zero. */
-function spellTime(count: bigint, perMs: bigint): string | null {
-  const rest = ((count % perMs) + perMs) % perMs;
-  const ms = Number((count - rest) / perMs);
-  if (Math.abs(ms) > 8e15) return null;
-  return rest === 0n
-    ? iso(ms)
-    : `${iso(ms).slice(0, -1)}${String(rest + perMs)
-        .slice(1)
-        .replace(/0+$/, '')}Z`;
-}
-
-const PARSERS: Partial<ParquetParsers> = {
-  timestampFromMilliseconds: (count) => spellTime(count, 1n),
-  timestampFromMicroseconds: (count) => spellTime(count, 1000n),
-  timestampFromNanoseconds: (count) => spellTime(count, 1_000_000n),
-  dateFromDays: (days) => spellTime(BigInt(days) * 86_400_000n, 1n)?.split('T')[0] ?? null,
-  jsonFromBytes: (bytes) => bytes && parseJson(asBuffer(bytes).toString()),
-  // A text decoder would drop a byte-order mark.
-  stringFromBytes: (bytes) => bytes && asBuffer(bytes).toString(),
-};
-
-function spell(value: unknown): string {
-  if (typeof value === 'bigint') return String(value);
-  if (typeof value !== 'object' || value === null || value instanceof Date) return JSON.stringify(value) ?? 'null';
-  if (ArrayBuffer.isView(value) && 'BYTES_PER_ELEMENT' in value && value.BYTES_PER_ELEMENT === 1)
-    return `"${asBuffer(value as Uint8Array).toString('base64')}"`;
-  if (Symbol.iterator in value) return `[${Array.from(value as Iterable<unknown>, spell).join(',')}]`;
-  return `{${Object.entries(value)
-    .map(([name, inner]) => `${JSON.stringify(name)}:${spell(inner)}`)
-    .join(',')}}`;
-}
-
-/** In the lake a null column means that the record lacks the field, and `rest` has what no column does. */
-function spellRecord(fields: Fields, rest: Fields | undefined): string {
-  let members = '';
-  for (const name in fields) {
-    const value = fields[name];
-    if (value === null || value === undefined) continue;
-    const isStruct = typeof value === 'object' && !(value instanceof Json);
-    members += `,${JSON.stringify(name)}:${isStruct ? spellRecord(value as Fields, rest?.[name] as Fields) : value instanceof Json ? value.text : spell(value)}`;
-  }
-  for (const name in rest)
-    if (!Object.hasOwn(fields, name) || (fields[name] ?? null) === null)
-      members += `,${JSON.stringify(name)}:${spell(rest[name])}`;
-  return `{${members.slice(1)}}`;
-}
-
-/** A JSON cell of the lake, which goes out as it is. */
-class Json {
-  readonly text: string;
-
-  constructor(bytes: Uint8Array) {
-    this.text = asBuffer(bytes).toString();
-  }
-}
 
 export class ParquetFile {
   /** From its footer, which has the place and size of everything in it. */
@@ -114,7 +53,7 @@ export class ParquetFile {
     private readonly metadata: FileMetaData,
     ends: Buffer[],
   ) {
-    this.digest = hash('sha256', Buffer.concat(ends), 'hex').slice(0, 16);
+    this.digest = digest(Buffer.concat(ends), 16);
     const label = metadata.key_value_metadata?.find(({ key }) => key === LABEL)?.value;
     this.label = label === undefined ? undefined : (JSON.parse(label) as Label);
     if (this.label && this.label.version > LAKE_VERSION)
@@ -148,7 +87,7 @@ export class ParquetFile {
       reading()
         .parquetSchema(this.metadata)
         .children.find(({ element }) => element.name === name)?.element ?? {};
-    const isInstant = type?.type === 'TIMESTAMP' && type.isAdjustedToUTC && type.unit in MS_PER;
+    const isInstant = type?.type === 'TIMESTAMP' && type.isAdjustedToUTC;
     const bound = ({ columns }: RowGroup, which: 'min_value' | 'max_value'): number => {
       const value = columns.find(({ meta_data }) => meta_data?.path_in_schema.join('\0') === name)?.meta_data
         ?.statistics?.[which];
@@ -239,5 +178,3 @@ export async function textOfParquet(bytes: Buffer): Promise<Buffer> {
   }
   return Buffer.concat(texts);
 }
-
-const NEWLINE = Buffer.from('\n');

@@ -1,8 +1,8 @@
 // Where a lake is kept: a folder on this machine, or on HDFS.
-import { access, constants, open, readdir, rm, stat } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { moveFile, writeSynced } from '../durable';
-import { isMissing } from '../sources/open-file';
+import { open, readdir, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { checkWritable, moveFile, writeSynced } from '../durable';
+import { isMissing } from '../errors';
 import { isWebHdfs } from './magic';
 import { WebHdfs } from './webhdfs';
 
@@ -46,12 +46,8 @@ const unlessMissing =
 class Folder implements Volume {
   constructor(private readonly root: string) {}
 
-  async check(): Promise<void> {
-    let nearest = this.root;
-    let stats;
-    while (!(stats = await stat(nearest).catch(unlessMissing(undefined)))) nearest = dirname(nearest);
-    if (!stats.isDirectory()) throw new Error(`${nearest} is not a folder`);
-    await access(nearest, constants.W_OK);
+  check(): Promise<void> {
+    return checkWritable(this.root);
   }
 
   put(path: string, pieces: readonly Uint8Array[]): Promise<void> {

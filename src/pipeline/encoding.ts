@@ -1,8 +1,6 @@
 // Turns a pipeline file's bytes into text, in whichever encoding an editor saved it.
 import { isUtf8 } from 'node:buffer';
-
-/** Bytes 0x80 to 0x9f, where Windows-1252 is not Latin-1. Some releases of Node decode it as if it were. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+import { decodeLegacy } from '../formats/encoding';
 
 /** Without a byte-order mark, and with `\n` for every kind of line end. */
 export function decodeText(bytes: Buffer): string {
@@ -18,5 +16,5 @@ function decode(bytes: Buffer): string {
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0)
     return Buffer.from(pairs).swap16().toString('utf16le');
   if (isUtf8(bytes)) return bytes.toString('utf8');
-  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252[character.charCodeAt(0) - 0x80]);
+  return decodeLegacy(bytes, 'windows-1252');
 }

@@ -32,7 +32,7 @@ export function faultError(faults: readonly Fault[], origin?: Origin): PipelineE
 }
 
 /** As in `rules[0].alert.when`. */
-export function formatPath(path: PipelinePath): string {
+function formatPath(path: PipelinePath): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i === 0 ? step : `.${step}`)).join('');
 }
 

@@ -1,12 +1,12 @@
 // An anomaly rule's `model` file: one line of JSON.
-import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { LEAF } from '../anomaly/grow';
 import { misfitOf, MODEL_VERSION, type Model, type Recipe } from '../anomaly/model';
 import { Scorer } from '../anomaly/scorer';
+import { digest } from '../bytes';
 import { replaceFile } from '../durable';
-import { messageOf, PipelineError } from '../errors';
+import { isMissing, messageOf, PipelineError } from '../errors';
 import { MAX_FEATURES, MAX_FOREST_ROWS } from '../limits';
 import type { Log } from '../log';
 import { decodeText } from './encoding';
@@ -77,9 +77,9 @@ export class ModelFile extends WatchedFile {
       const model = parseModel(text);
       const misfit = misfitOf(model, this.recipe);
       if (misfit) throw new Error(misfit);
-      [this.model, this.digest] = [model, hash('sha256', text, 'hex')];
+      [this.model, this.digest] = [model, digest(text)];
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'ENOENT')
+      if (!isMissing(error))
         throw new PipelineError(
           `rule '${name}' cannot use the model ${path}: ${messageOf(error)}. Make it anew with \`picket train\``,
         );

@@ -19,7 +19,7 @@ const SIDES = ['left', 'right'] as const;
 const always: Evaluate = () => true;
 
 export class FrameLayout implements Scope {
-  readonly calls = [...AGGREGATES.keys(), 'prior'];
+  readonly calls = [...AGGREGATES.keys(), 'prior'].filter((name) => name[0] !== '$');
   readonly zone: Scope['zone'];
   readonly tables: Scope['tables'];
   readonly functions: Scope['functions'];

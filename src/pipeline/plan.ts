@@ -1,9 +1,7 @@
 // Turns a checked pipeline into a Plan: what readers decode and compute, and the compiled rules.
-import type { Cancel, Clock } from '../clock';
-import type { Log } from '../log';
 import { PipelineError, type PipelinePath } from '../errors';
 import type { Evaluate } from '../expr/value';
-import { checkSchemaFile, defaultTimeField } from '../formats';
+import { defaultTimeField } from '../formats';
 import { AGGREGATES } from '../rules/aggregates';
 import type { Rule } from '../rules/rule';
 import type { Library } from '../sigma/library';
@@ -123,19 +121,4 @@ export function makePlan(options: PipelineOptions): Plan {
     files: [...tables.values(), ...models],
     sigma: inputs[0]?.sigma?.report,
   };
-}
-
-/** Loads its tables and models, and checks its schema files. */
-export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<void> {
-  for (const file of files) await file.load(log);
-  for (const { format } of inputs) checkSchemaFile(format);
-}
-
-/** Reads them, names the Sigma rules that are left out, and with `watch` reads them again when they change, until what it returns is called. */
-export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
-  await readPlanFiles(plan, log);
-  const { loaded, refused = [] } = plan.sigma ?? {};
-  for (const { file, name: rule, reason } of refused) log.warn({ file, rule, reason }, 'a Sigma rule is not loaded');
-  if (loaded) log.info({ loaded: loaded.length, refused: refused.length }, 'read the Sigma rules');
-  return watch ? plan.files.map((file) => file.watch(clock, log)) : [];
 }

@@ -17,7 +17,7 @@ const evidence = z.strictObject({
 
 export const alertSchema = z.strictObject({
   when: expression.default('true').describe('The condition.'),
-  severity: z.enum(SEVERITIES).default('medium'),
+  severity: z.enum(SEVERITIES).default('medium').describe('How serious it is. Sinks can filter by it.'),
   message: text.optional().describe('A text in which {name} is filled in as `when` reads names.'),
   hold: duration.optional().describe("The least time between two alerts of one key. Default: the window's length."),
   resolve: flag.default(false).describe('Send a `resolved` record one `hold` after the condition last held.'),
@@ -49,10 +49,9 @@ const step = z.strictObject({
 
 const sequence = z.strictObject({
   within: duration.describe('The run spans less than this.'),
-  steps: list(step).refine(
-    (steps) => steps.length > 0 && steps.length <= MAX_STEPS,
-    `needs from 1 to ${MAX_STEPS} steps`,
-  ),
+  steps: list(step)
+    .refine((steps) => steps.length > 0 && steps.length <= MAX_STEPS, `needs from 1 to ${MAX_STEPS} steps`)
+    .describe('What must happen, in order.'),
 });
 
 const join = z.strictObject({
@@ -82,7 +81,7 @@ export const ruleSchema = z.strictObject({
   by: list(text).default([]).describe('The fields that make the key, the one with the most values first.'),
   from: list(text).optional().describe('The rules whose results it takes, instead of the source.'),
   dedupe: dedupe.optional().describe('Drops repeated events.'),
-  window: window.optional(),
+  window: window.optional().describe("Which events the values cover. Without it, all of the key's."),
   forget: duration.optional().describe('Running totals start afresh after this long a silence.'),
   sequence: sequence.optional().describe('Holds at the end of a run of events that match the steps in turn.'),
   absence: duration.optional().describe('Holds when a key has been silent this long.'),

@@ -19,3 +19,5 @@ export function iso(time: number): string {
   const ms = time - minute * MINUTE;
   return `${spelled[slot]}${SECONDS[Math.floor(ms / 1000)]}${DIGITS[ms % 1000]}Z`;
 }
+
+export const isoOrNull = (time: number | undefined): string | null => (Number.isFinite(time) ? iso(time!) : null);

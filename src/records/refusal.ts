@@ -1,6 +1,6 @@
 // The dead letter for a record that a sink would not take.
+import { digest } from '../bytes';
 import { iso } from './iso';
-import { digest } from './writer';
 
 /** An `invalid` record whose `raw` is the whole refused record, so that it can be mended and sent by hand. */
 export function refusalRecord(

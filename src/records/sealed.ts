@@ -1,4 +1,5 @@
 // A batch of records as the outbox keeps it. Records repeat themselves, so a big batch is compressed.
+import { asBuffer } from '../bytes';
 import { KIB } from '../limits';
 import { lz4 } from '../lz4';
 import { INDEX_WIDTH, type RecordBatch, type Tag } from './batch';
@@ -20,9 +21,7 @@ export function sealBatch(bytes: Buffer, count: number, tags: readonly Tag[]): S
 }
 
 export function openBatch({ count, tags, packed, lz4: compressed }: SealedBatch): RecordBatch {
-  const bytes = compressed
-    ? lz4().uncompressSync(packed)
-    : Buffer.from(packed.buffer, packed.byteOffset, packed.length);
+  const bytes = compressed ? lz4().uncompressSync(packed) : asBuffer(packed);
   const index = new Uint32Array(count * INDEX_WIDTH);
   const end = bytes.length - index.byteLength;
   bytes.copy(new Uint8Array(index.buffer), 0, end);

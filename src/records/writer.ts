@@ -1,7 +1,7 @@
 // Spells each kind of record as JSON, gives it its id, and counts it.
-import { hash } from 'node:crypto';
 import { merge, newSample, offer, type Samples } from '../anomaly/sample';
 import { capacityOf, stepAt } from '../anomaly/schedule';
+import { digest } from '../bytes';
 import { lookUp, toJson } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import { MAX_RAW_BYTES, MAX_TRAINING_ROWS } from '../limits';
@@ -20,9 +20,6 @@ import { spellSampled, spellWindow, startOf, textOf, type RuleText } from './rul
 import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
-
-/** Users' indexes and de-duplication depend on ids: what goes into one must never change. */
-export const digest = (text: string): string => hash('sha256', text, 'hex').slice(0, 32);
 
 function spellEvidence({ owner, events, from, to }: Held): string {
   const { count, fields } = owner.rule.alert!.evidence;
@@ -166,6 +163,7 @@ export class RecordWriter {
     return this.samples.get(rule) ?? this.samples.set(rule, new Map()).get(rule)!;
   }
 
+  /** Users' indexes and de-duplication depend on ids: what goes into one must never change. */
   private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined, pair?: Pair): string {
     // Many Sigma rules may match one long event, so for those its length stands for its content.
     if (rule.indexed)

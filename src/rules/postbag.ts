@@ -32,7 +32,7 @@ abstract class Bag<Held> {
   }
 }
 
-export class EventBag extends Bag<Event[]> implements Postbag {
+class EventBag extends Bag<Event[]> implements Postbag {
   itemsOf(key: string): Event[] {
     return this.byKey.get(key) ?? [];
   }

@@ -10,7 +10,7 @@ import { Health } from '../monitor/health';
 import type { View } from '../monitor/view';
 import { summarise, type Summary } from '../monitor/summary';
 import { Tally } from '../monitor/tally';
-import { openPlanFiles } from '../pipeline/plan';
+import { openPlanFiles } from '../pipeline/plan-files';
 import { refusalRecord } from '../records/refusal';
 import { RecordWriter } from '../records/writer';
 import type { Refusal } from '../sinks/sink';

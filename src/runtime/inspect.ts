@@ -6,8 +6,8 @@ import { nearest } from '../expr/nearest';
 import type { Value } from '../expr/value';
 import { silentLog } from '../log';
 import type { Prepared } from '../pipeline/load';
-import { readPlanFiles } from '../pipeline/plan';
-import { iso } from '../records/iso';
+import { readPlanFiles } from '../pipeline/plan-files';
+import { isoOrNull, iso } from '../records/iso';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
 import { lagged, type Effects } from '../rules/state';
@@ -20,7 +20,7 @@ import { Entry, States } from '../store/states';
 import type { Store } from '../store/store';
 import { checkpointIn, type Checkpoint } from './commit';
 import { readersIn } from './intake';
-import { ledgerIn } from './models';
+import { ledgerIn } from './ledger';
 
 export interface Inspection {
   rule: string;
@@ -30,8 +30,6 @@ export interface Inspection {
 
 /** How many of a key's coming results are shown. */
 const MOST_SHOWN = 100;
-
-const timeOrNull = (time: number | undefined): string | null => (Number.isFinite(time) ? iso(time!) : null);
 
 /** A single process has one store, and a cluster one for each shard. */
 async function describePipeline(
@@ -45,7 +43,7 @@ async function describePipeline(
       typeof position === 'object' && position
         ? (position as Record<string, unknown>)
         : { name: undefined, offset: position };
-    return { id, file: name, offset, newest: timeOrNull(newest), at_end_since: timeOrNull(endSince) };
+    return { id, file: name, offset, newest: isoOrNull(newest), at_end_since: isoOrNull(endSince) };
   });
   const named = header.rules.filter(({ name }) => !name.includes('\0'));
   const rules = named.map(({ name }) => ({ name, keys: 0, snapshot_bytes: 0, latches: 0 }));
@@ -68,8 +66,8 @@ async function describePipeline(
     format: header.format,
     store: header.storeId,
     commits: checkpoints.reduce((total, { commit }) => total + commit, 0),
-    watermark: timeOrNull(Math.min(...checkpoints.map(({ watermark }) => watermark))),
-    newest: timeOrNull(Math.max(...checkpoints.map(({ newest }) => newest))),
+    watermark: isoOrNull(Math.min(...checkpoints.map(({ watermark }) => watermark))),
+    newest: isoOrNull(Math.max(...checkpoints.map(({ newest }) => newest))),
     partitions,
     rules,
     sinks: Array.from(backlogs, ([name, backlog]) => ({ name, backlog })),
@@ -118,7 +116,7 @@ function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Ru
     key: Object.fromEntries(rule.by.map((name, i) => [name, parts[i]])),
     bytes: entry.snapshotBytes + entry.journalBytes,
     size,
-    due: timeOrNull(due),
+    due: isoOrNull(due),
     open: rows.map(({ time, frame }) => ({ end: iso(time), values: valuesOf(frame) })),
     alerted: latch?.[0].map(([time]) => iso(time)) ?? [],
     unresolved: latch?.[1] ?? null,

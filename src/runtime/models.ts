@@ -3,7 +3,7 @@
 // One engine leads: the only one, or in a cluster, shard 0. Every engine hands it the rows of each step that it has
 // finished. The leader trains, and tells all of the new eras, and up to what time there will be no others. No engine
 // lets its watermark pass that time, so a row's model depends neither on batches nor on the shard that it is in.
-import { newRetraining, retrain, settledUntil, type Era, type Retraining } from '../anomaly/retraining';
+import { retrain, settledUntil, type Era } from '../anomaly/retraining';
 import { merge, tidy, type Samples } from '../anomaly/sample';
 import { stepAt } from '../anomaly/schedule';
 import { misfitOf } from '../anomaly/model';
@@ -12,8 +12,9 @@ import { iso } from '../records/iso';
 import type { Eras } from '../rules/anomaly';
 import type { Rule } from '../rules/rule';
 import { modelKey } from '../store/keys';
-import { pack, read } from '../store/snapshot';
+import { pack } from '../store/snapshot';
 import type { Changes, Store } from '../store/store';
+import { LEDGER_PARTS, ledgerIn, type Ledger } from './ledger';
 
 /** `rule` is the rule's number in the store. `through` is the first step that may still get rows. */
 export type Notice =
@@ -29,39 +30,8 @@ export interface Peers {
   take(): Notice[];
 }
 
-/** One rule's. The parts change at different rates, so each has its own key. */
-export interface Ledger {
-  /** What it was kept for. `until` is the time up to which its eras are settled. */
-  marks: { shape: string; until: number; through: number };
-  eras: Era[];
-  open: Samples;
-  /** The leader's own: each shard's `through`, the time that it has settled, and the file that it last adopted. */
-  lead: { retraining: Retraining; heard: number[]; until: number; digest: string; newest: Era['model'] | undefined };
-}
-
-export const LEDGER_PARTS = ['marks', 'eras', 'open', 'lead'] as const;
-
 /** In a cluster, a changed file takes effect up to this much event time later, in ms. */
 const LEAD = 60_000;
-
-export const newLead = (): Ledger['lead'] => ({
-  retraining: newRetraining(),
-  heard: [],
-  until: -Infinity,
-  digest: '',
-  newest: undefined,
-});
-
-export function ledgerIn(store: Store, id: number, shape: string): Ledger {
-  const fresh: Ledger = {
-    marks: { shape, until: -Infinity, through: -Infinity },
-    eras: [],
-    open: new Map(),
-    lead: newLead(),
-  };
-  if (read<Ledger['marks']>(store, modelKey(id, 'marks'))?.shape !== shape) return fresh;
-  return Object.fromEntries(LEDGER_PARTS.map((part) => [part, read(store, modelKey(id, part))])) as unknown as Ledger;
-}
 
 /** Where a commit stands: the watermark that the readers allow, and that at which the next timer is due. */
 interface Outlook {

@@ -1,7 +1,7 @@
 // Tells the log and the engine's owner about each commit.
 import { busyTime, type Progress } from '../monitor/progress';
 import type { View, Watched } from '../monitor/view';
-import { iso } from '../records/iso';
+import { isoOrNull } from '../records/iso';
 import type { SealedBatch } from '../records/sealed';
 import type { EngineSetup } from './setup';
 
@@ -17,8 +17,6 @@ const WARN_EVERY_MS = 60_000;
 const LOGGED_ELSEWHERE = ['sink', 'source'];
 
 const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
-
-const isoOrNull = (time: number): string | null => (Number.isFinite(time) ? iso(time) : null);
 
 export class Reporter {
   private reportedAt: number;

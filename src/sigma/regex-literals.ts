@@ -35,7 +35,10 @@ export function literalsOf(pattern: string): string[] | undefined {
 
   function alternatives(): string[] | undefined {
     const branches = [sequence()];
-    while (tokens[at] === '|') (at++, branches.push(sequence()));
+    while (tokens[at] === '|') {
+      at++;
+      branches.push(sequence());
+    }
     return branches.includes(undefined) ? undefined : (branches as string[][]).flat();
   }
 

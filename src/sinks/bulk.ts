@@ -2,8 +2,9 @@
 import { backOff } from '../clock';
 import { toJson, type Value } from '../expr/value';
 import { linesOf } from '../records/batch';
+import { parseRecord } from '../records/record';
 import type { Delivery, Refusal } from './sink';
-import { idMaker, indexMaker, indexPart, parseRecord } from './template';
+import { fieldsOf, idMaker, indexMaker, indexPart } from './template';
 
 /** After this many answers of "too busy" in a row, it is an outage. */
 const MAX_BUSY_TRIES = 5;
@@ -125,7 +126,7 @@ export class BulkWriter {
         let index = this.onlyIndex;
         let id = this.options.id === undefined ? LEADING_ID.exec(record)?.[1] : undefined;
         if (index === undefined || id === undefined) {
-          const fields = parseRecord(record);
+          const fields = fieldsOf(record);
           index ??= this.indexOf(fields);
           id ??= this.idOf(fields);
         }

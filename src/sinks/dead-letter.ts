@@ -5,7 +5,7 @@ import { syncFolder } from '../durable';
 import { MIB } from '../limits';
 import type { Log } from '../log';
 
-export const DEAD_LETTER_FILE = 'dead-letters.ndjson';
+const DEAD_LETTER_FILE = 'dead-letters.ndjson';
 const NEWLINE = 0x0a;
 /** A full file is cut to this share of its cap, so that it is not copied for every record. */
 const KEPT_SHARE = 0.75;

@@ -1,9 +1,9 @@
 // Finds the records that the file sink wrote after its last stored note, so that it does not write them again.
 // They are the first of those it is given next, in the same order, though other programs' lines may lie between.
-import { createHash } from 'node:crypto';
 import type { BigIntStats } from 'node:fs';
 import { open, readdir, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, parse } from 'node:path';
+import { digest } from '../bytes';
 import { KIB, MIB } from '../limits';
 import type { SinkContext } from './sink';
 
@@ -27,7 +27,7 @@ async function readAt(handle: FileHandle, position: number, length: number): Pro
 export async function noteAt(handle: FileHandle, offset: number): Promise<FileNote> {
   const length = Math.min(offset, KIB);
   const before = await readAt(handle, offset - length, length);
-  const tail = createHash('sha256').update(before).digest('hex').slice(0, 16);
+  const tail = digest(before, 16);
   return { inode: inodeOf(await handle.stat({ bigint: true })), offset, tail };
 }
 

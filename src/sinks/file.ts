@@ -1,7 +1,7 @@
 // The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
 import { access, constants, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { makeFolder, syncFolder } from '../durable';
+import { checkWritable, makeFolder, syncFolder } from '../durable';
 import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
 import type { Delivery, Refusal, Sink, SinkContext } from './sink';
 
@@ -23,14 +23,9 @@ export class FileSink implements Sink {
   }
 
   async check(): Promise<void> {
-    let nearest = this.path;
-    let stats;
-    while (!(stats = await stat(nearest).catch(() => undefined)) && nearest !== dirname(nearest)) {
-      nearest = dirname(nearest);
-    }
-    if (nearest === this.path && stats?.isDirectory()) throw new Error(`${nearest} is a folder; name a file`);
-    if (nearest !== this.path && !stats?.isDirectory()) throw new Error(`${nearest} is not a folder`);
-    await access(nearest, constants.W_OK);
+    const stats = await stat(this.path).catch(() => undefined);
+    if (stats?.isDirectory()) throw new Error(`${this.path} is a folder; name a file`);
+    await (stats ? access(this.path, constants.W_OK) : checkWritable(dirname(this.path)));
   }
 
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {

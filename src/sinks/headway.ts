@@ -9,8 +9,6 @@ export class Headway {
   private record = 0;
   private refusals: Refusal[] = [];
 
-  constructor(readonly storeId: string) {}
-
   covers(sequence: number, record: number): boolean {
     return sequence < this.sequence || (sequence === this.sequence && record <= this.record);
   }
@@ -28,11 +26,10 @@ export class Headway {
   }
 }
 
-const headways = new WeakMap<object, Headway>();
+const headways = new WeakMap<object, Map<string, Headway>>();
 
-/** A running pipeline makes each of a sink's connections from the same `options` object. */
+/** A running pipeline makes each of a sink's connections from the same `options` object, for each of its shards. */
 export function headwayOf(options: object, storeId: string): Headway {
-  let headway = headways.get(options);
-  if (headway?.storeId !== storeId) headways.set(options, (headway = new Headway(storeId)));
-  return headway;
+  const byStore = headways.get(options) ?? headways.set(options, new Map()).get(options)!;
+  return byStore.get(storeId) ?? byStore.set(storeId, new Headway()).get(storeId)!;
 }

@@ -1,5 +1,5 @@
 // Makes sinks from their options, and says what each is called and which records it gets.
-import { createHash } from 'node:crypto';
+import { digest } from '../bytes';
 import { PipelineError } from '../errors';
 import { isWebHdfs } from '../lake/magic';
 import { SEVERITIES, type Tag } from '../records/batch';
@@ -65,7 +65,6 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
 };
 
 const typeOf = (options: SinkOptions): SinkType<SinkOptions> => SINKS[options.type];
-const shortHash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
 
 export function createSink(options: SinkOptions, source: SourceOptions): Promise<Sink> {
   return typeOf(options).create(options, source);
@@ -74,7 +73,7 @@ export function createSink(options: SinkOptions, source: SourceOptions): Promise
 /** A name in letters, digits and dashes, which no other name gives. */
 export function plainName(name: string): string {
   const plain = name.replace(/[^A-Za-z0-9-]+/g, '-').slice(0, 64);
-  return plain === name ? name : `${plain}-${shortHash(name)}`;
+  return plain === name ? name : `${plain}-${digest(name, 8)}`;
 }
 
 /** Letters, digits and dashes. The sink's progress is stored under it. */
@@ -82,7 +81,7 @@ export function sinkName(options: SinkOptions): string {
   const { name, type } = options;
   if (name !== undefined) return plainName(name);
   const target = typeOf(options).target(options);
-  return target === undefined ? type : `${type}-${shortHash(target)}`;
+  return target === undefined ? type : `${type}-${digest(target, 8)}`;
 }
 
 export function sinkFilter(options: SinkOptions): (tag: Tag) => boolean {

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { kafkaSinkSchema } from '../kafka/options';
 import { isWebHdfs } from '../lake/magic';
 import { MIB } from '../limits';
-import { duration, integer, list, size, text } from '../pipeline/atoms';
+import { callback, duration, integer, list, size, text } from '../pipeline/atoms';
 import { parseDuration } from '../pipeline/units';
 import { KINDS, SEVERITIES } from '../records/batch';
 import type { PicketRecord } from '../records/record';
@@ -156,9 +156,7 @@ export type WriteFunction = (records: PicketRecord[], batchId: string) => unknow
 
 const functionSink = z.strictObject({
   type: z.literal('function').describe('A function of the embedding program.'),
-  write: z
-    .custom<WriteFunction>((value) => typeof value === 'function', 'must be a function, which only a program can give')
-    .describe('Called with (records, batchId), and awaited.'),
+  write: callback<WriteFunction>().describe('Called with (records, batchId), and awaited.'),
   ...everySink,
 });
 
@@ -176,18 +174,7 @@ const sink = z.discriminatedUnion('type', [
 ]);
 
 const nameAlone = z
-  .enum([
-    'stdout',
-    'file',
-    'kafka',
-    'elasticsearch',
-    'opensearch',
-    'webhook',
-    'parquet',
-    'postgres',
-    'redis',
-    'function',
-  ])
+  .enum(sink.options.map((option) => option.shape.type.value))
   .transform((type): unknown => ({ type }))
   .pipe(sink);
 

@@ -6,7 +6,7 @@ import { Closing } from './closing';
 import type { RedisOptions } from './options';
 import { passwordsIn, redacted } from './secrets';
 import type { Delivery, Refusal, Sink } from './sink';
-import { keyMaker, parseRecord } from './template';
+import { fieldsOf, keyMaker } from './template';
 
 const TIMEOUT_MS = 30_000;
 /** The most commands under way at once. */
@@ -45,7 +45,7 @@ export class RedisSink implements Sink {
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
     const latest = new Map<string, string>();
     for (const { records } of deliveries) {
-      for (const record of linesOf(records)) latest.set(this.keyOf(parseRecord(record)), record);
+      for (const record of linesOf(records)) latest.set(this.keyOf(fieldsOf(record)), record);
     }
     const { ttl } = this.options;
     const expiry = ttl === undefined ? [] : ['PX', String(Math.ceil(ttl))];

@@ -2,6 +2,7 @@
 import { readFile } from 'node:fs/promises';
 import { unescape } from 'node:querystring';
 import { messageOf } from '../errors';
+import { isPem } from '../kafka/options';
 
 /** Each spelling of the password in a URL. */
 export function passwordsIn(url: URL): string[] {
@@ -22,5 +23,5 @@ export function redacted(error: unknown, secrets: readonly string[]): string {
 
 /** `ca` is a PEM file, or the PEM text. */
 export async function readAuthority(ca: string | undefined): Promise<string | undefined> {
-  return ca === undefined || ca.includes('-----BEGIN ') ? ca : readFile(ca, 'utf8');
+  return ca === undefined || isPem(ca) ? ca : readFile(ca, 'utf8');
 }

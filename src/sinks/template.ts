@@ -1,6 +1,7 @@
 // Templates over a record, such as '{window.start}_{key.machine_ID}', and the ids, keys and index names made of them.
-import { createHash } from 'node:crypto';
+import { digest } from '../bytes';
 import { lookUp, toText, type Value } from '../expr/value';
+import { parseRecord } from '../records/record';
 
 const MAX_ID_BYTES = 512;
 const MAX_INDEX_BYTES = 255;
@@ -16,7 +17,7 @@ export interface Template {
   names: readonly string[];
 }
 
-export function parseTemplate(template: string): Template {
+function parseTemplate(template: string): Template {
   const parts = template.split(HOLE);
   return {
     texts: parts.filter((_, at) => at % 2 === 0),
@@ -56,16 +57,10 @@ export function keyFault(template: string): string | undefined {
 }
 
 const HASH_LENGTH = 32;
-const hash = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, HASH_LENGTH);
+const hash = (text: string): string => digest(text, HASH_LENGTH);
 
-/** A record's fields. An integer beyond 2^53 is given as the text of its digits. */
-export function parseRecord(line: string): Value {
-  if (!/[:,[]\s*-?\d{16,}\s*[,}\]]/.test(line)) return JSON.parse(line) as Value;
-  const quoted = line.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g, (token) =>
-    /^-?\d{16,}$/.test(token) ? `"${token}"` : token,
-  );
-  return JSON.parse(quoted) as Value;
-}
+/** A record as templates read it. */
+export const fieldsOf = (line: string): Value => parseRecord(line) as unknown as Value;
 
 /**
  * Makes document ids. A record that lacks one of the template's fields keeps its own id, since all such records would

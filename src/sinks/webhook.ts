@@ -1,7 +1,7 @@
 // The webhook sink: one POST for each record, in order. Its URL's path and its headers count as secrets.
-import { createHash } from 'node:crypto';
 import * as http from 'node:http';
 import * as https from 'node:https';
+import { digest } from '../bytes';
 import { systemClock, type Clock } from '../clock';
 import { INDEX_WIDTH, linesOf, TAG } from '../records/batch';
 import { Closing } from './closing';
@@ -93,7 +93,7 @@ export class WebhookSink implements Sink {
 
   private async post(record: string, body: string): Promise<Refusal | undefined> {
     // Not the id alone: the updates of one row share it, and none is a repeat of another.
-    const key = createHash('sha256').update(record).digest('hex').slice(0, 32);
+    const key = digest(record, 32);
     const headers = { 'content-type': 'application/json', 'idempotency-key': key };
     for (let pauses = 0; ; pauses++) {
       const { status, retryAfter } = await this.request('POST', headers, body);

@@ -4,7 +4,7 @@ import { messageOf, PipelineError } from '../errors';
 import { filesIn, isNamedAfter, type ListedFile } from './file-listing';
 import { match, mayBeGrowingGzip, type Candidate } from './file-match';
 import { FilePartition, type FilePosition, type PartitionContext } from './file-partition';
-import { compare, digest, Opening, START } from './fingerprint';
+import { compare, fingerprint, Opening, START } from './fingerprint';
 import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from './open-file';
 import type { SourceHost } from './source';
 
@@ -220,8 +220,8 @@ export class FileCatalog {
     let id = opening.id;
     // Record ids are made from this one, so the next file with the same header must never get it, even years on.
     const mayBeHeader = length <= opening.header && !this.host.flush;
-    if (mayBeHeader) id = `file-${digest(`${id} ${version.inode} ${version.modified}`)}`;
-    while (this.ids.has(id)) id = `file-${digest(`${id} ${name} ${version.size}`)}`;
+    if (mayBeHeader) id = `file-${fingerprint(`${id} ${version.inode} ${version.modified}`)}`;
+    while (this.ids.has(id)) id = `file-${fingerprint(`${id} ${name} ${version.size}`)}`;
     const hashed: FilePosition['opening'] = [length, opening.digest(length)];
     return this.remember(id, { ...START, name, path, opening: hashed, version, closed: false, seen: 0 });
   }

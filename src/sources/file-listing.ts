@@ -2,7 +2,8 @@
 import { statSync, type BigIntStats } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative, sep } from 'node:path';
-import { isMissing, versionOf, type Version } from './open-file';
+import { isMissing } from '../errors';
+import { versionOf, type Version } from './open-file';
 
 export interface ListedFile {
   path: string;

@@ -1,20 +1,18 @@
 // How a text is known by its content: by its opening, and by a trail of hashes over the part that has been read.
-import { createHash } from 'node:crypto';
+import { digest } from '../bytes';
 import { KIB, MIB } from '../limits';
 import { NOTHING, type GzipDamage } from './encoding';
 import { FileText } from './file-text';
 import type { OpenFile } from './open-file';
 
-// Stored positions and record ids depend on these five numbers and on `digest`.
+// Stored positions and record ids depend on these five numbers and on `fingerprint`.
 const WINDOW = KIB;
 const FIRST_MARK = 64;
 const MARK_DIGITS = 6;
 const OPENING_RECORD_BYTES = KIB;
-export const MAX_OPENING_BYTES = 64 * KIB;
+const MAX_OPENING_BYTES = 64 * KIB;
 
-export function digest(content: Buffer | string, digits = 16): string {
-  return createHash('sha256').update(content).digest('hex').slice(0, digits);
-}
+export const fingerprint = (content: Buffer | string, digits = 16): string => digest(content, digits);
 
 /** How far a text's start could be a header, which other texts share: its comment lines, or else its first line. */
 function headerLength(text: Buffer): number {
@@ -69,7 +67,7 @@ export class Opening {
   digest(length: number): string {
     if (length > this.bytes.length) return '';
     let hash = this.digests.get(length);
-    if (hash === undefined) this.digests.set(length, (hash = digest(this.bytes.subarray(0, length))));
+    if (hash === undefined) this.digests.set(length, (hash = fingerprint(this.bytes.subarray(0, length))));
     return hash;
   }
 
@@ -90,7 +88,7 @@ export interface Place {
   tail: string;
 }
 
-export const START: Place = { offset: 0, marks: '', tail: digest(NOTHING) };
+export const START: Place = { offset: 0, marks: '', tail: fingerprint(NOTHING) };
 
 /** Keeps the Place of a text that passes through it. */
 export class Trail {
@@ -110,13 +108,13 @@ export class Trail {
       const fresh = bytes.subarray(Math.max(at, end - WINDOW), end);
       this.window = Buffer.concat([this.window, fresh]).subarray(-WINDOW);
       this.offset += end - at;
-      if (this.offset === this.nextMark) this.marks += digest(this.window, MARK_DIGITS);
+      if (this.offset === this.nextMark) this.marks += fingerprint(this.window, MARK_DIGITS);
       at = end;
     }
   }
 
   place(): Place {
-    return { offset: this.offset, marks: this.marks, tail: digest(this.window) };
+    return { offset: this.offset, marks: this.marks, tail: fingerprint(this.window) };
   }
 
   copy(): Trail {

@@ -1,6 +1,6 @@
 // Files on HDFS, for a replay: Parquet, or texts in the pipeline's format.
-import { hash } from 'node:crypto';
 import { Readable } from 'node:stream';
+import { digest } from '../bytes';
 import { FatalError, messageOf, PipelineError } from '../errors';
 import { mayBeWithin } from '../lake/layout';
 import { isParquet, MAGIC_BYTES } from '../lake/magic';
@@ -50,7 +50,7 @@ export class HdfsSource implements Source {
     this.ending.signal.throwIfAborted();
     this.parquet = new ParquetReader(host);
     this.texts = texts.map((file) => {
-      const idSuffix = `-${hash('sha256', `${hdfs.name}/${file.name}`, 'hex').slice(0, 8)}`;
+      const idSuffix = `-${digest(`${hdfs.name}/${file.name}`, 8)}`;
       return new StreamSource(file.name, () => Readable.from(blocksOf(file), { highWaterMark: 0 }), {
         idSuffix,
         isStored: true,

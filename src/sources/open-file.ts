@@ -1,6 +1,7 @@
 // Files as things to read from, sharing a bounded number of descriptors.
 import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
+import { isMissing } from '../errors';
 
 const MAX_DESCRIPTORS = 64;
 const MAX_READS_AT_ONCE = 8;
@@ -23,11 +24,6 @@ export function sameVersion(a: Version | undefined, b: Version): boolean {
 /** The file is no longer where it was, or no longer holds what was read from it. */
 export class FileChanged extends Error {
   override name = 'FileChanged';
-}
-
-export function isMissing(error: unknown): boolean {
-  const { code } = error as NodeJS.ErrnoException;
-  return code === 'ENOENT' || code === 'ENOTDIR';
 }
 
 /**

@@ -1,5 +1,5 @@
 // Parquet files as partitions. Each file is one; but in a replay, the files of a lake are one together.
-import { hash } from 'node:crypto';
+import { digest } from '../bytes';
 import { FatalError, messageOf } from '../errors';
 import { ParquetFile } from '../lake/parquet-file';
 import type { Stored } from '../lake/volume';
@@ -99,7 +99,7 @@ export class ParquetReader {
     }
     // A copy of a file is read once.
     const lake = [...new Map(wanted.filter(isMerged).map((file) => [file.digest, file])).values()];
-    const id = ID_PREFIX + hash('sha256', lake.map(({ digest }) => digest).join(), 'hex').slice(0, 16);
+    const id = ID_PREFIX + digest(lake.map((file) => file.digest).join(), 16);
     if (lake.length > 0)
       this.start(
         id,
@@ -150,7 +150,7 @@ export class ParquetReader {
   }
 
   private refuse({ name, size }: Stored, error: unknown): void {
-    const id = ID_PREFIX + hash('sha256', `${name} ${size}`, 'hex').slice(0, 16);
+    const id = ID_PREFIX + digest(`${name} ${size}`, 16);
     const isKnown = this.host.saved.get(id) === 1;
     this.start(id, name, Number(isKnown), [], async function* () {
       if (!isKnown)

@@ -4,7 +4,7 @@ import { KIB, MIB } from '../limits';
 import type { FrameConsumer } from './socket-frames';
 import type { FaultChunk, MessageChunk, Partition, PartitionStatus } from './source';
 
-export const MAX_SOCKET_BUFFER_BYTES = 16 * MIB;
+const MAX_SOCKET_BUFFER_BYTES = 16 * MIB;
 const CHUNK_BYTES = 64 * KIB;
 /** What a frame's place in the lists takes, so that tiny frames are bounded too. */
 const FRAME_COST = 32;

@@ -2,7 +2,7 @@
 // word, reads tables unchecked, and takes a folder with no CURRENT file for a new one.
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf } from '../errors';
+import { isMissing, messageOf } from '../errors';
 import { checkTable, readManifest, recordsIn } from './level-files';
 
 /** Another process may have the store open, and replace a file between two reads. Real damage is there each time. */
@@ -10,7 +10,6 @@ const LOOKS = 3;
 
 class Damage extends Error {}
 
-const isMissing = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === 'ENOENT';
 const nameOf = (number: number, extension: string): string => `${String(number).padStart(6, '0')}.${extension}`;
 
 async function look(folder: string): Promise<void> {

@@ -37,7 +37,9 @@ test('fills in the defaults', () => {
 test('a defined pipeline can be changed and defined again', () => {
   const pipeline = definePipeline({ name: 'p', flow: { trigger: '1s' }, rules: [{ name: 'r' }] });
   expect(preparePipeline({ ...pipeline, source: 'push' }).options.flow.trigger).toBe(1000);
-  expect(() => definePipeline({ ...pipeline, rules: [] })).toThrow(/^rules: needs at least one rule$/);
+  expect(() => definePipeline({ ...pipeline, rules: [] })).toThrow(
+    /^rules: is required: give at least one rule, or `sigma`$/,
+  );
   expect(() => definePipeline('p.yaml' as never)).toThrow('loadPipeline');
 });
 
@@ -155,7 +157,7 @@ test('names a file that cannot be read', async () => {
 
 test('the JSON Schema describes the file as it is written', () => {
   expect(jsonSchema()).toMatchObject({
-    required: ['name', 'rules'],
+    required: ['name'],
     additionalProperties: false,
     properties: { flow: { properties: { trigger: { default: '50ms' } } } },
   });

@@ -1,6 +1,7 @@
+import { parseRecord } from '../../src/records/record';
 import { createSink, sinkFilter, sinkName } from '../../src/sinks';
 import { sinkSchema } from '../../src/sinks/options';
-import { idMaker, indexMaker, parseRecord } from '../../src/sinks/template';
+import { idMaker, indexMaker } from '../../src/sinks/template';
 
 const elasticsearch = (options) => sinkSchema.parse({ type: 'elasticsearch', ...options });
 

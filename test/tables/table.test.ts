@@ -4,10 +4,10 @@ import { Table } from '../../src/tables/table';
 import { at, Rig } from '../engine/harness';
 import { scratch } from '../scratch';
 
-function load(content, key = 'id', match = 'exact') {
+async function load(content, key = 'id', match = 'exact') {
   const table = new Table('t', { file: scratch({ table: content })('table'), key, match });
   if (String(content).match(/name/i)) table.columns.add('name');
-  table.load();
+  await table.load();
   return table;
 }
 
@@ -21,15 +21,15 @@ test.each([
   ['gzip', gzipSync('id,name\n7,é\n')],
   ['a JSON list', '[\n {"id": 7, "name": "é"}\n]'],
   ['lines of JSON', '{"id":"7","name":"old"}\n{"id":"7","name":"é"}'],
-])('%s is found by number or by text', (_, content) => {
-  const { find } = load(content);
+])('%s is found by number or by text', async (_, content) => {
+  const { find } = await load(content);
   expect([7, '7', 8, null, '__proto__'].map((key) => find(key)?.name ?? null)).toEqual(['é', 'é', null, null, null]);
 });
 
-test('a list of one column is a table', () => expect(load('id\n7\n8\n').find(8)).toEqual({ id: '8' }));
+test('a list of one column is a table', async () => expect((await load('id\n7\n8\n')).find(8)).toEqual({ id: '8' }));
 
-test('`cidr` finds the narrowest network', () => {
-  const { find } = load(
+test('`cidr` finds the narrowest network', async () => {
+  const { find } = await load(
     'net,name\n0.0.0.0/0,all\n192.0.2.0/25,half\n192.0.2.0/24,whole\n192.0.2.7,one\n2001:db8::/32,six\n2001:db8:8000::/33,upper\n',
     'net',
     'cidr',
@@ -63,7 +63,7 @@ test.each([
   ['id,surname\n7,a\n', 'exact', 'it has no column name'],
   ['[{"id":7},', 'exact', 'cut off'],
   ['id,name\n192.0.2.0/33,a\n', 'cidr', 'is not a network'],
-])('%j is refused', (content, match, message) => expect(() => load(content, 'id', match)).toThrow(message));
+])('%j is refused', (content, match, message) => expect(load(content, 'id', match)).rejects.toThrow(message));
 
 test('a changed file is read again; a broken one is reported once, and the old table stays', async () => {
   const file = scratch({ 't.csv': 'id,tier\n7,low\n' })('t.csv');

@@ -1,14 +1,15 @@
 // Agreeing on the pipeline and on its partitions, through the control topic.
+import { digest } from '../../bytes';
 import { PipelineError } from '../../errors';
 import { AtomicWriter } from '../../kafka/atomic-writer';
 import type { Cluster } from '../../kafka/cluster';
+import { isVacant } from '../../kafka/members';
 import type { Log } from '../../log';
 import type { Prepared } from '../../pipeline/load';
-import { digest } from '../../records/writer';
 import { sinkName } from '../../sinks';
 import { nextHeader, warnOfDropped } from '../../store/header';
 import { AGREED, CLUSTER_FORMAT, posting, type Board, type Charter, type SourcePartition } from './board';
-import { isVacant, SESSION_TIMEOUT } from '../../kafka/membership';
+import { SESSION_TIMEOUT } from '../../kafka/membership';
 import type { Names } from './topics';
 
 /** Only time tells a live process from a killed one. In ms. */

@@ -8,7 +8,7 @@ import type { TaskSetup } from './task';
 const ROUNDS_WITH_MODELS = 3;
 
 /** Resolves once every shard has saved all that the readers have sent by now, and its sinks have taken the records. */
-export async function untilSettled(
+async function untilSettled(
   { board, names, plan }: Pick<TaskSetup, 'board' | 'names' | 'plan'>,
   cluster: Cluster,
 ): Promise<void> {

@@ -5,7 +5,7 @@ import { Valve } from '../../flow/valve';
 import { Cluster } from '../../kafka/cluster';
 import { summarise, type Summary } from '../../monitor/summary';
 import { Tally } from '../../monitor/tally';
-import { openPlanFiles } from '../../pipeline/plan';
+import { openPlanFiles } from '../../pipeline/plan-files';
 import { DeadLetterFile } from '../../sinks/dead-letter';
 import { Reporter } from '../reporter';
 import type { RunSetup } from '../setup';

@@ -2,12 +2,13 @@
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { digest } from '../../bytes';
 import { syncFolder } from '../../durable';
 import { PipelineError } from '../../errors';
 import { deleteTopic } from '../../kafka/admin';
-import { isVacant, Membership, SESSION_TIMEOUT } from '../../kafka/membership';
+import { isVacant } from '../../kafka/members';
+import { Membership, SESSION_TIMEOUT } from '../../kafka/membership';
 import { mainSource } from '../../pipeline/inputs';
-import { digest } from '../../records/writer';
 import { adoptHeader, readHeader, type Header } from '../../store/header';
 import { partitionKey, SHUFFLE } from '../../store/keys';
 import { pack } from '../../store/snapshot';
@@ -16,7 +17,7 @@ import { Archive } from './archive';
 import { AGREED, CONTROL_PARTITIONS, posting, type ReaderEntry, type Roster } from './board';
 import { charterFor, takeTheFloor } from './charter';
 import { Discovery } from './discovery';
-import { inCluster, inFolder, withStore, type Contents, type Holding } from './holdings';
+import { inCluster, inFolder, withStore, type Contents } from './holdings';
 import { redistribute } from './redistribute';
 import { headerOf } from './shard-task';
 import { newFeedState } from './shuffle-feed';
@@ -25,7 +26,7 @@ import { ensureTopic, namesOf } from './topics';
 const VACANCY_POLL = 250;
 
 /** A copy's store id says what it is a copy of, so that a migration that was cut short can be told from a clash. */
-const successorOf = (mark: string): string => digest(mark).slice(0, 16);
+const successorOf = (mark: string): string => digest(mark, 16);
 
 /** Returns what it did. It can be cut short at any moment, and run again. */
 export async function migrate(setup: RunSetup): Promise<string> {

@@ -10,7 +10,7 @@ import { pack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import { Timers } from '../../store/timers';
 import { checkpointIn, type Checkpoint } from '../commit';
-import { LEDGER_PARTS, ledgerIn, newLead, type Ledger } from '../models';
+import { LEDGER_PARTS, ledgerIn, newLead, type Ledger } from '../ledger';
 
 /** So much is held in memory between writes. */
 const WRITE_BYTES = 8 * MIB;

@@ -1,4 +1,5 @@
 // The messages of the shuffle topic: a reader's mail, records and tick for one shard.
+import { asBuffer } from '../../bytes';
 import { MOST_VALUE_BYTES, type MessageList } from '../../kafka/message-list';
 import type { SealedBatch } from '../../records/sealed';
 import { pack, unpack } from '../../store/snapshot';
@@ -32,8 +33,6 @@ export const inflate = ([roster, watermark, newest, resting, ending]: Flat): Rea
   resting,
   ending,
 });
-
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Adds all but the last piece, and returns that. */
 function shipPieces(list: MessageList, from: Buffer, value: unknown): Buffer {

@@ -4,12 +4,13 @@ import { Batch } from '../../actors/batch';
 import { packMail, unpackMail } from '../../actors/parcel';
 import { Reader } from '../../actors/reader';
 import { ActorSystem } from '../../actors/system';
+import { asBuffer } from '../../bytes';
 import { systemClock as clock } from '../../clock';
 import { messageOf } from '../../errors';
 import { silentLog } from '../../log';
 import { Tally } from '../../monitor/tally';
 import { preparePipeline } from '../../pipeline/load';
-import { readPlanFiles } from '../../pipeline/plan';
+import { readPlanFiles } from '../../pipeline/plan-files';
 import { RecordWriter } from '../../records/writer';
 import type { Partition } from '../../sources/source';
 import { openScratchStore } from '../../store/level';
@@ -55,7 +56,7 @@ opening.catch(() => {});
 async function readSplit({ partition: names, bytes: given, last, state }: SplitJob): Promise<SplitAnswer> {
   await opening;
   const { tally, writer } = reading;
-  const bytes = Buffer.from(given.buffer, given.byteOffset, given.length);
+  const bytes = asBuffer(given);
   let used: number | undefined;
   const partition: Partition = {
     ...names,
