@@ -1,0 +1,43 @@
+// A cluster carries on from the topics that an earlier release wrote, with mail still in the shuffle.
+import { ensureTopic, namesOf } from '../../src/runtime/cluster/topics';
+import { systemClock } from '../../src/clock';
+import { Cluster } from '../../src/kafka/cluster';
+import { loadPipeline, preparePipeline } from '../../src/pipeline/load';
+import { picket } from '../command';
+import { connectProducer } from '../drills/kafka-drill';
+import { parseLines } from '../scratch';
+import { byId, openFixture } from '../stored/fixtures';
+import { admin, afterTest, makeTopic } from './kafka-rig';
+
+const bytesOf = (base64) => (base64 === null ? null : Buffer.from(base64, 'base64'));
+
+test('format 1', async () => {
+  const { path, unzip, events, expected } = openFixture('cluster-1');
+  const topics = JSON.parse(unzip('topics.json'));
+  const names = namesOf(preparePipeline(await loadPipeline(path('pipeline.yaml'))).options, 2);
+  const [source] = names.connection.topics;
+  const [cluster, producer] = [new Cluster(names.connection, systemClock), await connectProducer()];
+  afterTest(() => (cluster.close(), admin.deleteTopics({ topics: [source, ...Object.keys(topics)] })));
+  await makeTopic(1, {}, source);
+  await producer.send({ topic: source, messages: events.map((event) => ({ value: JSON.stringify(event) })) });
+
+  for (const kind of ['control', 'shuffle', 'changelog']) {
+    const topic = names[kind];
+    await ensureTopic(cluster, names, kind, 2);
+    const stored = topics[topic];
+    // Shards keep their place in the shuffle by offset, so filler stands for what had been read.
+    const filler = (kind === 'shuffle' ? [0, 1] : []).flatMap((partition) =>
+      Array(stored.find((message) => message.partition === partition).offset).fill({ partition, value: 'read' }),
+    );
+    const messages = stored.map(({ partition, key, value }) => ({
+      partition,
+      key: bytesOf(key),
+      value: bytesOf(value),
+    }));
+    await producer.send({ topic, messages: [...filler, ...messages] });
+  }
+
+  const { code, stdout, stderr } = await picket(['run', path('pipeline.yaml'), '--until-end', '--flush']);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('"read":200,')]);
+  expect(byId(parseLines(stdout))).toEqual(expected);
+});
