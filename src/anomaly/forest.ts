@@ -1,4 +1,5 @@
-// Scores rows. Each tree is laid out as a full binary heap, so that a walk has a fixed length and no branch to mispredict.
+// Scores rows. The trees are laid out as one full binary heap, level by level, so that a walk has a fixed length and no
+// branch to mispredict, and neighbouring trees share cache lines.
 import { heightFor, LEAF, type Nodes } from './grow';
 
 const EULER = 0.5772156649;
@@ -12,8 +13,8 @@ export function meanPath(rows: number): number {
 
 export class Forest {
   private readonly height: number;
-  /** A tree's nodes count from 1; node n has 2n and 2n + 1 below it. */
-  private readonly stride: number;
+  /** How many roots there are, and the first one's number. Node n has 2n and 2n + 1 below it. */
+  private readonly roots: number;
   private readonly features: Uint8Array;
   /** Above the last level, where to split: below a leaf, Infinity, which sends all left. On it, the path's length. */
   private readonly numbers: Float64Array;
@@ -26,49 +27,46 @@ export class Forest {
     private readonly sample: number,
   ) {
     this.height = heightFor(sample);
-    this.stride = 2 << this.height;
-    const length = Math.ceil(trees / ABREAST) * ABREAST * this.stride;
+    this.roots = Math.ceil(trees / ABREAST) * ABREAST;
+    const length = this.roots * (2 << this.height);
     this.features = new Uint8Array(length);
     this.numbers = new Float64Array(length);
     this.sizes = new Uint16Array(length);
     let next = 0;
-    const lay = (base: number, node: number, depth: number): void => {
+    const lay = (node: number, depth: number): void => {
       const at = next++;
       if (at >= feature.length || depth > this.height) throw new Error('its trees are damaged');
-      this.sizes[base + node] = size[at];
+      this.sizes[node] = size[at];
       if (feature[at] === LEAF) {
-        for (let below = depth; below < this.height; below++, node *= 2) this.numbers[base + node] = Infinity;
-        this.numbers[base + node] = depth + meanPath(size[at]);
+        for (let below = depth; below < this.height; below++, node *= 2) this.numbers[node] = Infinity;
+        this.numbers[node] = depth + meanPath(size[at]);
         return;
       }
-      this.features[base + node] = feature[at];
-      this.numbers[base + node] = split[at];
-      lay(base, 2 * node, depth + 1);
-      lay(base, 2 * node + 1, depth + 1);
+      this.features[node] = feature[at];
+      this.numbers[node] = split[at];
+      lay(2 * node, depth + 1);
+      lay(2 * node + 1, depth + 1);
     };
-    for (let tree = 0; tree < trees; tree++) lay(tree * this.stride, 1, 0);
+    for (let tree = 0; tree < trees; tree++) lay(this.roots + tree, 0);
     if (next < feature.length) throw new Error('its trees are damaged');
   }
 
   /** The mean length of the paths that isolate a row. */
   pathOf(row: Float64Array): number {
-    const { features, numbers, stride, height } = this;
+    const { features, numbers, roots, height } = this;
     let total = 0;
-    for (let first = 0; first < numbers.length; first = (first + ABREAST * stride) | 0) {
-      const second = (first + stride) | 0;
-      const third = (second + stride) | 0;
-      const fourth = (third + stride) | 0;
-      let a = 1;
-      let b = 1;
-      let c = 1;
-      let d = 1;
+    for (let root = roots; root < 2 * roots; root += ABREAST) {
+      let a = root;
+      let b = root | 1;
+      let c = root | 2;
+      let d = root | 3;
       for (let depth = 0; depth < height; depth++) {
-        a = (a << 1) | +(row[features[first | a]] >= numbers[first | a]);
-        b = (b << 1) | +(row[features[second | b]] >= numbers[second | b]);
-        c = (c << 1) | +(row[features[third | c]] >= numbers[third | c]);
-        d = (d << 1) | +(row[features[fourth | d]] >= numbers[fourth | d]);
+        a = (a << 1) | +(row[features[a]] >= numbers[a]);
+        b = (b << 1) | +(row[features[b]] >= numbers[b]);
+        c = (c << 1) | +(row[features[c]] >= numbers[c]);
+        d = (d << 1) | +(row[features[d]] >= numbers[d]);
       }
-      total += numbers[first | a] + numbers[second | b] + numbers[third | c] + numbers[fourth | d];
+      total += numbers[a] + numbers[b] + numbers[c] + numbers[d];
     }
     return total / this.trees;
   }
@@ -79,13 +77,13 @@ export class Forest {
 
   /** By feature, how many bits rarer than usual the turns were that the row took at its splits, in a mean tree. */
   surprisesOf(row: Float64Array): number[] {
-    const { features, numbers, sizes, stride, trees } = this;
+    const { features, numbers, sizes, roots, height, trees } = this;
     const bits = Array.from(row, () => 0);
-    for (let base = 0; base < trees * stride; base += stride) {
-      for (let node = 1; node < stride / 2 && numbers[base + node] < Infinity;) {
-        const feature = features[base + node];
-        const next = 2 * node + +(row[feature] >= numbers[base + node]);
-        const share = sizes[base + next] / sizes[base + node];
+    for (let root = roots; root < roots + trees; root++) {
+      for (let node = root; node < roots << height && numbers[node] < Infinity;) {
+        const feature = features[node];
+        const next = 2 * node + +(row[feature] >= numbers[node]);
+        const share = sizes[next] / sizes[node];
         bits[feature] += ((1 - share) * Math.log2((1 - share) / share)) / trees;
         node = next;
       }

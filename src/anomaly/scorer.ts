@@ -13,11 +13,15 @@ export class Scorer {
   private static readonly made = new WeakMap<Model, Scorer>();
   private readonly forest: Forest;
   private readonly filled: Float64Array;
+  private readonly lows: Float64Array;
+  private readonly highs: Float64Array;
   private cut = { contamination: NaN, score: NaN };
 
   private constructor(private readonly model: Model) {
     this.forest = new Forest(model.nodes, model.trees, model.sample);
     this.filled = new Float64Array(model.features.length);
+    this.lows = Float64Array.from(model.percentiles, (values) => values[0]);
+    this.highs = Float64Array.from(model.percentiles, (values) => values[100]);
   }
 
   static of(model: Model): Scorer {
@@ -36,6 +40,10 @@ export class Scorer {
    * feature that never varied. So the path of a row past the training range is drawn towards 1, by the gap's share.
    */
   score(row: Float64Array): number {
+    const { lows, highs } = this;
+    let isInside = true;
+    for (let i = 0; i < row.length && isInside; i++) isInside = row[i] >= lows[i] && row[i] <= highs[i];
+    if (isInside) return this.forest.scoreOf(this.forest.pathOf(row));
     let within = 1;
     for (let feature = 0; feature < row.length; feature++) within *= 1 - this.gapOf(feature, row[feature]);
     const path = this.forest.pathOf(this.fill(row));
