@@ -49,7 +49,9 @@ test('refuses a second process, and leaves the first alone', async () => {
   await joined(options.group);
   await expect(reader(options).start()).rejects.toMatchObject({
     name: 'FatalError',
-    message: expect.stringMatching(/Another process.*Stop it, or give this pipeline another name or source.group/),
+    message: expect.stringMatching(
+      /Another process.*Stop it, give this pipeline another name or source.group, or add `cluster:`/,
+    ),
   });
   expect(first.failures).toEqual([]);
 });
