@@ -27,7 +27,7 @@ function* varied(lines) {
 }
 
 /** Nine more of each rule, each with a letter put into the middle of its every word. */
-function tenfold(paths) {
+function tenfold(paths, omitted = []) {
   const folder = fresh('rules');
   const rules = readSigmaFiles(paths).flatMap(({ documents }) => documents);
   fs.mkdirSync(folder);
@@ -42,9 +42,9 @@ function tenfold(paths) {
         `$&${letter}`,
       );
     };
-    const copies = rules.map((rule) =>
-      yaml.dump({ ...rule, id: rule.id + letter, detection: respell(rule.detection) }),
-    );
+    const copies = rules
+      .filter(({ id }) => !omitted.includes(id + letter))
+      .map((rule) => yaml.dump({ ...rule, id: rule.id + letter, detection: respell(rule.detection) }));
     fs.writeFileSync(join(folder, `${letter}.yml`), copies.join('---\n'));
   }
   return [...paths, folder];
@@ -60,6 +60,7 @@ async function replayed(pipeline, path) {
     seconds,
     read,
     loaded: sigma.loaded,
+    matching: Object.keys(rules).filter((name) => rules[name].alerts > 0),
     alerts: Object.values(rules).reduce((sum, { alerts }) => sum + alerts, 0),
   };
 }
@@ -69,9 +70,15 @@ module.exports = {
     const lines = gunzipSync(fs.readFileSync(process.env.SIGMA_EVENTS)).toString().trim().split('\n');
     const { path } = log('sigma', EVENTS, () => varied(lines));
     const pipeline = await loadPipeline(process.env.SIGMA_PIPELINE);
-    const many = { ...pipeline, sigma: { ...pipeline.sigma, rules: tenfold(pipeline.sigma.rules) } };
+    const many = (omitted) => ({
+      ...pipeline,
+      sigma: { ...pipeline.sigma, rules: tenfold(pipeline.sigma.rules, omitted) },
+    });
     const bare = await launch([join(__dirname, 'parse.js'), path]).ended;
-    const [once, ten] = [await replayed(pipeline, path), await replayed(many, path)];
+    const [once, ten] = [await replayed(pipeline, path), await replayed(many(), path)];
+    // Some copies match, and writing their alerts is no cost of the index.
+    const quiet = await replayed(many(ten.matching), path);
+    assert.equal(quiet.alerts, once.alerts);
     assert.deepEqual([once.read, ten.read, ten.loaded], [EVENTS, EVENTS, 10 * once.loaded]);
     return {
       'share of the bare speed': bare.seconds / once.seconds,
@@ -79,6 +86,8 @@ module.exports = {
       'alerts per event': once.alerts / EVENTS,
       'time with ten times the rules': ten.seconds / once.seconds,
       'alerts per event with those': ten.alerts / EVENTS,
+      'time without the copies that match': quiet.seconds / once.seconds,
+      'times the rules without them': quiet.loaded / once.loaded,
     };
   },
 };

@@ -4,9 +4,9 @@
 import { isTrue, type Evaluate, type Row, type Value } from '../expr/value';
 import { parseJson } from '../formats/json-text';
 import type { RuleIndex } from '../rules/rule';
-import { Automaton } from './automaton';
 import { cluesOf, likelihoodOf, neededBy, type Clue } from './clues';
 import { lower } from './glob';
+import { Search } from './search';
 import type { Match, Test, Tree } from './tree';
 import { hasField, leavesIn, NO_TEXTS, passes, textsIn } from './values';
 
@@ -30,7 +30,7 @@ interface Field {
   texts: readonly string[];
   searchedAt: number;
   atoms: Map<Match | string, Atom>;
-  automaton: Automaton<Atom> | undefined;
+  search: Search<Atom> | undefined;
 }
 
 /** A match on a field, shared by all the tests that have it. */
@@ -160,7 +160,7 @@ export class Matcher implements RuleIndex {
         texts: NO_TEXTS,
         searchedAt: 0,
         atoms: new Map(),
-        automaton: undefined,
+        search: undefined,
       });
     }
     return this.fields.get(name)!;
@@ -219,10 +219,10 @@ export class Matcher implements RuleIndex {
     if (field.searchedAt === this.event) return;
     field.searchedAt = this.event;
     for (const text of this.textsOf(field)) {
-      field.automaton ??= new Automaton(
+      field.search ??= new Search(
         [...field.atoms.values()].flatMap((atom) => (atom.clues ?? NONE).map((clue) => [clue, atom] as const)),
       );
-      field.automaton.search(text, this.note);
+      field.search.run(text, this.note);
     }
   }
 
