@@ -27,6 +27,8 @@ import type { Task, TaskSetup } from './task';
 
 /** An idle reader follows the others' watermarks no more often than this, in ms. */
 const FOLLOW_EVERY = 100;
+/** While events flow, a shard that gets none hears of the watermark only this often, in ms: each tick costs the broker two writes. */
+const TICK_EVERY = 250;
 /** A wait this long for the shards is an outage, not overload. */
 const OUTAGE_FROM = 2000;
 
@@ -50,7 +52,8 @@ export class ReaderTask implements Task {
   private reader: Reader | undefined;
   /** As of the last commit, which may still be under way. */
   private stance!: Stance;
-  private hasTicked = false;
+  /** The last tick that went to every shard. */
+  private told: { stance: Stance; at: number } | undefined;
   private earliest = Infinity;
   private saving: Promise<void> | undefined;
   private committed = { at: -Infinity, count: 0, offset: -1 };
@@ -207,7 +210,7 @@ export class ReaderTask implements Task {
       }
       const { stance, recheckAt } = this.review(now);
       const hasNews =
-        batch.events > 0 || !this.hasTicked || reader.hasChanged() || spell(stance) !== spell(this.stance);
+        batch.events > 0 || this.owesTick(stance) || reader.hasChanged() || spell(stance) !== spell(this.stance);
       // Others may be waiting for this one's progress, or for its end.
       const isAwaited = held || reader.partition.status() === 'finished';
       const pause = isAwaited ? 0 : stance.idle ? Math.max(trigger, FOLLOW_EVERY) : trigger;
@@ -280,6 +283,17 @@ export class ReaderTask implements Task {
     };
   }
 
+  private owesTick(stance: Stance): boolean {
+    return !this.told || flatten(stance).join() !== flatten(this.told.stance).join();
+  }
+
+  /** Only time has moved, and the shards heard of that a moment ago. */
+  private tickCanWait({ roster, resting, ending }: Stance, now: number): boolean {
+    if (!this.told || this.stopping || now - this.told.at >= TICK_EVERY) return false;
+    const old = this.told.stance;
+    return roster === old.roster && resting === old.resting && ending === old.ending;
+  }
+
   /** Starts a transaction, so that the next batch is read while it is under way. */
   private commit(batch: Batch, reading: number, wait: number): void {
     if (this.failure) throw this.failure.error;
@@ -295,7 +309,7 @@ export class ReaderTask implements Task {
     );
     const made = this.records.buffer.take();
     const earliest = batch.earliest < this.earliest ? batch.earliest : Infinity;
-    const hasNews = !this.hasTicked || flatten(stance).join() !== flatten(this.stance).join();
+    const hasNews = this.owesTick(stance) && !(batch.events > 0 && this.tickCanWait(stance, began));
     const from = Buffer.from(this.id);
     const lists = parcels.map((parcel, shard) => {
       const list = new MessageList(names.shuffle, shard);
@@ -307,7 +321,7 @@ export class ReaderTask implements Task {
     });
     lists.push(posting(names.control, 'reader', this.id, { ...stance, state }));
     this.stance = stance;
-    this.hasTicked = true;
+    if (hasNews) this.told = { stance, at: began };
     this.earliest = Math.min(this.earliest, earliest);
     this.committed.at = began;
     const packed = clock.now();
