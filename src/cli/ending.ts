@@ -72,9 +72,11 @@ export function printSummary({
         .join(', ')}`,
     );
   if (sigma) say(`Sigma: ${spellCount(sigma.loaded)} loaded, ${spellCount(sigma.refused)} not`);
-  for (const [name, tally] of rulesToShow(rules)) {
+  for (const [name, { title = name, ...tally }] of rulesToShow(rules)) {
     const counts = Object.entries(tally).filter(([what, count]) => count > 0 || what === 'matched');
-    say(`  ${name}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`);
+    say(
+      `  ${title === name ? name : `${name} (${title})`}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`,
+    );
   }
   for (const warning of warnings) say(`warning: ${warning}`);
 }

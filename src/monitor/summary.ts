@@ -20,7 +20,8 @@ export interface Summary {
   seconds: number;
   /** How far out of order events came, in ms. */
   disorder: { p50: number; p99: number; max: number };
-  rules: Record<string, RuleTally>;
+  /** A Sigma rule is known by its id, so it has its title too. */
+  rules: Record<string, RuleTally & { title?: string }>;
   /** How many of its rules and filters are running, and how many could not be loaded. */
   sigma?: { loaded: number; refused: number };
   warnings: string[];
@@ -77,6 +78,7 @@ export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
   const warnings = [...invalidWarnings(tally), ...lateWarnings(tally), ...fieldWarnings(tally, plan)];
   if (refused > 0)
     warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
+  const titles = new Map(plan.sigma?.loaded.map(({ name, title }) => [name, { title }]));
   return {
     read,
     invalid,
@@ -85,7 +87,9 @@ export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {
     refused,
     seconds,
     disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
-    rules: Object.fromEntries(shownRules(plan.rules).map(({ name, index }) => [name, { ...tally.rules[index] }])),
+    rules: Object.fromEntries(
+      shownRules(plan.rules).map(({ name, index }) => [name, { ...tally.rules[index], ...titles.get(name) }]),
+    ),
     ...(plan.sigma && { sigma: { loaded: plan.sigma.loaded.length, refused: plan.sigma.refused.length } }),
     warnings,
   };

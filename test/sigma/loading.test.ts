@@ -95,10 +95,13 @@ test('bad files are named, and the others run', async () => {
   expect(validated.code).toBe(0);
   for (const line of [/broken.yml.*not valid YAML/, /empty.yml/, /twin.yml.*already known as id-1/, /id-1.*Good/])
     expect(validated.stderr).toMatch(line);
-  const { stdout } = await picket(['replay', path('p.yaml'), '-'], { input: '{"@timestamp":1767600000,"f":1}' });
+  const { stdout, stderr } = await picket(['replay', path('p.yaml'), '-'], {
+    input: '{"@timestamp":1767600000,"f":1}',
+  });
   expect(parseLines(stdout)).toMatchObject([
     { kind: 'alert', rule: 'id-1', message: 'Good {f}', severity: 'info', author: 'The team', events: [{ f: 1 }] },
   ]);
+  expect(stderr).toContain('id-1 (Good {f}): 1 matched, 1 alerts');
 });
 
 test.each([
