@@ -84,6 +84,6 @@ export function printSummary({
 export async function conclude(summary: Summary, file: string | undefined): Promise<void> {
   if (file !== undefined) await writeFile(file, `${JSON.stringify(summary, null, 2)}\n`);
   if (summary.read > 0 && summary.invalid >= summary.read) {
-    throw new FatalError(`none of the input could be read: check \`format\` and \`time\`. ${summary.warnings[0]}`);
+    throw new FatalError('none of the input could be read: check `format` and `time`, as the warning above says');
   }
 }

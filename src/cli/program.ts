@@ -26,5 +26,6 @@ export function createProgram(): Command {
   const program = new Command('picket').description(description).version(version).exitOverride();
   for (const add of [addReplay, addRun, addValidate, addTest, addTrain, addSimulate, addInspect, addMigrate, addDemo])
     add(program);
+  for (const command of program.commands) command.showHelpAfterError(`See \`picket ${command.name()} --help\`.`);
   return program.addHelpText('after', EXAMPLES);
 }

@@ -21,7 +21,11 @@ function httpOf({ http }: Pipeline, address: string | undefined): Pipeline['http
   return { host, port, token: http?.token ?? (process.env.PICKET_HTTP_TOKEN || undefined) };
 }
 
-async function run(file: string, flags: Flags): Promise<void> {
+async function run(file: string, flags: Flags, { args }: Command): Promise<void> {
+  if (args.length > 1)
+    throw new PipelineError(
+      "`run` takes no input: it reads the pipeline's `source`. To try a file, use `picket replay`",
+    );
   if (flags.flush && !flags.untilEnd)
     throw new PipelineError('--flush closes windows at the end of input, so it needs --until-end');
   const { loadPipeline } = await import('../pipeline/load');
@@ -64,6 +68,7 @@ export function addRun(program: Command): void {
     .command('run')
     .description('run a pipeline as a service, with stored state')
     .argument('<pipeline>', 'a YAML or JSON file')
+    .allowExcessArguments()
     .option('--until-end', "stop at the source's present end, with windows left open for the next run")
     .option('--flush', 'with --until-end: close every window, as replay does')
     .option('--state <dir>', 'the state folder')

@@ -2,6 +2,7 @@
 import { MAX_RAW_BYTES } from '../limits';
 import type { Decoder, DecoderSetup, EventConsumer } from './decoder';
 import { decodeRaw, decodeRecord } from './encoding';
+import { adviseFormat } from './guess';
 import { opensRecords, startsAfresh, strayAfter, wrapperStarts } from './json-layout';
 import { copyPlace, passGap, passLines, type Place, startPlace } from './json-place';
 import { JsonRecord } from './json-record';
@@ -217,7 +218,8 @@ export class JsonDecoder implements Decoder {
     const { line } = place;
     place.resync = startResync(place.indent, balanced, oversized && breaks > 4);
     const stop = this.passDamage(bytes, at, Math.max(shown, at + 1));
-    this.invalid(this.record.explain(bytes, at), decodeRaw(bytes, at, stop, this.options.encoding).trimEnd(), line);
+    const raw = decodeRaw(bytes, at, stop, this.options.encoding).trimEnd();
+    this.invalid(this.record.explain(bytes, at) + adviseFormat(raw), raw, line);
     place.damaged = true;
     place.expectsElement = false;
     return stop;

@@ -3,6 +3,7 @@ import { nearest } from '../expr/nearest';
 import type { Plan } from '../pipeline/plan';
 import { formatDuration } from '../pipeline/units';
 import { iso } from '../records/iso';
+import { AGGREGATES } from '../rules/aggregates';
 import type { Position } from '../rules/event';
 import { shownRules } from '../rules/rule';
 import type { RuleTally, Tally } from './tally';
@@ -26,6 +27,8 @@ export interface Summary {
   sigma?: { loaded: number; refused: number };
   warnings: string[];
 }
+
+const NAMES_SHOWN = 12;
 
 const count = (amount: number, noun: string): string =>
   `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
@@ -67,10 +70,16 @@ function fieldWarnings({ read, invalid, skipped, unseen, names }: Tally, { expec
   if (read === invalid + skipped) return [];
   return unseen
     .filter((field) => !names.has(field))
-    .map((field) => {
-      const meant = nearest(field, names);
-      return `${expected.get(field)} reads the field ${field}, which no event had${meant ? `; the nearest that exists is ${meant}` : ''}`;
-    });
+    .map((field) => `${expected.get(field)} reads the field ${field}, which no event had${adviseField(field, names)}`);
+}
+
+function adviseField(field: string, names: ReadonlySet<string>): string {
+  if (AGGREGATES.has(field)) return `; the aggregate is written ${field}(${field === 'count' ? '' : '…'})`;
+  const meant = nearest(field, names);
+  if (meant !== undefined) return `; the nearest that exists is ${meant}`;
+  if (names.size === 0) return '';
+  const some = [...names].slice(0, NAMES_SHOWN).join(', ') + (names.size > NAMES_SHOWN ? ', …' : '');
+  return `; events have ${some}. If it is text, write '${field}'`;
 }
 
 export function summarise(tally: Tally, plan: Plan, seconds: number): Summary {

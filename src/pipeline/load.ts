@@ -26,6 +26,8 @@ export function definePipeline(input: Pipeline): Pipeline {
 /** Reads and checks a YAML or JSON file, with the environment filled in and its paths made absolute. */
 export async function loadPipeline(file: string): Promise<Pipeline> {
   const [text, { readDocument }] = await Promise.all([readText(file), import('./document')]);
+  if (!/\.ya?ml$/i.test(file) && !/\b(?:rules|sigma)["']?\s*:/.test(text))
+    throw new PipelineError(`${file}: this is not a pipeline, as it has no rules. Name the pipeline before any input`);
   const { data, origin } = readDocument(text, file, process.env);
   optionsOf(data, origin);
   // Only with absolute paths can two sinks be seen to write one file.

@@ -24,7 +24,8 @@ export function checkShape(input: unknown): { options: PipelineOptions } | { fau
 
 /** A finished issue no longer knows its schema, so the valid keys travel as its message. */
 function listValidKeys(issue: z.core.$ZodRawIssue): string | undefined {
-  if (issue.code !== 'unrecognized_keys' || !(issue.inst instanceof z.ZodObject)) return undefined;
+  if (issue.code !== 'unrecognized_keys' && issue.code !== 'invalid_type') return undefined;
+  if (!(issue.inst instanceof z.ZodObject)) return issue.code === 'invalid_type' ? '' : undefined;
   return Object.keys(issue.inst.shape)
     .filter((key) => key !== '$schema')
     .join(' ');
@@ -92,7 +93,9 @@ function mismatch(issue: Issue): string {
   if (input === null) return `is empty; expected ${expected}`;
   const found = Array.isArray(input) ? 'array' : typeof input;
   const quote = types.includes('string') && found !== 'function' ? '; if it is text, put it in quotes' : '';
-  return `expected ${expected}, not ${found === 'boolean' ? String(input) : (TYPE_NAMES[found] ?? found)}${quote}`;
+  const keys =
+    issue.code === 'invalid_type' && issue.message ? `; its keys are ${issue.message.replaceAll(' ', ', ')}` : '';
+  return `expected ${expected}, not ${found === 'boolean' ? String(input) : (TYPE_NAMES[found] ?? found)}${quote}${keys}`;
 }
 
 function unknownWord(word: string, choices: readonly string[]): string {

@@ -79,6 +79,10 @@ test.each([
   [['validate', 'missing.yaml'], 2, 'no such file'],
   [['replay', 'p.yaml', 'missing.ndjson'], 2, 'no file at'],
   [['replay', 'p.yaml', 'bad.yaml'], 1, 'none of the input could be read'],
+  [['replay', 'auth.log'], 2, 'auth.log: this is not a pipeline'],
+  [['replay', 'p.yaml', 'auth.log'], 1, /^read[^]*try `format: syslog`\npicket: none of[^;]*$/],
+  [['run', 'p.yaml', 'auth.log'], 2, /no input.*`source`.*picket replay/],
+  [['validate', 'p.yaml', 'auth.log'], 2, 'See `picket validate --help`'],
   [['replay', 'p.yaml', '--only', 'alerts'], 2, 'not a kind of record'],
   [['replay', 'p.yaml', '--from', 'soon'], 2, 'not a time'],
   [['replay', 'p.yaml', '--batch', '0'], 2, 'whole number'],
@@ -95,6 +99,7 @@ test.each([
     'p.yaml': PIPELINE,
     'bad.yaml': `name: x\n${RULES.replace('window', 'windw')}`,
     'failing.yaml': failing,
+    'auth.log': 'Jan  5 10:00:01 web sshd[7]: Connection closed\n'.repeat(2),
   });
   const result = await picket(args.map((arg) => (arg.includes('.') ? path(arg) : arg)));
   expect(result).toMatchObject({ code, stderr: expect.stringMatching(message) });

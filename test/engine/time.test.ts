@@ -42,6 +42,15 @@ test('the summary names one event far ahead of the rest, and a field that no eve
   ]);
 });
 
+test.each([
+  ['count > 10', 'the aggregate is written count()'],
+  ['program == sshd', "events have @timestamp, host, program. If it is text, write 'sshd'"],
+])('the summary says what was meant by %s', async (alert, advice) => {
+  rig = new Rig({ rules: { name: 'first', alert } });
+  rig.put([event(0, { host: 'a', program: 'sshd' })]);
+  expect((await rig.flush()).warnings).toEqual([expect.stringContaining(`which no event had; ${advice}`)]);
+});
+
 test('the slowest partition holds windows open until it is idle, and its old events are then late', async () => {
   await start({ time: { watermark: '0s', idle: '1m' } }, 2);
   await rig.send([event(1)], 1);

@@ -21,6 +21,7 @@ test('a time read from bytes is the time that its text gives', () => {
     taken++;
     expect(parser.parse(row[0], 0)).toBe(parser.parse(text, 0));
   });
-  fc.assert(property, settings(10_000));
-  expect(taken).toBeGreaterThan(2000);
+  const runs = settings(10_000);
+  fc.assert(property, runs);
+  expect(taken).toBeGreaterThan(runs.numRuns / 5);
 });

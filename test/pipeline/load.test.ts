@@ -118,7 +118,7 @@ test.each([
   [`${BASE}tests: { name: t, events: [], expect: [3] }`, '3: tests.expect[0]: expected an object, not a number'],
   [`${BASE}tests: { name: t, events: [] }`, '3: tests.expect: is required'],
   [`${BASE}tests: &t [*t]`, '3: tests[0]: an alias cannot stand inside'],
-  [rule('window: 5m'), '4: rules[0].window: expected an object, not text'],
+  [rule('window: 5m'), '4: rules[0].window: expected an object, not text; its keys are tumbling, sliding, every,'],
   [rule('window: { rolling: 5 }'), "4: rules[0].window.rolling: '5' is not a duration"],
   [rule('alert: { severity: hihg }'), "4: rules[0].alert.severity: 'hihg' is not valid here; did you mean 'high'?"],
   [rule('alert: { resolve: yes }'), "4: rules[0].alert.resolve: 'yes' is not valid here; expected true or false"],
