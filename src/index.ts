@@ -1,4 +1,5 @@
 // The library's surface, and nothing else.
+/// <reference types="node" preserve="true" />
 export { definePipeline, loadPipeline } from './pipeline/load';
 export { replay } from './runtime/replay';
 export { start } from './runtime/service';
