@@ -2,7 +2,11 @@
 module.exports = {
   roots: ['<rootDir>/test', '<rootDir>/examples'],
   testMatch: ['**/*.test.[jt]s'],
-  testPathIgnorePatterns: ['/test/integration/', '/test/drills/', ...(process.env.THOROUGH ? [] : ['\\.slow\\.test\\.ts$'])],
+  testPathIgnorePatterns: [
+    '/test/integration/',
+    '/test/drills/',
+    ...(process.env.THOROUGH ? [] : ['\\.slow\\.test\\.ts$']),
+  ],
   testTimeout: 60_000,
   // By default one core is left idle, which is half of a small machine.
   maxWorkers: '100%',
