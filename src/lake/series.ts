@@ -35,7 +35,7 @@ export class Series {
   }
 
   /** Makes a row group of what waits, in time order. */
-  async encode(): Promise<void> {
+  encode(): void {
     if (this.lines.length === 0) return;
     const records = this.lines.map((line) => {
       const record = parseJson(line) as Record<string, Value>;
@@ -45,20 +45,18 @@ export class Series {
     });
     [this.lines, this.waiting] = [[], 0];
     records.sort(({ [TIME]: a }, { [TIME]: b }) => (a! < b! ? -1 : a! > b! ? 1 : 0));
-    // The commits go on between the steps.
-    await new Promise(setImmediate);
     for (const record of records) this.columns.learn(record);
     const columnData = this.columns.split(records).map((column) => ({ ...column, offsetIndex: false }));
-    await new Promise(setImmediate);
-    await this.draft().writer.write({ columnData, rowGroupSize: records.length });
+    // Writing to memory returns no promise.
+    void this.draft().writer.write({ columnData, rowGroupSize: records.length });
   }
 
-  async finish(): Promise<Uint8Array[]> {
-    await this.encode();
+  finish(): Uint8Array[] {
+    this.encode();
     for (const { writer } of this.drafts) {
       // DuckDB goes by the older annotation. With it there from the start, the library would spell the JSON itself, and lose digits.
       for (const element of writer.schema) if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
-      await writer.finish();
+      void writer.finish();
     }
     return this.drafts.map(({ bytes }) => bytes.getBytes());
   }

@@ -55,10 +55,10 @@ test('any events come back as they were, whatever their fields do', () =>
         for (const group of groups) {
           for (const event of group)
             series.add(`{"kind":"event","rule":"raw","@timestamp":"${at(0)}","key":{},"event":${toJson(event)}}`);
-          await series.encode();
+          series.encode();
         }
         const texts = [];
-        for (const written of await series.finish()) {
+        for (const written of series.finish()) {
           const file = await ParquetFile.open({
             name: '',
             size: written.length,

@@ -45,8 +45,3 @@ export interface TurnAnswer {
 }
 
 export type Job = SplitJob | TurnJob | { type: 'close' };
-
-export type FromThread =
-  | { type: 'answer'; id: number; answer: unknown }
-  | { type: 'failure'; id: number; reason: string }
-  | { type: 'warning'; fields: object; message: string };

@@ -1,12 +1,11 @@
 // A thread of `replay --workers`. It reads any split that it is given, and holds one shard of the keys.
-import { parentPort, workerData } from 'node:worker_threads';
+import { workerData } from 'node:worker_threads';
 import { Batch } from '../../actors/batch';
 import { packMail, unpackMail } from '../../actors/parcel';
 import { Reader } from '../../actors/reader';
 import { ActorSystem } from '../../actors/system';
 import { asBuffer } from '../../bytes';
 import { systemClock as clock } from '../../clock';
-import { messageOf } from '../../errors';
 import { silentLog } from '../../log';
 import { Tally } from '../../monitor/tally';
 import { preparePipeline } from '../../pipeline/load';
@@ -14,16 +13,15 @@ import { readPlanFiles } from '../../pipeline/plan-files';
 import { RecordWriter } from '../../records/writer';
 import type { Partition } from '../../sources/source';
 import { openScratchStore } from '../../store/level';
+import { serve, threadLog as log } from '../../thread';
 import { openKeys } from '../keys';
 import { forReplay } from '../ordered';
-import type { FromThread, Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, TurnJob } from './jobs';
+import type { Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, TurnJob } from './jobs';
 
 const { pipeline, shards, training, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline), { training });
 const { rules } = plan;
 const system = new ActorSystem();
-const tell = (news: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(news, memory);
-const log = { ...silentLog, warn: (fields: object, message: string) => tell({ type: 'warning', fields, message }) };
 
 function newWriter(): { tally: Tally; writer: RecordWriter } {
   const tally = new Tally(plan);
@@ -106,15 +104,8 @@ async function close(): Promise<void> {
 /** Splits share a writer, so they go one at a time. */
 let lastSplit: Promise<unknown> = Promise.resolve();
 
-parentPort!.on('message', ({ id, job }: { id: number; job: Job }) => {
-  const work =
-    job.type === 'split'
-      ? (lastSplit = lastSplit.then(() => readSplit(job)))
-      : job.type === 'turn'
-        ? takeTurn(job)
-        : close();
-  work.then(
-    (answer) => tell({ type: 'answer', id, answer }, job.type === 'split' ? [job.bytes.buffer] : []),
-    (error: unknown) => tell({ type: 'failure', id, reason: messageOf(error) }),
-  );
+serve<Job>((job, memory) => {
+  if (job.type !== 'split') return job.type === 'turn' ? takeTurn(job) : close();
+  memory.push(job.bytes.buffer);
+  return (lastSplit = lastSplit.then(() => readSplit(job)));
 });
