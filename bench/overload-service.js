@@ -1,7 +1,7 @@
 // The pipeline of the overload measure, in a process of its own. It prints what it saw when it is stopped.
 const { start } = require('../dist');
 
-const [source, overload, state] = process.argv.slice(2).map((argument) => JSON.parse(argument));
+const [source, settings, state] = process.argv.slice(2).map((argument) => JSON.parse(argument));
 const LONGEST_MS = 200_000;
 /** How many events were decoded so many ms after they were made; and the same for each second, with the memory. */
 const delays = new Float64Array(LONGEST_MS);
@@ -29,7 +29,7 @@ const pipeline = {
   name: source.topics,
   source,
   rules,
-  flow: { overload },
+  ...settings,
   functions: { model },
   fields: { score: 'model($time)' },
   time: { watermark: '1s' },

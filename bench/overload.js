@@ -12,11 +12,11 @@ const CALM = 0.1;
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
 /** `offer` gets a function that sends so many events, on ten busy hosts. Each second, a quiet host has ten. */
-function withLoad(overload, offer) {
+function withLoad(settings, offer) {
   return withTopics(async ({ input, source }) => {
     const { child, ended, logged } = launch([
       join(__dirname, 'overload-service.js'),
-      ...[source, overload, fresh('state')].map((each) => JSON.stringify(each)),
+      ...[source, settings, fresh('state')].map((each) => JSON.stringify(each)),
     ]);
     const [producer] = await Promise.all([producerTo(input), logged('started')]);
     const sent = { events: 0, quiet: 0, counts: new Map() };
@@ -55,13 +55,13 @@ async function steadily(send, rate, seconds) {
   }
 }
 
-async function overload() {
-  const probe = await withLoad('backpressure', (send) => steadily(send, 60_000, 3));
+async function overload(more, modes) {
+  const probe = await withLoad(more, (send) => steadily(send, 60_000, 3));
   const capacity = Math.max(...probe.seconds.map(({ events }) => events));
   const [figures, lines] = [{ 'capacity, events/s': capacity }, {}];
-  for (const mode of (process.env.MODES ?? 'backpressure,sample,drop').split(',')) {
+  for (const mode of (process.env.MODES ?? modes).split(',')) {
     const { seconds, rows, alerts, sent, began, read, shed, lastShedAt, p99 } = await withLoad(
-      mode,
+      { ...more, flow: { overload: mode } },
       async (send, unread) => {
         const began = Date.now();
         await steadily(send, CALM * capacity, BEFORE);
@@ -92,4 +92,7 @@ async function overload() {
   return figures;
 }
 
-module.exports = { overload };
+module.exports = {
+  overload: () => overload({}, 'backpressure,sample,drop'),
+  'shared-overload': () => overload({ cluster: { shards: 4 } }, 'sample,drop'),
+};

@@ -32,7 +32,7 @@ test("a program's own Node flags do not stop the thread, and the thread does not
   const program = `
     const { start } = await import(${JSON.stringify(`${__dirname}/../../dist/index.js`)});
     const service = await start(${JSON.stringify(pipeline)}, { state: ${JSON.stringify(path('state'))} });
-    await service.push([{ '@timestamp': '${at(0)}', n: 1 }]);
+    await service.send([{ '@timestamp': '${at(0)}', n: 1 }]);
     await service.stop();`;
   execFileSync(process.execPath, ['--input-type=module', '--eval', program], { timeout: 30_000 });
   expect(await eventsIn(path('lake'))).toEqual([{ '@timestamp': at(0), n: 1 }]);
