@@ -34,7 +34,7 @@ function startsWith(view: DataView, at: number, end: number, member: Member): bo
   return view.getInt32(at + length - 4, true) === words[last];
 }
 
-/** Where the closing quote is, if the text before it is printable ASCII with no escapes; or -1. */
+/** Where the closing quote is, if the text before it is printable ASCII with no escapes; or ~ where it stops being so. */
 function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): number {
   // Four bytes at a time: subtracting sets a byte's top bit if it is a quote, a backslash or a control character.
   for (; at + 4 <= end; at += 4) {
@@ -44,13 +44,23 @@ function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): numbe
       0x80808080;
     if (marks === 0) continue;
     at += (31 - Math.clz32(marks & -marks)) >> 3;
-    return bytes[at] === QUOTE ? at : -1;
+    return bytes[at] === QUOTE ? at : ~at;
   }
   for (; at < end; at++) {
     if (bytes[at] === QUOTE) return at;
     if (bytes[at] < SPACE || bytes[at] === BACKSLASH || bytes[at] > 0x7f) break;
   }
-  return -1;
+  return ~at;
+}
+
+/** Takes a result of `plainEnd` past escaped backslashes and quotes, of which Windows paths and commands are full. */
+function pastEscapes(bytes: Buffer, view: DataView, found: number, end: number): number {
+  while (found < 0) {
+    const at = ~found;
+    if (at + 1 >= end || bytes[at] !== BACKSLASH || (bytes[at + 1] !== BACKSLASH && bytes[at + 1] !== QUOTE)) break;
+    found = plainEnd(bytes, view, at + 2, end);
+  }
+  return found;
 }
 
 /** Its methods return where they ended, or -1 to give up. */
@@ -130,7 +140,12 @@ export class JsonScanner {
 
       if (member.inner !== undefined || member.dotted) at = this.path(member, bytes, at, end, depth);
       else if (member.slot >= 0) at = this.value(member, bytes, at, end, depth);
-      else at = (bytes[at] === QUOTE && plainEnd(bytes, view, at + 1, end) + 1) || syntax.value(bytes, at, end, depth);
+      else {
+        let quote = -1;
+        if (bytes[at] === QUOTE && (quote = plainEnd(bytes, view, at + 1, end)) < 0)
+          quote = pastEscapes(bytes, view, quote, end);
+        at = quote > 0 ? quote + 1 : syntax.value(bytes, at, end, depth);
+      }
       if (at < 0) return -1;
 
       if (at < end && bytes[at] <= SPACE) at = syntax.space(bytes, at, end);
@@ -203,9 +218,13 @@ export class JsonScanner {
   }
 
   private string(texts: Interner, bytes: Buffer, start: number, end: number): number {
-    const quote = plainEnd(bytes, this.view, start + 1, end);
+    const plain = plainEnd(bytes, this.view, start + 1, end);
+    const quote = plain > 0 ? plain : pastEscapes(bytes, this.view, plain, end);
     if (quote > 0) {
-      this.text = texts.read(bytes, start + 1, quote);
+      this.text =
+        plain > 0
+          ? texts.read(bytes, start + 1, quote)
+          : (JSON.parse(bytes.toString('latin1', start, quote + 1)) as string);
       return quote + 1;
     }
     const stop = this.syntax.string(bytes, start, end);
