@@ -20,7 +20,10 @@ const number = fc.oneof(
   fc.double({ noNaN: true, min: -1e6, max: 1e6 }).map(String),
   fc.constantFrom('9007199254740991', '9007199254740993', '-0', '900719925474099.3', '0.1'),
 );
-const text = fc.oneof(fc.string(), fc.string({ unit: 'binary', maxLength: 3 })).map((value) => JSON.stringify(value));
+const escapes = fc.string({ unit: fc.constantFrom('\\', '"', 'path', 'u', '\n') });
+const text = fc
+  .oneof(fc.string(), escapes, fc.string({ unit: 'binary', maxLength: 3 }))
+  .map((value) => JSON.stringify(value));
 const { object } = fc.letrec<Record<string, string>>((tie) => ({
   value: fc.oneof({ maxDepth: 3 }, number, text, fc.constantFrom('true', 'false', 'null'), tie('object'), tie('list')),
   list: fc.array(tie('value'), { maxLength: 2 }).map((items) => `[${items}]`),
