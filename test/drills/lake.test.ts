@@ -2,6 +2,7 @@
 import { appendFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebHdfs } from '../../src/lake/webhdfs';
+import { until } from '../command';
 import { HDFS, unique } from '../integration/servers';
 import { eventsIn } from '../lake/lake';
 import { ndjson } from '../scratch';
@@ -30,12 +31,19 @@ test(`each record is in the lake once (DRILL_SEED=${SEED})`, async () => {
     rules,
     sinks: { type: 'parquet', path, roll: '100ms', kinds: KINDS },
   });
+  const hdfs = new WebHdfs(path, new AbortController().signal);
+  const published = async () => (await hdfs.files(() => true)).length;
   const [next, random] = [traffic(), seeded(SEED)];
   const writing = setInterval(() => appendFileSync(job.path('app.log'), ndjson(next(10))), 50);
   try {
     for (let kills = 0; kills < 20; kills++) {
       const run = job.start();
       await run.hasRead(1);
+      // Most runs must get as far as writing, however slow the machine. The rest may be killed while they recover.
+      if (kills % 3) {
+        const before = await published();
+        await until(async () => (await published()) > before);
+      }
       if (kills === 10) await services('kill', 'hdfs').finally(() => services('up', 'hdfs'));
       await sleep(200 + random() * 1500);
       await run.end('SIGKILL');
@@ -55,7 +63,6 @@ test(`each record is in the lake once (DRILL_SEED=${SEED})`, async () => {
     (await eventsIn(`${path}/rule=rows`, {}, { time })).map(({ id }) => id),
     expected.filter(({ rule }) => rule === 'rows').map(({ id }) => id),
   );
-  const hdfs = new WebHdfs(path, new AbortController().signal);
-  expect((await hdfs.files(() => true)).length).toBeGreaterThan(20);
+  expect(await published()).toBeGreaterThan(20);
   expect(await hdfs.names('.staging')).toEqual([expect.stringMatching(/\.done$/)]);
 });
