@@ -91,6 +91,25 @@ async function cutShort() {
   );
 }
 
+async function unreadBacklog() {
+  const time = { watermark: '1s', idle: '1s' };
+  const rules = [{ name: 'count', window: { tumbling: '2s' }, values: { events: 'count()' } }];
+  const rig = await clusterRig({ partitions: 1, shards: 2, time, rules });
+  const event = { '@timestamp': '2024-01-01T00:00:00.500Z' };
+  const [single, three] = [{ cluster: undefined }, { cluster: { shards: 3 } }];
+  await rig.put([event]);
+  for (const [from, to] of [
+    [single, {}],
+    [{}, three],
+  ]) {
+    await rig.runToEnd(['a'], { file: rig.variant({ ...from, time: { ...time, idle: '1h' } }) });
+    await rig.put([event]);
+    await sleep(3000);
+    expect((await migrate(rig, rig.variant(to)))[0]).toBe(0);
+  }
+  expect(await rig.check(['a'], rig.variant(three))).toMatchObject([{ kind: 'metric', values: { events: 3 } }]);
+}
+
 async function refusals() {
   const rig = await clusterRig({ shards: 2, rules: [{ name: 'every' }] });
   expect(await migrate(rig, rig.file)).toEqual([2, expect.stringMatching(/no state to move/)]);
@@ -109,5 +128,6 @@ async function refusals() {
 together({
   "a folder's state goes to a cluster, to other shards and back, and ends with replay's records": roundTrip,
   'unsent records are delivered first, and a migration that is cut short can be run again': cutShort,
+  'a partition with events that wait to be read does not go idle meanwhile': unreadBacklog,
   'it is refused while a process runs, or where both sides have state': refusals,
 });

@@ -144,11 +144,30 @@ async function allIdle() {
   expect(await rig.delivered()).toHaveLength(3 * USERS.length);
 }
 
+/** Runs until nothing is left for a later run to read, with no partition idle, however slow the machine. */
+async function runPatiently(rig) {
+  const file = rig.variant({ time: { ...rig.pipeline.time, idle: '1h' } });
+  for (let run = 0; run < 2; run++) await rig.runToEnd(['a'], { file });
+  expect(await rig.delivered()).toEqual([]);
+}
+
 async function idleBetweenRuns() {
-  const rig = await clusterRig({ time: { watermark: '1s', idle: '1s' }, rules: [counting('2s')] });
+  const fed = { ...counting('3s'), name: 'fed', from: 'count' };
+  const rig = await clusterRig({ time: { watermark: '1s', idle: '1s' }, rules: [counting('2s'), fed] });
   await rig.put(everyone(0.5));
-  await rig.runToEnd(['a']);
-  await sleep(4000);
+  await runPatiently(rig);
+  await sleep(6000);
+  await rig.runToEnd(['a', 'b']);
+  const rows = (await rig.delivered()).map(({ kind, rule, key, values }) => [kind, rule, key.user, values.events]);
+  expect(rows.sort()).toEqual(['count', 'fed'].flatMap((rule) => USERS.map((user) => ['metric', rule, user, 1])));
+}
+
+async function oneIdleBetweenRuns() {
+  const rig = await clusterRig({ partitions: 2, time: { watermark: '1s', idle: '3s' }, rules: [counting('1h')] });
+  await rig.put(everyone(10), () => 1);
+  await runPatiently(rig);
+  await sleep(3000);
+  await rig.put([{ '@timestamp': at(3700) }], () => 0);
   await rig.runToEnd(['a']);
   expect(await rig.delivered()).toMatchObject(USERS.map(() => ({ kind: 'metric', values: { events: 1 } })));
 }
@@ -207,6 +226,7 @@ describe('waits', () =>
     'an idle partition holds nothing back, and its events for closed time are late': oneIdle,
     'when all are idle, the clock closes what is open and no more': allIdle,
     'time spent at the end carries over from one run with --until-end to the next': idleBetweenRuns,
+    'a run with --until-end closes what only an idle partition held open': oneIdleBetweenRuns,
     'partitions that are added are read': newPartitions,
     'the shuffle is trimmed while it runs, and at a stop': trimming,
     [`after 5 faults nothing is lost, and nothing is there twice (DRILL_SEED=${SEED})`]: () =>

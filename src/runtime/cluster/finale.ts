@@ -2,6 +2,7 @@
 import { LATEST, READ_UNCOMMITTED, type Cluster } from '../../kafka/cluster';
 import { pastAll } from '../../rules/watermark';
 import type { CommitKind } from '../inflow';
+import { isPromiseOwed, timesOf } from './promise';
 import type { TaskSetup } from './task';
 
 /** Rows go to the leading shard, and its answer to all: two hops, after the mail that began them. */
@@ -26,6 +27,22 @@ async function untilSettled(
   }
 }
 
+/** Resolves once the shards have saved what was read, and closed all that idleness lets them close by now. */
+async function untilAtRest(setup: TaskSetup, cluster: Cluster): Promise<void> {
+  const { board, plan, clock } = setup;
+  const furthest = Math.max(...board.entries().map((entry) => entry?.watermark ?? -Infinity));
+  const moment = { now: clock.now(), furthest };
+  const isOwed = (entries = board.entries(), { partitions } = board.roster!): boolean =>
+    isPromiseOwed(entries, timesOf(plan, partitions), board.reports(), moment);
+  for (;;) {
+    await board.until(() => !isOwed());
+    const [entries, roster] = [board.entries(), board.roster];
+    await untilSettled(setup, cluster);
+    // What the shards did with those promises can call for more, as when a closed window feeds another rule.
+    if (!isOwed(entries, roster)) return;
+  }
+}
+
 /** It may be called again after a failure. `nudge` tells this process's readers of a change in the finale. */
 export async function playFinale(setup: TaskSetup, cluster: Cluster, nudge: () => void): Promise<void> {
   const { board, plan, flush } = setup;
@@ -43,7 +60,7 @@ export async function playFinale(setup: TaskSetup, cluster: Cluster, nudge: () =
   await board.until(() =>
     [...finale.ends].every(([id, end]) => ((board.readers.get(id)?.state.position as number | undefined) ?? -1) >= end),
   );
-  await untilSettled(setup, cluster);
+  await untilAtRest(setup, cluster);
   if (!flush) return;
   const closing = (): number => Math.max(...board.reports().map((report) => report!.closing));
   const newest = Math.max(...board.entries().map((entry) => entry?.newest ?? -Infinity));

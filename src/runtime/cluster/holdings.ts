@@ -90,6 +90,9 @@ export function inCluster(setup: RunSetup, archive: Archive, board: Board, wholl
   const { shards } = board.charter!;
   const options = { ...setup.options, cluster: { ...setup.options.cluster, shards } };
   const names = namesOf(options, shards);
+  // A drain ends where the readers stand, and a partition may have a backlog beyond that.
+  const inputs = setup.plan.inputs.map((input) => ({ ...input, time: { ...input.time, idle: Infinity } }));
+  const neverIdle = { ...setup, options, plan: { ...setup.plan, inputs } };
   return {
     name: `a cluster of ${shards} shards`,
     async mark() {
@@ -97,7 +100,7 @@ export function inCluster(setup: RunSetup, archive: Archive, board: Board, wholl
       const readers = board.entries().map((entry) => [entry?.state.position, entry?.watermark]);
       return `${board.charter!.header.storeId} ${readers.join()}`;
     },
-    drain: async () => void (await new Member({ ...setup, options }, { readsOn: false }).done),
+    drain: async () => void (await new Member(neverIdle, { readsOn: false }).done),
     async open() {
       const charter = board.charter!;
       for (const { id } of board.roster!.partitions)

@@ -1,6 +1,7 @@
 // What a reader promises the shards beyond its partition's own watermark. It reads nothing but its arguments.
+import type { Input, Plan } from '../../pipeline/plan';
 import { outlook, type Outlook } from '../../rules/watermark';
-import type { ReaderEntry, ShardEntry } from './board';
+import type { ReaderEntry, ShardEntry, SourcePartition } from './board';
 
 type Entries = readonly (ReaderEntry | undefined)[];
 
@@ -49,4 +50,27 @@ export function idlePromise(
     horizon = Math.max(horizon, shard?.horizon ?? -Infinity);
   }
   return outlook(ticks, { watermark: promised, due, horizon }, now);
+}
+
+type Time = Pick<Input['time'], 'watermark' | 'idle'>;
+
+export const timesOf = ({ inputs }: Plan, partitions: readonly SourcePartition[]): Time[] =>
+  partitions.map((place) => inputs.find(({ name }) => name === place.input)!.time);
+
+/**
+ * Whether some reader has yet to go idle, or to move its promise, as far as it could have by the clock's time `now`.
+ * Busy readers may go on for ever, so they are followed only up to the watermark `furthest`.
+ */
+export function isPromiseOwed(
+  entries: Entries,
+  times: readonly Time[],
+  shards: readonly (ShardEntry | undefined)[],
+  { now, furthest }: { now: number; furthest: number },
+): boolean {
+  const delays = times.map(({ watermark }) => watermark);
+  const limit = entries.every((entry) => entry?.idle) ? Infinity : furthest;
+  return entries.some((entry, i) => {
+    if (!entry?.idle) return now >= (entry?.state.endSince ?? Infinity) + times[i].idle;
+    return Math.min(idlePromise(entry.watermark, entries, delays, shards, now).watermark, limit) > entry.watermark;
+  });
 }

@@ -21,7 +21,7 @@ import { LEAST_READ_MS } from '../engine';
 import { mostAheadIn } from '../intake';
 import { Signal } from '../../signal';
 import { AGREED, NEWS, posting, type ReaderEntry, type SourcePartition } from './board';
-import { idlePromise, isNewcomer, newcomersFloor } from './promise';
+import { idlePromise, isNewcomer, newcomersFloor, timesOf } from './promise';
 import { flatten, ship } from './shuffle';
 import type { Task, TaskSetup } from './task';
 
@@ -261,7 +261,7 @@ export class ReaderTask implements Task {
     let watermark = Math.max(old.watermark, own.watermark, finished ? finale!.watermark : -Infinity);
     let recheckAt = idle ? Infinity : endSince + input.time.idle;
     if (idle && old.idle) {
-      const delays = partitions.map((place) => plan.inputs.find(({ name }) => name === place.input)!.time.watermark);
+      const delays = timesOf(plan, partitions).map((time) => time.watermark);
       ({ watermark, recheckAt } = idlePromise(watermark, board.entries(), delays, board.reports(), now));
     }
     // A flush stands until the watermark moves on from it, or another is asked for.

@@ -1,4 +1,4 @@
-import { idlePromise, newcomersFloor } from '../../../src/runtime/cluster/promise';
+import { idlePromise, isPromiseOwed, newcomersFloor } from '../../../src/runtime/cluster/promise';
 
 const entry = (fields) => ({
   roster: 2,
@@ -58,5 +58,34 @@ describe('an idle reader', () => {
       watermark: 300,
       recheckAt: 1510,
     });
+  });
+});
+
+describe('a run with an end waits', () => {
+  const isOwed = (entries, shards, now, { furthest = 400, idle = 50 } = {}) =>
+    isPromiseOwed(
+      entries,
+      entries.map(() => ({ watermark: 10, idle })),
+      shards,
+      { now, furthest },
+    );
+
+  test('for a reader that has been at its end long enough to say that it is idle', () => {
+    const entries = [entry({ state: { endSince: 1000 } })];
+    expect([1049, 1050].map((now) => isOwed(entries, [], now))).toEqual([false, true]);
+    expect(isOwed(entries, [], 99_000, { idle: Infinity })).toBe(false);
+    expect(isOwed([entry({}), undefined], [], 99_000)).toBe(false);
+  });
+
+  test('for idle readers to close what the clock has passed, and no more', () => {
+    const promising = (watermark) => [{ ...idle(100, 1000), watermark }];
+    expect([1509, 1510].map((now) => isOwed(promising(90), [shard(600, 900)], now))).toEqual([false, true]);
+    expect(isOwed(promising(600), [shard(900, 900)], 1510)).toBe(false);
+    expect(isOwed(promising(600), [shard(900, 900)], 1810)).toBe(true);
+  });
+
+  test('for an idle reader to follow a busy one, but not for ever', () => {
+    const behind = (watermark) => [{ ...idle(100, 1000), watermark }, entry({ watermark: 700 })];
+    expect([399, 400].map((watermark) => isOwed(behind(watermark), [], 5000))).toEqual([true, false]);
   });
 });
