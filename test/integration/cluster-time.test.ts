@@ -5,7 +5,7 @@ import { SEED } from '../drills/traffic';
 import { receiver } from '../sinks/receiver';
 import { runFaults } from './cluster-faults';
 import { ALL_KINDS, clusterRig, expectRecords, FILE_SINK } from './cluster-rig';
-import { admin, produce, until } from './kafka-rig';
+import { admin, makeTopic, produce, until } from './kafka-rig';
 
 const at = (seconds) => new Date(Date.UTC(2024, 0, 1) + seconds * 1000).toISOString();
 const counting = (tumbling) => ({ name: 'count', by: 'user', window: { tumbling }, values: { events: 'count()' } });
@@ -172,6 +172,34 @@ async function oneIdleBetweenRuns() {
   expect(await rig.delivered()).toMatchObject(USERS.map(() => ({ kind: 'metric', values: { events: 1 } })));
 }
 
+async function wokenBetweenRuns() {
+  const rig = await clusterRig({ partitions: 1, rules: [counting('2s')] });
+  const other = await makeTopic(1);
+  const { source } = rig.pipeline;
+  const timed = (watermark, idle) =>
+    rig.variant({
+      source: undefined,
+      sources: { quiet: source, woken: { ...source, topics: other, time: { idle } } },
+      time: { ...rig.pipeline.time, watermark, idle: '1ms' },
+    });
+  const putOther = (seconds) =>
+    produce(
+      other,
+      everyone(seconds).map((event) => JSON.stringify(event)),
+    );
+  await Promise.all([rig.put(everyone(0.5)), putOther(0.5)]);
+  // Both partitions are stored as idle, and the window stays open.
+  for (let run = 0; run < 2; run++) await rig.runToEnd(['a'], { file: timed('1h', '1ms') });
+  await sleep(3000);
+  const file = timed('1s', '1h');
+  await putOther(1);
+  await rig.runToEnd(['a'], { file });
+  await rig.put(everyone(1.5));
+  await rig.runToEnd(['a'], { file, flags: ['--flush'] });
+  const rows = (await rig.delivered()).map(({ kind, values }) => [kind, values?.events]);
+  expect(rows).toEqual(USERS.map(() => ['metric', 4]));
+}
+
 async function newPartitions() {
   const rig = await clusterRig({ partitions: 2 });
   const group = await pair(rig);
@@ -227,6 +255,7 @@ describe('waits', () =>
     'when all are idle, the clock closes what is open and no more': allIdle,
     'time spent at the end carries over from one run with --until-end to the next': idleBetweenRuns,
     'a run with --until-end closes what only an idle partition held open': oneIdleBetweenRuns,
+    'a partition that was idle at the stop, and has had events since, holds the others back': wokenBetweenRuns,
     'partitions that are added are read': newPartitions,
     'the shuffle is trimmed while it runs, and at a stop': trimming,
     [`after 5 faults nothing is lost, and nothing is there twice (DRILL_SEED=${SEED})`]: () =>

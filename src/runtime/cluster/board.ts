@@ -112,6 +112,7 @@ export class Board {
   /** Each hears of every change. */
   readonly listeners = new Set<() => void>();
   private readonly tails: Tail[] = [];
+  private ends: ReadonlyMap<string, number> = new Map();
   private failure: unknown;
 
   private constructor(
@@ -155,9 +156,23 @@ export class Board {
     }
   }
 
-  /** The entries of the roster's partitions; undefined for one that has yet to write any. */
+  /** Where the source's partitions were last seen to end. */
+  hearEnds(ends: ReadonlyMap<string, number>): void {
+    this.ends = new Map(ends);
+    for (const listener of this.listeners) listener();
+  }
+
+  /**
+   * The entries of the roster's partitions; undefined for one that has yet to write any. An entry outlives its reader,
+   * so it does not count as idle if its partition is known to have had more since.
+   */
   entries(): (ReaderEntry | undefined)[] {
-    return this.roster?.partitions.map(({ id }) => this.readers.get(id)) ?? [];
+    return (this.roster?.partitions ?? []).map(({ id }) => {
+      const entry = this.readers.get(id);
+      if (entry?.state.endSince === undefined || (entry.state.position as number) >= (this.ends.get(id) ?? 0))
+        return entry;
+      return { ...entry, idle: false, state: { ...entry.state, endSince: undefined } };
+    });
   }
 
   reports(): (ShardEntry | undefined)[] {

@@ -133,7 +133,7 @@ export class Member {
     const isSure = (): boolean => this.membership!.isSure;
     const valve = new Valve(options.flow.max_delay);
     this.join({ ...setup, valve, names, charter, board, folder, tally, reporter, deadLetters, finale, isSure }, cached);
-    if (!finale) void this.watchTopics(council);
+    void this.watchTopics(council);
   }
 
   private join(setup: TaskSetup, cached: Set<number>): void {
@@ -183,10 +183,12 @@ export class Member {
   }
 
   /** Returns where each partition now ends. */
-  private async discover(council: Council, exactly: boolean): Promise<Map<string, number>> {
+  private async discover(council: Council, atStart: boolean): Promise<Map<string, number>> {
     const known = new Set(council.board.roster?.partitions.map(({ id }) => id));
     const { partitions, ends } = await this.discovery.find((id) => known.has(id));
-    await enrol(council, partitions, exactly);
+    council.board.hearEnds(ends);
+    // A run with an end keeps to the partitions that it began with.
+    if (atStart || this.setup.mode === 'follow') await enrol(council, partitions, atStart);
     return ends;
   }
 
