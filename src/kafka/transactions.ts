@@ -2,14 +2,20 @@
 // After any error it must be thrown away: its sequence numbers no longer match the brokers'.
 import type { Stamp } from './batch-encoder';
 import type { Cluster } from './cluster';
-import { errorOf } from './faults';
+import { AccessError, errorOf, typeOf } from './faults';
 import type { Api, Apis, Exchange } from './kafkajs';
+import type { Link } from './link';
 import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire';
 
 /** How long a dead process's open transaction holds committed readers back, if nothing takes its place. In ms. */
 const TRANSACTION_TIMEOUT = 60_000;
 const SEQUENCES = 2 ** 31;
 const NOTE_PARTITION = 0;
+/** Kafka's refusals do not say what they were for. */
+const DENIED = new Map([
+  ['GROUP_AUTHORIZATION_FAILED', 'group'],
+  ['TRANSACTIONAL_ID_AUTHORIZATION_FAILED', 'transactional id'],
+]);
 
 export class Transactions {
   private producerId = '-1';
@@ -34,8 +40,7 @@ export class Transactions {
 
   /** The last committed note, or ''. */
   readNote(topic: string): Promise<string> {
-    const { cluster, id } = this;
-    return cluster.patiently(() => cluster.coordinated('group', id, (link) => link.send(noteRequest(id, topic))));
+    return this.ask('group', (link) => link.send(noteRequest(this.id, topic)));
   }
 
   /** Must be done before a partition's first batch is sent. */
@@ -67,10 +72,9 @@ export class Transactions {
    * checks of one id meet, it fails the first, with an error about replicas.
    */
   async note(topic: string, offset: number, metadata: string): Promise<void> {
-    const { cluster, id } = this;
     const topics = [{ topic, partitions: [{ partition: NOTE_PARTITION, offset: String(offset), metadata }] }];
-    const request = { ...this.writer(), groupId: id, topics };
-    await cluster.patiently(() => cluster.coordinated('group', id, (link) => link.call('TxnOffsetCommit', request)));
+    const request = { ...this.writer(), groupId: this.id, topics };
+    await this.ask('group', (link) => link.call('TxnOffsetCommit', request));
   }
 
   /** Only once every batch and the note have been acknowledged. */
@@ -104,10 +108,19 @@ export class Transactions {
     }));
   }
 
-  /** A transaction that follows another closely is told to wait until the first one's markers are written. */
   private call<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<Apis[Name][1]> {
+    return this.ask('transaction', (link) => link.call(api, request));
+  }
+
+  /** A transaction that follows another closely is told to wait until the first one's markers are written. */
+  private async ask<Result>(kind: 'group' | 'transaction', work: (link: Link) => Promise<Result>): Promise<Result> {
     const { cluster, id } = this;
-    return cluster.patiently(() => cluster.coordinated('transaction', id, (link) => link.call(api, request)));
+    try {
+      return await cluster.patiently(() => cluster.coordinated(kind, id, work));
+    } catch (error) {
+      const denied = DENIED.get(typeOf(error));
+      throw denied ? new AccessError(`Kafka denies this account the ${denied} '${id}'. Check its ACLs.`) : error;
+    }
   }
 
   private writer(): { transactionalId: string; producerId: string; producerEpoch: number } {
