@@ -10,6 +10,10 @@ async function restartBroker() {
 }
 
 test(`after 30 faults nothing is lost, and nothing is there twice (DRILL_SEED=${SEED})`, async () => {
-  const { events, records } = await runFaults({ seed: SEED, count: 30, restartBroker });
+  const { events, records } = await runFaults({
+    seed: SEED,
+    count: 30,
+    brokerFaults: { 'broker restarted': restartBroker },
+  });
   expect(records).toBeGreaterThan(events);
 }, 900_000);

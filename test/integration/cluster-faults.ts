@@ -5,11 +5,11 @@ import { clusterRig } from './cluster-rig';
 
 const [LEAST_PROCESSES, MOST_PROCESSES] = [2, 4];
 
-/** `restartBroker`, if there is one, is among the faults. Every kind comes once before any comes again. */
-export async function runFaults({ seed, count, restartBroker = undefined }) {
+/** `brokerFaults`, by name, join those done to processes. Every kind comes once before any comes again. */
+export async function runFaults({ seed, count, brokerFaults = undefined, makeRig = clusterRig }) {
   const random = seeded(Math.imul(seed, 0x9e3779b1));
   const below = (limit) => Math.floor(random() * limit);
-  const rig = await clusterRig({ shards: 6 });
+  const rig = await makeRig({ shards: 6 });
   const [group, history] = [[], []];
   let disks = 0;
   const add = (disk = `disk-${disks++}`) => group.push(Object.assign(rig.start(disk), { disk }));
@@ -36,7 +36,7 @@ export async function runFaults({ seed, count, restartBroker = undefined }) {
       await sleep(4000 + below(8000));
       child.kill('SIGCONT');
     },
-    ...(restartBroker && { 'broker restarted': restartBroker }),
+    ...brokerFaults,
   };
 
   async function play() {
@@ -57,7 +57,7 @@ export async function runFaults({ seed, count, restartBroker = undefined }) {
 
   try {
     // A send that fails is in the topic or not, and replay reads the same topic.
-    await rig.underLoad(play, restartBroker && { onFailure: () => {} });
+    await rig.underLoad(play, brokerFaults && { onFailure: () => {} });
     return { events: rig.sent, records: (await rig.check(group.slice(0, 2).map(({ disk }) => disk))).length };
   } catch (error) {
     throw new Error(`DRILL_SEED=${seed} failed after: ${history.join(', ')}\n${error.message}`, { cause: error });

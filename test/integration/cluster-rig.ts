@@ -67,11 +67,11 @@ function startMember(file, dir, flags) {
 }
 
 /** The pipeline's `sinks` are added to a Kafka sink that takes every record. */
-export async function clusterRig({ partitions = 3, shards = 4, sinks = [], ...more } = {}) {
+export async function clusterRig({ partitions = 3, shards = 4, sinks = [], account = {}, ...more } = {}) {
   const [name, topic, results] = [unique('cluster'), await makeTopic(partitions), await makeTopic(2)];
   const pipeline = {
     ...{ name, cluster: { shards }, time: TIME, rules: EVERY_RULE, ...more },
-    source: { type: 'kafka', brokers: KAFKA, topics: topic },
+    source: { type: 'kafka', brokers: KAFKA, ...account, topics: topic },
     sinks: [{ type: 'kafka', topic: results, kinds: ALL_KINDS }, ...sinks],
   };
   const [path, producer, next, random, members] = [scratch(), await connectProducer(), traffic(), seeded(SEED), []];
@@ -91,7 +91,7 @@ export async function clusterRig({ partitions = 3, shards = 4, sinks = [], ...mo
 
   const logs = () => members.map(({ dir, output }) => `--- ${dir}\n${output.stderr.slice(-2500)}`).join('\n');
   const self = {
-    ...{ pipeline, topic, path, next, variant, sent: 0, file: variant({}) },
+    ...{ pipeline, topic, results, path, next, variant, sent: 0, file: variant({}) },
     topics: {
       control: `picket-${name}-control`,
       shuffle: `picket-${name}-shuffle-${shards}`,
