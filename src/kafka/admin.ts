@@ -1,7 +1,7 @@
 // Makes, describes, trims and deletes topics.
 import { FatalError } from '../errors';
 import { LATEST, type Cluster } from './cluster';
-import { AccessError, errorOf, isDenied, MissingTopicError, typeOf } from './faults';
+import { denialOf, errorOf, isDenied, MissingTopicError, typeOf } from './faults';
 import { byTopic, type TopicPartition } from './wire';
 
 const TOPIC_RESOURCE = 2;
@@ -55,10 +55,7 @@ export async function createTopic(
     const link = await cluster.controllerLink();
     const [{ errorCode, errorMessage }] = (await link.call('CreateTopics', request, true)).topicErrors;
     const error = errorCode === 0 ? undefined : errorOf(errorCode);
-    if (isDenied(error))
-      throw new AccessError(
-        `Kafka denies this account the making of the topic '${topic}'. Make it, or check its ACLs.`,
-      );
+    if (isDenied(error)) throw denialOf('making of the topic', topic, 'Make it, or check its ACLs');
     if (REFUSALS.includes(typeOf(error)))
       throw new FatalError(`Kafka will not make the topic '${topic}': ${errorMessage ?? error!.message}`);
     if (error && typeOf(error) !== 'TOPIC_ALREADY_EXISTS') throw error;

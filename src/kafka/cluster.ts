@@ -1,7 +1,7 @@
 // A Kafka cluster as one client sees it: who leads what, the links to them, and waits that end when it is closed.
 // kafkajs's own metadata is all or nothing: one partition without a leader would stop the others.
 import type { Cancel, Clock } from '../clock';
-import { AccessError, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
+import { AccessError, denialOf, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
 import { Link } from './link';
 import { parseAddress, type Address, type KafkaConnection } from './options';
 import { byTopic, idOf, type TopicPartition } from './wire';
@@ -99,7 +99,7 @@ export class Cluster {
     const having = (type: string): string[] =>
       failed.filter((topic) => typeOf(errorOf(topic.topicErrorCode)) === type).map(({ topic }) => topic);
     const [denied] = having('TOPIC_AUTHORIZATION_FAILED');
-    if (denied) throw new AccessError(`Kafka denies this account the topic '${denied}'. Check its ACLs.`);
+    if (denied) throw denialOf('topic', denied);
     const missing = having('UNKNOWN_TOPIC_OR_PARTITION');
     if (missing.length > 0) throw new MissingTopicError(missing);
     if (failed.length > 0) throw errorOf(failed[0].topicErrorCode);

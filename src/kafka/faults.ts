@@ -6,6 +6,10 @@ export class AccessError extends Error {
   override name = 'AccessError';
 }
 
+/** Kafka's own refusals do not say what they were for. */
+export const denialOf = (resource: string, name: string, advice = 'Check its ACLs'): AccessError =>
+  new AccessError(`Kafka denies this account the ${resource} '${name}'. ${advice}.`);
+
 export class MissingTopicError extends Error {
   override name = 'MissingTopicError';
 

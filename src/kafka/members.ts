@@ -1,12 +1,12 @@
 // Who is in a consumer group.
 import type { Cluster } from './cluster';
-import { AccessError, isDenied } from './faults';
+import { AccessError, denialOf, isDenied } from './faults';
 import type { Apis } from './kafkajs';
 
 /** Says which group a refusal was for. Any other error stays as it is. */
 export function explainDenial(error: unknown, group: string): unknown {
   if (!isDenied(error) || error instanceof AccessError) return error;
-  return new AccessError(`Kafka denies this account the group '${group}'. Check its ACLs, or set source.group.`);
+  return denialOf('group', group, 'Check its ACLs, or set source.group');
 }
 
 export async function membersOf(

@@ -2,7 +2,7 @@
 // After any error it must be thrown away: its sequence numbers no longer match the brokers'.
 import type { Stamp } from './batch-encoder';
 import type { Cluster } from './cluster';
-import { AccessError, errorOf, typeOf } from './faults';
+import { denialOf, errorOf, typeOf } from './faults';
 import type { Api, Apis, Exchange } from './kafkajs';
 import type { Link } from './link';
 import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire';
@@ -11,7 +11,6 @@ import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire
 const TRANSACTION_TIMEOUT = 60_000;
 const SEQUENCES = 2 ** 31;
 const NOTE_PARTITION = 0;
-/** Kafka's refusals do not say what they were for. */
 const DENIED = new Map([
   ['GROUP_AUTHORIZATION_FAILED', 'group'],
   ['TRANSACTIONAL_ID_AUTHORIZATION_FAILED', 'transactional id'],
@@ -119,7 +118,7 @@ export class Transactions {
       return await cluster.patiently(() => cluster.coordinated(kind, id, work));
     } catch (error) {
       const denied = DENIED.get(typeOf(error));
-      throw denied ? new AccessError(`Kafka denies this account the ${denied} '${id}'. Check its ACLs.`) : error;
+      throw denied ? denialOf(denied, id) : error;
     }
   }
 
