@@ -17,8 +17,9 @@ process.env.KAFKA_BROKERS = everywhere('OPEN');
 /** An account that may do only what it is granted. */
 export const ACCOUNT = { brokers: everywhere('GUARDED'), sasl: { username: 'picket', password: 'picket-secret' } };
 
+const { SERVICES_DIR = join(tmpdir(), 'picket-services'), KAFKA_VERSION = '4.2.0' } = process.env;
 /** Where `scripts/services up kafka` leaves them. */
-const JARS = process.env.KAFKA_JARS ?? join(tmpdir(), 'picket-services/lib/kafka-4.2.0/jars');
+const JARS = join(SERVICES_DIR, `lib/kafka-${KAFKA_VERSION}/jars`);
 const JAVA = ['-Xmx512m', '-cp', join(JARS, '*'), '-Dorg.slf4j.simpleLogger.defaultLogLevel=info'];
 
 let root;
