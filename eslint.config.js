@@ -1,15 +1,26 @@
 const js = require('@eslint/js');
 const globals = require('globals');
 const ts = require('typescript-eslint');
+const layers = require('./scripts/lint-layers');
 
-const folders = (...names) => names.map((name) => `**/${name}/*`);
-const KAFKAJS = { group: ['kafkajs', 'kafkajs/*'], message: 'Only src/kafka imports kafkajs.' };
-const NACT = { group: ['nact'], message: 'Use the typed wrapper in src/actors/system.ts.' };
+/** The folders of src/, from the top. A folder may import only from the rows below its own. */
+const LAYERS = [
+  ['cli'],
+  ['app', 'testing'],
+  ['http', 'simulate'],
+  ['runtime'],
+  ['actors'],
+  ['plan'],
+  ['config'],
+  ['sources', 'sinks', 'store'],
+  ['io'],
+  ['rules'],
+  ['base'],
+];
+
+const KAFKAJS = { group: ['kafkajs', 'kafkajs/*'], message: 'Only src/io/kafka imports kafkajs.' };
+const NACT = { group: ['nact', 'nact/*'], message: 'Use the typed wrapper in src/actors/system.ts.' };
 const IO = { group: ['node:*', 'level', 'pino', '**/clock'], message: 'The pure core does no I/O.' };
-const above = (...names) => ({
-  group: folders(...names),
-  message: 'Imports point one way: cli → runtime → actors → rules → expr.',
-});
 const restrict = (files, ...patterns) => ({ files, rules: { 'no-restricted-imports': ['error', { patterns }] } });
 
 module.exports = ts.config(
@@ -21,7 +32,9 @@ module.exports = ts.config(
   {
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { picket: { rules: { layers } } },
     rules: {
+      'picket/layers': ['error', ...LAYERS],
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-floating-promises': 'error',
       'no-console': 'error',
@@ -30,21 +43,11 @@ module.exports = ts.config(
     },
   },
   restrict(['src/**'], KAFKAJS, NACT),
-  restrict(['src/runtime/**'], KAFKAJS, NACT, above('cli')),
-  restrict(['src/actors/**'], KAFKAJS, NACT, above('cli', 'runtime')),
-  restrict(['src/actors/system.ts'], KAFKAJS, above('cli', 'runtime')),
-  restrict(
-    ['src/{sources,sinks,formats,records,pipeline,sigma,flow,monitor,store,lake,tables}/**'],
-    KAFKAJS,
-    NACT,
-    above('cli', 'runtime', 'actors'),
-  ),
-  restrict(['src/kafka/**'], NACT, above('cli', 'runtime', 'actors')),
-  restrict(['src/rules/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks')),
-  restrict(['src/anomaly/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks', 'rules')),
-  restrict(['src/expr/**'], KAFKAJS, NACT, IO, above('cli', 'runtime', 'actors', 'sources', 'sinks', 'rules')),
+  restrict(['src/actors/system.ts'], KAFKAJS),
+  restrict(['src/io/kafka/**'], NACT),
+  restrict(['src/rules/**'], KAFKAJS, NACT, IO),
   {
-    files: ['src/{rules,expr,anomaly}/**'],
+    files: ['src/rules/**'],
     rules: {
       'no-restricted-globals': ['error', 'process', 'performance', 'setTimeout', 'setInterval', 'fetch'],
       'no-restricted-properties': [

@@ -1,8 +1,8 @@
 // Times training and scoring alone, in a fresh process, as forest.py does: forest-core.js FILE SEED.
 const { readFileSync } = require('node:fs');
 const { gunzipSync } = require('node:zlib');
-const { trainModel } = require('../dist/anomaly/model');
-const { Scorer } = require('../dist/anomaly/scorer');
+const { trainModel } = require('../dist/rules/anomaly/model');
+const { Scorer } = require('../dist/rules/anomaly/scorer');
 
 const [header, ...lines] = gunzipSync(readFileSync(process.argv[2])).toString().trim().split('\n');
 const features = header

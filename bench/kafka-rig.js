@@ -4,9 +4,9 @@ const { spawn } = require('node:child_process');
 const { createInterface } = require('node:readline');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { Kafka } = require('kafkajs');
-const { openProducer } = require('../dist/kafka/producer');
-const { kafkaSourceSchema } = require('../dist/kafka/options');
-const { silentLog } = require('../dist/log');
+const { openProducer } = require('../dist/io/kafka/producer');
+const { kafkaSourceSchema } = require('../dist/io/kafka/options');
+const { silentLog } = require('../dist/base/log');
 const { CLI, fresh, launch, pipelineFile } = require('./measure');
 
 const BROKERS = process.env.KAFKA_BROKERS ?? '127.0.0.1:9092';

@@ -5,7 +5,7 @@ const { join } = require('node:path');
 const { gunzipSync } = require('node:zlib');
 const yaml = require('js-yaml');
 const { loadPipeline } = require('../dist');
-const { readSigmaFiles } = require('../dist/sigma/documents');
+const { readSigmaFiles } = require('../dist/plan/sigma/documents');
 const { CLI, START, fresh, launch, log, pipelineFile } = require('./measure');
 
 const EVENTS = Number(process.env.EVENTS ?? 500_000);

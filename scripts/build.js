@@ -12,16 +12,16 @@ const uplot = dirname(require.resolve('uplot/package.json'));
 if (process.argv.includes('--clean')) rmSync(at('dist'), { recursive: true, force: true });
 try {
   tsc('.');
-  tsc('src/monitor/dashboard');
+  tsc('src/http/dashboard');
 } catch {
   // The compiler has said why.
   process.exit(1);
 }
 for (const file of [
-  ...['index.html', 'style.css', 'icon.svg'].map((name) => at(`src/monitor/dashboard/${name}`)),
+  ...['index.html', 'style.css', 'icon.svg'].map((name) => at(`src/http/dashboard/${name}`)),
   ...['uPlot.iife.min.js', 'uPlot.min.css'].map((name) => join(uplot, 'dist', name)),
 ])
   copyFileSync(file, at(`dist/dashboard/${basename(file)}`));
 copyFileSync(join(uplot, 'LICENSE'), at('dist/dashboard/uPlot.LICENSE'));
-writeFileSync(at('dist/schema.json'), `${JSON.stringify(require('../dist/pipeline/json-schema').jsonSchema())}\n`);
+writeFileSync(at('dist/schema.json'), `${JSON.stringify(require('../dist/config/json-schema').jsonSchema())}\n`);
 chmodSync(at('dist/cli.js'), 0o755);

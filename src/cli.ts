@@ -2,9 +2,9 @@
 // The `picket` command: its process's settings, and its exit code.
 import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
+import { FatalError, messageOf, PipelineError } from './base/errors';
 import { createProgram } from './cli/program';
 import { say } from './cli/terminal';
-import { FatalError, messageOf, PipelineError } from './errors';
 
 function exitCodeOf(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

@@ -1,9 +1,9 @@
 // What the readers gather for one commit.
-import { MIB } from '../limits';
-import type { RecordWriter } from '../records/writer';
-import { newPostbag, type Postbag } from '../rules/postbag';
+import { MIB } from '../base/limits';
+import type { DecodedChunk } from '../io/source';
+import { newCombiner, type Combiner } from '../rules/combiner';
+import type { RecordWriter } from '../rules/records/writer';
 import type { Rule } from '../rules/rule';
-import type { DecodedChunk } from '../sources/source';
 
 /** Beside `max_batch`, these bound a batch's memory: its events and panes, the events kept whole, and its records. */
 const MOST_ITEMS = 50_000;
@@ -17,7 +17,7 @@ export class Batch {
   /** The least time among its events that came on time. */
   earliest = Infinity;
   /** By rule. */
-  readonly mail: Postbag[];
+  readonly mail: Combiner[];
   /** Mail that other threads have packed, each time by shard. */
   readonly parcels: Uint8Array[][] = [];
 
@@ -28,7 +28,7 @@ export class Batch {
     readonly watermark: number,
     readonly writer: RecordWriter,
   ) {
-    this.mail = rules.map(newPostbag);
+    this.mail = rules.map(newCombiner);
   }
 
   adopt({ events, items, jsonCharacters, earliest, parcels, written }: DecodedChunk): void {

@@ -1,6 +1,6 @@
 // What `replay` and `train` have in common on the command line.
 import type { Command } from 'commander';
-import type { Progress } from '../monitor/progress';
+import type { Progress } from '../runtime/status/progress';
 import { showStatus, spellCount } from './terminal';
 
 export interface RangeFlags {

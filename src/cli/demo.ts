@@ -3,8 +3,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import type { Progress } from '../monitor/progress';
-import type { PicketRecord } from '../records/record';
+import type { PicketRecord } from '../rules/records/record';
+import type { Progress } from '../runtime/status/progress';
 import { say, showStatus, spellCount } from './terminal';
 
 const UNATTENDED_MS = 20_000;
@@ -33,8 +33,8 @@ function rateShower(): (progress: Progress) => void {
 }
 
 async function run(): Promise<void> {
-  const { start } = await import('../runtime/service');
-  const { DEMO_RATE, demoPipeline, feedDemo } = await import('../simulate/demo');
+  const { start } = await import('../app/service');
+  const { DEMO_RATE, demoPipeline, feedDemo } = await import('../app/demo');
   const { printSummary, untilSignal } = await import('./ending');
   const attended = process.stdout.isTTY || process.stderr.isTTY;
   const ending = new AbortController();

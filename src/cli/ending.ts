@@ -2,10 +2,10 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
-import { FatalError, messageOf, PipelineError } from '../errors';
-import type { Summary } from '../monitor/summary';
-import { formatDuration } from '../pipeline/units';
+import { FatalError, messageOf, PipelineError } from '../base/errors';
+import { formatDuration } from '../base/units';
 import type { Engine } from '../runtime/engine';
+import type { Summary } from '../runtime/status/summary';
 import { say, showStatus, spellCount } from './terminal';
 
 /** Calls `stop` at the first SIGINT or SIGTERM while `work` lasts. A second ends the process at once, which loses nothing. */
@@ -72,8 +72,8 @@ export function printSummary({
         .join(', ')}`,
     );
   if (sigma) say(`Sigma: ${spellCount(sigma.loaded)} loaded, ${spellCount(sigma.refused)} not`);
-  for (const [name, { title = name, ...tally }] of rulesToShow(rules)) {
-    const counts = Object.entries(tally).filter(([what, count]) => count > 0 || what === 'matched');
+  for (const [name, { title = name, ...counters }] of rulesToShow(rules)) {
+    const counts = Object.entries(counters).filter(([what, count]) => count > 0 || what === 'matched');
     say(
       `  ${title === name ? name : `${name} (${title})`}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`,
     );

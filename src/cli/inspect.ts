@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { PipelineError } from '../errors';
-import type { Prepared } from '../pipeline/load';
+import { PipelineError } from '../base/errors';
+import type { Prepared } from '../plan/prepare';
 import { harmless, repeated, say } from './terminal';
 
 interface Flags {
@@ -13,8 +13,8 @@ interface Flags {
 }
 
 async function locate(file: string, flags: Flags): Promise<{ prepared: Prepared; dir: string }> {
-  const { loadPipeline, preparePipeline } = await import('../pipeline/load');
-  const { stateDirOf } = await import('../pipeline/paths');
+  const { loadPipeline, preparePipeline } = await import('../plan/prepare');
+  const { stateDirOf } = await import('../config/paths');
   const prepared = preparePipeline(await loadPipeline(file));
   return { prepared, dir: stateDirOf(prepared.options, flags.state) };
 }
@@ -22,7 +22,7 @@ async function locate(file: string, flags: Flags): Promise<{ prepared: Prepared;
 async function show(file: string, flags: Flags): Promise<void> {
   const { rule, key = [] } = flags;
   if (rule === undefined && key.length > 0) throw new PipelineError('--key needs --rule');
-  const { inspect } = await import('../runtime/inspect');
+  const { inspect } = await import('../app/inspect');
   const { prepared, dir } = await locate(file, flags);
   const report = await inspect(prepared, dir, rule === undefined ? undefined : { rule, key });
   const json = JSON.stringify(

@@ -1,7 +1,7 @@
 // The commands' log: pino, on standard error, at the level in PICKET_LOG.
 import pino from 'pino';
-import { PipelineError } from '../errors';
-import type { Log } from '../log';
+import { PipelineError } from '../base/errors';
+import type { Log } from '../base/log';
 import { say } from './terminal';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'];

@@ -1,12 +1,12 @@
 // `picket migrate`: moves stored state between a folder and a cluster, or to another count of shards.
 import type { Command } from 'commander';
-import { systemClock } from '../clock';
+import { systemClock } from '../base/clock';
 import { say } from './terminal';
 
 async function run(file: string, { state }: { state?: string }): Promise<void> {
-  const { loadPipeline, preparePipeline } = await import('../pipeline/load');
-  const { stateDirOf } = await import('../pipeline/paths');
-  const { migrate } = await import('../runtime/cluster/migrate');
+  const { loadPipeline, preparePipeline } = await import('../plan/prepare');
+  const { stateDirOf } = await import('../config/paths');
+  const { migrate } = await import('../app/migrate');
   const { createLogger } = await import('./logger');
   const pipeline = await loadPipeline(file);
   const prepared = preparePipeline({ ...pipeline, sinks: pipeline.sinks ?? 'stdout' });

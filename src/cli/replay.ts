@@ -1,7 +1,7 @@
 // `picket replay`: a back-test that prints every record.
 import type { Command } from 'commander';
-import { FatalError } from '../errors';
-import type { Kind } from '../records/batch';
+import { FatalError } from '../base/errors';
+import type { Kind } from '../rules/records/batch';
 import { INPUTS, progressShower, withRange, type RangeFlags } from './back-test';
 import { showStatus } from './terminal';
 
@@ -13,9 +13,9 @@ interface Flags extends RangeFlags {
 }
 
 async function run(file: string, inputs: string[], flags: Flags): Promise<void> {
-  const { loadPipeline } = await import('../pipeline/load');
-  const { startReplay } = await import('../runtime/replay');
-  const { innerOutlet } = await import('../runtime/outlets');
+  const { loadPipeline } = await import('../plan/prepare');
+  const { startReplay } = await import('../app/replay');
+  const { internalSink } = await import('../runtime/sink-factories');
   const { checkSummaryFile, conclude, CUT_SHORT, printSummary, untilEnd } = await import('./ending');
   const { createLogger } = await import('./logger');
   const pipeline = await loadPipeline(file);
@@ -43,7 +43,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
   // `print` hears of each error first.
   process.stdout.on('error', () => {});
   const engine = await startReplay(pipeline, inputs, options, (wants) =>
-    innerOutlet('replay', wants, ({ bytes }) => print(bytes)),
+    internalSink('replay', wants, ({ bytes }) => print(bytes)),
   );
   const summary = await untilEnd(engine, 'the records are incomplete');
   if (!summary) return;

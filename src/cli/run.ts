@@ -1,7 +1,7 @@
 // `picket run`: the service.
 import type { Command } from 'commander';
-import { FatalError, messageOf, PipelineError } from '../errors';
-import type { Pipeline } from '../pipeline/schema';
+import { FatalError, messageOf, PipelineError } from '../base/errors';
+import type { Pipeline } from '../config/schema';
 import { repeated } from './terminal';
 
 interface Flags {
@@ -28,8 +28,8 @@ async function run(file: string, flags: Flags, { args }: Command): Promise<void>
     );
   if (flags.flush && !flags.untilEnd)
     throw new PipelineError('--flush closes windows at the end of input, so it needs --until-end');
-  const { loadPipeline } = await import('../pipeline/load');
-  const { launch } = await import('../runtime/service');
+  const { loadPipeline } = await import('../plan/prepare');
+  const { launch } = await import('../app/service');
   const { checkSummaryFile, conclude, rulesToShow, untilSignal } = await import('./ending');
   const { createLogger } = await import('./logger');
   const pipeline = await loadPipeline(file);

@@ -42,7 +42,7 @@ export function addSimulate(program: Command): void {
     .action(async (scenario: string, flags: object) => {
       const [{ simulate }, { systemClock }, { createLogger }] = await Promise.all([
         import('../simulate/simulate'),
-        import('../clock'),
+        import('../base/clock'),
         import('./logger'),
       ]);
       const log = createLogger('info');

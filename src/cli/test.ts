@@ -1,11 +1,11 @@
 // `picket test`: runs a pipeline's own tests.
 import type { Command } from 'commander';
-import { PipelineError } from '../errors';
-import { toJson, type Value } from '../expr/value';
+import { PipelineError } from '../base/errors';
+import { toJson, type Value } from '../rules/expr/value';
 import { say } from './terminal';
 
 async function run(file: string): Promise<void> {
-  const { loadPipeline, preparePipeline } = await import('../pipeline/load');
+  const { loadPipeline, preparePipeline } = await import('../plan/prepare');
   const { runCase } = await import('../testing/cases');
   const prepared = preparePipeline(await loadPipeline(file));
   const { tests } = prepared.options;

@@ -1,13 +1,13 @@
 // `picket train`: writes the models of a pipeline's anomaly rules.
 import type { Command } from 'commander';
-import type { Trained } from '../runtime/train';
+import type { Trained } from '../app/train';
 import { INPUTS, progressShower, withRange, type RangeFlags } from './back-test';
 import { repeated, say, spellCount } from './terminal';
 
 const SPREAD = { least: 1, median: 0.5, p90: 0.1, p99: 0.01, greatest: 0 };
 
 async function report({ rule, path, model, contamination, threshold, constant }: Trained): Promise<void> {
-  const { scoreAbove } = await import('../anomaly/model');
+  const { scoreAbove } = await import('../rules/anomaly/model');
   const [from, to] = [model.from, model.to].map((time) => new Date(time).toISOString());
   const spread = Object.entries(SPREAD).map(([name, share]) => `${name} ${scoreAbove(model, share).toFixed(3)}`);
   say(`${rule}: wrote ${path}, from ${spellCount(model.rows)} rows between ${from} and ${to}`);
@@ -18,8 +18,8 @@ async function report({ rule, path, model, contamination, threshold, constant }:
 }
 
 async function run(file: string, inputs: string[], flags: RangeFlags & { rule?: string[] }): Promise<void> {
-  const { loadPipeline } = await import('../pipeline/load');
-  const { startTraining } = await import('../runtime/train');
+  const { loadPipeline } = await import('../plan/prepare');
+  const { startTraining } = await import('../app/train');
   const { conclude, printSummary, untilEnd } = await import('./ending');
   const { createLogger } = await import('./logger');
   const options = {

@@ -1,13 +1,13 @@
 // `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
-import { silentLog } from '../log';
+import { silentLog } from '../base/log';
 import { say, spellCount } from './terminal';
 
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
-  const { loadPipeline, preparePipeline } = await import('../pipeline/load');
+  const { loadPipeline, preparePipeline } = await import('../plan/prepare');
   const prepared = preparePipeline(await loadPipeline(file));
   const log = { ...silentLog, warn: (_: object, message: string) => say(`warning: ${message}`) };
-  await (await import('../pipeline/plan-files')).readPlanFiles(prepared.plan, log);
+  await (await import('../plan/files')).readPlanFiles(prepared.plan, log);
   const { sigma } = prepared.plan;
   for (const { file, name, title } of sigma?.loaded ?? [])
     say(`ok   ${file}: ${name === title ? name : `${name} (${title})`}`);
@@ -16,7 +16,7 @@ async function run(file: string, { connect }: { connect?: boolean }): Promise<vo
   if (sigma) say(`Sigma: ${spellCount(sigma.loaded.length)} loaded, ${spellCount(sigma.refused.length)} not`);
   say(`${file} is valid`);
   if (!connect) return;
-  const { tryConnections } = await import('../runtime/connect');
+  const { tryConnections } = await import('../app/connect');
   const { createLogger } = await import('./logger');
   for (const { what, fault } of await tryConnections(prepared, createLogger('warn'))) {
     say(fault === undefined ? `ok   ${what}` : `FAIL ${what}: ${fault}`);

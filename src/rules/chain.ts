@@ -1,13 +1,13 @@
 // `from`: one rule's result, as an event for the rules that it feeds.
-import { lookUp, toJson, type Row, type Value } from '../expr/value';
-import { parseJson } from '../formats/json-text';
 import { originOf, partText, positionOf, spellOrder, type Order } from './event';
+import { parseJson } from './expr/json';
+import { lookUp, toJson, type Row, type Value } from './expr/value';
 import { splitKey } from './key';
 import type { Current } from './routing';
 import { isWindowed, type Rule } from './rule';
-import type { EventResult, Held, Result, RowResult } from './state';
+import type { EventResult, Match, Result, RowResult } from './state';
 
-export type Link = Held | EventResult | RowResult;
+export type Link = Match | EventResult | RowResult;
 
 /** Sorts before every partition. */
 const NO_ORIGIN = originOf('', 0, '');
@@ -16,7 +16,7 @@ const NO_ORIGIN = originOf('', 0, '');
 export function isLink(result: Result): result is Link {
   const { feeds, alert, window } = result.owner.rule;
   if (feeds.length === 0) return false;
-  if (alert) return result.type === 'held' && result.settled;
+  if (alert) return result.type === 'match' && result.settled;
   return isWindowed(window) ? result.type === 'row' && result.final : result.type === 'event';
 }
 

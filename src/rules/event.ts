@@ -1,6 +1,7 @@
 // An event as a stateful rule keeps it, and the order that events stand in.
-import { toJson, type Value } from '../expr/value';
-import { parseJson } from '../formats/json-text';
+import type { Position } from '../base/counters';
+import { parseJson } from './expr/json';
+import { toJson, type Value } from './expr/value';
 
 /** Event order: by time, then partition, then offset. */
 export interface Order {
@@ -22,12 +23,6 @@ export interface Event extends Order {
   inputs: Kept[];
   /** The whole event, if the rule ever shows it. */
   json: string | null;
-}
-
-export interface Position {
-  source: string;
-  partition: number;
-  offset: number;
 }
 
 export function compareOrder(a: Order, b: Order): number {

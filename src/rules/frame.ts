@@ -1,8 +1,8 @@
 // Evaluating a rule: from aggregates' results to its values and its condition.
-import { isTrue, type Row } from '../expr/value';
 import type { Cells } from './aggregates/aggregate';
-import { collect, score } from './anomaly';
+import { collect, score } from './anomaly/scoring';
 import { unwrap, type Event, type Order } from './event';
+import { isTrue, type Row } from './expr/value';
 import { splitKey } from './key';
 import { givesEvents, givesRows, type Rule } from './rule';
 import type { Effects, Owner } from './state';
@@ -62,7 +62,7 @@ export function concludeEvent(
   const event = events[to - 1];
   const { time } = event;
   if (evaluate(owner, frame, time, effects, settled, event))
-    results.push({ type: 'held', owner, frame: frame.slice(), time, event, settled, events, from, to });
+    results.push({ type: 'match', owner, frame: frame.slice(), time, event, settled, events, from, to });
   if (settled && givesEvents(owner.rule)) results.push({ type: 'event', owner, frame: frame.slice(), time, event });
 }
 
@@ -80,7 +80,7 @@ export function concludeWindow(
   const { results } = effects;
   if (evaluate(owner, frame, time - 1, effects, final) && final) {
     results.push({
-      type: 'held',
+      type: 'match',
       owner,
       frame,
       time,

@@ -1,7 +1,7 @@
 // From a row to what a rule makes of it: its key, and its event or its results.
-import { isTrue, toJson, toText, type Row } from '../expr/value';
-import { MAX_KEY_BYTES } from '../limits';
+import { MAX_KEY_BYTES } from '../base/limits';
 import { keep, type Event, type Kept, type Order } from './event';
+import { isTrue, toJson, toText, type Row } from './expr/value';
 import { concludeEvent, newFrame } from './frame';
 import { joinKey } from './key';
 import type { Rule } from './rule';

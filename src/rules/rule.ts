@@ -1,9 +1,9 @@
 // A rule, compiled: what the planner makes and the rest of the engine runs.
-import type { Model } from '../anomaly/model';
-import type { Evaluate, Row } from '../expr/value';
-import type { Severity } from '../records/batch';
 import type { Aggregate } from './aggregates/aggregate';
-import type { Anomaly } from './anomaly';
+import type { Model } from './anomaly/model';
+import type { Anomaly } from './anomaly/scoring';
+import type { Evaluate, Row } from './expr/value';
+import type { Severity } from './records/batch';
 
 export type Window =
   /** Evaluated on each event, at once, with no state. */

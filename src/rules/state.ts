@@ -1,7 +1,7 @@
 // What every kind of stateful rule does for one key: it takes items and the watermark, and returns effects.
-import type { Row } from '../expr/value';
-import type { Eras } from './anomaly';
+import type { ModelVersions } from './anomaly/scoring';
 import type { Event } from './event';
+import type { Row } from './expr/value';
 import type { Pane } from './pane';
 import type { Rule } from './rule';
 
@@ -9,7 +9,7 @@ import type { Rule } from './rule';
 export type Item = Event | Pane;
 
 /** A batch's items for one key of one rule. With no items, it only wakes the key. */
-export interface Mail extends Owner {
+export interface KeyedItems extends Owner {
   items: Item[];
 }
 
@@ -59,8 +59,8 @@ export interface EventResult extends Evaluation {
 }
 
 /** The alert's condition held. The trigger decides whether that makes an alert. */
-export interface Held extends Evaluation {
-  type: 'held';
+export interface Match extends Evaluation {
+  type: 'match';
   /** The current event; none for a fixed window or a session. */
   event: Event | undefined;
   pair?: Pair;
@@ -83,7 +83,7 @@ export interface Fault {
 export type Result =
   | RowResult
   | EventResult
-  | Held
+  | Match
   | Fault
   /** A key with an absence rule has an event after a silence, or its first. */
   | { type: 'back'; owner: Owner; time: number }
@@ -100,7 +100,7 @@ export interface Effects {
   /** Set before each piece of work, so that if the work throws, the supervisor knows what to set aside. */
   subject: Subject | undefined;
   /** The models of the anomaly rules that have state. */
-  eras?: Eras;
+  eras?: ModelVersions;
   /** Whether the evaluation at a time has been set aside. */
   skips?: ((owner: Owner, time: number) => boolean) | undefined;
 }

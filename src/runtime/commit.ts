@@ -1,17 +1,17 @@
 // The commit: state, timers, latches, source positions and new records are saved together or not at all.
 import type { Batch } from '../actors/batch';
 import type { ActorSystem } from '../actors/system';
-import type { Durations } from '../flow/pace';
-import type { SealedBatch } from '../records/sealed';
-import type { RecordWriter } from '../records/writer';
+import type { SealedBatch } from '../rules/records/sealed';
+import type { RecordWriter } from '../rules/records/writer';
 import type { Tick } from '../rules/state';
 import { outlook, pastAll, type Outlook } from '../rules/watermark';
 import type { Header } from '../store/header';
 import { CHECKPOINT } from '../store/keys';
-import { Outbox, START, type Place } from '../store/outbox';
+import { Outbox, START, type OutboxOffset } from '../store/outbox';
 import { pack, read } from '../store/snapshot';
 import type { Store } from '../store/store';
-import type { CommitKind, Inflow } from './inflow';
+import type { Durations } from './flow/batch-sizer';
+import type { CommitKind, Inflow } from './input';
 import { openKeys, type Keys } from './keys';
 import { Models } from './models';
 import type { EngineSetup } from './setup';
@@ -24,7 +24,7 @@ export interface Checkpoint extends Tick {
   /** The watermark that closes every window, and that which also resolves every alert. */
   closing: number;
   horizon: number;
-  outbox: Place;
+  outbox: OutboxOffset;
   /** For each rule but Sigma's detections: its number in the store, how many states it has there, and the earliest event time since it was added. */
   rules: [id: number, states: number, since: number][];
 }
@@ -79,7 +79,7 @@ export class Committer {
     intake: Inflow,
     writer: RecordWriter,
   ): Promise<Committer> {
-    const { store, outlets, log } = setup;
+    const { store, sinkFactories, log } = setup;
     const checkpoint = checkpointIn(store);
     const ids = header.rules.map(({ id }) => id);
     const counts = new Map(checkpoint.rules.map(([id, states]) => [id, states]));
@@ -89,7 +89,7 @@ export class Committer {
     const outbox = await Outbox.open(
       store,
       checkpoint.outbox,
-      outlets.map(({ name }) => name),
+      sinkFactories.map(({ name }) => name),
       (sink, records) =>
         log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
     );

@@ -1,26 +1,25 @@
 // The engine: it gathers a batch, commits it, and starts on the next, until it is stopped or its input ends.
 import { Batch } from '../actors/batch';
-import { SinkActor } from '../actors/sink';
+import { sheddingOf } from '../actors/reader/shedding/shedder';
+import { SinkActor } from '../actors/sink/sink';
 import { ActorSystem } from '../actors/system';
-import type { Cancel } from '../clock';
-import { FatalError } from '../errors';
-import { Pace } from '../flow/pace';
-import { sheddingOf } from '../flow/shedder';
-import { Health } from '../monitor/health';
-import type { View } from '../monitor/view';
-import { summarise, type Summary } from '../monitor/summary';
-import { Tally } from '../monitor/tally';
-import { openPlanFiles } from '../pipeline/plan-files';
-import { refusalRecord } from '../records/refusal';
-import { RecordWriter } from '../records/writer';
-import type { Refusal } from '../sinks/sink';
+import type { Cancel } from '../base/clock';
+import { Counters } from '../base/counters';
+import { FatalError } from '../base/errors';
+import { Signal } from '../base/signal';
+import { openPlanFiles } from '../plan/files';
+import { refusalRecord, type Refusal } from '../rules/records/refusal';
+import { RecordWriter } from '../rules/records/writer';
 import { settleHeader } from '../store/header';
 import { Committer, type Checkpoint, type Saved } from './commit';
-import type { CommitKind, Inflow, Readable } from './inflow';
-import { Intake } from './intake';
-import { Reporter } from './reporter';
+import { BatchSizer } from './flow/batch-sizer';
+import type { CommitKind, Inflow, Readable } from './input';
 import type { EngineSetup } from './setup';
-import { Signal } from '../signal';
+import { Intake } from './source-coordinator';
+import { Health } from './status/health';
+import { Reporter } from './status/reporter';
+import type { Status } from './status/status';
+import { summarise, type Summary } from './status/summary';
 
 /** A backlog is read for at least this long before a commit, however short the trigger. */
 export const LEAST_READ_MS = 10;
@@ -35,9 +34,9 @@ export class Engine {
   /** The last commit that is saved, and when the next timer was then due. */
   saved: { checkpoint: Checkpoint; due: number; held: boolean } | undefined;
   private readonly system = new ActorSystem();
-  readonly tally: Tally;
+  readonly counters: Counters;
   readonly health: Health;
-  private readonly pace: Pace;
+  private readonly pace: BatchSizer;
   private readonly writer: RecordWriter;
   private readonly signal: Signal;
   private readonly reporter: Pick<Reporter, 'report'>;
@@ -53,10 +52,10 @@ export class Engine {
 
   constructor(private readonly setup: EngineSetup) {
     const { plan, clock } = setup;
-    this.tally = setup.shared?.tally ?? new Tally(plan);
-    this.writer = new RecordWriter(plan.name, plan.rules, this.tally);
-    this.pace = new Pace(setup.options.flow);
-    this.health = new Health(setup.options.flow, this.tally);
+    this.counters = setup.shared?.counters ?? new Counters(plan);
+    this.writer = new RecordWriter(plan.name, plan.rules, this.counters);
+    this.pace = new BatchSizer(setup.options.flow);
+    this.health = new Health(setup.options.flow, this.counters);
     this.signal = new Signal(clock);
     this.reporter = setup.shared?.reporter ?? new Reporter(setup, this);
     this.startedAt = clock.now();
@@ -94,7 +93,7 @@ export class Engine {
     return this.writer.samples;
   }
 
-  view(): View {
+  status(): Status {
     const { watermark = -Infinity, rules = [] } = this.saved?.checkpoint ?? {};
     return {
       ready: this.ready && this.stopBy === undefined && !this.failure,
@@ -105,8 +104,8 @@ export class Engine {
       watermark,
       keys: rules.reduce((total, [, states]) => total + states, 0),
       actors: this.committer?.parts.keys.standing.actors ?? 0,
-      sinks: this.sinks.map(({ outlet, backlog, outage }) => ({
-        name: outlet.name,
+      sinks: this.sinks.map(({ factory, backlog, outage }) => ({
+        name: factory.name,
         backlog,
         down: outage !== undefined,
       })),
@@ -129,11 +128,11 @@ export class Engine {
   }
 
   summary(): Summary {
-    return summarise(this.tally, this.setup.plan, (this.setup.clock.now() - this.startedAt) / 1000);
+    return summarise(this.counters, this.setup.plan, (this.setup.clock.now() - this.startedAt) / 1000);
   }
 
   private async open(): Promise<void> {
-    const { setup, system, tally, writer, signal, fail } = this;
+    const { setup, system, counters, writer, signal, fail } = this;
     const { plan, store, clock, log, mode, flush = false, range = { from: -Infinity, to: Infinity } } = setup;
     const { source, shared } = setup;
     if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', clock, log);
@@ -145,13 +144,13 @@ export class Engine {
         ? source
         : await Intake.open(
             store,
-            { system, plan, tally, range, clock, log, shedding: sheddingOf(setup.options.flow, mode) },
+            { system, plan, counters, range, clock, log, shedding: sheddingOf(setup.options.flow, mode) },
             host,
           );
     this.committer = await Committer.open(setup, header, system, this.intake, writer);
     this.saved = { checkpoint: this.committer.checkpoint, due: this.committer.parts.keys.standing.due, held: false };
     const refuse = (sink: string, refusals: readonly Refusal[]): Promise<void> => {
-      tally.refused += refusals.length;
+      counters.refused += refusals.length;
       log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
       return setup.keepRefused(refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now())));
     };
@@ -168,7 +167,7 @@ export class Engine {
       changed: signal.raise,
       fail,
     };
-    this.sinks = setup.outlets.map((outlet) => new SinkActor(sinkSetup, outlet));
+    this.sinks = setup.sinkFactories.map((factory) => new SinkActor(sinkSetup, factory));
     const starting = 'ticks' in source ? source.start(host) : source.start(this.intake as Intake);
     starting.then(() => ((this.ready = true), signal.raise()), fail);
     while (!this.ready && this.stopBy === undefined) await this.sleep(Infinity);
@@ -274,8 +273,8 @@ export class Engine {
       const { stopBy } = this;
       if (behind.length === 0) return;
       if (stopBy !== undefined && (clock.now() >= stopBy || behind.every((sink) => sink.outage))) {
-        for (const { outlet, unsent } of behind)
-          log.warn({ sink: outlet.name, records: unsent }, 'records wait for the next run');
+        for (const { factory, unsent } of behind)
+          log.warn({ sink: factory.name, records: unsent }, 'records wait for the next run');
         return;
       }
       await this.sleep(stopBy ?? this.giveUpAt());
@@ -287,12 +286,12 @@ export class Engine {
     const { mode, clock } = this.setup;
     let soonest = Infinity;
     if (mode === 'follow' && !this.isAtEnd()) return soonest;
-    for (const { outage, unsent, outlet } of this.sinks) {
+    for (const { outage, unsent, factory } of this.sinks) {
       if (!outage || unsent === 0) continue;
       soonest = Math.min(soonest, outage.since + OUTAGE_PATIENCE_MS);
       if (soonest > clock.now()) continue;
       const kept = mode === 'replay' ? '' : '. Its records are kept, and go out on the next run';
-      throw new FatalError(`the sink ${outlet.name} has been down for a minute: ${outage.reason}${kept}`);
+      throw new FatalError(`the sink ${factory.name} has been down for a minute: ${outage.reason}${kept}`);
     }
     return soonest;
   }

@@ -1,9 +1,9 @@
 // The keyed half of the engine: a shard with its key actors, and the trigger.
 import type { Batch } from '../actors/batch';
-import { Shard, type Step } from '../actors/shard';
+import { Shard, type Step } from '../actors/key/shard';
 import type { ActorSystem } from '../actors/system';
-import { Trigger } from '../actors/trigger';
-import type { RecordWriter } from '../records/writer';
+import { Trigger } from '../actors/trigger/trigger';
+import type { RecordWriter } from '../rules/records/writer';
 import { States } from '../store/states';
 import type { Changes } from '../store/store';
 import { Timers } from '../store/timers';

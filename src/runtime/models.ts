@@ -3,31 +3,31 @@
 // One engine leads: the only one, or in a cluster, shard 0. Every engine hands it the rows of each step that it has
 // finished. The leader trains, and tells all of the new eras, and up to what time there will be no others. No engine
 // lets its watermark pass that time, so a row's model depends neither on batches nor on the shard that it is in.
-import { retrain, settledUntil, type Era } from '../anomaly/retraining';
-import { merge, tidy, type Samples } from '../anomaly/sample';
-import { stepAt } from '../anomaly/schedule';
-import { misfitOf } from '../anomaly/model';
-import type { Log } from '../log';
-import { iso } from '../records/iso';
-import type { Eras } from '../rules/anomaly';
+import { iso } from '../base/iso';
+import type { Log } from '../base/log';
+import { misfitOf } from '../rules/anomaly/model';
+import { retrain, settledUntil, type ModelVersion } from '../rules/anomaly/retraining';
+import { merge, tidy, type Samples } from '../rules/anomaly/sample';
+import { stepAt } from '../rules/anomaly/schedule';
+import type { ModelVersions } from '../rules/anomaly/scoring';
 import type { Rule } from '../rules/rule';
 import { modelKey } from '../store/keys';
 import { pack } from '../store/snapshot';
 import type { Changes, Store } from '../store/store';
-import { LEDGER_PARTS, ledgerIn, type Ledger } from './ledger';
+import { MODEL_PARTS, modelsIn, type StoredModels } from './model-store';
 
 /** `rule` is the rule's number in the store. `through` is the first step that may still get rows. */
-export type Notice =
+export type ModelMessage =
   | { type: 'rows'; rule: number; shard: number; through: number; samples: Samples }
-  | { type: 'eras'; rule: number; eras: Era[]; until: number };
+  | { type: 'eras'; rule: number; eras: ModelVersion[]; until: number };
 
 export interface Peers {
   shard: number;
   shards: number;
   /** Saves it with the commit under way: rows for the leader, and eras for all. */
-  post(notice: Notice): void;
+  post(notice: ModelMessage): void;
   /** Those that have come since the last call. */
-  take(): Notice[];
+  take(): ModelMessage[];
 }
 
 /** In a cluster, a changed file takes effect up to this much event time later, in ms. */
@@ -40,8 +40,8 @@ interface Outlook {
 }
 
 class RuleModels {
-  readonly ledger: Ledger;
-  readonly changed = new Set<keyof Ledger>(LEDGER_PARTS);
+  readonly ledger: StoredModels;
+  readonly changed = new Set<keyof StoredModels>(MODEL_PARTS);
 
   constructor(
     readonly rule: Rule,
@@ -50,7 +50,7 @@ class RuleModels {
     private readonly peers: Peers | undefined,
     private readonly log: Log,
   ) {
-    const ledger = (this.ledger = ledgerIn(store, id, rule.shape.anomaly));
+    const ledger = (this.ledger = modelsIn(store, id, rule.shape.anomaly));
     // A rule whose features have changed has no use for the model that its old file gave.
     ledger.eras = ledger.eras.filter(({ model }) => !misfitOf(model, rule.anomaly!));
   }
@@ -67,7 +67,7 @@ class RuleModels {
     );
   }
 
-  hear(notice: Notice): void {
+  hear(notice: ModelMessage): void {
     if (notice.type === 'rows') return this.judge(notice);
     const { ledger } = this;
     for (const era of notice.eras) ledger.eras = [...ledger.eras.filter(({ from }) => from < era.from), era];
@@ -124,7 +124,7 @@ class RuleModels {
     return schedule ? stepAt(schedule, Math.min(wanted, due - 2) - this.rule.delay) : -Infinity;
   }
 
-  private judge({ shard, through, samples }: Extract<Notice, { type: 'rows' }>): void {
+  private judge({ shard, through, samples }: Extract<ModelMessage, { type: 'rows' }>): void {
     const { anomaly, name: rule } = this.rule;
     const { lead } = this.ledger;
     const { retraining, heard } = lead;
@@ -145,7 +145,7 @@ class RuleModels {
     );
   }
 
-  private announce(eras: Era[], until: number): void {
+  private announce(eras: ModelVersion[], until: number): void {
     const { lead } = this.ledger;
     lead.until = until;
     if (this.rule.anomaly!.schedule) lead.newest = eras.at(-1)?.model ?? lead.newest;
@@ -153,7 +153,7 @@ class RuleModels {
     this.send({ type: 'eras', rule: this.id, eras, until });
   }
 
-  private send(notice: Notice): void {
+  private send(notice: ModelMessage): void {
     if (this.peers) this.peers.post(notice);
     else this.hear(notice);
   }
@@ -179,7 +179,7 @@ export class Models {
     return this.all.reduce((least, { ceiling }) => Math.min(least, ceiling), Infinity);
   }
 
-  get eras(): Eras {
+  get eras(): ModelVersions {
     return new Map(this.all.map(({ rule, ledger }) => [rule.index, ledger.eras]));
   }
 

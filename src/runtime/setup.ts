@@ -1,28 +1,28 @@
 // What an engine is made of. `replay`, `run`, tests and the library differ only in these.
-import type { Outlet } from '../actors/sink';
-import type { Clock } from '../clock';
-import type { Log } from '../log';
-import type { Progress } from '../monitor/progress';
-import type { Prepared } from '../pipeline/load';
-import type { SealedBatch } from '../records/sealed';
-import type { Source, SourceHost } from '../sources/source';
-import type { Store } from '../store/store';
-import type { Keys } from './keys';
-import type { Reporter } from './reporter';
-import type { Feed } from './inflow';
+import type { SinkFactory } from '../actors/sink/sink';
+import type { Clock } from '../base/clock';
+import type { Counters } from '../base/counters';
+import type { Log } from '../base/log';
+import type { Source, SourceHost } from '../io/source';
+import type { Prepared } from '../plan/prepare';
+import type { SealedBatch } from '../rules/records/sealed';
 import type { Header } from '../store/header';
-import type { Tally } from '../monitor/tally';
+import type { Store } from '../store/store';
+import type { Feed } from './input';
+import type { Keys } from './keys';
 import type { Peers } from './models';
+import type { Progress } from './status/progress';
+import type { Reporter } from './status/reporter';
 
 export interface EngineSetup extends Prepared {
   source: Source | Feed;
   /** For a shard of a cluster: what it shares with the rest of its process. */
-  shared?: { header: Header; tally: Tally; reporter: Pick<Reporter, 'report'>; peers: Peers };
+  shared?: { header: Header; counters: Counters; reporter: Pick<Reporter, 'report'>; peers: Peers };
   /** The engine closes it. */
   store: Store;
   /** Shards in other threads, in place of the engine's own. */
   keys?: Keys;
-  outlets: readonly Outlet[];
+  sinkFactories: readonly SinkFactory[];
   /** Keeps records that sinks refuse, as NDJSON lines. */
   keepRefused(lines: readonly string[]): Promise<void>;
   clock: Clock;

@@ -1,11 +1,11 @@
 // Checks the flags of `picket simulate`, alone and together.
 import { z } from 'zod';
-import { PipelineError } from '../errors';
-import { parseNumber } from '../expr/value';
-import { kafkaSinkSchema, type KafkaSinkOptions } from '../kafka/options';
-import { duration, integer } from '../pipeline/atoms';
-import type { Environment } from '../pipeline/environment';
-import { parseDuration } from '../pipeline/units';
+import { PipelineError } from '../base/errors';
+import { parseNumber } from '../base/numbers';
+import { duration, integer } from '../base/schema';
+import { parseDuration } from '../base/units';
+import type { Environment } from '../config/environment';
+import { kafkaSinkSchema, type KafkaSinkOptions } from '../io/kafka/options';
 import { readStamp } from './stamps';
 
 const PASSWORD_VARIABLE = 'KAFKA_PASSWORD';

@@ -1,7 +1,7 @@
 // Finds one value's place in a line of CSV or JSON, so that it can be changed with every other byte left alone.
-import { PipelineError } from '../errors';
-import { lookUp, type Value } from '../expr/value';
-import { advise } from '../pipeline/faults';
+import { PipelineError } from '../base/errors';
+import { advise } from '../config/faults';
+import { lookUp, type Value } from '../rules/expr/value';
 
 /** From and to, inside any quotes. */
 export type Span = readonly [number, number];

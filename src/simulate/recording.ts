@@ -2,9 +2,9 @@
 import { open } from 'node:fs/promises';
 import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { messageOf, PipelineError } from '../errors';
-import { MAX_RECORD_BYTES } from '../limits';
-import type { Log } from '../log';
+import { messageOf, PipelineError } from '../base/errors';
+import { MAX_RECORD_BYTES } from '../base/limits';
+import type { Log } from '../base/log';
 import { isColumnNumber, isJsonLine, locator, type Locate } from './locate';
 import type { Outgoing } from './send';
 import { readStamp, type Unit } from './stamps';

@@ -1,5 +1,5 @@
 // What every scenario does: it makes up what events say, while traffic.ts decides when they happen.
-import type { Random } from '../random';
+import type { Random } from '../base/random';
 import type { Layout } from './recording';
 
 export interface Message {

@@ -1,6 +1,6 @@
 // Sends messages when they are due, and never faster than their destination takes them.
 import type { Writable } from 'node:stream';
-import type { Clock } from '../clock';
+import type { Clock } from '../base/clock';
 
 export interface Outgoing {
   /** When it is due, in ms. */
@@ -10,7 +10,7 @@ export interface Outgoing {
 }
 
 /** Resolves once the messages are taken: to false if nobody wants any more. */
-export type Outlet = (messages: Outgoing[]) => Promise<boolean>;
+export type SinkFactory = (messages: Outgoing[]) => Promise<boolean>;
 
 const BATCH = 2000;
 /** The shortest wait, so that a high rate goes out in batches. */
@@ -32,7 +32,7 @@ export function* inBatches(messages: Iterable<Outgoing>): Generator<Outgoing[]> 
  */
 export async function send(
   batches: Iterable<Outgoing[]> | AsyncIterable<Outgoing[]>,
-  outlet: Outlet,
+  factory: SinkFactory,
   clock?: Clock,
 ): Promise<void> {
   let shift: number | undefined;
@@ -47,14 +47,14 @@ export async function send(
         const wait = to === from ? Math.max(TICK_MS, batch[from].time + shift - now) : 0;
         if (wait > 0) await new Promise<void>((resolve) => clock.after(wait, resolve));
       }
-      if (to > from && !(await outlet(batch.slice(from, to)))) return;
+      if (to > from && !(await factory(batch.slice(from, to)))) return;
       from = to;
     }
   }
 }
 
 /** One line per message. A reader that has gone, as `head` does, is no error. */
-export function streamOutlet(stream: Writable): Outlet {
+export function streamOutlet(stream: Writable): SinkFactory {
   // Each error also reaches its write's callback; without a listener it would end the process first.
   stream.on('error', () => {});
   return (messages) =>

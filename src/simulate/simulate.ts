@@ -1,14 +1,14 @@
 // `picket simulate`: joins a scenario or a recording to standard output or Kafka.
 import { existsSync } from 'node:fs';
 import type { Writable } from 'node:stream';
-import type { Clock } from '../clock';
-import { PipelineError } from '../errors';
-import { silentLog, type Log } from '../log';
-import type { Environment } from '../pipeline/environment';
+import type { Clock } from '../base/clock';
+import { PipelineError } from '../base/errors';
+import { silentLog, type Log } from '../base/log';
+import type { Environment } from '../config/environment';
 import { checkFlags, kafkaTarget, refuseFlags, type Flags } from './flags';
 import { retime } from './recording';
 import { inBatches, send, streamOutlet, type Outgoing } from './send';
-import { DEFAULT_RATE, SCENARIOS, scenarioNamed, traffic } from './traffic';
+import { DEFAULT_RATE, scenarioNamed, SCENARIOS, traffic } from './traffic';
 
 export interface Surroundings {
   output: Writable;
@@ -38,7 +38,7 @@ export async function simulate(subject: string, given: object, surroundings: Sur
   const pace = flags.fast ? undefined : clock;
   if (!target) return send(supply(), streamOutlet(output), pace);
 
-  const { openProducer } = await import('../kafka/producer');
+  const { openProducer } = await import('../io/kafka/producer');
   const { brokers = [], ssl, sasl, topic } = target;
   const producer = await openProducer({ brokers, ssl, sasl }, topic, log);
   try {

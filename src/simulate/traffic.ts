@@ -1,10 +1,10 @@
 // Seeded traffic: a scenario's events, evenly spaced in time, with a share of them late.
-import { PipelineError } from '../errors';
-import { advise } from '../pipeline/faults';
+import { PipelineError } from '../base/errors';
+import { Random } from '../base/random';
+import { advise } from '../config/faults';
 import { cluster } from './cluster';
 import { ddos } from './ddos';
 import { fraud } from './fraud';
-import { Random } from '../random';
 import type { Message, Scenario } from './scenario';
 import { telemetry } from './telemetry';
 

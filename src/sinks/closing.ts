@@ -1,5 +1,5 @@
 // Lets a sink's `close` end whatever its `open` or `write` is waiting for.
-import type { Clock } from '../clock';
+import type { Clock } from '../base/clock';
 
 export class Closing {
   private readonly controller = new AbortController();

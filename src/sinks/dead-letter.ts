@@ -1,9 +1,9 @@
 // The dead-letter file: records that no sink asked for or would take, the newest of them, up to a size.
 import { mkdir, open, rename, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import { syncFolder } from '../durable';
-import { MIB } from '../limits';
-import type { Log } from '../log';
+import { MIB } from '../base/limits';
+import type { Log } from '../base/log';
+import { syncFolder } from '../io/storage/durable';
 
 const DEAD_LETTER_FILE = 'dead-letters.ndjson';
 const NEWLINE = 0x0a;

@@ -3,8 +3,8 @@
 import type { BigIntStats } from 'node:fs';
 import { open, readdir, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, parse } from 'node:path';
-import { digest } from '../bytes';
-import { KIB, MIB } from '../limits';
+import { digest } from '../base/bytes';
+import { KIB, MIB } from '../base/limits';
 import type { SinkContext } from './sink';
 
 const NEWLINE = 0x0a;

@@ -1,9 +1,10 @@
 // The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
 import { access, constants, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { checkWritable, makeFolder, syncFolder } from '../durable';
+import { checkWritable, makeFolder, syncFolder } from '../io/storage/durable';
+import type { Refusal } from '../rules/records/refusal';
 import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
-import type { Delivery, Refusal, Sink, SinkContext } from './sink';
+import type { Delivery, Sink, SinkContext } from './sink';
 
 const NEWLINE = Buffer.from('\n');
 

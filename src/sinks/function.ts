@@ -1,9 +1,10 @@
 // The function sink: hands each batch of records to the embedding program.
-import { recordsOf } from '../records/record';
+import { recordsOf } from '../rules/records/record';
+import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
+import { headwayOf } from './delivery-cursor';
 import type { FunctionOptions } from './options';
-import type { Delivery, Refusal, Sink, SinkContext } from './sink';
-import { headwayOf } from './headway';
+import type { Delivery, Sink, SinkContext } from './sink';
 
 export class FunctionSink implements Sink {
   private readonly closing = new Closing();

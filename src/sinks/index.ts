@@ -1,14 +1,14 @@
 // Makes sinks from their options, and says what each is called and which records it gets.
-import { digest } from '../bytes';
-import { PipelineError } from '../errors';
-import { isWebHdfs } from '../lake/magic';
-import { SEVERITIES, type Tag } from '../records/batch';
-import type { SourceOptions } from '../sources/options';
+import { digest } from '../base/bytes';
+import { PipelineError } from '../base/errors';
+import type { KafkaConnection } from '../io/kafka/options';
+import { isWebHdfs } from '../io/parquet/magic';
+import { SEVERITIES, type Tag } from '../rules/records/batch';
 import type { SinkOptions } from './options';
 import type { Sink } from './sink';
 
 interface SinkType<Options> {
-  create(options: Options, source: SourceOptions): Promise<Sink>;
+  create(options: Options, inherited: KafkaConnection | undefined): Promise<Sink>;
   /** Where it writes, leaving out what may change while the destination stays the same: addresses and credentials. */
   target(options: Options): string | undefined;
 }
@@ -23,8 +23,7 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
     target: ({ path }) => path,
   },
   kafka: {
-    async create(options, source) {
-      const inherited = source.type === 'kafka' ? source : undefined;
+    async create(options, inherited) {
       const { brokers = inherited?.brokers, ssl = inherited?.ssl, sasl = inherited?.sasl } = options;
       if (!brokers) throw new PipelineError('a kafka sink needs `brokers`, unless the source is kafka too');
       return new (await import('./kafka')).KafkaSink({ ...options, brokers, ssl, sasl });
@@ -33,12 +32,12 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
   },
   elasticsearch: {
     create: async (options) =>
-      new (await import('./search')).SearchSink(options, (await import('./elasticsearch')).elasticsearchClient),
+      new (await import('./search')).SearchSink(options, (await import('./search/elasticsearch')).elasticsearchClient),
     target: ({ index }) => index,
   },
   opensearch: {
     create: async (options) =>
-      new (await import('./search')).SearchSink(options, (await import('./opensearch')).opensearchClient),
+      new (await import('./search')).SearchSink(options, (await import('./search/opensearch')).opensearchClient),
     target: ({ index }) => index,
   },
   webhook: {
@@ -66,8 +65,9 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
 
 const typeOf = (options: SinkOptions): SinkType<SinkOptions> => SINKS[options.type];
 
-export function createSink(options: SinkOptions, source: SourceOptions): Promise<Sink> {
-  return typeOf(options).create(options, source);
+/** A Kafka sink with no `brokers` uses the `inherited` connection, which is that of the Kafka source. */
+export function createSink(options: SinkOptions, inherited?: KafkaConnection): Promise<Sink> {
+  return typeOf(options).create(options, inherited);
 }
 
 /** A name in letters, digits and dashes, which no other name gives. */

@@ -1,13 +1,14 @@
 // The Kafka sink. Each write is one transaction that also holds the sink's place, so the two are kept or lost together.
-import { systemClock } from '../clock';
-import { FatalError } from '../errors';
-import { Cluster } from '../kafka/cluster';
-import { RecordCursor } from '../kafka/cursors';
-import { MissingTopicError } from '../kafka/faults';
-import type { KafkaConnection, KafkaSinkOptions } from '../kafka/options';
-import { TopicWriter } from '../kafka/topic-writer';
-import { Transactions } from '../kafka/transactions';
-import type { Delivery, Refusal, Sink, SinkContext } from './sink';
+import { systemClock } from '../base/clock';
+import { FatalError } from '../base/errors';
+import { KafkaClient } from '../io/kafka/client';
+import { RecordCursor } from '../io/kafka/cursors';
+import { MissingTopicError } from '../io/kafka/faults';
+import type { KafkaConnection, KafkaSinkOptions } from '../io/kafka/options';
+import { TopicWriter } from '../io/kafka/topic-writer';
+import { Transactions } from '../io/kafka/transactions';
+import type { Refusal } from '../rules/records/refusal';
+import type { Delivery, Sink, SinkContext } from './sink';
 
 /** Stored in Kafka, as JSON. */
 interface Place {
@@ -20,12 +21,12 @@ interface Place {
 const ABORT_PATIENCE = 500;
 
 export class KafkaSink implements Sink {
-  private readonly cluster: Cluster;
+  private readonly cluster: KafkaClient;
   private opened?: { storeId: string; writer: TopicWriter; transactions: Transactions };
 
   constructor(private readonly options: KafkaSinkOptions & KafkaConnection) {
     // Its waits are for a real broker, whatever clock the pipeline has.
-    this.cluster = new Cluster(options, systemClock);
+    this.cluster = new KafkaClient(options, systemClock);
   }
 
   async open({ pipeline, name, storeId, log }: SinkContext): Promise<number> {

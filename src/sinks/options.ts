@@ -1,12 +1,12 @@
 // The shape of one of a pipeline's `sinks`.
 import { z } from 'zod';
-import { kafkaSinkSchema } from '../kafka/options';
-import { isWebHdfs } from '../lake/magic';
-import { MIB } from '../limits';
-import { callback, duration, integer, list, size, text } from '../pipeline/atoms';
-import { parseDuration } from '../pipeline/units';
-import { KINDS, SEVERITIES } from '../records/batch';
-import type { PicketRecord } from '../records/record';
+import { MIB } from '../base/limits';
+import { callback, duration, integer, list, size, text } from '../base/schema';
+import { parseDuration } from '../base/units';
+import { kafkaSinkSchema } from '../io/kafka/options';
+import { isWebHdfs } from '../io/parquet/magic';
+import { KINDS, SEVERITIES } from '../rules/records/batch';
+import type { PicketRecord } from '../rules/records/record';
 import { indexFault, keyFault, templateFault } from './template';
 
 const everySink = {

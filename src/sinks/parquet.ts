@@ -1,11 +1,12 @@
 // The lake's sink. Records stay in the outbox until their files are whole. Those are first stored under hidden names,
 // then noted in the sink's mark, and only then renamed: so after a crash they are either made again or only renamed.
 import { randomBytes } from 'node:crypto';
-import { openVolume, type Volume } from '../lake/volume';
-import { Workshop } from '../lake/workshop';
+import { Workshop } from '../io/parquet/writer';
+import { openVolume, type Volume } from '../io/storage/volume';
+import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
 import type { ParquetOptions } from './options';
-import type { Delivery, Refusal, Roll, Sink, SinkContext } from './sink';
+import type { Delivery, Roll, Sink, SinkContext } from './sink';
 
 /** Stored with the sink's mark while files wait for their names. */
 interface Note {

@@ -1,13 +1,14 @@
 // The PostgreSQL sink: one row for each record id, which an older version never overwrites.
 import { Socket } from 'node:net';
 import { Client, DatabaseError, escapeIdentifier } from 'pg';
-import { systemClock } from '../clock';
-import { MIB } from '../limits';
-import { linesOf } from '../records/batch';
+import { systemClock } from '../base/clock';
+import { MIB } from '../base/limits';
+import { passwordsIn, redacted } from '../base/secrets';
+import { linesOf } from '../rules/records/batch';
+import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
 import type { PostgresOptions } from './options';
-import { passwordsIn, redacted } from './secrets';
-import type { Delivery, Refusal, Sink } from './sink';
+import type { Delivery, Sink } from './sink';
 
 const TIMEOUT_MS = 30_000;
 const GOODBYE_MS = 200;

@@ -1,11 +1,12 @@
 // The Redis sink: the latest record for each key, as JSON text. A repeat comes in the same order, so it ends the same.
 import { createClient } from '@redis/client';
-import { systemClock } from '../clock';
-import { linesOf } from '../records/batch';
+import { systemClock } from '../base/clock';
+import { passwordsIn, redacted } from '../base/secrets';
+import { linesOf } from '../rules/records/batch';
+import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
 import type { RedisOptions } from './options';
-import { passwordsIn, redacted } from './secrets';
-import type { Delivery, Refusal, Sink } from './sink';
+import type { Delivery, Sink } from './sink';
 import { fieldsOf, keyMaker } from './template';
 
 const TIMEOUT_MS = 30_000;

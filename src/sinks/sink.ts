@@ -1,7 +1,8 @@
 // What every sink does. Its actor does the filtering, the retries and the bookkeeping.
-import type { Clock } from '../clock';
-import type { Log } from '../log';
-import type { RecordBatch } from '../records/batch';
+import type { Clock } from '../base/clock';
+import type { Log } from '../base/log';
+import type { RecordBatch } from '../rules/records/batch';
+import type { Refusal } from '../rules/records/refusal';
 
 /** One outbox entry, cut down to the records that the sink asks for. Never empty. */
 export interface Delivery {
@@ -10,12 +11,6 @@ export interface Delivery {
   /** Rises with `sequence`, and from one store to the next: for versioned upserts. Below 2^53. */
   version: number;
   records: RecordBatch;
-}
-
-/** A record that the destination will never take, through a fault of the record's own. */
-export interface Refusal {
-  record: string;
-  reason: string;
 }
 
 export interface SinkContext {

@@ -1,6 +1,7 @@
 // The stdout sink: NDJSON, written no faster than it is read.
 import type { Writable } from 'node:stream';
-import type { Delivery, Refusal, Sink } from './sink';
+import type { Refusal } from '../rules/records/refusal';
+import type { Delivery, Sink } from './sink';
 
 /** A write's callback gets the error. Without a listener, the stream would also throw it. */
 const ignore = (): void => {};

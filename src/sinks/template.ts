@@ -1,7 +1,7 @@
 // Templates over a record, such as '{window.start}_{key.machine_ID}', and the ids, keys and index names made of them.
-import { digest } from '../bytes';
-import { lookUp, toText, type Value } from '../expr/value';
-import { parseRecord } from '../records/record';
+import { digest } from '../base/bytes';
+import { lookUp, toText, type Value } from '../rules/expr/value';
+import { parseRecord } from '../rules/records/record';
 
 const MAX_ID_BYTES = 512;
 const MAX_INDEX_BYTES = 255;

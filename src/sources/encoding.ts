@@ -1,7 +1,7 @@
 // Undoes what stands between stored bytes and UTF-8 text: gzip, byte-order marks and UTF-16.
 import { createGunzip } from 'node:zlib';
-import { messageOf } from '../errors';
-import { KIB } from '../limits';
+import { messageOf } from '../base/errors';
+import { KIB } from '../base/limits';
 
 export const NOTHING: Buffer = Buffer.alloc(0);
 const NEWLINE = 0x0a;

@@ -1,14 +1,14 @@
 // Files on HDFS, for a replay: Parquet, or texts in the pipeline's format.
 import { Readable } from 'node:stream';
-import { digest } from '../bytes';
-import { FatalError, messageOf, PipelineError } from '../errors';
-import { mayBeWithin } from '../lake/layout';
-import { isParquet, MAGIC_BYTES } from '../lake/magic';
-import type { Stored } from '../lake/volume';
-import { WebHdfs } from '../lake/webhdfs';
-import { KIB, MIB } from '../limits';
+import { digest } from '../base/bytes';
+import { FatalError, messageOf, PipelineError } from '../base/errors';
+import { KIB, MIB } from '../base/limits';
+import { mayBeWithin } from '../io/parquet/layout';
+import { isParquet, MAGIC_BYTES } from '../io/parquet/magic';
+import type { Source, SourceHost } from '../io/source';
+import type { Stored } from '../io/storage/volume';
+import { WebHdfs } from '../io/storage/webhdfs';
 import { ParquetReader } from './parquet';
-import type { Source, SourceHost } from './source';
 import { StreamSource } from './stream';
 
 /** Each block is a request of its own, so that a text which waits for its turn holds no connection. */

@@ -3,12 +3,12 @@ import { constants, createReadStream, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { basename, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
-import { messageOf, PipelineError } from '../errors';
-import { isWebHdfs } from '../lake/magic';
+import { messageOf, PipelineError } from '../base/errors';
+import { isWebHdfs } from '../io/parquet/magic';
+import type { Source } from '../io/source';
 import { FileSource } from './file';
-import { listFiles, statIfThere } from './file-listing';
+import { listFiles, statIfThere } from './file/listing';
 import type { SourceOptions } from './options';
-import type { Source } from './source';
 import { StreamSource } from './stream';
 
 export async function createSource(options: Exclude<SourceOptions, { type: 'push' }>): Promise<Source> {

@@ -1,14 +1,14 @@
 // The Kafka source: finds the topics' partitions and where to start in each, then leaves them to the fetcher.
-import { backOff } from '../clock';
-import { FatalError, messageOf } from '../errors';
-import { Cluster, EARLIEST, LATEST } from '../kafka/cluster';
-import { isDenied, isPassing, MissingTopicError } from '../kafka/faults';
-import { Fetcher } from '../kafka/fetcher';
-import { Group, type GroupOffset } from '../kafka/group';
-import type { KafkaSourceOptions } from '../kafka/options';
-import { KafkaPartition } from '../kafka/partition';
-import { idOf, type TopicPartition } from '../kafka/wire';
-import type { Source, SourceHost } from './source';
+import { backOff } from '../base/clock';
+import { FatalError, messageOf } from '../base/errors';
+import { EARLIEST, KafkaClient, LATEST } from '../io/kafka/client';
+import { isDenied, isPassing, MissingTopicError } from '../io/kafka/faults';
+import { Fetcher } from '../io/kafka/fetcher';
+import { Group, type GroupOffset } from '../io/kafka/groups/group';
+import type { KafkaSourceOptions } from '../io/kafka/options';
+import { KafkaPartition } from '../io/kafka/partition';
+import { idOf, type TopicPartition } from '../io/kafka/protocol/wire';
+import type { Source, SourceHost } from '../io/source';
 
 /** How long a run that has an end waits for brokers and topics at its start, in ms. */
 const START_PATIENCE = 5000;
@@ -17,14 +17,14 @@ const DISCOVERY_INTERVAL = 5000;
 
 interface Run {
   host: SourceHost;
-  cluster: Cluster;
+  cluster: KafkaClient;
   fetcher: Fetcher;
   group?: Group;
 }
 
 /** For each partition: its first offset, its last stable one, and where `start` says to begin. */
 export async function boundsFor(
-  cluster: Cluster,
+  cluster: KafkaClient,
   places: readonly TopicPartition[],
   start: KafkaSourceOptions['start'],
 ): Promise<{ first: number; end: number; start: number }[]> {
@@ -55,7 +55,7 @@ export class KafkaSource implements Source {
   async start(host: SourceHost): Promise<void> {
     if (this.stopping) return;
     const { topics, group: groupId = `picket-${host.pipeline}` } = this.options;
-    const cluster = new Cluster(this.options, host.clock);
+    const cluster = new KafkaClient(this.options, host.clock);
     const fetcher = new Fetcher(cluster, host.log, () => host.wake());
     const group = host.mode === 'replay' ? undefined : new Group(cluster, groupId, topics, host);
     const run = (this.run = { host, cluster, fetcher, group });

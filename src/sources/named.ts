@@ -1,5 +1,5 @@
 // A pipeline's `sources` as one source. Each one's partitions are stored under its name, and say whose they are.
-import type { Partition, Source, SourceHost } from './source';
+import type { Partition, Source, SourceHost } from '../io/source';
 
 /** A name has no slash. */
 function under(name: string, positions: ReadonlyMap<string, unknown>): Map<string, unknown> {
@@ -16,8 +16,8 @@ export function named(input: string, partition: Partition): Partition {
     id: `${input}/${partition.id}`,
     source: partition.source,
     number: partition.number,
-    fleeting: partition.fleeting,
-    counted: partition.counted,
+    notReplayable: partition.notReplayable,
+    hasOffsets: partition.hasOffsets,
     status: () => partition.status(),
     peek: () => partition.peek(),
     consume: (amount, starved) => partition.consume(amount, starved),

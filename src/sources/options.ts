@@ -1,9 +1,8 @@
 // The shape of a pipeline's `source`.
 import { z } from 'zod';
-import { formatSchema, timeSchema } from '../formats/options';
-import { kafkaSourceSchema } from '../kafka/options';
-import { integer, list, text } from '../pipeline/atoms';
-import { expression } from '../pipeline/rule-schema';
+import { expression, integer, list, text } from '../base/schema';
+import { formatSchema, timeSchema } from '../io/formats/options';
+import { kafkaSourceSchema } from '../io/kafka/options';
 
 const file = z.strictObject({
   type: z.literal('file').describe('Text files, followed through appends and rotation.'),

@@ -1,6 +1,6 @@
 // Events handed over by the embedding program.
-import { spellObject } from '../formats/json-text';
-import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from './source';
+import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from '../io/source';
+import { spellObject } from '../rules/expr/json';
 
 /** An object is an event. A text or bytes are read in the pipeline's format. */
 export type PushedEvent = object | string | Uint8Array;
@@ -31,8 +31,8 @@ export class PushSource implements Source, Partition {
   readonly id = ID;
   readonly source = ID;
   readonly number = 0;
-  readonly fleeting = true;
-  readonly counted = true;
+  readonly notReplayable = true;
+  readonly hasOffsets = true;
   private host: SourceHost | undefined;
   private chunks: MessageChunk[] = [];
   private current = 0;

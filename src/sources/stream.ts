@@ -1,12 +1,12 @@
 // Standard input or a pipe as a source: one partition, which is read once and cannot be taken up again.
 import { randomBytes } from 'node:crypto';
 import type { Readable } from 'node:stream';
-import { FatalError, messageOf } from '../errors';
-import { isParquet } from '../lake/magic';
-import { MIB } from '../limits';
+import { FatalError, messageOf } from '../base/errors';
+import { MIB } from '../base/limits';
+import { isParquet } from '../io/parquet/magic';
+import type { Chunk, Partition, PartitionStatus, Source, SourceHost } from '../io/source';
 import { GzipDamage, NOTHING, textOf } from './encoding';
-import { Opening } from './fingerprint';
-import type { Chunk, Partition, PartitionStatus, Source, SourceHost } from './source';
+import { Opening } from './file/fingerprint';
 import { TextBuffer } from './text-buffer';
 
 const READ_AHEAD = MIB;

@@ -1,7 +1,7 @@
 // Holds the text that a partition has read ahead, and offers it as the chunks that `Partition.peek` promises.
-import { KIB, MIB } from '../limits';
+import { KIB, MIB } from '../base/limits';
+import type { Chunk, FaultChunk } from '../io/source';
 import { NOTHING } from './encoding';
-import type { Chunk, FaultChunk } from './source';
 
 /** Room before a block for the unfinished record that precedes it, so that only that record is copied. */
 export const HEADROOM = 4 * KIB;

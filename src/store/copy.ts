@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { copyFile, link, mkdir, readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { FatalError, messageOf } from '../errors';
+import { FatalError, messageOf } from '../base/errors';
 
 const COPY_TRIES = 50;
 

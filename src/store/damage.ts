@@ -2,7 +2,7 @@
 // word, reads tables unchecked, and takes a folder with no CURRENT file for a new one.
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isMissing, messageOf } from '../errors';
+import { isMissing, messageOf } from '../base/errors';
 import { checkTable, readManifest, recordsIn } from './level-files';
 
 /** Another process may have the store open, and replace a file between two reads. Real damage is there each time. */

@@ -1,8 +1,8 @@
 // The store's header: its format, whose it is, and the shape of each rule's state. Checked at every start.
 import { randomBytes } from 'node:crypto';
-import { FatalError, PipelineError } from '../errors';
-import type { Log } from '../log';
-import { FROM_A_FILE } from '../rules/anomaly';
+import { FatalError, PipelineError } from '../base/errors';
+import type { Log } from '../base/log';
+import { FROM_A_FILE } from '../rules/anomaly/scoring';
 import { ownerOf, type Rule } from '../rules/rule';
 import { HEADER, modelKey, rulePrefixes } from './keys';
 import { pack, read } from './snapshot';

@@ -1,6 +1,6 @@
 // Reads the framing of LevelDB's files, and checks their checksums. Each function throws at the first fault.
-import { CODECS, decompress } from '../kafka/codecs';
-import { crc32c } from '../kafka/hashes';
+import { CODECS, decompress } from '../io/kafka/protocol/codecs';
+import { crc32c } from '../io/kafka/protocol/hashes';
 
 const LOG_BLOCK = 32_768;
 /** A checksum, a length and a type. */

@@ -3,11 +3,11 @@ import { mkdir, mkdtemp, realpath, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Level } from 'level';
-import { FatalError, messageOf } from '../errors';
-import { MIB } from '../limits';
-import type { Changes, Store } from './store';
+import { FatalError, messageOf } from '../base/errors';
+import { MIB } from '../base/limits';
 import { copyStore } from './copy';
 import { findDamage } from './damage';
+import type { Changes, Store } from './store';
 
 /** A second open in one process fails as it should, but also lets go of the first one's lock. So it must never be tried. */
 const openHere = new Set<string>();

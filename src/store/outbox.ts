@@ -1,12 +1,12 @@
 // The outbox: batches of records that are saved with the state, and kept until every sink has had them.
-import { FatalError } from '../errors';
-import type { SealedBatch } from '../records/sealed';
+import { FatalError } from '../base/errors';
+import type { SealedBatch } from '../rules/records/sealed';
 import { nameIn, numberIn, outboxKey, sinkKey } from './keys';
 import { pack, read } from './snapshot';
 import type { Changes, Store } from './store';
 
 /** A place just after an entry. The totals are from the store's first entry, so a backlog is a difference. */
-export interface Place {
+export interface OutboxOffset {
   entry: number;
   /** The clock in microseconds, or one more than the last: so it keeps rising even from a store to its successor. */
   sequence: number;
@@ -14,16 +14,16 @@ export interface Place {
   bytes: number;
 }
 
-export const START: Place = { entry: 0, sequence: 0, records: 0, bytes: 0 };
+export const START: OutboxOffset = { entry: 0, sequence: 0, records: 0, bytes: 0 };
 
 /** How far a sink has got. */
-export interface Mark {
-  place: Place;
+export interface SinkProgress {
+  place: OutboxOffset;
   note: unknown;
 }
 
 export interface OutboxEntry {
-  place: Place;
+  place: OutboxOffset;
   batch: SealedBatch;
 }
 
@@ -32,13 +32,13 @@ const ENTRY_BYTES = 128;
 
 export class Outbox {
   /** The end of what is saved, which sinks may read. */
-  head: Place;
+  head: OutboxOffset;
 
   private constructor(
     private readonly store: Store,
     /** The end of what is saved or being saved. */
-    public tail: Place,
-    private readonly marks: Map<string, Mark>,
+    public tail: OutboxOffset,
+    private readonly marks: Map<string, SinkProgress>,
     /** Entries up to this one are deleted. */
     private trimmed: number,
   ) {
@@ -51,11 +51,11 @@ export class Outbox {
    */
   static async open(
     store: Store,
-    head: Place,
+    head: OutboxOffset,
     sinks: readonly string[],
     onDropped: (sink: string, records: number) => void,
   ): Promise<Outbox> {
-    const marks = new Map((await store.keys(sinkKey())).map((key) => [nameIn(key), read<Mark>(store, key)!]));
+    const marks = new Map((await store.keys(sinkKey())).map((key) => [nameIn(key), read<SinkProgress>(store, key)!]));
     const gone = [...marks].filter(([name]) => !sinks.includes(name));
     const added = sinks.filter((name) => !marks.has(name));
     const changes = store.changes();
@@ -88,19 +88,19 @@ export class Outbox {
   }
 
   /** The entry after a place, if it is saved. */
-  after({ entry }: Place): OutboxEntry | undefined {
+  after({ entry }: OutboxOffset): OutboxEntry | undefined {
     if (entry >= this.head.entry) return undefined;
     const found = read<OutboxEntry>(this.store, outboxKey(entry + 1));
     if (!found) throw new FatalError('the state folder is damaged (unsent records are missing): restore a backup');
     return found;
   }
 
-  markOf(sink: string): Mark {
+  markOf(sink: string): SinkProgress {
     return this.marks.get(sink)!;
   }
 
   /** Losing an unsynced mark only makes a sink write again, which each one is ready for. */
-  async mark(sink: string, mark: Mark, sync: boolean): Promise<void> {
+  async mark(sink: string, mark: SinkProgress, sync: boolean): Promise<void> {
     const changes = this.store.changes();
     changes.put(sinkKey(sink), pack(mark));
     // The other sinks' marks are in the store already, so no stored mark is left pointing at a deleted entry.

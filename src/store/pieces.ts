@@ -1,5 +1,5 @@
 // A store for values of any size, on top of one that takes only small ones: a big value is kept as numbered pieces.
-import { FatalError } from '../errors';
+import { FatalError } from '../base/errors';
 import { keyInPiece, pieceKey } from './keys';
 import type { Changes, Store } from './store';
 

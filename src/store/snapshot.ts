@@ -1,6 +1,6 @@
 // Every stored value is a version byte, then msgpack that decodes alone.
 import { Packr } from 'msgpackr';
-import { FatalError, messageOf } from '../errors';
+import { FatalError, messageOf } from '../base/errors';
 import type { Store } from './store';
 
 const VERSION = 1;

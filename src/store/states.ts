@@ -1,9 +1,9 @@
 // Loads and saves rules' states, key by key. A big state is saved as a snapshot and a journal of the items since,
 // so that a commit writes about as much as came in, however much the key holds.
-import { KIB } from '../limits';
-import { newState } from '../rules';
+import { KIB } from '../base/limits';
 import type { Rule } from '../rules/rule';
 import type { Item, Owner, RuleState, Tick } from '../rules/state';
+import { newState } from '../rules/windows';
 import { journalKey, ruleKeyIn, stateKey } from './keys';
 import { pack, unpack } from './snapshot';
 import type { Changes, Store } from './store';

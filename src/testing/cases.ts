@@ -1,12 +1,12 @@
 // Runs the `tests` of a pipeline file: each is a replay of its events, whose records must be those expected.
-import { systemClock } from '../clock';
-import { silentLog } from '../log';
-import type { Prepared } from '../pipeline/load';
-import type { TestOptions } from '../pipeline/schema';
-import { recordsOf, type PicketRecord } from '../records/record';
-import { openBatch } from '../records/sealed';
+import { systemClock } from '../base/clock';
+import { silentLog } from '../base/log';
+import type { TestOptions } from '../config/schema';
+import { forReplay } from '../plan/for-replay';
+import type { Prepared } from '../plan/prepare';
+import { recordsOf, type PicketRecord } from '../rules/records/record';
+import { openBatch } from '../rules/records/sealed';
 import { Engine } from '../runtime/engine';
-import { forReplay } from '../runtime/ordered';
 import { combineSources } from '../sources/named';
 import { PushSource } from '../sources/push';
 import { MemoryStore } from '../store/memory';
@@ -58,7 +58,7 @@ export async function runCase(prepared: Prepared, { events = [], inputs, expect 
       ? combineSources(new Map(Object.entries(inputs).map(([name, own]) => [name, new PushSource(own)])))
       : new PushSource(events),
     store: new MemoryStore(),
-    outlets: [],
+    sinkFactories: [],
     keepRefused: async () => {},
     clock: systemClock,
     log: silentLog,

@@ -1,5 +1,5 @@
 // A clock that moves only when it is told to.
-import type { Cancel, Clock } from '../clock';
+import type { Cancel, Clock } from '../base/clock';
 
 export class SimulatedClock implements Clock {
   private readonly timers = new Set<{ at: number; callback(): void }>();

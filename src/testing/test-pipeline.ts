@@ -1,14 +1,14 @@
 // A pipeline under test: the real actors, on a simulated clock, with its state in memory. Of its sinks, only functions run.
-import { PipelineError } from '../errors';
-import { silentLog } from '../log';
-import { readInstant, type Instant } from '../pipeline/instant';
-import { preparePipeline } from '../pipeline/load';
-import type { Pipeline } from '../pipeline/schema';
-import { parseDuration } from '../pipeline/units';
-import { recordsOf, type PicketRecord } from '../records/record';
-import { openBatch } from '../records/sealed';
+import { PipelineError } from '../base/errors';
+import { silentLog } from '../base/log';
+import { parseDuration } from '../base/units';
+import type { Pipeline } from '../config/schema';
+import { readInstant, type Instant } from '../io/formats/time/instant';
+import { preparePipeline } from '../plan/prepare';
+import { recordsOf, type PicketRecord } from '../rules/records/record';
+import { openBatch } from '../rules/records/sealed';
 import { Engine } from '../runtime/engine';
-import { outletsOf } from '../runtime/outlets';
+import { sinkFactoriesOf } from '../runtime/sink-factories';
 import { combineSources } from '../sources/named';
 import type { PushedEvent } from '../sources/push';
 import { Pushes } from '../sources/pushes';
@@ -47,7 +47,7 @@ export async function testPipeline(
       plan,
       source: combineSources(pushes),
       store,
-      outlets: outletsOf({ ...options, sinks: options.sinks?.filter(({ type }) => type === 'function') }),
+      sinkFactories: sinkFactoriesOf({ ...options, sinks: options.sinks?.filter(({ type }) => type === 'function') }),
       keepRefused: async () => {},
       clock,
       log: silentLog,

@@ -1,22 +1,22 @@
 // The parts that one actor needs in order to be tested alone.
 import { ActorSystem } from '../../src/actors/system';
-import { Tally } from '../../src/monitor/tally';
-import { preparePipeline } from '../../src/pipeline/load';
-import { recordsOf } from '../../src/records/record';
-import { openBatch } from '../../src/records/sealed';
-import { RecordWriter } from '../../src/records/writer';
+import { Counters } from '../../src/base/counters';
+import { preparePipeline } from '../../src/plan/prepare';
 import { originOf } from '../../src/rules/event';
+import { recordsOf } from '../../src/rules/records/record';
+import { openBatch } from '../../src/rules/records/sealed';
+import { RecordWriter } from '../../src/rules/records/writer';
 import { MemoryStore } from '../../src/store/memory';
 import { SimulatedClock } from '../../src/testing/clock';
-import { NOW, recordingLog } from '../engine/harness';
+import { NOW, recordingLog } from '../runtime/engine/harness';
 
 const systems = [];
 afterEach(() => systems.splice(0).forEach((system) => system.stop()));
 
 export function partsFor(pipeline) {
   const { options, plan } = preparePipeline({ name: 'test', ...pipeline });
-  const tally = new Tally(plan);
-  const writer = new RecordWriter(plan.name, plan.rules, tally);
+  const counters = new Counters(plan);
+  const writer = new RecordWriter(plan.name, plan.rules, counters);
   const system = new ActorSystem();
   systems.push(system);
   return {
@@ -25,7 +25,7 @@ export function partsFor(pipeline) {
     plan,
     rules: plan.rules,
     ids: plan.rules.map(({ index }) => index + 1),
-    tally,
+    counters,
     writer,
     store: new MemoryStore(),
     clock: new SimulatedClock(NOW),

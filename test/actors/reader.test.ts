@@ -1,6 +1,6 @@
 import { Batch } from '../../src/actors/batch';
-import { Reader } from '../../src/actors/reader';
-import { at, listPartition, NOW, T0 } from '../engine/harness';
+import { Reader } from '../../src/actors/reader/reader';
+import { at, listPartition, NOW, T0 } from '../runtime/engine/harness';
 import { partsFor, turns } from './parts';
 
 const rolling = { name: 'rolling', where: 'ok', by: 'host', window: { rolling: '1m' }, alert: 'count() > 5' };
@@ -17,7 +17,7 @@ function readerOf(pipeline, lines, saved = undefined) {
 }
 
 test('it routes by key what passes `where`, and counts what has no key', async () => {
-  const { read, tally } = readerOf({ rules: rolling }, [
+  const { read, counters } = readerOf({ rules: rolling }, [
     line(1),
     line(2, { host: 'b' }),
     line(3, { ok: false }),
@@ -29,7 +29,7 @@ test('it routes by key what passes `where`, and counts what has no key', async (
     ['a', [0, 4]],
     ['b', [1]],
   ]);
-  expect(tally.rules[0]).toMatchObject({ matched: 4, no_key: 1 });
+  expect(counters.rules[0]).toMatchObject({ matched: 4, no_key: 1 });
 });
 
 test("it combines a busy key's events into one item per pane", async () => {

@@ -1,6 +1,6 @@
 // The shard and its key actors, with no reader and no trigger.
-import { Shard } from '../../src/actors/shard';
-import { newPostbag } from '../../src/rules/postbag';
+import { Shard } from '../../src/actors/key/shard';
+import { newCombiner } from '../../src/rules/combiner';
 import { States } from '../../src/store/states';
 import { Timers } from '../../src/store/timers';
 import { eventAt, partsFor } from './parts';
@@ -31,8 +31,8 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
     },
     /** Each letter is [rule's index, key, events]. Returns the results as [key, value] or a fault. */
     async step(watermark, ...letters) {
-      const mail = parts.rules.map(newPostbag);
-      for (const [index, key, items] of letters) items.forEach((item) => mail[index].post(key, item));
+      const mail = parts.rules.map(newCombiner);
+      for (const [index, key, items] of letters) items.forEach((item) => mail[index].add(key, item));
       const changes = store.changes();
       const put = (key, value) => ((rig.written += value.length), changes.put(key, value));
       results = [];

@@ -1,6 +1,6 @@
-import { SinkActor } from '../../src/actors/sink';
-import { FatalError } from '../../src/errors';
-import { recordsOf } from '../../src/records/record';
+import { SinkActor } from '../../src/actors/sink/sink';
+import { FatalError } from '../../src/base/errors';
+import { recordsOf } from '../../src/rules/records/record';
 import { Outbox, START } from '../../src/store/outbox';
 import { eventAt, partsFor, turns } from './parts';
 

@@ -1,4 +1,4 @@
-import { Trigger } from '../../src/actors/trigger';
+import { Trigger } from '../../src/actors/trigger/trigger';
 import { Timers } from '../../src/store/timers';
 import { eventAt, partsFor } from './parts';
 
@@ -9,7 +9,7 @@ async function triggerOf(alert) {
   return {
     ...parts,
     held: (time, key = 'a', settled = true, event = eventAt(time)) => ({
-      type: 'held',
+      type: 'match',
       owner: { rule, key },
       frame: [],
       time,

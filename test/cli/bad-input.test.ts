@@ -2,7 +2,7 @@
 import { appendFileSync, mkdtempSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { picket } from '../command';
+import { picket } from '../support/command';
 
 const folder = mkdtempSync(join(tmpdir(), 'picket-bad-'));
 afterAll(() => rmSync(folder, { recursive: true }));

@@ -1,9 +1,9 @@
 // The commands, as users run them.
 import { appendFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { launch, picket, ROOT, until } from '../command';
-import { at } from '../engine/harness';
-import { ndjson, parseLines, readLines, scratch } from '../scratch';
+import { at } from '../runtime/engine/harness';
+import { launch, picket, ROOT, until } from '../support/command';
+import { ndjson, parseLines, readLines, scratch } from '../support/scratch';
 
 const RULES = `rules:
   - { name: minutes, by: host, window: { tumbling: 1m }, values: { n: count() } }

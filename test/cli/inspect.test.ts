@@ -1,8 +1,8 @@
 // `inspect` and `backup`, on a pipeline that is running.
 import { appendFileSync, cpSync, rmSync } from 'node:fs';
-import { launch, picket, until } from '../command';
-import { at } from '../engine/harness';
-import { ndjson, parseLines, readLines, scratch } from '../scratch';
+import { at } from '../runtime/engine/harness';
+import { launch, picket, until } from '../support/command';
+import { ndjson, parseLines, readLines, scratch } from '../support/scratch';
 
 const PIPELINE = `name: test
 source: { type: file, path: events.ndjson }

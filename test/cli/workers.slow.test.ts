@@ -1,11 +1,11 @@
 // `replay --workers` gives the records that one thread gives, whatever the text and wherever it is cut.
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { picket } from '../command';
-import { canonical, VALUES } from '../engine/model';
-import { chainOptions, chains, PATTERN_KINDS, patternOptions, patternRules } from '../engine/patterns';
-import { fixedRules, rollingRules, ruleOptions, settings, worlds } from '../engine/worlds';
-import { ndjson, parseLines, scratch } from '../scratch';
+import { canonical, VALUES } from '../runtime/engine/model';
+import { chainOptions, chains, PATTERN_KINDS, patternOptions, patternRules } from '../runtime/engine/patterns';
+import { fixedRules, rollingRules, ruleOptions, settings, worlds } from '../runtime/engine/worlds';
+import { picket } from '../support/command';
+import { ndjson, parseLines, scratch } from '../support/scratch';
 
 const { seed } = settings(1);
 const [fixed] = fc.sample(fixedRules, { seed, numRuns: 1 });

@@ -1,8 +1,8 @@
 // A pipeline under drill: its processes, what its sinks hold, and the check against `picket replay`.
 import { existsSync, readFileSync } from 'node:fs';
-import { launch, picket, until } from '../command';
 import { ELASTICSEARCH, unique } from '../integration/servers';
-import { parseLines, scratch } from '../scratch';
+import { launch, picket, until } from '../support/command';
+import { parseLines, scratch } from '../support/scratch';
 import { RULES, TIME } from './traffic';
 
 export const KINDS = ['alert', 'resolved', 'metric', 'event', 'late'];

@@ -1,6 +1,6 @@
 // A followed file that is rotated, or written half a line at a time.
 import { appendFileSync, copyFileSync, renameSync, truncateSync, writeFileSync } from 'node:fs';
-import { ndjson } from '../scratch';
+import { ndjson } from '../support/scratch';
 import { drill, expectSame } from './drill';
 import { traffic } from './traffic';
 

@@ -1,11 +1,11 @@
 // The lake on real HDFS, while Picket is killed twenty times and HDFS once.
 import { appendFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WebHdfs } from '../../src/lake/webhdfs';
-import { until } from '../command';
+import { WebHdfs } from '../../src/io/storage/webhdfs';
 import { HDFS, unique } from '../integration/servers';
-import { eventsIn } from '../lake/lake';
-import { ndjson } from '../scratch';
+import { eventsIn } from '../io/parquet/lake';
+import { until } from '../support/command';
+import { ndjson } from '../support/scratch';
 import { drill, expectSame, KINDS } from './drill';
 import { services } from './services';
 import { SEED, seeded, traffic } from './traffic';

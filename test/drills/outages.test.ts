@@ -4,7 +4,7 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { proxy } from '../integration/kafka-rig';
 import { ELASTICSEARCH, unique } from '../integration/servers';
-import { ndjson } from '../scratch';
+import { ndjson } from '../support/scratch';
 import { drill, expectSame, FILE_SINK, KINDS, takeIndex, together } from './drill';
 import { kafkaDrill } from './kafka-drill';
 import { relay } from './relay';

@@ -11,7 +11,7 @@ import {
   truncateSync,
   writeFileSync,
 } from 'node:fs';
-import { ndjson } from '../scratch';
+import { ndjson } from '../support/scratch';
 import { complaints, drill, expectSame, FILE_SINK } from './drill';
 import { traffic } from './traffic';
 

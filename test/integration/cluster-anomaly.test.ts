@@ -1,8 +1,8 @@
 // In a cluster, every shard scores with the model that one process would have; and the lake holds each record once.
-import { picket } from '../command';
 import { together } from '../drills/drill';
 import { RULES } from '../drills/traffic';
-import { eventsIn } from '../lake/lake';
+import { eventsIn } from '../io/parquet/lake';
+import { picket } from '../support/command';
 import { clusterRig } from './cluster-rig';
 
 const every = RULES.find(({ name }) => name === 'every');

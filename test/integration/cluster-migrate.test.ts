@@ -1,9 +1,9 @@
 // `picket migrate` moves state between a folder and clusters with nothing lost, and `inspect` reads a cluster's.
 import { cpSync, readdirSync, renameSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { launch, picket } from '../command';
 import { together } from '../drills/drill';
 import { receiver } from '../sinks/receiver';
+import { launch, picket } from '../support/command';
 import { ALL_KINDS, clusterRig, expectRecords, FILE_SINK } from './cluster-rig';
 import { admin } from './kafka-rig';
 

@@ -1,11 +1,11 @@
 // A cluster under test: its topics, its processes and their logs, its load, and the check against `picket replay`.
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { launch, picket } from '../command';
 import { complaints, expectSame, KINDS } from '../drills/drill';
 import { connectProducer } from '../drills/kafka-drill';
 import { RULES, SEED, seeded, TIME, traffic } from '../drills/traffic';
-import { parseLines, scratch } from '../scratch';
+import { launch, picket } from '../support/command';
+import { parseLines, scratch } from '../support/scratch';
 import { admin, afterTest, kcatView, makeTopic } from './kafka-rig';
 import { KAFKA, unique } from './servers';
 

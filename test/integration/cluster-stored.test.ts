@@ -1,12 +1,12 @@
 // A cluster carries on from the topics that an earlier release wrote, with mail still in the shuffle.
+import { systemClock } from '../../src/base/clock';
+import { KafkaClient } from '../../src/io/kafka/client';
+import { loadPipeline, preparePipeline } from '../../src/plan/prepare';
 import { ensureTopic, namesOf } from '../../src/runtime/cluster/topics';
-import { systemClock } from '../../src/clock';
-import { Cluster } from '../../src/kafka/cluster';
-import { loadPipeline, preparePipeline } from '../../src/pipeline/load';
-import { picket } from '../command';
 import { connectProducer } from '../drills/kafka-drill';
-import { parseLines } from '../scratch';
 import { byId, openFixture } from '../stored/fixtures';
+import { picket } from '../support/command';
+import { parseLines } from '../support/scratch';
 import { admin, afterTest, makeTopic } from './kafka-rig';
 
 const bytesOf = (base64) => (base64 === null ? null : Buffer.from(base64, 'base64'));
@@ -16,7 +16,7 @@ test('format 1', async () => {
   const topics = JSON.parse(unzip('topics.json'));
   const names = namesOf(preparePipeline(await loadPipeline(path('pipeline.yaml'))).options, 2);
   const [source] = names.connection.topics;
-  const [cluster, producer] = [new Cluster(names.connection, systemClock), await connectProducer()];
+  const [cluster, producer] = [new KafkaClient(names.connection, systemClock), await connectProducer()];
   afterTest(() => (cluster.close(), admin.deleteTopics({ topics: [source, ...Object.keys(topics)] })));
   await makeTopic(1, {}, source);
   await producer.send({ topic: source, messages: events.map((event) => ({ value: JSON.stringify(event) })) });

@@ -1,8 +1,8 @@
 // A cluster gives the records of one process, however many share the work and whatever is left on their disks.
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { picket } from '../command';
 import { together } from '../drills/drill';
+import { picket } from '../support/command';
 import { clusterRig, EVERY_RULE, FILE_SINK } from './cluster-rig';
 import { admin } from './kafka-rig';
 import { KAFKA } from './servers';

@@ -1,7 +1,7 @@
 // The dashboard in Chromium. With SCREENSHOTS=FOLDER, each state is saved as a picture.
 import { join } from 'node:path';
 import puppeteer from 'puppeteer-core';
-import { attack, flood, served } from '../monitor/served';
+import { attack, flood, served } from '../http/served';
 import { clusterRig } from './cluster-rig';
 import { CHROMIUM } from './servers';
 

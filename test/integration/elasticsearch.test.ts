@@ -26,7 +26,7 @@ afterEach(async () => {
 
 async function connect(options = {}) {
   const defaults = { type: 'elasticsearch', url: ELASTICSEARCH, username: USERNAME, password: PASSWORD, index };
-  const sink = await createSink(sinkSchema.parse({ ...defaults, ...options }), { type: 'stdin' });
+  const sink = await createSink(sinkSchema.parse({ ...defaults, ...options }));
   sinks.push(sink);
   const context = contextWith();
   await sink.open(context);

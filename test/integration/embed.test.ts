@@ -2,8 +2,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { ROOT, until } from '../command';
-import { scratch } from '../scratch';
+import { ROOT, until } from '../support/command';
+import { scratch } from '../support/scratch';
 import { freePort } from './servers';
 
 const children = [];

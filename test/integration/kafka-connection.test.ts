@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { systemClock } from '../../src/clock';
-import { Cluster } from '../../src/kafka/cluster';
-import { openProducer } from '../../src/kafka/producer';
-import { silentLog } from '../../src/log';
+import { systemClock } from '../../src/base/clock';
+import { silentLog } from '../../src/base/log';
+import { KafkaClient } from '../../src/io/kafka/client';
+import { openProducer } from '../../src/io/kafka/producer';
 import { afterTest, kcatView, makeTopic, proxy, reader, replay, until } from './kafka-rig';
 import { KAFKA, KAFKA_CA, KAFKA_TLS, PASSWORD, USERNAME } from './servers';
 
@@ -50,7 +50,7 @@ test('tries the next broker when one is down', async () => {
 });
 
 test("sets none of kafkajs's polling timers", async () => {
-  const cluster = new Cluster({ brokers: [KAFKA] }, systemClock);
+  const cluster = new KafkaClient({ brokers: [KAFKA] }, systemClock);
   afterTest(() => cluster.close());
   await cluster.refresh([await makeTopic()]);
   const { requestQueue } = (await cluster.anyLink()).connection;

@@ -3,10 +3,10 @@ import { execFile } from 'node:child_process';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Kafka, logLevel } from 'kafkajs';
-import { systemClock } from '../../src/clock';
-import { kafkaSourceSchema, parseAddress } from '../../src/kafka/options';
+import { systemClock } from '../../src/base/clock';
+import { kafkaSourceSchema, parseAddress } from '../../src/io/kafka/options';
 import { KafkaSource } from '../../src/sources/kafka';
-import { messagesOf } from '../kafka/batches';
+import { messagesOf } from '../io/kafka/batches';
 import { KAFKA, unique } from './servers';
 
 process.env.KAFKAJS_NO_PARTITIONER_WARNING = '1';

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { systemClock } from '../../src/clock';
-import { silentLog } from '../../src/log';
+import { systemClock } from '../../src/base/clock';
+import { silentLog } from '../../src/base/log';
 import { KafkaSink } from '../../src/sinks/kafka';
-import { recordBatch } from '../kafka/batches';
+import { recordBatch } from '../io/kafka/batches';
 import { afterTest, kcatView, makeTopic, produce, proxy, replay, topicName, until } from './kafka-rig';
 import { KAFKA, KAFKA_CA, KAFKA_TLS, unique, USERNAME } from './servers';
 

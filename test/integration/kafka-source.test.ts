@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openProducer } from '../../src/kafka/producer';
-import { silentLog } from '../../src/log';
+import { silentLog } from '../../src/base/log';
+import { openProducer } from '../../src/io/kafka/producer';
 import {
   admin,
   afterTest,

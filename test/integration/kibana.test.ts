@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { loadPipeline, replay } from '../../src';
 import { traffic } from '../../src/simulate';
-import { ROOT } from '../command';
-import { readLines, scratch } from '../scratch';
+import { ROOT } from '../support/command';
+import { readLines, scratch } from '../support/scratch';
 import { ELASTICSEARCH, unique } from './servers';
 
 const objects = new Map(readLines(join(ROOT, 'docker/kibana.ndjson')).map((object) => [object.id, object]));

@@ -4,12 +4,12 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { loadPipeline, replay } from '../../src';
-import { WebHdfs } from '../../src/lake/webhdfs';
-import { fleet } from '../anomaly/fleet';
-import { picket, ROOT } from '../command';
-import { at } from '../engine/harness';
-import { ARCHIVE, eventsIn, recordsOf } from '../lake/lake';
-import { ndjson, scratch } from '../scratch';
+import { WebHdfs } from '../../src/io/storage/webhdfs';
+import { ARCHIVE, eventsIn, recordsOf } from '../io/parquet/lake';
+import { at } from '../runtime/engine/harness';
+import { picket, ROOT } from '../support/command';
+import { fleet } from '../support/fleet';
+import { ndjson, scratch } from '../support/scratch';
 import { HDFS, PYTHON, unique } from './servers';
 
 /** Runs a script in a folder, and gives what it leaves in `out`. */

@@ -1,8 +1,8 @@
 // The main job, as users run it: task events in Kafka end as sliding-window metrics in Elasticsearch, through a crash.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { launch, picket, ROOT, until } from '../command';
-import { parseLines, scratch } from '../scratch';
+import { launch, picket, ROOT, until } from '../support/command';
+import { parseLines, scratch } from '../support/scratch';
 import { makeTopic } from './kafka-rig';
 import { ELASTICSEARCH, KAFKA, unique } from './servers';
 

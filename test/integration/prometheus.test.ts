@@ -3,9 +3,9 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, until } from '../command';
-import { attack, served } from '../monitor/served';
-import { scratch } from '../scratch';
+import { attack, served } from '../http/served';
+import { ROOT, until } from '../support/command';
+import { scratch } from '../support/scratch';
 import { freePort } from './servers';
 
 const RULES = join(ROOT, 'docker/prometheus/alerts.yaml');

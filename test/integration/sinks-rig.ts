@@ -7,8 +7,8 @@ import { Writable } from 'node:stream';
 import { createClient } from '@redis/client';
 import { Client, escapeIdentifier } from 'pg';
 import { StdoutSink } from '../../src/sinks/stdout';
-import { parseLines, readLines, scratch } from '../scratch';
 import { receiver } from '../sinks/receiver';
+import { parseLines, readLines, scratch } from '../support/scratch';
 import { admin, afterTest, kcatView, makeTopic, proxy, topicName } from './kafka-rig';
 import { ELASTICSEARCH, KAFKA_CA, KAFKA_TLS, OPENSEARCH, PASSWORD, POSTGRES, REDIS, unique, USERNAME } from './servers';
 

@@ -1,12 +1,12 @@
 // The one suite that every sink passes. It plays the sink actor's part.
-import { systemClock } from '../../src/clock';
-import { silentLog } from '../../src/log';
-import { preparePipeline } from '../../src/pipeline/load';
-import { tryConnections } from '../../src/runtime/connect';
+import { tryConnections } from '../../src/app/connect';
+import { systemClock } from '../../src/base/clock';
+import { silentLog } from '../../src/base/log';
+import { preparePipeline } from '../../src/plan/prepare';
 import { createSink } from '../../src/sinks';
 import { sinkSchema } from '../../src/sinks/options';
-import { scratch } from '../scratch';
 import { delivery } from '../sinks/deliveries';
+import { scratch } from '../support/scratch';
 import { afterTest, makeTopic, topicName, until } from './kafka-rig';
 import { KAFKA, unique } from './servers';
 import { DESTINATIONS, row, WRONG } from './sinks-rig';
@@ -28,8 +28,7 @@ beforeEach(() => (storeId = unique('store')));
 
 /** Each call is a new process, which knows only the stored note. */
 async function open(place, changes = {}, note?) {
-  const sink =
-    place.create?.() ?? (await createSink(sinkSchema.parse({ ...place.options, ...changes }), { type: 'stdin' }));
+  const sink = place.create?.() ?? (await createSink(sinkSchema.parse({ ...place.options, ...changes })));
   afterTest(() => sink.close());
   const warn = jest.fn();
   const context = { pipeline: 'test', name: 'sink', storeId, clock: systemClock, log: { ...silentLog, warn }, note };

@@ -1,8 +1,8 @@
 // Two sources of different kinds and formats, in one rule.
 import { appendFileSync } from 'node:fs';
-import { picket } from '../command';
-import { at } from '../engine/harness';
-import { parseLines, scratch } from '../scratch';
+import { at } from '../runtime/engine/harness';
+import { picket } from '../support/command';
+import { parseLines, scratch } from '../support/scratch';
 import { makeTopic, produce } from './kafka-rig';
 import { KAFKA, unique } from './servers';
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ROOT } from '../command';
+import { ROOT } from '../support/command';
 import { PAGES } from './pages';
 
 const anchorsOf = (path) =>

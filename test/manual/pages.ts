@@ -1,7 +1,7 @@
 // The manual's pages, and the blocks of code in them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from '../command';
+import { ROOT } from '../support/command';
 
 const inDocs = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
 

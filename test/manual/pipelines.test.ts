@@ -1,9 +1,9 @@
 import { parse, stringify } from 'yaml';
-import { silentLog } from '../../src/log';
-import { loadPipeline, preparePipeline } from '../../src/pipeline/load';
-import { readPlanFiles } from '../../src/pipeline/plan-files';
-import { picket } from '../command';
-import { scratch } from '../scratch';
+import { silentLog } from '../../src/base/log';
+import { readPlanFiles } from '../../src/plan/files';
+import { loadPipeline, preparePipeline } from '../../src/plan/prepare';
+import { picket } from '../support/command';
+import { scratch } from '../support/scratch';
 import { blocksOf, pipelinesFor } from './pages';
 
 const FILES = {

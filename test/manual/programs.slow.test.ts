@@ -3,8 +3,8 @@ import { chmodSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { createProgram } from '../../src/cli/program';
-import { ROOT } from '../command';
-import { ndjson, scratch } from '../scratch';
+import { ROOT } from '../support/command';
+import { ndjson, scratch } from '../support/scratch';
 import { blocksOf, pipelinesFor } from './pages';
 
 const attack = { timestamp: '2026-01-05T10:00:00Z', securityType: 'DDOS', targetIp: '192.0.2.7', sourceIp: '::1' };

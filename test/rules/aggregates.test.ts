@@ -1,9 +1,9 @@
 // The approximate aggregates' error bounds, and totals at the edge of what numbers hold.
 import fc from 'fast-check';
 import { AGGREGATES } from '../../src/rules/aggregates';
-import { WindowCursor } from '../../src/rules/cursor';
+import { WindowCursor } from '../../src/rules/windows/cursor';
 import { eventAt, partsFor } from '../actors/parts';
-import { settings } from '../engine/worlds';
+import { settings } from '../runtime/engine/worlds';
 
 /** Adds the values in two halves, and merges those. */
 function over(name, values, parameter = 0) {

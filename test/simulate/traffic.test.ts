@@ -3,7 +3,7 @@ import { traffic, type TrafficOptions } from '../../src/simulate';
 const start = Date.UTC(2026, 0, 5, 10);
 const make = (scenario: string, options: TrafficOptions) => [...traffic(scenario, { start, ...options })];
 
-function tally(keys: string[]): number[] {
+function counters(keys: string[]): number[] {
   const counts = new Map<string, number>();
   for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + 1);
   return [...counts.values()].sort((a, b) => b - a);
@@ -22,7 +22,8 @@ test('the rate spaces events, and the count or the duration ends them', () => {
 });
 
 test.each([0.5, 1, 2])('a skew of %s favours a few keys', (skew) => {
-  const counts = (skew: number) => tally(make('telemetry', { count: 10_000, keys: 100, skew }).map(({ key }) => key));
+  const counts = (skew: number) =>
+    counters(make('telemetry', { count: 10_000, keys: 100, skew }).map(({ key }) => key));
   expect(counts(0)).toHaveLength(100);
   expect(counts(skew).length).toBeLessThanOrEqual(100);
   expect(counts(skew)[0]).toBeGreaterThan(3 * counts(0)[0]);
@@ -39,7 +40,7 @@ test('lateness changes the times of its share, and nothing else', () => {
 test.each([10, 1000])('at %s events a second, ddos has a flood within five seconds', (rate) => {
   const events = make('ddos', { rate, duration: 5000, keys: 1000 }).map(({ value }) => JSON.parse(value));
   const attacks = events.filter(({ securityType }) => securityType === 'DDOS');
-  expect(tally(attacks.map(({ targetIp }) => targetIp))[0]).toBeGreaterThanOrEqual(10);
+  expect(counters(attacks.map(({ targetIp }) => targetIp))[0]).toBeGreaterThanOrEqual(10);
   expect(attacks.length).toBeLessThan(events.length);
   const documentation = /^(192\.0\.2\.|198\.51\.100\.|203\.0\.113\.|2001:db8:)/;
   expect(events.flatMap((event) => [event.targetIp, event.sourceIp]).filter((ip) => !documentation.test(ip))).toEqual(

@@ -1,5 +1,5 @@
 // Plays the sink actor's part: makes deliveries and the context that a sink is opened with.
-import { silentLog } from '../../src/log';
+import { silentLog } from '../../src/base/log';
 
 export const alert = (id, fields = {}) => ({ kind: 'alert', id: String(id), pipeline: 'test', ...fields });
 export const lineOf = (record) => `${typeof record === 'string' ? record : JSON.stringify(record)}\n`;

@@ -1,9 +1,9 @@
 // The faults that a real server cannot be made to show. The rest is in test/integration.
 import { createServer } from 'node:http';
 import { inspect } from 'node:util';
-import { elasticsearchClient } from '../../src/sinks/elasticsearch';
-import { SearchSink } from '../../src/sinks/search';
 import { sinkSchema } from '../../src/sinks/options';
+import { SearchSink } from '../../src/sinks/search';
+import { elasticsearchClient } from '../../src/sinks/search/elasticsearch';
 import { alert, contextWith, delivery } from './deliveries';
 
 let server;

@@ -1,4 +1,4 @@
-import { parseRecord } from '../../src/records/record';
+import { parseRecord } from '../../src/rules/records/record';
 import { createSink, sinkFilter, sinkName } from '../../src/sinks';
 import { sinkSchema } from '../../src/sinks/options';
 import { idMaker, indexMaker } from '../../src/sinks/template';
@@ -40,7 +40,7 @@ describe('options', () => {
 
   test('a Kafka sink needs brokers from somewhere', async () => {
     const options = sinkSchema.parse({ type: 'kafka', topic: 'a' });
-    await expect(createSink(options, { type: 'stdin' })).rejects.toThrow('brokers');
+    await expect(createSink(options)).rejects.toThrow('brokers');
   });
 });
 

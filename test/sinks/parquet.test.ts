@@ -1,9 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { preparePipeline } from '../../src/pipeline/load';
-import { outletsOf } from '../../src/runtime/outlets';
-import { at, Rig } from '../engine/harness';
-import { ARCHIVE, eventsIn, filesIn } from '../lake/lake';
-import { scratch } from '../scratch';
+import { preparePipeline } from '../../src/plan/prepare';
+import { sinkFactoriesOf } from '../../src/runtime/sink-factories';
+import { ARCHIVE, eventsIn, filesIn } from '../io/parquet/lake';
+import { at, Rig } from '../runtime/engine/harness';
+import { scratch } from '../support/scratch';
 
 const events = (from, count) =>
   Array.from({ length: count }, (_, i) => ({ '@timestamp': at((from + i) * 30_000), n: from + i }));
@@ -13,16 +13,18 @@ const numbersIn = async (lake) => (await eventsIn(lake)).map(({ n }) => n);
 function lakeRig(more = {}, beforeStep = () => {}, pipeline = {}) {
   const lake = scratch()('lake');
   const rig = new Rig({ ...ARCHIVE, time: { max_future: '1000d' }, ...pipeline });
-  const [outlet] = outletsOf(preparePipeline({ ...ARCHIVE, sinks: { type: 'parquet', path: lake, ...more } }).options);
+  const [factory] = sinkFactoriesOf(
+    preparePipeline({ ...ARCHIVE, sinks: { type: 'parquet', path: lake, ...more } }).options,
+  );
   const create = async () => {
-    const sink = await outlet.create();
+    const sink = await factory.create();
     for (const step of ['put', 'move', 'remove']) {
       const work = sink.volume[step].bind(sink.volume);
       sink.volume[step] = async (...args) => (beforeStep(rig), work(...args));
     }
     return sink;
   };
-  rig.outlets = [{ ...outlet, create }];
+  rig.sinkFactories = [{ ...factory, create }];
   return { rig, lake };
 }
 
@@ -33,7 +35,7 @@ test('nothing shows until the time is up, which a restart does not put off; a st
   await rig.advance(400_000);
   await rig.restart();
   await rig.send(events(1, 1));
-  expect([existsSync(lake), rig.engine.view().sinks[0].backlog]).toEqual([false, 0]);
+  expect([existsSync(lake), rig.engine.status().sinks[0].backlog]).toEqual([false, 0]);
   await rig.advance(200_000);
   expect([filesIn(lake).length, await numbersIn(lake), rig.stored('o')]).toEqual([1, [0, 1], []]);
   await rig.send(events(2, 1));
@@ -48,7 +50,7 @@ test.each([
   const { rig, lake } = lakeRig(more, undefined, pipeline);
   await rig.start();
   for (let i = 0; i < 10; i++) await rig.send(Array.from({ length: 300 }, (_, n) => ({ '@timestamp': at(i), n })));
-  expect([filesIn(lake).length > 0, filesIn(lake).length < 10, rig.engine.tally.read]).toEqual([true, true, 3000]);
+  expect([filesIn(lake).length > 0, filesIn(lake).length < 10, rig.engine.counters.read]).toEqual([true, true, 3000]);
   await rig.kill();
 });
 

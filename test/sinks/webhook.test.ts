@@ -12,7 +12,7 @@ async function webhook(answer?, options = {}) {
   const parsed = sinkSchema.parse({ type: 'webhook', url: `${url}/hook/token`, ...options });
   const context = contextWith();
   const connect = async () => {
-    const sink = await createSink(parsed, { type: 'stdin' });
+    const sink = await createSink(parsed);
     sinks.push(sink);
     await sink.open(context);
     return sink;

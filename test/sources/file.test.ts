@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { PipelineError } from '../../src/errors';
+import { PipelineError } from '../../src/base/errors';
 import { FileSource } from '../../src/sources/file';
 import { numbered, Reader, textOf } from './reader';
 

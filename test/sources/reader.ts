@@ -1,6 +1,6 @@
 // Plays the engine's part for a source: reads lines from its partitions, and keeps their positions.
-import { systemClock } from '../../src/clock';
-import { silentLog } from '../../src/log';
+import { systemClock } from '../../src/base/clock';
+import { silentLog } from '../../src/base/log';
 
 const FASTER = 50;
 

@@ -5,9 +5,9 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { sourceSchema } from '../../src/sources/options';
 import { SocketSource } from '../../src/sources/socket';
-import { Framer, MAX_FRAME_BYTES } from '../../src/sources/socket-frames';
-import { until } from '../command';
-import { open } from '../formats/decode';
+import { Framer, MAX_FRAME_BYTES } from '../../src/sources/socket/frames';
+import { open } from '../io/formats/decode';
+import { until } from '../support/command';
 import { Reader } from './reader';
 
 function frames(input, size = Infinity, framing = 'auto') {

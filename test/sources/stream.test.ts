@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import { PipelineError } from '../../src/errors';
+import { PipelineError } from '../../src/base/errors';
 import { createInputSource } from '../../src/sources';
 import { sourceSchema } from '../../src/sources/options';
 import { StreamSource } from '../../src/sources/stream';

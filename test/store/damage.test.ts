@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { Level } from 'level';
 import { findDamage } from '../../src/store/damage';
 import { checkTable, readManifest, recordsIn } from '../../src/store/level-files';
-import { scratch } from '../scratch';
+import { scratch } from '../support/scratch';
 
 /** Each run is a list of value sizes. A start turns the log of the run before into a table. */
 async function storeOf(runs, options = {}) {

@@ -2,7 +2,7 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { parseLines, scratch } from '../scratch';
+import { parseLines, scratch } from '../support/scratch';
 
 export const byId = (records) => records.toSorted((a, b) => (a.id < b.id ? -1 : 1));
 

@@ -9,7 +9,7 @@ const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { gzipSync } = require('node:zlib');
 const { Kafka } = require('kafkajs');
-const { Random } = require('../../dist/random');
+const { Random } = require('../../dist/base/random');
 
 const CLI = process.env.PICKET_CLI ?? join(__dirname, '../../dist/cli.js');
 const BROKERS = process.env.KAFKA_BROKERS ?? '127.0.0.1:9092';

@@ -1,6 +1,6 @@
 // Each stored format opens, whole, and a run carries on from it. A cluster's topics are in test/integration.
-import { picket } from '../command';
-import { parseLines, readLines } from '../scratch';
+import { picket } from '../support/command';
+import { parseLines, readLines } from '../support/scratch';
 import { byId, openFixture } from './fixtures';
 
 test.each(['state-1', 'state-1-models'])('a run carries on from %s', async (name) => {

@@ -3,11 +3,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createProgram } from '../../src/cli/program';
-import { FUNCTIONS } from '../../src/expr/functions';
-import { jsonSchema } from '../../src/pipeline/json-schema';
+import { jsonSchema } from '../../src/config/json-schema';
 import { AGGREGATES } from '../../src/rules/aggregates';
-import { ROOT } from '../command';
-import { attack, served } from '../monitor/served';
+import { FUNCTIONS } from '../../src/rules/expr/functions';
+import { attack, served } from '../http/served';
+import { ROOT } from '../support/command';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const RECORDED = read('test/surface/names.txt').trim().split('\n');
@@ -53,10 +53,10 @@ const SURFACE = {
     return [
       ...Object.keys(bin).map((name) => `bin ${name}`),
       ...entries,
-      ...['Service', 'StartOptions', 'Events'].flatMap((name) => membersOf('runtime/service', name)),
-      ...membersOf('runtime/replay', 'ReplayOptions'),
-      ...membersOf('monitor/progress', 'Progress'),
-      ...membersOf('monitor/summary', 'Summary'),
+      ...['Service', 'StartOptions', 'Events'].flatMap((name) => membersOf('app/service', name)),
+      ...membersOf('app/replay', 'ReplayOptions'),
+      ...membersOf('runtime/status/progress', 'Progress'),
+      ...membersOf('runtime/status/summary', 'Summary'),
       ...membersOf('testing/test-pipeline', 'TestPipeline'),
     ];
   },

@@ -1,8 +1,8 @@
 // The declarations, as a project with no settings of its own sees them.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
-import { ROOT } from '../command';
-import { scratch } from '../scratch';
+import { ROOT } from '../support/command';
+import { scratch } from '../support/scratch';
 
 const PROGRAM = `import { definePipeline, start } from 'picket-stream';
 import { testPipeline } from 'picket-stream/testing';

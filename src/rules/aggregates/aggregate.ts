@@ -1,6 +1,6 @@
 // What every aggregate does. Fixed windows keep it in cells, which merge; rolling windows keep it in a tracker.
-import type { Value } from '../../expr/value';
 import type { Event, Kept, Order } from '../event';
+import type { Value } from '../expr/value';
 import type { Measure } from '../rule';
 
 /** All of a rule's aggregates over some events, side by side. They go into snapshots as they are. */

@@ -1,5 +1,5 @@
 // `approx_distinct`: a HyperLogLog of 4,096 registers, whose standard error is 1.6%. Few values are counted exactly.
-import { toText } from '../../expr/value';
+import { toText } from '../expr/value';
 import type { Aggregate, Cells } from './aggregate';
 import { distinct } from './distinct';
 

@@ -1,6 +1,6 @@
 // `count`: the events, or those for which a condition holds.
-import { isTrue } from '../../expr/value';
 import type { Order } from '../event';
+import { isTrue } from '../expr/value';
 import type { Aggregate, Tracker } from './aggregate';
 
 class CountTracker implements Tracker {

@@ -1,6 +1,6 @@
 // `distinct` and `collect`: how many different values there are, and which.
-import { toText } from '../../expr/value';
-import { MAX_COLLECTED } from '../../limits';
+import { MAX_COLLECTED } from '../../base/limits';
+import { toText } from '../expr/value';
 import type { Aggregate, Cells, Tracker } from './aggregate';
 import { addCount, countedCells, placeOf, type Counts } from './counts';
 

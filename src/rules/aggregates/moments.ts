@@ -1,7 +1,7 @@
 // `sum`, `avg` and `stddev`. Each total is a number and its rounding error, which gives about 30 digits:
 // enough for values to be taken out again, and for the result not to depend on how events were batched.
-import { toNumber } from '../../expr/value';
 import type { Order } from '../event';
+import { toNumber } from '../expr/value';
 import type { Aggregate, Cells, Tracker } from './aggregate';
 
 const COUNT = 0;

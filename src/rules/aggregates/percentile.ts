@@ -1,6 +1,6 @@
 // `percentile`: values are rounded to three significant digits and counted, so the answer is within 0.5%.
-import { toNumber } from '../../expr/value';
 import type { Order } from '../event';
+import { toNumber } from '../expr/value';
 import type { Aggregate, Tracker } from './aggregate';
 import { addCount, countedCells, placeOf, type Counts } from './counts';
 

@@ -1,6 +1,6 @@
 // The aggregates that pick one event's value: `min`, `max`, `first`, `last` and `previous`.
-import { toNumber, type Value } from '../../expr/value';
 import { compareOrder, keep, unwrap, type Event, type Kept, type Order } from '../event';
+import { toNumber, type Value } from '../expr/value';
 import type { Aggregate, Cells, Input, Tracker } from './aggregate';
 
 /** Whether an older event's input is picked over a newer one's. */

@@ -2,26 +2,26 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { systemClock } from '../../clock';
-import { FatalError, messageOf } from '../../errors';
-import { hasTopic } from '../../kafka/admin';
-import { Cluster } from '../../kafka/cluster';
-import { MOST_VALUE_BYTES } from '../../kafka/message-list';
-import type { Log } from '../../log';
-import type { PipelineOptions } from '../../pipeline/schema';
+import { systemClock } from '../../base/clock';
+import { FatalError, messageOf } from '../../base/errors';
+import type { Log } from '../../base/log';
+import type { PipelineOptions } from '../../config/schema';
+import { hasTopic } from '../../io/kafka/admin';
+import { KafkaClient } from '../../io/kafka/client';
+import { MOST_VALUE_BYTES } from '../../io/kafka/message-list';
 import { PiecedStore } from '../../store/pieces';
 import type { Store } from '../../store/store';
-import { Board, NEWS, type Charter } from './board';
 import { Changelog } from './changelog';
+import { ClusterMetadata, REPORTS_PARTITION, type Topology } from './metadata';
 import { headerOf, openShard } from './shard-task';
 import { isFatal } from './task';
 import { namesOf, type Names } from './topics';
 
 export class Archive {
-  readonly cluster: Cluster;
+  readonly cluster: KafkaClient;
   /** Those of a cluster with any count of shards. */
   readonly names: Omit<Names, 'shuffle' | 'changelog'>;
-  private board: Board | undefined;
+  private metadata: ClusterMetadata | undefined;
   private readonly stores: Store[] = [];
 
   private constructor(
@@ -30,7 +30,7 @@ export class Archive {
     private readonly caches: string,
   ) {
     this.names = namesOf(options, 0);
-    this.cluster = new Cluster(this.names.connection, systemClock);
+    this.cluster = new KafkaClient(this.names.connection, systemClock);
   }
 
   /** Closes all that `work` has opened. */
@@ -52,16 +52,16 @@ export class Archive {
   }
 
   /** The control topic as it is now, if there is one. */
-  async news(): Promise<Board | undefined> {
+  async readMetadata(): Promise<ClusterMetadata | undefined> {
     const { cluster, names, log } = this;
-    if (!this.board && !(await hasTopic(cluster, names.control))) return undefined;
-    this.board ??= await Board.open(cluster, names.control, log, () => {});
-    await this.board.catchUp(NEWS);
-    return this.board;
+    if (!this.metadata && !(await hasTopic(cluster, names.control))) return undefined;
+    this.metadata ??= await ClusterMetadata.open(cluster, names.control, log, () => {});
+    await this.metadata.catchUp(REPORTS_PARTITION);
+    return this.metadata;
   }
 
   /** A shard as of its last commit. Its owner is not disturbed. */
-  async read(charter: Charter, shard: number): Promise<Store> {
+  async read(charter: Topology, shard: number): Promise<Store> {
     const setup = await this.setupFor(charter);
     const place = { topic: setup.names.changelog, partition: shard };
     const changelog = await Changelog.open({ ...setup, place, storeId: headerOf(charter, shard).storeId });
@@ -69,11 +69,11 @@ export class Archive {
   }
 
   /** A shard to write, with its owner shut out. */
-  async take(charter: Charter, shard: number): Promise<Store> {
+  async take(charter: Topology, shard: number): Promise<Store> {
     return this.keep((await openShard(await this.setupFor(charter), shard)).store);
   }
 
-  private async setupFor(charter: Charter): Promise<Parameters<typeof openShard>[0]> {
+  private async setupFor(charter: Topology): Promise<Parameters<typeof openShard>[0]> {
     const { cluster, options, log } = this;
     const dir = await mkdtemp(join(this.caches, 'shard-'));
     return { cluster, log, dir, charter, names: namesOf(options, charter.shards), fail() {} };

@@ -1,11 +1,11 @@
 // A shard's store. The truth is its partition of the changelog; LevelDB is a cache, written after each transaction.
-import type { AtomicWriter } from '../../kafka/atomic-writer';
-import type { Cluster } from '../../kafka/cluster';
-import { MessageList } from '../../kafka/message-list';
-import { boundsOf, Tail } from '../../kafka/tail';
-import { idOf, type TopicPartition } from '../../kafka/wire';
-import { MIB } from '../../limits';
-import type { Log } from '../../log';
+import { MIB } from '../../base/limits';
+import type { Log } from '../../base/log';
+import type { AtomicWriter } from '../../io/kafka/atomic-writer';
+import type { KafkaClient } from '../../io/kafka/client';
+import { MessageList } from '../../io/kafka/message-list';
+import { idOf, type TopicPartition } from '../../io/kafka/protocol/wire';
+import { boundsOf, Tail } from '../../io/kafka/tail';
 import { CACHE, CHECKPOINT } from '../../store/keys';
 import { openCache } from '../../store/level';
 import { pack, read } from '../../store/snapshot';
@@ -20,7 +20,7 @@ interface Extent {
 }
 
 export interface ChangelogSetup {
-  cluster: Cluster;
+  cluster: KafkaClient;
   /** It must hold the shard's id already, or an earlier owner could write after the restore. A mere reader has none. */
   writer?: AtomicWriter;
   place: TopicPartition;

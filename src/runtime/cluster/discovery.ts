@@ -1,19 +1,19 @@
 // Finds the partitions of a cluster's sources.
-import type { Clock } from '../../clock';
-import { Cluster } from '../../kafka/cluster';
-import type { KafkaSourceOptions } from '../../kafka/options';
-import { idOf } from '../../kafka/wire';
-import type { Plan } from '../../pipeline/plan';
+import type { Clock } from '../../base/clock';
+import { KafkaClient } from '../../io/kafka/client';
+import type { KafkaSourceOptions } from '../../io/kafka/options';
+import { idOf } from '../../io/kafka/protocol/wire';
+import type { Plan } from '../../plan/plan';
 import { boundsFor } from '../../sources/kafka';
-import type { SourcePartition } from './board';
+import type { SourcePartition } from './metadata';
 
 export class Discovery {
-  private readonly sources: { input: string | undefined; source: KafkaSourceOptions; cluster: Cluster }[];
+  private readonly sources: { input: string | undefined; source: KafkaSourceOptions; cluster: KafkaClient }[];
 
   constructor({ inputs }: Plan, clock: Clock) {
     this.sources = inputs.map(({ name, source }) => {
       const kafka = source as KafkaSourceOptions;
-      return { input: name, source: kafka, cluster: new Cluster(kafka, clock) };
+      return { input: name, source: kafka, cluster: new KafkaClient(kafka, clock) };
     });
   }
 

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { PipelineError } from '../../errors';
+import { PipelineError } from '../../base/errors';
 import { lockFolder } from '../../store/level';
 
 export const partOf = (dir: string, number: number): string => join(dir, `member-${number}`);

@@ -1,25 +1,25 @@
 // One process of a cluster: it agrees on the pipeline, joins the group, and runs the tasks that it is given.
-import { backOff, type Cancel } from '../../clock';
-import { FatalError, messageOf, PipelineError } from '../../errors';
-import { Valve } from '../../flow/valve';
-import { Cluster } from '../../kafka/cluster';
-import { summarise, type Summary } from '../../monitor/summary';
-import { Tally } from '../../monitor/tally';
-import { openPlanFiles } from '../../pipeline/plan-files';
+import { SheddingController } from '../../actors/reader/shedding/controller';
+import { backOff, type Cancel } from '../../base/clock';
+import { Counters } from '../../base/counters';
+import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import { KafkaClient } from '../../io/kafka/client';
+import { Membership } from '../../io/kafka/groups/membership';
+import { openPlanFiles } from '../../plan/files';
 import { DeadLetterFile } from '../../sinks/dead-letter';
-import { Reporter } from '../reporter';
 import type { RunSetup } from '../setup';
-import { Board, CONTROL_PARTITIONS, NEWS } from './board';
-import { enrol, fingerprintOf, settleCharter, type Council } from './charter';
+import { Health } from '../status/health';
+import { Reporter } from '../status/reporter';
+import type { Status } from '../status/status';
+import { summarise, type Summary } from '../status/summary';
+import { Assignment } from './assignment';
 import { Discovery } from './discovery';
-import { Duties } from './duties';
-import { playFinale } from './finale';
+import { drainCluster } from './drain';
 import { Folder } from './folder';
-import { Membership } from '../../kafka/membership';
-import { Health } from '../../monitor/health';
-import type { View } from '../../monitor/view';
+import { ClusterMetadata, CONTROL_PARTITIONS, REPORTS_PARTITION } from './metadata';
 import { isFatal, type TaskSetup } from './task';
 import { ensureTopic, namesOf, type Names } from './topics';
+import { agreeOnTopology, fingerprintOf, registerPartitions, type MetadataAccess } from './topology';
 
 /** All in ms. */
 const NUDGE_EVERY = 100;
@@ -27,7 +27,7 @@ const DISCOVER_EVERY = 5000;
 /** How long a run that has an end waits for brokers and topics at its start. */
 const START_PATIENCE = 15_000;
 
-const NO_DUTIES: Omit<View, 'ready'> = {
+const NO_TASKS: Omit<Status, 'ready'> = {
   paused: false,
   estimate: undefined,
   watermark: -Infinity,
@@ -43,14 +43,14 @@ export class Member {
   readonly started: Promise<void>;
   readonly done: Promise<Summary>;
   private readonly names: Names;
-  private readonly cluster: Cluster;
+  private readonly cluster: KafkaClient;
   private readonly discovery: Discovery;
-  readonly tally: Tally;
+  readonly counters: Counters;
   readonly health: Health;
   private hasJoined = false;
   /** What to undo at the end, last first. */
   private readonly cleanups: (Cancel | (() => Promise<void>))[] = [];
-  private duties: Duties | undefined;
+  private assignment: Assignment | undefined;
   private membership: Membership | undefined;
   private ended = false;
   private failure: { error: unknown } | undefined;
@@ -64,25 +64,25 @@ export class Member {
   ) {
     const { options, plan, clock } = setup;
     this.names = namesOf(options, options.cluster!.shards);
-    this.cluster = new Cluster(this.names.connection, clock);
+    this.cluster = new KafkaClient(this.names.connection, clock);
     this.discovery = new Discovery(plan, clock);
-    this.tally = new Tally(plan);
-    this.health = new Health(options.flow, this.tally);
+    this.counters = new Counters(plan);
+    this.health = new Health(options.flow, this.counters);
     const startedAt = clock.now();
     const joined = new Promise<void>((resolve) => (this.onJoined = resolve)).then(() => void (this.hasJoined = true));
     const ended = new Promise<void>((resolve) => (this.onEnded = resolve));
     const opening = this.open().catch((error: unknown) => this.ended || this.fail(error));
     this.done = ended
       .then(() => this.close(opening))
-      .then(() => summarise(this.tally, plan, (clock.now() - startedAt) / 1000));
+      .then(() => summarise(this.counters, plan, (clock.now() - startedAt) / 1000));
     this.started = Promise.race([joined, this.done.then(() => {})]);
     // The owner may wait for either one alone.
     for (const promise of [this.started, this.done]) promise.catch(() => {});
   }
 
   /** It is ready once it has joined, and has restored every shard that it was given. */
-  view(): View {
-    const view = this.duties?.view() ?? NO_DUTIES;
+  status(): Status {
+    const view = this.assignment?.status() ?? NO_TASKS;
     return { ...view, ready: this.hasJoined && !this.ended && view.shards!.every(({ ready }) => ready) };
   }
 
@@ -97,12 +97,12 @@ export class Member {
   readonly fail = (error: unknown): void => {
     const isNamed = error instanceof FatalError || error instanceof PipelineError;
     this.failure ??= { error: isNamed ? error : new FatalError(messageOf(error), { cause: error }) };
-    void this.duties?.abort();
+    void this.assignment?.abort();
     void this.stop();
   };
 
   private async open(): Promise<void> {
-    const { setup, cluster, names, tally, cleanups } = this;
+    const { setup, cluster, names, counters, cleanups } = this;
     const { options, plan, mode, clock, log } = setup;
     const { shards, replicas } = options.cluster!;
     cleanups.push(...(await openPlanFiles(plan, mode === 'follow', clock, log)));
@@ -114,90 +114,98 @@ export class Member {
     const persist = <Result>(work: () => Promise<Result>): Promise<Result> => this.persist(work, deadline);
     await persist(() => this.discovery.find(() => false));
     await persist(() => ensureTopic(cluster, names, 'control', CONTROL_PARTITIONS, replicas));
-    const board = await persist(() => Board.open(cluster, names.control, log, this.fail));
-    const council = { cluster, board, names, log };
-    const charter = await persist(() => settleCharter(council, setup, setup.reset ?? []));
+    const metadata = await persist(() => ClusterMetadata.open(cluster, names.control, log, this.fail));
+    const access = { cluster, metadata, names, log };
+    const charter = await persist(() => agreeOnTopology(access, setup, setup.reset ?? []));
     for (const kind of ['shuffle', 'changelog'] as const)
       await persist(() => ensureTopic(cluster, names, kind, shards, replicas));
-    const ends = await persist(() => this.discover(council, true));
+    const ends = await persist(() => this.discover(access, true));
     if (!this.wish.readsOn) {
-      await persist(() => board.catchUp(NEWS));
-      for (const { id, start } of board.roster!.partitions)
-        ends.set(id, (board.readers.get(id)?.state.position as number | undefined) ?? start);
+      await persist(() => metadata.catchUp(REPORTS_PARTITION));
+      for (const { id, start } of metadata.roster!.partitions)
+        ends.set(id, (metadata.readers.get(id)?.state.position as number | undefined) ?? start);
     }
     const cached = new Set(await folder.cachedShards());
     if (this.ended) return;
 
     const reporter = new Reporter(setup, this);
-    const finale = mode === 'follow' ? undefined : { ends, watermark: -Infinity, ending: 'usual' as const };
+    const drain = mode === 'follow' ? undefined : { ends, watermark: -Infinity, ending: 'usual' as const };
     const isSure = (): boolean => this.membership!.isSure;
-    const valve = new Valve(options.flow.max_delay);
-    this.join({ ...setup, valve, names, charter, board, folder, tally, reporter, deadLetters, finale, isSure }, cached);
-    void this.watchTopics(council);
+    const controller = new SheddingController(options.flow.max_delay);
+    this.join(
+      { ...setup, controller, names, charter, metadata, folder, counters, reporter, deadLetters, drain, isSure },
+      cached,
+    );
+    void this.watchTopics(access);
   }
 
   private join(setup: TaskSetup, cached: Set<number>): void {
     const { cluster, names, fail } = this;
-    const { board, charter, clock, log } = setup;
-    const duties = (this.duties = new Duties(setup, cached, () => this.ended || membership.askForRound(), fail));
+    const { metadata, charter, clock, log } = setup;
+    const assignment = (this.assignment = new Assignment(
+      setup,
+      cached,
+      () => this.ended || membership.askForRound(),
+      fail,
+    ));
     const membership = (this.membership = new Membership(cluster, {
       group: names.group,
       protocol: `picket-${fingerprintOf(charter)}`,
       topics: [...names.connection.topics, names.shuffle],
       log,
-      claim: () => duties.claim(),
-      share: (claims) => duties.share(claims),
-      assigned: (tasks) => this.ended || (duties.take(tasks), this.onJoined()),
+      claim: () => assignment.claim(),
+      share: (claims) => assignment.share(claims),
+      assigned: (tasks) => this.ended || (assignment.take(tasks), this.onJoined()),
       lost() {
         log.warn({}, 'the group has gone on without this process; it joins again');
-        void duties.abort();
+        void assignment.abort();
       },
-      offsets: () => duties.offsets(),
+      offsets: () => assignment.offsets(),
       fail,
     }));
-    let { roster, charter: agreed } = board;
-    board.listeners.add(() => {
-      if (board.roster !== roster) membership.askForRound();
-      if (board.charter !== agreed && fingerprintOf(board.charter!) !== fingerprintOf(charter))
+    let { roster, charter: agreed } = metadata;
+    metadata.listeners.add(() => {
+      if (metadata.roster !== roster) membership.askForRound();
+      if (metadata.charter !== agreed && fingerprintOf(metadata.charter!) !== fingerprintOf(charter))
         fail(
           new FatalError(
             'the cluster has gone on with another pipeline while this process was out of touch: start it with that one',
           ),
         );
-      ({ roster, charter: agreed } = board);
+      ({ roster, charter: agreed } = metadata);
     });
     membership.attend().catch(fail);
 
     let cancel: Cancel;
     const nudge = (): void => {
-      duties.nudge();
+      assignment.nudge();
       cancel = clock.after(NUDGE_EVERY, nudge);
     };
     nudge();
     this.cleanups.push(() => cancel());
-    if (!setup.finale) return;
-    this.persist(() => playFinale(setup, cluster, () => duties.nudge()), Infinity).then(
+    if (!setup.drain) return;
+    this.persist(() => drainCluster(setup, cluster, () => assignment.nudge()), Infinity).then(
       () => void this.stop(),
       (error: unknown) => this.ended || fail(error),
     );
   }
 
   /** Returns where each partition now ends. */
-  private async discover(council: Council, atStart: boolean): Promise<Map<string, number>> {
-    const known = new Set(council.board.roster?.partitions.map(({ id }) => id));
+  private async discover(access: MetadataAccess, atStart: boolean): Promise<Map<string, number>> {
+    const known = new Set(access.metadata.roster?.partitions.map(({ id }) => id));
     const { partitions, ends } = await this.discovery.find((id) => known.has(id));
-    council.board.hearEnds(ends);
+    access.metadata.setEndOffsets(ends);
     // A run with an end keeps to the partitions that it began with.
-    if (atStart || this.setup.mode === 'follow') await enrol(council, partitions, atStart);
+    if (atStart || this.setup.mode === 'follow') await registerPartitions(access, partitions, atStart);
     return ends;
   }
 
-  private async watchTopics(council: Council): Promise<void> {
+  private async watchTopics(access: MetadataAccess): Promise<void> {
     for (;;) {
       await this.cluster.sleep(DISCOVER_EVERY);
       if (this.ended) return;
       // The tasks report outages.
-      await this.discover(council, false).catch((error: unknown) => this.setup.log.debug({}, messageOf(error)));
+      await this.discover(access, false).catch((error: unknown) => this.setup.log.debug({}, messageOf(error)));
     }
   }
 
@@ -217,7 +225,7 @@ export class Member {
   }
 
   private async close(opening: Promise<unknown>): Promise<void> {
-    await (this.failure ? this.duties?.abort() : this.duties?.stop());
+    await (this.failure ? this.assignment?.abort() : this.assignment?.stop());
     await this.membership?.leave();
     this.cluster.close();
     this.discovery.close();

@@ -1,27 +1,33 @@
 // Stage 1: one source partition. Each transaction has its mail and tick for the shards, and its new position.
 import { Batch } from '../../actors/batch';
-import { packMail, shardOf } from '../../actors/parcel';
-import { Reader } from '../../actors/reader';
+import { packMail, shardOf } from '../../actors/payload';
+import { Reader } from '../../actors/reader/reader';
+import { sheddingOf, type Shedding } from '../../actors/reader/shedding/shedder';
 import { ActorSystem } from '../../actors/system';
-import { Pace } from '../../flow/pace';
-import { sheddingOf, type Shedding } from '../../flow/shedder';
-import { AtomicWriter } from '../../kafka/atomic-writer';
-import { Cluster } from '../../kafka/cluster';
-import { Fetcher } from '../../kafka/fetcher';
-import type { GroupOffset } from '../../kafka/group';
-import { MessageList } from '../../kafka/message-list';
-import type { KafkaSourceOptions } from '../../kafka/options';
-import { KafkaPartition } from '../../kafka/partition';
-import type { View } from '../../monitor/view';
-import type { Input } from '../../pipeline/plan';
-import { RecordWriter } from '../../records/writer';
+import { Signal } from '../../base/signal';
+import { AtomicWriter } from '../../io/kafka/atomic-writer';
+import { KafkaClient } from '../../io/kafka/client';
+import { Fetcher } from '../../io/kafka/fetcher';
+import type { GroupOffset } from '../../io/kafka/groups/group';
+import { MessageList } from '../../io/kafka/message-list';
+import type { KafkaSourceOptions } from '../../io/kafka/options';
+import { KafkaPartition } from '../../io/kafka/partition';
+import type { Input } from '../../plan/plan';
+import { RecordWriter } from '../../rules/records/writer';
 import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
 import { LEAST_READ_MS } from '../engine';
-import { mostAheadIn } from '../intake';
-import { Signal } from '../../signal';
-import { AGREED, NEWS, posting, type ReaderEntry, type SourcePartition } from './board';
-import { idlePromise, isNewcomer, newcomersFloor, timesOf } from './promise';
+import { BatchSizer } from '../flow/batch-sizer';
+import { mostAheadIn } from '../source-coordinator';
+import type { Status } from '../status/status';
+import {
+  entryMessage,
+  REPORTS_PARTITION,
+  TOPOLOGY_PARTITION,
+  type ReaderReport,
+  type SourcePartition,
+} from './metadata';
+import { idlePromise, isNewcomer, newcomersFloor, timesOf } from './output-watermark';
 import { flatten, ship } from './shuffle';
 import type { Task, TaskSetup } from './task';
 
@@ -32,18 +38,18 @@ const TICK_EVERY = 250;
 /** A wait this long for the shards is an outage, not overload. */
 const OUTAGE_FROM = 2000;
 
-type Stance = Omit<ReaderEntry, 'state'>;
+type Stance = Omit<ReaderReport, 'state'>;
 
 const spell = ({ backlog, idle, ...tick }: Stance): string => [...flatten(tick), backlog, idle].join();
 
 export class ReaderTask implements Task {
-  private readonly cluster: Cluster;
+  private readonly cluster: KafkaClient;
   /** The source's brokers, which need not be the cluster's. */
-  private origin: Cluster | undefined;
+  private origin: KafkaClient | undefined;
   private readonly system = new ActorSystem();
   private readonly signal: Signal;
   private readonly records: RecordWriter;
-  private readonly pace: Pace;
+  private readonly pace: BatchSizer;
   private readonly shedding: Shedding | undefined;
   private heldSince = Infinity;
   private place!: SourcePartition;
@@ -66,20 +72,20 @@ export class ReaderTask implements Task {
     private readonly setup: TaskSetup,
     private readonly id: string,
   ) {
-    this.cluster = new Cluster(setup.names.connection, setup.clock);
+    this.cluster = new KafkaClient(setup.names.connection, setup.clock);
     this.signal = new Signal(setup.clock);
-    this.pace = new Pace(setup.options.flow);
-    this.shedding = sheddingOf(setup.options.flow, setup.mode, setup.valve);
-    this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.tally);
+    this.pace = new BatchSizer(setup.options.flow);
+    this.shedding = sheddingOf(setup.options.flow, setup.mode, setup.controller);
+    this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.counters);
   }
 
   async run(): Promise<void> {
-    const { board, plan, clock } = this.setup;
+    const { metadata, plan, clock } = this.setup;
     const listen = (): void =>
-      void ((this.watching || board.roster!.version !== this.stance.roster) && this.signal.raise());
+      void ((this.watching || metadata.roster!.version !== this.stance.roster) && this.signal.raise());
     try {
       await this.open();
-      board.listeners.add(listen);
+      metadata.listeners.add(listen);
       for (let last = false; !last;) {
         const batch = new Batch(plan.rules, this.pace.size, this.stance.watermark, this.records);
         const reading = await this.gather(batch);
@@ -90,7 +96,7 @@ export class ReaderTask implements Task {
       }
       await this.saving;
     } finally {
-      board.listeners.delete(listen);
+      metadata.listeners.delete(listen);
       this.abort();
       this.system.stop();
     }
@@ -109,10 +115,10 @@ export class ReaderTask implements Task {
   }
 
   nudge(): void {
-    if (this.setup.finale) this.signal.raise();
+    if (this.setup.drain) this.signal.raise();
   }
 
-  view(): Partial<View> {
+  status(): Partial<Status> {
     return { estimate: this.pace.rate, partitions: this.reader && [this.reader.view(this.setup.clock.now())] };
   }
 
@@ -128,13 +134,13 @@ export class ReaderTask implements Task {
 
   private async open(): Promise<void> {
     const { setup, cluster, id } = this;
-    const { board, names, plan, tally, clock, log } = setup;
+    const { metadata, names, plan, counters, clock, log } = setup;
     this.writer = await AtomicWriter.open(cluster, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
-    await Promise.all([board.catchUp(AGREED, cluster), board.catchUp(NEWS, cluster)]);
-    const place = board.roster!.partitions.find((other) => other.id === id);
+    await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, cluster), metadata.catchUp(REPORTS_PARTITION, cluster)]);
+    const place = metadata.roster!.partitions.find((other) => other.id === id);
     if (!place) throw new Error('the partition is no longer on the roster');
-    const saved = board.readers.get(id);
-    const { version: roster } = board.roster!;
+    const saved = metadata.readers.get(id);
+    const { version: roster } = metadata.roster!;
     const newest = -Infinity;
     this.stance = saved ?? {
       roster,
@@ -148,19 +154,19 @@ export class ReaderTask implements Task {
     };
     if (isNewcomer(saved, roster)) {
       const floor = (): number | undefined =>
-        newcomersFloor(board.entries(), board.roster!.version, [...board.readers.values()]);
-      await board.until(() => floor() !== undefined, cluster);
+        newcomersFloor(metadata.readerReports(), metadata.roster!.version, [...metadata.readers.values()]);
+      await metadata.until(() => floor() !== undefined, cluster);
       const watermark = Math.max(this.stance.watermark, floor()!);
-      this.stance = { ...this.stance, roster: board.roster!.version, watermark, before: watermark };
+      this.stance = { ...this.stance, roster: metadata.roster!.version, watermark, before: watermark };
     }
 
     const input = (this.input = plan.inputs.find(({ name }) => name === place.input)!);
     const source = input.source as KafkaSourceOptions;
     if (this.failure) throw this.failure.error;
-    const origin = (this.origin = new Cluster(source, clock));
+    const origin = (this.origin = new KafkaClient(source, clock));
     await origin.patiently(() => origin.refresh([place.topic]));
     const [{ first, end }] = await boundsFor(origin, [place], 'earliest');
-    const until = setup.finale ? (setup.finale.ends.get(id) ?? end) : Infinity;
+    const until = setup.drain ? (setup.drain.ends.get(id) ?? end) : Infinity;
     const fetcher = new Fetcher(origin, log, this.signal.raise);
     const partition = new KafkaPartition(
       place,
@@ -174,7 +180,7 @@ export class ReaderTask implements Task {
     const readerSetup = {
       system: this.system,
       input,
-      tally,
+      counters,
       range: { from: -Infinity, to: Infinity },
       clock,
       log,
@@ -234,39 +240,46 @@ export class ReaderTask implements Task {
     this.heldSince = held ? Math.min(this.heldSince, now) : Infinity;
     const excused =
       reader.partition.status() === 'unreachable' ||
-      (held && (now - this.heldSince >= OUTAGE_FROM || this.setup.board.reports().some((shard) => shard?.paused)));
+      (held &&
+        (now - this.heldSince >= OUTAGE_FROM || this.setup.metadata.shardReports().some((shard) => shard?.paused)));
     this.shedding.grace.review([reader.waiting], excused);
   }
 
   /** It waits while a shard cannot keep up, or while it is far ahead of a reader that has a backlog. */
   private isHeld(): boolean {
-    const { board, plan } = this.setup;
-    for (const { busy } of board.shards.values()) if (busy) return true;
+    const { metadata, plan } = this.setup;
+    for (const { busy } of metadata.shards.values()) if (busy) return true;
     const least = this.reader!.newest - mostAheadIn(plan);
-    return board.roster!.partitions.some(({ id }) => {
-      const { backlog = true, newest = -Infinity } = board.readers.get(id) ?? {};
+    return metadata.roster!.partitions.some(({ id }) => {
+      const { backlog = true, newest = -Infinity } = metadata.readers.get(id) ?? {};
       return id !== this.id && backlog && newest < least;
     });
   }
 
   /** What it would tell the others now, and when the clock alone will change that. */
   private review(now: number): { stance: Stance; recheckAt: number } {
-    const { board, plan, finale } = this.setup;
+    const { metadata, plan, drain } = this.setup;
     const { stance: old, input } = this;
-    const { version: roster, partitions } = board.roster!;
+    const { version: roster, partitions } = metadata.roster!;
     const status = this.reader!.partition.status();
     const { newest, endSince = Infinity, ...own } = this.reader!.tick(now, false);
     const idle = now >= endSince + input.time.idle;
     const finished = status === 'finished';
-    let watermark = Math.max(old.watermark, own.watermark, finished ? finale!.watermark : -Infinity);
+    let watermark = Math.max(old.watermark, own.watermark, finished ? drain!.watermark : -Infinity);
     let recheckAt = idle ? Infinity : endSince + input.time.idle;
     if (idle && old.idle) {
       const delays = timesOf(plan, partitions).map((time) => time.watermark);
-      ({ watermark, recheckAt } = idlePromise(watermark, board.entries(), delays, board.reports(), now));
+      ({ watermark, recheckAt } = idlePromise(
+        watermark,
+        metadata.readerReports(),
+        delays,
+        metadata.shardReports(),
+        now,
+      ));
     }
     // A flush stands until the watermark moves on from it, or another is asked for.
     const stands = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
-    const ending = finished && finale!.ending !== 'usual' && stands !== 'last' ? finale!.ending : stands;
+    const ending = finished && drain!.ending !== 'usual' && stands !== 'last' ? drain!.ending : stands;
     const before = roster === old.roster ? old.before : old.watermark;
     return {
       stance: {
@@ -319,7 +332,7 @@ export class ReaderTask implements Task {
       if (hasCargo || hasNews) ship(list, from, stance, hasCargo ? { parcel, records, earliest } : undefined);
       return list;
     });
-    lists.push(posting(names.control, 'reader', this.id, { ...stance, state }));
+    lists.push(entryMessage(names.control, 'reader', this.id, { ...stance, state }));
     this.stance = stance;
     if (hasNews) this.told = { stance, at: began };
     this.earliest = Math.min(this.earliest, earliest);

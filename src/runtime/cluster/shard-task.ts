@@ -1,25 +1,25 @@
 // Stage 2: one shard. It is an engine whose inflow is the shuffle, and whose store is the changelog.
-import type { Outlet } from '../../actors/sink';
-import { messageOf } from '../../errors';
-import { trim } from '../../kafka/admin';
-import { AtomicWriter } from '../../kafka/atomic-writer';
-import { Cluster } from '../../kafka/cluster';
-import type { GroupOffset } from '../../kafka/group';
-import { MessageList, MOST_VALUE_BYTES } from '../../kafka/message-list';
-import type { TopicPartition } from '../../kafka/wire';
-import type { View } from '../../monitor/view';
+import type { SinkFactory } from '../../actors/sink/sink';
+import { messageOf } from '../../base/errors';
+import { trim } from '../../io/kafka/admin';
+import { AtomicWriter } from '../../io/kafka/atomic-writer';
+import { KafkaClient } from '../../io/kafka/client';
+import type { GroupOffset } from '../../io/kafka/groups/group';
+import { MessageList, MOST_VALUE_BYTES } from '../../io/kafka/message-list';
+import type { TopicPartition } from '../../io/kafka/protocol/wire';
 import type { Sink } from '../../sinks/sink';
 import { adoptHeader, type Header } from '../../store/header';
 import { PiecedStore } from '../../store/pieces';
 import type { Store } from '../../store/store';
 import { Engine } from '../engine';
 import type { Peers } from '../models';
-import { serviceOutlets } from '../outlets';
-import type { Work } from '../reporter';
-import { posting, type Charter, type ShardEntry } from './board';
+import { serviceSinks } from '../sink-factories';
+import type { Work } from '../status/reporter';
+import type { Status } from '../status/status';
 import { Changelog, type ChangelogSetup } from './changelog';
+import { entryMessage, type ShardReport, type Topology } from './metadata';
 import { shipNotice } from './shuffle';
-import { ShuffleFeed } from './shuffle-feed';
+import { ShuffleInput } from './shuffle-input';
 import type { Task, TaskSetup } from './task';
 import type { Names } from './topics';
 
@@ -31,13 +31,13 @@ const TRIM_EVERY = 30_000;
 const MARKS_WAIT = 200;
 
 /** A shard's sinks keep their places under its own id. */
-export function headerOf({ header, shards }: Charter, shard: number): Header {
+export function headerOf({ header, shards }: Topology, shard: number): Header {
   return { ...header, storeId: `${header.storeId}-${shard}-of-${shards}` };
 }
 
 /** Takes the shard's transactional id, and only then restores it. */
 export async function openShard(
-  setup: Pick<ChangelogSetup, 'cluster' | 'dir' | 'log' | 'fail'> & { names: Names; charter: Charter },
+  setup: Pick<ChangelogSetup, 'cluster' | 'dir' | 'log' | 'fail'> & { names: Names; charter: Topology },
   shard: number,
 ): Promise<{ changelog: Changelog; store: Store }> {
   const { cluster, names, charter } = setup;
@@ -52,10 +52,10 @@ export async function openShard(
 }
 
 export class ShardTask implements Task {
-  private readonly cluster: Cluster;
+  private readonly cluster: KafkaClient;
   private readonly place: TopicPartition;
-  private running: { engine: Engine; feed: ShuffleFeed; changelog: Changelog } | undefined;
-  private reported: { at: number; entry?: ShardEntry } = { at: -Infinity };
+  private running: { engine: Engine; feed: ShuffleInput; changelog: Changelog } | undefined;
+  private reported: { at: number; entry?: ShardReport } = { at: -Infinity };
   private trimmed = { at: -Infinity, offset: 0 };
   private committedAt = -Infinity;
   private flushing = false;
@@ -65,13 +65,13 @@ export class ShardTask implements Task {
     private readonly setup: TaskSetup,
     private readonly shard: number,
   ) {
-    this.cluster = new Cluster(setup.names.connection, setup.clock);
+    this.cluster = new KafkaClient(setup.names.connection, setup.clock);
     this.place = { topic: setup.names.shuffle, partition: shard };
   }
 
   async run(): Promise<void> {
     const { setup, cluster, shard } = this;
-    const { options, charter, tally, deadLetters, clock, log } = setup;
+    const { options, charter, counters, deadLetters, clock, log } = setup;
     const began = clock.now();
     try {
       const fail = (error: unknown): void => this.running?.engine.fail(error);
@@ -81,19 +81,19 @@ export class ShardTask implements Task {
       );
       const header = headerOf(charter, shard);
       await adoptHeader(store, header).catch((error: unknown) => store.close().then(() => Promise.reject(error)));
-      const feed = new ShuffleFeed(setup, cluster, this.place, store);
+      const feed = new ShuffleInput(setup, cluster, this.place, store);
       const engine = new Engine({
         ...setup,
         options: { ...options, state: this.shareOf(options.state) },
         shared: {
           header,
-          tally,
+          counters,
           reporter: { report: (work) => this.report(work) },
           peers: this.peersOf(feed, changelog),
         },
         source: feed,
         store,
-        outlets: serviceOutlets(options, deadLetters, shard).map((outlet) => this.guarded(outlet)),
+        sinkFactories: serviceSinks(options, deadLetters, shard).map((factory) => this.guarded(factory)),
         keepRefused: (lines) => deadLetters.append(lines),
         flush: false,
       });
@@ -124,7 +124,7 @@ export class ShardTask implements Task {
     const { feed, changelog } = this.running;
     const now = this.setup.clock.now();
     if (feed.hasChanged()) feed.wake();
-    if (this.setup.finale && feed.isResting) this.running.engine.hurry();
+    if (this.setup.drain && feed.isResting) this.running.engine.hurry();
     if (now - this.trimmed.at >= TRIM_EVERY) void this.trim();
     if (this.flushing) return;
     const entry = this.entry();
@@ -135,13 +135,15 @@ export class ShardTask implements Task {
     if (hasNews) this.reported = { at: now, entry };
     this.flushing = true;
     const done = (): void => void (this.flushing = false);
-    changelog.flush(hasNews ? [posting(this.setup.names.control, 'shard', this.shard, entry)] : []).then(done, done);
+    changelog
+      .flush(hasNews ? [entryMessage(this.setup.names.control, 'shard', this.shard, entry)] : [])
+      .then(done, done);
   }
 
-  view(): Partial<View> {
+  status(): Partial<Status> {
     const { shard, running } = this;
     if (!running?.engine.saved) return { shards: [{ shard, ready: false, watermark: -Infinity, keys: 0, delay: 0 }] };
-    const view = running.engine.view();
+    const view = running.engine.status();
     const { watermark, keys, ready } = view;
     // Its estimate counts mail, not events.
     return { ...view, estimate: undefined, shards: [{ shard, ready, watermark, keys, delay: running.feed.delay() }] };
@@ -151,7 +153,7 @@ export class ShardTask implements Task {
     return this.running && { ...this.place, offset: this.running.feed.committedOffset };
   }
 
-  private entry(): ShardEntry {
+  private entry(): ShardReport {
     const { engine, feed } = this.running!;
     const { checkpoint, due, held } = engine.saved!;
     const { watermark, closing, horizon } = checkpoint;
@@ -164,7 +166,7 @@ export class ShardTask implements Task {
     return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy, paused, held };
   }
 
-  private peersOf(feed: ShuffleFeed, { enclosures }: Changelog): Peers {
+  private peersOf(feed: ShuffleInput, { enclosures }: Changelog): Peers {
     const { shard, place } = this;
     const { shards } = this.setup.charter;
     const post: Peers['post'] = (notice) => {
@@ -189,14 +191,14 @@ export class ShardTask implements Task {
   }
 
   /** Kafka fences a stalled process, but other sinks know nothing of that. */
-  private guarded(outlet: Outlet): Outlet {
+  private guarded(factory: SinkFactory): SinkFactory {
     const check = (): void => {
       if (!this.setup.isSure())
         throw new Error('this process is out of touch with its consumer group, and its shard may have moved');
     };
     const create = async (): Promise<Sink> => {
       check();
-      const sink = await outlet.create();
+      const sink = await factory.create();
       return {
         open: (context) => sink.open(context),
         write: async (deliveries) => (check(), sink.write(deliveries)),
@@ -205,7 +207,7 @@ export class ShardTask implements Task {
         close: () => sink.close(),
       };
     };
-    return { ...outlet, create };
+    return { ...factory, create };
   }
 
   private async trim(): Promise<void> {

@@ -1,10 +1,10 @@
 // The messages of the shuffle topic: a reader's mail, records and tick for one shard.
-import { asBuffer } from '../../bytes';
-import { MOST_VALUE_BYTES, type MessageList } from '../../kafka/message-list';
-import type { SealedBatch } from '../../records/sealed';
+import { asBuffer } from '../../base/bytes';
+import { MOST_VALUE_BYTES, type MessageList } from '../../io/kafka/message-list';
+import type { SealedBatch } from '../../rules/records/sealed';
 import { pack, unpack } from '../../store/snapshot';
-import type { Notice } from '../models';
-import type { ReaderTick } from './board';
+import type { ModelMessage } from '../models';
+import type { ReaderTick } from './metadata';
 
 export interface Cargo {
   parcel: Uint8Array;
@@ -49,7 +49,7 @@ export function ship(list: MessageList, from: Buffer, tick: ReaderTick, cargo: C
   list.add(from, pack([flatten(tick), rest] satisfies Envelope));
 }
 
-export function shipNotice(list: MessageList, shard: number, notice: Notice): MessageList {
+export function shipNotice(list: MessageList, shard: number, notice: ModelMessage): MessageList {
   const from = Buffer.from(`shard ${shard}`);
   return list.add(from, pack([null, shipPieces(list, from, notice), true] satisfies Envelope));
 }

@@ -1,32 +1,32 @@
 // What a process runs for the cluster, one task for each source partition and shard, and how a task is kept running.
-import { backOff, type Cancel } from '../../clock';
-import { FatalError, messageOf, PipelineError } from '../../errors';
-import type { Valve } from '../../flow/valve';
-import { isDenied } from '../../kafka/faults';
-import type { GroupOffset } from '../../kafka/group';
-import type { Tally } from '../../monitor/tally';
-import type { View } from '../../monitor/view';
+import type { SheddingController } from '../../actors/reader/shedding/controller';
+import { backOff, type Cancel } from '../../base/clock';
+import type { Counters } from '../../base/counters';
+import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import { Signal } from '../../base/signal';
+import { isDenied } from '../../io/kafka/faults';
+import type { GroupOffset } from '../../io/kafka/groups/group';
 import type { DeadLetterFile } from '../../sinks/dead-letter';
-import type { CommitKind } from '../inflow';
-import type { Reporter } from '../reporter';
+import type { CommitKind } from '../input';
 import type { RunSetup } from '../setup';
-import { Signal } from '../../signal';
-import type { Board, Charter } from './board';
+import type { Reporter } from '../status/reporter';
+import type { Status } from '../status/status';
 import type { Folder } from './folder';
+import type { ClusterMetadata, Topology } from './metadata';
 import type { Names } from './topics';
 
 /** What a process's tasks share. */
 export interface TaskSetup extends RunSetup {
   names: Names;
-  charter: Charter;
-  board: Board;
+  charter: Topology;
+  metadata: ClusterMetadata;
   folder: Folder;
-  tally: Tally;
-  valve: Valve;
+  counters: Counters;
+  controller: SheddingController;
   reporter: Pick<Reporter, 'report'>;
   deadLetters: DeadLetterFile;
   /** For a run with an end: by partition, where that is, and what the readers are to do once all are there. */
-  finale: { ends: ReadonlyMap<string, number>; watermark: number; ending: CommitKind } | undefined;
+  drain: { ends: ReadonlyMap<string, number>; watermark: number; ending: CommitKind } | undefined;
   /** Whether no other process can have been given this one's tasks. */
   isSure(): boolean;
 }
@@ -38,9 +38,9 @@ export interface Task {
   stop(): void;
   /** Ends with nothing more written. */
   abort(): void;
-  /** Has it look at the clock and at the finale. */
+  /** Has it look at the clock and at the drain. */
   nudge(): void;
-  view(): Partial<View>;
+  status(): Partial<Status>;
   /** Its last committed position. */
   offset(): GroupOffset | undefined;
 }
@@ -53,7 +53,7 @@ export const isFatal = (error: unknown): boolean =>
   error instanceof FatalError || error instanceof PipelineError || isDenied(error);
 
 /** Supervises a task. After any fault in Kafka nobody knows what was committed, so the task starts again from there. */
-export class Post {
+export class TaskRunner {
   task: Task | undefined;
   ending = false;
   /** It never rejects. */

@@ -1,11 +1,11 @@
 // A cluster's names in Kafka, and its three topics: made with the settings that they need, or checked for them.
-import { PipelineError } from '../../errors';
-import { createTopic, settingsOf } from '../../kafka/admin';
-import type { Cluster } from '../../kafka/cluster';
-import type { KafkaSourceOptions } from '../../kafka/options';
-import { MIB } from '../../limits';
-import { mainSource } from '../../pipeline/inputs';
-import type { PipelineOptions } from '../../pipeline/schema';
+import { PipelineError } from '../../base/errors';
+import { MIB } from '../../base/limits';
+import { kafkaSourceOf } from '../../config/inputs';
+import type { PipelineOptions } from '../../config/schema';
+import { createTopic, settingsOf } from '../../io/kafka/admin';
+import type { KafkaClient } from '../../io/kafka/client';
+import type { KafkaSourceOptions } from '../../io/kafka/options';
 import { plainName } from '../../sinks';
 
 const HOUR = 3_600_000;
@@ -26,7 +26,7 @@ export interface Names {
 
 /** The count of shards is in two of the names, so that a migration fills new topics while the old are whole. */
 export function namesOf(options: PipelineOptions, shards: number): Names {
-  const connection = mainSource(options) as KafkaSourceOptions;
+  const connection = kafkaSourceOf(options)!;
   const prefix = `picket-${plainName(options.name)}`;
   return {
     connection,
@@ -57,7 +57,7 @@ const KINDS = {
 const AT_LEAST = ['delete.retention.ms', 'max.message.bytes'];
 
 export async function ensureTopic(
-  cluster: Cluster,
+  cluster: KafkaClient,
   names: Names,
   kind: keyof typeof KINDS,
   partitions: number,

@@ -1,0 +1,70 @@
+// Tries a pipeline's source and sinks, for `validate --connect`. It writes no record and creates nothing.
+import { systemClock } from '../base/clock';
+import { messageOf } from '../base/errors';
+import type { Log } from '../base/log';
+import { kafkaSourceOf } from '../config/inputs';
+import { isWebHdfs } from '../io/parquet/magic';
+import type { Prepared } from '../plan/prepare';
+import { createSink, sinkName } from '../sinks';
+import { Closing } from '../sinks/closing';
+import { createSource, isStream } from '../sources';
+import { listFiles } from '../sources/file/listing';
+import type { SourceOptions } from '../sources/options';
+
+/** For each source and sink, in ms. They are tried side by side. */
+const TIME_LIMIT = 10_000;
+const STORE_ID = 'validate';
+
+export interface Connection {
+  what: string;
+  fault?: string;
+}
+
+const limited = (work: () => Promise<unknown>): Promise<unknown> => new Closing().within(systemClock, TIME_LIMIT, work);
+
+const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
+  trial.then(
+    () => ({ what }),
+    (error: unknown) => ({ what, fault: messageOf(error) }),
+  );
+
+/** To open any other source would take its input, or its port. */
+async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
+  if (options.type !== 'kafka' && options.type !== 'file') return;
+  if (options.type === 'file') {
+    const path = options.path.filter((each) => !isStream(each));
+    if (path.length === 0) return;
+    if (!path.some(isWebHdfs) && (await listFiles(path)).files.length === 0)
+      throw new Error(`there is no file at ${path.join(', ')}`);
+    options = { ...options, path };
+  }
+  const source = await createSource(options);
+  const ignore = (): void => {};
+  const host = { pipeline, storeId: STORE_ID, clock: systemClock, log, flush: false, saved: new Map() };
+  const start = (): Promise<void> =>
+    new Promise((resolve, fail) => {
+      source.start({ ...host, mode: 'replay', add: ignore, forget: ignore, wake: ignore, fail }).then(resolve, fail);
+    });
+  await limited(start).finally(() => source.stop());
+}
+
+/** It leaves out what has nothing to reach: standard input and output, sockets, pushes and functions. */
+export function tryConnections({ options, plan }: Prepared, log: Log): Promise<Connection[]> {
+  const { name: pipeline, sinks = [] } = options;
+  const source = kafkaSourceOf(options);
+  const sources = plan.inputs
+    .filter(({ source }) => source.type === 'kafka' || source.type === 'file')
+    .map((input) => outcome(`source ${input.name ?? input.source.type}`, trySource(input.source, pipeline, log)));
+  const trials = sinks
+    .filter(({ type }) => type !== 'stdout' && type !== 'function')
+    .map((sinkOptions) => {
+      const name = sinkName(sinkOptions);
+      const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, note: undefined };
+      const trial = async (): Promise<void> => {
+        const sink = await createSink(sinkOptions, source);
+        await limited(async () => sink.check?.(context)).finally(() => sink.close());
+      };
+      return outcome(`sink ${name}`, trial());
+    });
+  return Promise.all([...sources, ...trials]);
+}

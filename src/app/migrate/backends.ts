@@ -1,0 +1,125 @@
+// The two places where a pipeline's state can be, a folder or a cluster's topics, as a migration finds and leaves them.
+import { rename } from 'node:fs/promises';
+import { join } from 'node:path';
+import { FatalError, messageOf } from '../../base/errors';
+import { deleteTopic } from '../../io/kafka/admin';
+import { AtomicWriter } from '../../io/kafka/atomic-writer';
+import type { Archive } from '../../runtime/cluster/archive';
+import { Member } from '../../runtime/cluster/member';
+import type { ClusterMetadata, ReaderReport } from '../../runtime/cluster/metadata';
+import type { ShuffleState } from '../../runtime/cluster/shuffle-input';
+import { namesOf } from '../../runtime/cluster/topics';
+import { checkpointIn } from '../../runtime/commit';
+import { Engine } from '../../runtime/engine';
+import type { RunSetup } from '../../runtime/setup';
+import { serviceSinks } from '../../runtime/sink-factories';
+import { readersIn } from '../../runtime/source-coordinator';
+import { DeadLetterFile } from '../../sinks/dead-letter';
+import { readHeader, type Header } from '../../store/header';
+import { SHUFFLE } from '../../store/keys';
+import { openStore } from '../../store/level';
+import { read } from '../../store/snapshot';
+import type { Store } from '../../store/store';
+
+/** State at rest: nothing is in the shuffle or an outbox, and nobody else can write it. */
+export interface Contents {
+  header: Header;
+  stores: Store[];
+  /** By partition. A folder has only their `state`. */
+  readers: Map<string, Pick<ReaderReport, 'state'> & Partial<ReaderReport>>;
+  /** A flush has sent its last rows. */
+  ended: boolean;
+}
+
+export interface StateBackend {
+  /** For messages. */
+  name: string;
+  /** Changes whenever it reads or closes anything, so that a copy can be recognised by it. */
+  fingerprint(): Promise<string>;
+  /** Delivers what is under way, and reads nothing new. */
+  drain(): Promise<void>;
+  open(): Promise<Contents>;
+  /** Makes sure that nothing runs on it again. */
+  retire(): Promise<void>;
+}
+
+export async function withStore<Result>(
+  dir: string,
+  work: (store: Store) => Promise<Result> | Result,
+): Promise<Result> {
+  const store = await openStore(dir);
+  try {
+    return await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+export function inFolder(setup: RunSetup): StateBackend {
+  const { dir, plan, options, log } = setup;
+  let held: Store | undefined;
+  const markOf = (store: Store): string => `${readHeader(store, plan.name)?.storeId} ${checkpointIn(store).commit}`;
+  return {
+    name: `the folder ${dir}`,
+    fingerprint: async () => (held ? markOf(held) : withStore(dir, markOf)),
+    async drain() {
+      const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+      await new Engine({
+        ...setup,
+        source: { async start() {}, async stop() {} },
+        store: await openStore(dir),
+        sinkFactories: serviceSinks(options, deadLetters),
+        keepRefused: (lines) => deadLetters.append(lines),
+      }).done.finally(() => deadLetters.close());
+    },
+    async open() {
+      const store = (held = await openStore(dir));
+      const readers = new Map(Array.from(await readersIn(store), ([id, state]) => [id, { state }]));
+      return { header: readHeader(store, plan.name)!, stores: [store], readers, ended: false };
+    },
+    async retire() {
+      const mark = await this.fingerprint();
+      await held?.close();
+      await rename(join(dir, 'store'), join(dir, `store.before-migration-${mark.slice(0, 8)}`));
+    },
+  };
+}
+
+/** With `wholly`, no cluster follows it, so its control topic goes too. */
+export function inCluster(setup: RunSetup, archive: Archive, metadata: ClusterMetadata, wholly: boolean): StateBackend {
+  const { shards } = metadata.charter!;
+  const options = { ...setup.options, cluster: { ...setup.options.cluster, shards } };
+  const names = namesOf(options, shards);
+  // A drain ends where the readers stand, and a partition may have a backlog beyond that.
+  const inputs = setup.plan.inputs.map((input) => ({ ...input, time: { ...input.time, idle: Infinity } }));
+  const neverIdle = { ...setup, options, plan: { ...setup.plan, inputs } };
+  return {
+    name: `a cluster of ${shards} shards`,
+    async fingerprint() {
+      await archive.readMetadata();
+      const readers = metadata.readerReports().map((entry) => [entry?.state.position, entry?.watermark]);
+      return `${metadata.charter!.header.storeId} ${readers.join()}`;
+    },
+    drain: async () => void (await new Member(neverIdle, { readsOn: false }).done),
+    async open() {
+      const charter = metadata.charter!;
+      for (const { id } of metadata.roster!.partitions)
+        await AtomicWriter.open(archive.cluster, `${names.prefix}-reader-${id}`, [names.control]);
+      await archive.readMetadata();
+      const stores = [];
+      for (let shard = 0; shard < shards; shard++) stores.push(await archive.take(charter, shard));
+      if (new Set(stores.map((store) => checkpointIn(store).watermark)).size > 1)
+        throw new FatalError('a window closed while the shards were stopping. Nothing has changed: migrate again');
+      const readers = new Map(metadata.roster!.partitions.map(({ id }) => [id, metadata.readers.get(id)!]));
+      return { header: charter.header, stores, readers, ended: read<ShuffleState>(stores[0], SHUFFLE)?.ended ?? false };
+    },
+    async retire() {
+      if (wholly) await deleteTopic(archive.cluster, names.control);
+      for (const topic of [names.shuffle, names.changelog]) {
+        await deleteTopic(archive.cluster, topic).catch((error: unknown) =>
+          setup.log.warn({ topic, reason: messageOf(error) }, 'this topic is no longer used: delete it'),
+        );
+      }
+    },
+  };
+}

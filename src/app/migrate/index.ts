@@ -1,0 +1,179 @@
+// Moves a pipeline's state to where its file now says: from a folder to a cluster, to other shards, or back.
+import { existsSync } from 'node:fs';
+import { rename, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { digest } from '../../base/bytes';
+import { PipelineError } from '../../base/errors';
+import { kafkaSourceOf } from '../../config/inputs';
+import { deleteTopic } from '../../io/kafka/admin';
+import { isVacant } from '../../io/kafka/groups/members';
+import { Membership, SESSION_TIMEOUT } from '../../io/kafka/groups/membership';
+import { syncFolder } from '../../io/storage/durable';
+import { Archive } from '../../runtime/cluster/archive';
+import { Discovery } from '../../runtime/cluster/discovery';
+import {
+  CONTROL_PARTITIONS,
+  entryMessage,
+  TOPOLOGY_PARTITION,
+  type PartitionSet,
+  type ReaderReport,
+} from '../../runtime/cluster/metadata';
+import { headerOf } from '../../runtime/cluster/shard-task';
+import { newShuffleState } from '../../runtime/cluster/shuffle-input';
+import { ensureTopic, namesOf } from '../../runtime/cluster/topics';
+import { lockMetadata, topologyFor } from '../../runtime/cluster/topology';
+import type { RunSetup } from '../../runtime/setup';
+import { adoptHeader, readHeader, type Header } from '../../store/header';
+import { partitionKey, SHUFFLE } from '../../store/keys';
+import { pack } from '../../store/snapshot';
+import { inCluster, inFolder, withStore, type Contents } from './backends';
+import { redistribute } from './redistribute';
+
+const VACANCY_POLL = 250;
+
+/** A copy's store id says what it is a copy of, so that a migration that was cut short can be told from a clash. */
+const successorOf = (mark: string): string => digest(mark, 16);
+
+/** Returns what it did. It can be cut short at any moment, and run again. */
+export async function migrate(setup: RunSetup): Promise<string> {
+  const { options, plan, dir, log } = setup;
+  if (!kafkaSourceOf(options))
+    throw new PipelineError('only a pipeline that reads Kafka can have a cluster to migrate to or from');
+  return Archive.use(options, log, async (archive) => {
+    const metadata = await archive.readMetadata();
+    const charter = metadata?.charter;
+    const shards = options.cluster?.shards;
+    const folder = existsSync(join(dir, 'store')) ? inFolder(setup) : undefined;
+    const cluster = charter && inCluster(setup, archive, metadata, shards === undefined);
+    const goal = shards === undefined ? `the folder ${dir}` : `a cluster of ${shards} shards`;
+    const from = shards === undefined ? cluster : (folder ?? (charter?.shards === shards ? undefined : cluster));
+    if (!folder && !cluster) throw new PipelineError(`there is no state to move, in ${dir} or in Kafka`);
+    if (!from) return `the state is in ${goal} already`;
+
+    // 1. Where both have state, one must be a whole copy of the other.
+    if (folder && cluster) {
+      const own = (): Promise<Header | undefined> => withStore(dir, (store) => readHeader(store, plan.name));
+      const copy = from === folder ? charter.header : await own();
+      if (copy?.storeId !== successorOf(await from.fingerprint())) {
+        throw new PipelineError(
+          `both ${folder.name} and ${cluster.name} have state of their own. Move the folder away, or delete the topics ` +
+            `${archive.names.prefix}-control, -shuffle-${charter.shards} and -changelog-${charter.shards}`,
+        );
+      }
+      await from.retire();
+      return `finished moving the state from ${from.name}`;
+    }
+
+    // 2. Bring the old state to rest, and keep every process out.
+    await untilVacant(archive);
+    await from.drain();
+    await occupying(archive, setup, async () => {
+      const contents = await from.open();
+      const header = { ...contents.header, storeId: successorOf(await from.fingerprint()) };
+      // 3. Make the copy, which counts from its last write.
+      await (shards === undefined ? toFolder : toCluster)(setup, { ...contents, header }, archive);
+      // 4. Put the old state out of use.
+      await from.retire();
+    });
+    return `moved the state from ${from.name} to ${goal}`;
+  });
+}
+
+async function untilVacant({ cluster, names }: Archive): Promise<void> {
+  for (let waited = 0; !(await isVacant(cluster, names.group)); waited += VACANCY_POLL) {
+    if (waited > SESSION_TIMEOUT + 2000)
+      throw new PipelineError(`a process is running in the consumer group '${names.group}': stop them all first`);
+    await cluster.sleep(VACANCY_POLL);
+  }
+}
+
+/** The group admits only members that name one protocol, so a process that starts meanwhile is refused. */
+async function occupying({ cluster, names }: Archive, { log }: RunSetup, work: () => Promise<void>): Promise<void> {
+  let membership!: Membership;
+  await new Promise<unknown>((assigned, fail) => {
+    membership = new Membership(cluster, {
+      ...{ group: names.group, protocol: `picket-migrate-${crypto.randomUUID()}`, topics: [], log, assigned, fail },
+      claim: () => ({ held: [], cached: [] }),
+      share: (claims) => new Map(claims.map(({ member }) => [member, { tasks: [], partitions: [] }])),
+      // Whoever has come in may be using the old state.
+      lost: () => cluster.close(),
+      offsets: () => [],
+    });
+    membership.attend().catch(fail);
+  });
+  await work().finally(() => membership.leave());
+}
+
+const idsIn = ({ rules }: Header): number[] => rules.map(({ id }) => id);
+
+async function toFolder({ dir, plan }: RunSetup, { header, stores, readers }: Contents): Promise<void> {
+  const draft = join(dir, 'migration');
+  await rm(draft, { recursive: true, force: true });
+  await withStore(draft, async (store) => {
+    await adoptHeader(store, header);
+    await redistribute(plan.rules, idsIn(header), stores, [store]);
+    const changes = store.changes();
+    for (const [id, { state }] of readers) changes.put(partitionKey(id), pack(state));
+    await changes.write(true);
+  });
+  await rename(join(draft, 'store'), join(dir, 'store'));
+  await syncFolder(dir);
+  await rm(draft, { recursive: true });
+}
+
+async function toCluster(setup: RunSetup, contents: Contents, archive: Archive): Promise<void> {
+  const { options, plan, clock, log } = setup;
+  const { header, readers, ended } = contents;
+  const { cluster } = archive;
+  const { shards, replicas } = options.cluster!;
+  const names = namesOf(options, shards);
+  const charter = { ...topologyFor(setup, names, undefined, []), header };
+  await ensureTopic(cluster, names, 'control', CONTROL_PARTITIONS, replicas);
+  for (const kind of ['shuffle', 'changelog'] as const) {
+    // No charter names it, so it can only be left from an earlier try.
+    await deleteTopic(cluster, names[kind]);
+    await ensureTopic(cluster, names, kind, shards, replicas);
+  }
+
+  const targets = [];
+  for (let shard = 0; shard < shards; shard++) {
+    const store = await archive.take(charter, shard);
+    await adoptHeader(store, headerOf(charter, shard));
+    const changes = store.changes();
+    changes.put(SHUFFLE, pack({ ...newShuffleState(), ended }));
+    await changes.write(false);
+    targets.push(store);
+  }
+  const { watermark, closing, horizon } = await redistribute(plan.rules, idsIn(header), contents.stores, targets);
+
+  const metadata = (await archive.readMetadata())!;
+  const discovery = new Discovery(plan, clock);
+  const { partitions } = await discovery.find((id) => readers.has(id)).finally(() => discovery.close());
+  const roster: PartitionSet = { version: (metadata.roster?.version ?? 0) + 1, partitions };
+  const agreed = entryMessage(names.control, 'roster', '', roster, entryMessage(names.control, 'charter', '', charter));
+  let news;
+  for (const { id, start } of partitions) {
+    const fresh = { position: start, format: '', decoder: undefined, times: undefined, offset: -1, part: 0 };
+    const old = readers.get(id) ?? { state: { ...fresh, newest: -Infinity, endSince: undefined } };
+    const entry: ReaderReport = {
+      ...{ watermark, newest: old.state.newest, resting: false, ending: 'usual', backlog: true, idle: false },
+      ...old,
+      ...{ roster: roster.version, before: watermark },
+    };
+    news = entryMessage(names.control, 'reader', id, entry, news);
+  }
+  const report = {
+    offset: 0,
+    watermark,
+    due: Infinity,
+    closing,
+    horizon,
+    unsent: 0,
+    busy: false,
+    paused: false,
+    held: false,
+  };
+  for (let shard = 0; shard < shards; shard++) news = entryMessage(names.control, 'shard', shard, report, news);
+  await (await lockMetadata({ cluster, metadata, names, log })).commit([agreed, news!]);
+  await metadata.catchUp(TOPOLOGY_PARTITION);
+}

@@ -1,0 +1,120 @@
+// Copies the keys of some stores into another number of stores, each key to the shard that owns it.
+import { shardOf } from '../../actors/payload';
+import { MIB } from '../../base/limits';
+import { merge } from '../../rules/anomaly/sample';
+import { firstPart } from '../../rules/key';
+import type { Rule } from '../../rules/rule';
+import { checkpointIn, type Checkpoint } from '../../runtime/commit';
+import { MODEL_PARTS, modelsIn, newLead, type StoredModels } from '../../runtime/model-store';
+import { CHECKPOINT, keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
+import { START } from '../../store/outbox';
+import { pack } from '../../store/snapshot';
+import type { Changes, Store } from '../../store/store';
+import { Timers } from '../../store/timers';
+
+/** So much is held in memory between writes. */
+const WRITE_BYTES = 8 * MIB;
+
+class Destinations {
+  changes: Changes[];
+  private bytes = 0;
+
+  constructor(private readonly stores: readonly Store[]) {
+    this.changes = stores.map((store) => store.changes());
+  }
+
+  /** Says whether it is time to write. */
+  put(shard: number, key: Buffer, value: Buffer): boolean {
+    this.changes[shard].put(key, value);
+    return (this.bytes += key.length + value.length) >= WRITE_BYTES;
+  }
+
+  async write(again = true): Promise<void> {
+    await Promise.all(this.changes.map((changes) => changes.write(true)));
+    this.changes = again ? this.stores.map((store) => store.changes()) : [];
+    this.bytes = 0;
+  }
+}
+
+/** The first target leads, and takes every row that has not been judged. All get the eras. */
+function shareLedgers(ledgers: readonly StoredModels[], targets: number): StoredModels[] {
+  const [{ marks, eras, lead }] = ledgers;
+  const through = Math.min(...ledgers.map((ledger) => ledger.marks.through));
+  const open: StoredModels['open'] = new Map();
+  for (const ledger of ledgers) merge(open, ledger.open);
+  return Array.from({ length: targets }, (_, shard) => ({
+    marks: { ...marks, through },
+    eras,
+    open: shard === 0 ? open : new Map(),
+    lead: shard === 0 ? { ...lead, heard: new Array<number>(targets).fill(through) } : newLead(),
+  }));
+}
+
+/**
+ * The sources must have one watermark and no unsent records, and the targets nothing. `ids` has each rule's number in
+ * both. Returns the checkpoint that the targets share.
+ */
+export async function redistribute(
+  rules: readonly Rule[],
+  ids: readonly number[],
+  sources: readonly Store[],
+  targets: readonly Store[],
+): Promise<Checkpoint> {
+  const checkpoints = sources.map(checkpointIn);
+  const most = (part: (checkpoint: Checkpoint) => number): number => Math.max(...checkpoints.map(part));
+  const { watermark, limit } = checkpoints[0];
+  const ownerOf = (rule: Rule, key: string): number => shardOf(firstPart(key, rule.by.length), targets.length);
+  const destinations = new Destinations(targets);
+  const states = targets.map(() => rules.map(() => 0));
+  // Pages of timers are told apart by their commit.
+  let commit = most((checkpoint) => checkpoint.commit);
+
+  for (const source of sources) {
+    for (const rule of rules) {
+      for (const [kind, prefix] of rulePrefixes(ids[rule.index]).entries()) {
+        for (const key of await source.keys(prefix)) {
+          const shard = ownerOf(rule, keyInEntry(key));
+          if (kind === 0) states[shard][rule.index]++;
+          if (destinations.put(shard, key, source.get(key)!)) await destinations.write();
+        }
+      }
+    }
+    commit++;
+    for (const kind of ['state', 'latch'] as const) {
+      const timers = await Promise.all(targets.map((target) => Timers.open(target, kind, watermark)));
+      (await Timers.open(source, kind, watermark)).fire(Infinity, undefined, (id, key, due) => {
+        const rule: Rule | undefined = rules[ids.indexOf(id)];
+        if (rule) timers[ownerOf(rule, key)].add(due, id, key);
+      });
+      timers.forEach((index, shard) => index.save(destinations.changes[shard], commit));
+    }
+    await destinations.write();
+  }
+
+  for (const { index, shape } of rules.filter(({ shape }) => shape.anomaly)) {
+    const ledgers = shareLedgers(
+      sources.map((source) => modelsIn(source, ids[index], shape.anomaly)),
+      targets.length,
+    );
+    ledgers.forEach((ledger, shard) =>
+      MODEL_PARTS.forEach((part) => destinations.put(shard, modelKey(ids[index], part), pack(ledger[part]))),
+    );
+  }
+
+  const starts = checkpoints.flatMap((checkpoint) => checkpoint.rules);
+  const since = ids.map((id) => Math.min(...starts.map(([other, , time]) => (other === id ? time : Infinity))));
+  const shared: Checkpoint = {
+    ...{ commit, watermark, limit, rules: [] },
+    newest: most(({ newest }) => newest),
+    closing: most(({ closing }) => closing),
+    horizon: most(({ horizon }) => horizon),
+    // Documents' versions go on rising.
+    outbox: { ...START, sequence: most(({ outbox }) => outbox.sequence) },
+  };
+  states.forEach((counts, shard) => {
+    const own: Checkpoint = { ...shared, rules: ids.map((id, rule) => [id, counts[rule], since[rule]]) };
+    destinations.put(shard, CHECKPOINT, pack(own));
+  });
+  await destinations.write(false);
+  return shared;
+}

@@ -1,0 +1,74 @@
+// The dashboard: it asks Picket for its state once a second, and says at the top whether all is well.
+import { byId, fill, make } from './elements.js';
+import { showAlerts } from './feed.js';
+import { duration, moment } from './format.js';
+import { History } from './history.js';
+import { showPanels } from './panels.js';
+import type { State } from './protocol.js';
+
+const [POLL_MS, PATIENCE_MS] = [1000, 5000];
+
+const past = new History();
+const [span, theme] = ['span', 'theme'].map((id) => byId<HTMLSelectElement>(id));
+let state: State | undefined;
+
+function showStatus(level: string, word: string, findings: { text: string; grave: boolean }[]): void {
+  fill(byId('status'), [new Text(word)]);
+  byId('status').dataset.level = level;
+  document.title = `${word} · ${state?.pipeline ?? 'Picket'}`;
+  fill(
+    byId('findings'),
+    findings.map(({ text, grave }) => make('li', { 'data-level': grave ? 'grave' : 'warning' }, text)),
+  );
+}
+
+function show(state: State): void {
+  const { findings, ready, totals } = state;
+  if (findings.some(({ grave }) => grave)) showStatus('grave', 'Blocked', findings);
+  else if (findings.length > 0) showStatus('warning', 'Needs attention', findings);
+  else if (!ready) showStatus('unknown', 'Not ready', findings);
+  else if (totals.read === 0 && !state.shards?.length) showStatus('unknown', 'Waiting for events', findings);
+  else showStatus('good', 'Healthy', findings);
+  byId('pipeline').textContent = state.pipeline;
+  byId('clock').textContent = `up for ${duration(state.now - state.startedAt)}`;
+  showPanels(state, past.samples);
+  showAlerts(state.alerts);
+  draw();
+}
+
+function draw(): void {
+  document.documentElement.style.colorScheme = theme.value;
+  if (state) past.show(state, Number(span.value) * 1000);
+}
+
+/** Gives the state, or why there is none. */
+async function ask(): Promise<State | string> {
+  try {
+    // An address that has the token in it cannot be fetched.
+    const address = new URL(`api/state?${past.query}`, location.origin + location.pathname);
+    const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    if (response.status === 401) return 'Picket wants another token: reload the page';
+    return response.ok ? ((await response.json()) as State) : `Picket answers with status ${response.status}`;
+  } catch {
+    return 'Picket does not answer';
+  }
+}
+
+async function poll(): Promise<void> {
+  const answer = await ask();
+  document.body.classList.toggle('stale', typeof answer === 'string');
+  if (typeof answer === 'string') {
+    const age = state ? ` What you see is from ${moment(state.now)}.` : '';
+    return showStatus('grave', 'Disconnected', [{ text: `${answer}.${age} Trying again.`, grave: true }]);
+  }
+  past.take((state = answer));
+  show(state);
+}
+
+for (const control of [span, theme]) {
+  control.value = localStorage.getItem(control.id) ?? control.value;
+  control.addEventListener('change', () => (localStorage.setItem(control.id, control.value), draw()));
+}
+byId('rule').addEventListener('change', () => void poll());
+draw();
+for (;;) await Promise.all([poll(), new Promise((resolve) => setTimeout(resolve, POLL_MS))]);

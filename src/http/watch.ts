@@ -1,0 +1,168 @@
+// Keeps a running pipeline's last ten minutes, and tells the dashboard how things stand.
+import type { Cancel, Clock } from '../base/clock';
+import type { Prepared } from '../plan/prepare';
+import type { Model } from '../rules/anomaly/model';
+import { splitKey } from '../rules/key';
+import type { SealedBatch } from '../rules/records/sealed';
+import { shownRules } from '../rules/rule';
+import { busyTime, type Progress } from '../runtime/status/progress';
+import { nameOf, type Monitored, type Status } from '../runtime/status/status';
+import type { ModelLine, Sample, State } from './dashboard/protocol';
+import { RecentAlerts, shortened } from './recent-alerts';
+import { HISTORY, RuleWatch } from './rule-watch';
+
+const MOST_PARTITIONS = 64;
+const MOST_RULES = 100;
+const HOT_KEYS = 8;
+const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
+const DISORDER_BOUNDS = [0, 10, 100, SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 24 * HOUR];
+
+const finite = (time: number): number | null => (Number.isFinite(time) ? time : null);
+
+export class Watch {
+  readonly alerts = new RecentAlerts();
+  private readonly samples: Sample[] = [];
+  private readonly rules: RuleWatch[];
+  private readonly startedAt: number;
+  private last: { at: number; taken: number; lag: number | undefined };
+  private work = { batches: 0, rows: 0, ms: 0, slowest: 0 };
+  private cancel: Cancel;
+
+  constructor(
+    private readonly prepared: Prepared,
+    private readonly watched: Monitored,
+    private readonly clock: Clock,
+  ) {
+    const { rules, inputs } = prepared.plan;
+    this.rules = shownRules(rules).map((rule) => new RuleWatch(rule));
+    for (const watch of this.rules) for (const input of inputs) input.rules[watch.rule.index].probe = watch;
+    this.startedAt = clock.now();
+    this.last = { at: this.startedAt, taken: 0, lag: undefined };
+    this.cancel = clock.after(SECOND, this.sample);
+  }
+
+  committed({ rows, durations }: Progress, records: readonly SealedBatch[]): void {
+    const { work } = this;
+    const ms = busyTime(durations);
+    work.batches++;
+    work.rows += rows;
+    work.ms += ms;
+    work.slowest = Math.max(work.slowest, ms);
+    this.alerts.add(records);
+  }
+
+  stop(): void {
+    this.cancel();
+  }
+
+  models({ eras, watermark }: Status): ModelLine[] {
+    const savedOf = ({ rule }: RuleWatch): Model | undefined =>
+      eras?.get(rule.index)?.findLast(({ from }) => from <= watermark)?.model;
+    return this.rules
+      .filter(({ rule }) => rule.anomaly)
+      .map((watch) => watch.modelLine(savedOf(watch), this.clock.now()));
+  }
+
+  /** With the samples after `since`, and those of the rule that is named. */
+  state(since: number, ruleName: string | null): State {
+    const { counters, health } = this.watched;
+    const view = this.watched.status();
+    const now = this.clock.now();
+    const rules = this.rules.map(({ rule: { name, index } }) => {
+      const { matched, alerts, late } = counters.rules[index];
+      return { name, matched, alerts, late };
+    });
+    if (rules.length > MOST_RULES) rules.sort((a, b) => b.matched - a.matched);
+    const [chosen] = [ruleName, rules[0]?.name].flatMap(
+      (name) => this.rules.find(({ rule }) => rule.name === name) ?? [],
+    );
+    const partitions =
+      view.partitions.length > MOST_PARTITIONS ? view.partitions.toSorted((a, b) => b.lag - a.lag) : view.partitions;
+    const { read, invalid, shed } = counters;
+    return {
+      pipeline: this.prepared.plan.name,
+      startedAt: this.startedAt,
+      now,
+      ready: view.ready,
+      findings: health.findings(view, now),
+      trigger: this.prepared.options.flow.trigger,
+      watermark: finite(view.watermark),
+      totals: {
+        read,
+        invalid,
+        shed,
+        late: counters.late + counters.lateForClosed,
+        alerts: rules.reduce((sum, rule) => sum + rule.alerts, 0),
+        keys: view.keys,
+      },
+      samples: this.samples.filter(({ at }) => at > since),
+      partitions: partitions
+        .slice(0, MOST_PARTITIONS)
+        .map((each) => ({ ...each, name: nameOf(each), watermark: finite(each.watermark) })),
+      partitionCount: partitions.length,
+      disorder: this.disorder(),
+      hotKeys: this.hotKeys(),
+      rules: rules.slice(0, MOST_RULES),
+      ruleCount: rules.length,
+      rule: chosen
+        ? {
+            name: chosen.rule.name,
+            values: chosen.names,
+            samples: chosen.samples.filter(({ at }) => at > since || chosen.rule.name !== ruleName),
+          }
+        : null,
+      alerts: this.alerts.lines(),
+      models: this.models(view),
+      sinks: view.sinks,
+      shards: view.shards?.map((shard) => ({ ...shard, watermark: finite(shard.watermark) })),
+    };
+  }
+
+  private readonly sample = (): void => {
+    const { last, work } = this;
+    const { counters } = this.watched;
+    const { partitions, ready } = this.watched.status();
+    const at = this.clock.now();
+    const seconds = Math.max(at - last.at, 1) / 1000;
+    const taken = counters.read + counters.shed;
+    // What has come is what was taken and what the backlog grew by. A text's backlog is not known in events.
+    const lag = ready ? partitions.reduce((sum, { lag, unit }) => sum + (unit === 'messages' ? lag : 0), 0) : undefined;
+    const grown = lag === undefined || last.lag === undefined ? 0 : lag - last.lag;
+    this.samples.push({
+      at,
+      input: Math.max(0, taken - last.taken + grown) / seconds,
+      processing: work.rows > 0 ? (work.rows * 1000) / Math.max(work.ms, 1) : null,
+      batch: work.batches > 0 ? work.ms / work.batches : null,
+      slowest: work.batches > 0 ? work.slowest : null,
+      delay: partitions.reduce((most, { delay }) => Math.max(most, delay), 0),
+    });
+    if (this.samples.length > HISTORY) this.samples.shift();
+    for (const watch of this.rules) watch.sample(at, counters.rules[watch.rule.index].matched, seconds);
+    this.last = { at, taken, lag };
+    this.work = { batches: 0, rows: 0, ms: 0, slowest: 0 };
+    this.cancel = this.clock.after(SECOND, this.sample);
+  };
+
+  private disorder(): State['disorder'] {
+    const allowed = Math.min(...this.prepared.plan.inputs.map(({ time }) => time.watermark));
+    const bounds = [...new Set([...DISORDER_BOUNDS, allowed])].sort((a, b) => a - b);
+    return { bounds, counts: this.watched.counters.disorder.binned(bounds), allowed };
+  }
+
+  private hotKeys(): State['hotKeys'] {
+    const hottest: { watch: RuleWatch; key: string; rate: number }[] = [];
+    for (const watch of this.rules) {
+      if (watch.rule.by.length === 0) continue;
+      watch.rates.forEach((rate, key) => {
+        if (rate <= (hottest[HOT_KEYS - 1]?.rate ?? 0)) return;
+        hottest.push({ watch, key, rate });
+        hottest.sort((a, b) => b.rate - a.rate).splice(HOT_KEYS);
+      });
+    }
+    return hottest.map(({ watch: { rule }, key, rate }) => ({
+      rule: rule.name,
+      key: shortened(splitKey(key, rule.by.length).join(', ')),
+      rate,
+    }));
+  }
+}

@@ -1,0 +1,97 @@
+// A client of the Confluent Schema Registry: the texts of a schema and of those that it refers to.
+import type { IncomingMessage } from 'node:http';
+import { z } from 'zod';
+import { messageOf } from '../../../base/errors';
+import { MIB } from '../../../base/limits';
+
+const MAX_SCHEMA_BYTES = 4 * MIB;
+const MAX_SCHEMA_REFERENCES = 100;
+const TIMEOUT_MS = 10_000;
+/** The registry's codes for a subject, version or schema that it does not have. Any other 404 is a wrong URL. */
+const NOT_FOUND = [40401, 40402, 40403];
+
+export interface RegistryOptions {
+  registry: string;
+  username?: string;
+  password?: string;
+}
+
+/** Asking again will not help. Any other error is an outage. */
+export class NoSchemaError extends Error {}
+
+const answerSchema = z.object({
+  schema: z.string(),
+  schemaType: z.string().default('AVRO'),
+  references: z.array(z.object({ subject: z.string(), version: z.number() })).nullish(),
+});
+type Answer = z.output<typeof answerSchema>;
+
+/** Each text comes after those that it refers to, so the schema itself is the last. */
+export async function fetchSchema(options: RegistryOptions, id: number, type: string): Promise<string[]> {
+  const texts: string[] = [];
+  const seen = new Set<string>();
+  const visit = async (path: string): Promise<void> => {
+    if (seen.has(path)) return;
+    if (seen.size > MAX_SCHEMA_REFERENCES) throw new NoSchemaError(`it has over ${MAX_SCHEMA_REFERENCES} references`);
+    seen.add(path);
+    const { schema, schemaType, references } = await ask(options, path);
+    if (schemaType !== type) throw new NoSchemaError(`it is ${schemaType}, not ${type}`);
+    for (const { subject, version } of references ?? [])
+      await visit(`subjects/${encodeURIComponent(subject)}/versions/${version}`);
+    texts.push(schema);
+  };
+  await visit(`schemas/ids/${id}`);
+  return texts;
+}
+
+async function ask(options: RegistryOptions, path: string): Promise<Answer> {
+  const url = new URL(options.registry);
+  url.pathname = `${url.pathname.replace(/\/$/, '')}/${path}`;
+  try {
+    const response = await request(url, options);
+    const body = await readBody(response);
+    const { statusCode: status } = response;
+    if (status === 404 && NOT_FOUND.includes(Number((body as { error_code?: unknown } | null)?.error_code)))
+      throw new NoSchemaError(`the registry has no ${path}`);
+    if (status === 401 || status === 403) throw new Error(`it answered ${status}; check the username and password`);
+    if (status !== 200) throw new Error(`it answered ${status}`);
+    const answer = answerSchema.safeParse(body);
+    if (!answer.success) throw new Error('its answer holds no schema; check the URL');
+    return answer.data;
+  } catch (error) {
+    if (error instanceof NoSchemaError) throw error;
+    // The origin leaves out a password in the URL.
+    throw new Error(`cannot use the schema registry at ${url.origin}: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+async function request(url: URL, { username, password = '' }: RegistryOptions): Promise<IncomingMessage> {
+  const { get } = url.protocol === 'https:' ? await import('node:https') : await import('node:http');
+  const settings = {
+    agent: false,
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+    headers: { accept: 'application/vnd.schemaregistry.v1+json, application/json' },
+    ...(username === undefined ? {} : { auth: `${username}:${password}` }),
+  };
+  return new Promise((resolve, reject) => {
+    // A registry that hangs must not keep a stopped process alive.
+    get(url, settings, resolve)
+      .on('socket', (socket) => socket.unref())
+      .on('error', reject);
+  });
+}
+
+/** Null if it is not JSON. */
+async function readBody(response: IncomingMessage): Promise<unknown> {
+  const pieces: Buffer[] = [];
+  let size = 0;
+  for await (const piece of response as AsyncIterable<Buffer>) {
+    if ((size += piece.length) > MAX_SCHEMA_BYTES) throw new Error(`its answer is over ${MAX_SCHEMA_BYTES} bytes long`);
+    pieces.push(piece);
+  }
+  try {
+    return JSON.parse(Buffer.concat(pieces).toString());
+  } catch {
+    return null;
+  }
+}

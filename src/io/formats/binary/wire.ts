@@ -1,0 +1,92 @@
+// A bounded cursor over one binary record, with the numbers that Avro and Protocol Buffers share.
+import { MAX_NESTING } from '../../../base/limits';
+
+/** Values in one record. Some take no bytes, so its size alone does not bound them. */
+export const MAX_BINARY_VALUES = 250_000;
+
+/** The bytes are not what the schema says. It costs the record. */
+export class WireError extends Error {}
+
+export class CutOffError extends WireError {
+  constructor() {
+    super('it is cut off, or was written with another schema');
+  }
+}
+
+/** Reads one value. */
+export type ReadValue<Result> = (wire: Wire, depth: number) => Result;
+
+const SAFE = BigInt(Number.MAX_SAFE_INTEGER);
+
+export const exact = (value: bigint): number | bigint => (value > SAFE || value < -SAFE ? value : Number(value));
+export const finite = (value: number): number | null => (Number.isFinite(value) ? value : null);
+
+export function deeper(depth: number): number {
+  if (depth >= MAX_NESTING) throw new WireError(`it is nested more than ${MAX_NESTING} deep, the limit`);
+  return depth + 1;
+}
+
+export class Wire {
+  values = 0;
+
+  constructor(
+    readonly bytes: Buffer,
+    public at: number,
+    public end: number,
+  ) {}
+
+  count(values: number): void {
+    this.values += values;
+    if (this.values > MAX_BINARY_VALUES)
+      throw new WireError(`it holds more than ${MAX_BINARY_VALUES} values, the limit`);
+  }
+
+  /** Passes over so many bytes, and returns where they start. */
+  skip(length: number | bigint): number {
+    if (length < 0) throw new WireError('it has a negative length');
+    if (length > this.end - this.at) throw new CutOffError();
+    this.at += Number(length);
+    return this.at - Number(length);
+  }
+
+  text(length: number | bigint, encoding: BufferEncoding): string {
+    return this.bytes.toString(encoding, this.skip(length), this.at);
+  }
+
+  /** An unsigned integer of up to 64 bits. */
+  varint(): number | bigint {
+    let value = 0;
+    for (let scale = 1; scale < 2 ** 49; scale *= 128) {
+      const byte = this.bytes[this.skip(1)];
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80) return value;
+    }
+    let large = BigInt(value);
+    for (let shift = 49n; shift < 70n; shift += 7n) {
+      const byte = this.bytes[this.skip(1)];
+      large |= BigInt(byte & 0x7f) << shift;
+      if (byte < 0x80) return exact(BigInt.asUintN(64, large));
+    }
+    throw new WireError('it has an integer of more than 64 bits');
+  }
+
+  zigzag(): number | bigint {
+    const value = this.varint();
+    if (typeof value === 'bigint') return exact((value >> 1n) ^ -(value & 1n));
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  }
+
+  float(): number | null {
+    const value = this.bytes.readFloatLE(this.skip(4));
+    // The fewest digits that mean this float, so that 0.1 equals 0.1.
+    for (let digits = 6; digits <= 9; digits++) {
+      const short = Number(value.toPrecision(digits));
+      if (Math.fround(short) === value) return finite(short);
+    }
+    return null;
+  }
+
+  double(): number | null {
+    return finite(this.bytes.readDoubleLE(this.skip(8)));
+  }
+}

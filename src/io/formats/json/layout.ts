@@ -1,0 +1,63 @@
+// Looks ahead in a JSON stream to tell what a byte begins or ends. Undefined means that the bytes ran out first.
+import type { Place } from './place';
+import type { JsonSyntax } from './syntax';
+
+const SPACE = 0x20;
+const COMMA = 0x2c;
+const OPEN_LIST = 0x5b;
+const CLOSE_LIST = 0x5d;
+const OPEN_OBJECT = 0x7b;
+
+/**
+ * Where the stray text is that follows a value outside any list, or -1 if its line ends or another value starts. So a
+ * record is not read before its line is finished, and the first half of a damaged line is not taken for an event.
+ */
+export function strayAfter(bytes: Buffer, at: number, end: number): number | undefined {
+  for (; at < end; at++) {
+    const byte = bytes[at];
+    if (byte === SPACE || byte === 0x09 || byte === COMMA) continue;
+    return byte < SPACE || byte === OPEN_OBJECT || byte === OPEN_LIST || byte === 0xef ? -1 : at;
+  }
+  return undefined;
+}
+
+/** Whether this `[` opens a list of records, and not a line such as `[1,2]` or `[INFO] started`. */
+export function opensRecords(syntax: JsonSyntax, bytes: Buffer, start: number, end: number): boolean | undefined {
+  syntax.breaks = 0;
+  let at = syntax.space(bytes, start + 1, end);
+  if (at < end && bytes[at] === CLOSE_LIST) return true;
+  for (; ; at = syntax.space(bytes, at + 1, end)) {
+    if (syntax.breaks > 0 || (at < end && bytes[at] === OPEN_OBJECT)) return true;
+    at = syntax.value(bytes, at, end, 1);
+    if (at < 0) return syntax.fault === 'short' ? undefined : false;
+    at = syntax.space(bytes, at, end);
+    if (at === end) return undefined;
+    if (bytes[at] !== COMMA) return false;
+  }
+}
+
+/** The ways in which a wrapper for this `records` path usually begins. */
+export function wrapperStarts(records: string): Buffer[] {
+  const [head] = records.split('.');
+  const start = `{${JSON.stringify(head)}:`;
+  return ['', ' '].map((space) => Buffer.from(start + space + (head === records ? '[' : '{')));
+}
+
+/** Whether this byte, in the first column, starts a new list or wrapper because the open one was cut off. */
+export function startsAfresh(
+  place: Place,
+  starts: Buffer[],
+  bytes: Buffer,
+  at: number,
+  end: number,
+): boolean | undefined {
+  if (bytes[at] === OPEN_LIST) return place.open[0] === null;
+  if (bytes[at] !== OPEN_OBJECT || place.open[0] === null) return false;
+  if (place.open.at(-1) !== null || place.inset) return true;
+  if (!place.expectsElement && place.line === place.firstLine + 1) return true;
+  for (const start of starts) {
+    const length = Math.min(start.length, end - at);
+    if (start.compare(bytes, at, at + length, 0, length) === 0) return length === start.length ? true : undefined;
+  }
+  return false;
+}

@@ -1,0 +1,214 @@
+// A Kafka cluster as one client sees it: who leads what, the links to them, and waits that end when it is closed.
+// kafkajs's own metadata is all or nothing: one partition without a leader would stop the others.
+import type { Cancel, Clock } from '../../base/clock';
+import { AccessError, denialOf, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
+import { Link } from './link';
+import { parseAddress, type Address, type KafkaConnection } from './options';
+import { byTopic, idOf, type TopicPartition } from './protocol/wire';
+
+/** Times that `offsets` takes for the two ends of a partition. The latest is the last stable offset. */
+export const EARLIEST = -2;
+export const LATEST = -1;
+export const READ_COMMITTED = 1;
+export const READ_UNCOMMITTED = 0;
+
+/** How long `patiently` goes on, in ms. */
+const PATIENCE = 15_000;
+
+export class KafkaClient {
+  closed = false;
+  private readonly seeds: Address[];
+  private brokers = new Map<number, Address>();
+  /** Topic → the leader's node id, by partition. */
+  private readonly leaders = new Map<string, number[]>();
+  private readonly coordinators = new Map<string, Address>();
+  private readonly links = new Map<string, { link: Link; opened: Promise<void> }>();
+  private readonly sleepers = new Set<() => void>();
+  /** The broker that answered last. */
+  private informant?: Address;
+
+  constructor(
+    private readonly connection: KafkaConnection,
+    readonly clock: Clock,
+  ) {
+    this.seeds = connection.brokers.flatMap((broker) => parseAddress(broker) ?? []);
+  }
+
+  /** A broker answers a socket's requests one by one, so work that must not wait for other work has its own lane. */
+  async link(address: Address, lane: string): Promise<Link> {
+    if (this.closed) throw new Error('The connection to Kafka was closed');
+    const key = `${address.host}:${address.port}/${lane}`;
+    let entry = this.links.get(key);
+    if (!entry || entry.link.closed) {
+      const link = new Link({ host: address.host, port: address.port }, this.connection);
+      const opened = link.open();
+      opened.catch(() => link.close());
+      this.links.set(key, (entry = { link, opened }));
+    }
+    await entry.opened;
+    return entry.link;
+  }
+
+  /** A link to whichever broker answers. */
+  async anyLink(): Promise<Link> {
+    const candidates = [...(this.informant ? [this.informant] : []), ...this.seeds, ...this.brokers.values()];
+    const distinct = new Map(candidates.map((address) => [`${address.host}:${address.port}`, address]));
+    let failure: unknown;
+    for (const address of distinct.values()) {
+      try {
+        const link = await this.link(address, 'control');
+        this.informant = address;
+        return link;
+      } catch (error) {
+        if (error instanceof AccessError) throw error;
+        failure ??= error;
+      }
+    }
+    throw failure ?? new AccessError('No Kafka broker is named. Give brokers as host:port.');
+  }
+
+  /** A link to the broker that takes requests to make and delete topics. */
+  async controllerLink(): Promise<Link> {
+    const link = await this.anyLink();
+    // kafkajs spells an empty list as every topic, so one is named.
+    const { brokers, controllerId } = await link.call(
+      'Metadata',
+      { topics: ['picket'], allowAutoTopicCreation: false },
+      true,
+    );
+    const controller = brokers.find(({ nodeId }) => nodeId === controllerId);
+    return controller ? this.link(controller, 'control') : link;
+  }
+
+  get brokerCount(): number {
+    return this.brokers.size;
+  }
+
+  /** Learns the topics' partitions and leaders. It learns what it can before it throws for a topic. */
+  async refresh(topics: readonly string[], create = false): Promise<void> {
+    const link = await this.anyLink();
+    const reply = await link.call('Metadata', { topics, allowAutoTopicCreation: create }, true);
+    this.brokers = new Map(reply.brokers.map((broker) => [broker.nodeId, broker]));
+    const failed = reply.topicMetadata.filter((topic) => topic.topicErrorCode !== 0);
+    for (const { topic, topicErrorCode, partitionMetadata } of reply.topicMetadata) {
+      if (topicErrorCode !== 0) continue;
+      const leaders = new Array<number>(partitionMetadata.length);
+      for (const { partitionId, leader } of partitionMetadata) leaders[partitionId] = leader;
+      this.leaders.set(topic, leaders);
+    }
+    const having = (type: string): string[] =>
+      failed.filter((topic) => typeOf(errorOf(topic.topicErrorCode)) === type).map(({ topic }) => topic);
+    const [denied] = having('TOPIC_AUTHORIZATION_FAILED');
+    if (denied) throw denialOf('topic', denied);
+    const missing = having('UNKNOWN_TOPIC_OR_PARTITION');
+    if (missing.length > 0) throw new MissingTopicError(missing);
+    if (failed.length > 0) throw errorOf(failed[0].topicErrorCode);
+  }
+
+  partitionsOf(topic: string): TopicPartition[] {
+    return Array.from(this.leaders.get(topic) ?? [], (_, partition) => ({ topic, partition }));
+  }
+
+  /** The items by their partitions' leaders. Those with none are under undefined. */
+  byLeader<Item extends TopicPartition>(items: Iterable<Item>): Map<Address | undefined, Item[]> {
+    const groups = new Map<Address | undefined, Item[]>();
+    for (const item of items) {
+      const leader = this.brokers.get(this.leaders.get(item.topic)?.[item.partition] ?? -1);
+      const group = groups.get(leader);
+      if (group) group.push(item);
+      else groups.set(leader, [item]);
+    }
+    return groups;
+  }
+
+  leaderLink(leader: Address | undefined, lane: string): Promise<Link> {
+    const LEADER_NOT_AVAILABLE = 5;
+    return leader ? this.link(leader, lane) : Promise.reject(errorOf(LEADER_NOT_AVAILABLE));
+  }
+
+  /** Each partition's first offset at or after a time, or -1 if it has none. In the order given. */
+  async offsets(
+    partitions: readonly TopicPartition[],
+    timestamp: number,
+    isolationLevel = READ_COMMITTED,
+  ): Promise<number[]> {
+    const found = new Map<string, number>();
+    const asked = Array.from(this.byLeader(partitions), async ([leader, led]) => {
+      const link = await this.leaderLink(leader, 'control');
+      const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }));
+      const { responses } = await link.call('ListOffsets', { isolationLevel, topics });
+      for (const { topic, partitions } of responses) {
+        for (const { partition, offset } of partitions) found.set(idOf({ topic, partition }), Number(offset));
+      }
+    });
+    await Promise.all(asked);
+    return partitions.map((partition) => found.get(idOf(partition)) ?? -1);
+  }
+
+  /** Runs `work` on a link to the coordinator of a group or a transactional id, which is looked up again if it fails. */
+  async coordinated<Result>(
+    kind: 'group' | 'transaction',
+    id: string,
+    work: (link: Link) => Promise<Result>,
+    lane: string = kind,
+  ): Promise<Result> {
+    const key = `${kind}/${id}`;
+    try {
+      let address = this.coordinators.get(key);
+      if (!address) {
+        const link = await this.anyLink();
+        const found = await link.call('GroupCoordinator', { groupId: id, coordinatorType: kind === 'group' ? 0 : 1 });
+        this.coordinators.set(key, (address = found.coordinator));
+      }
+      return await work(await this.link(address, lane));
+    } catch (error) {
+      if (typeOf(error) !== 'CONCURRENT_TRANSACTIONS') this.coordinators.delete(key);
+      throw error;
+    }
+  }
+
+  forgetCoordinator(kind: 'group' | 'transaction', id: string): void {
+    this.coordinators.delete(`${kind}/${id}`);
+  }
+
+  /** Tries again while the broker is in the middle of a change. The first waits are short: most changes take a few ms. */
+  async patiently<Result>(work: () => Promise<Result>): Promise<Result> {
+    for (let waited = 0; ;) {
+      try {
+        return await work();
+      } catch (error) {
+        if (!isPassing(error) || waited >= PATIENCE || this.closed) throw error;
+      }
+      const wait = Math.min(1 + Math.floor(waited / 4), 250);
+      await this.sleep(wait);
+      waited += wait;
+    }
+  }
+
+  /** Ends early when the cluster is closed. */
+  sleep(ms: number): Promise<void> {
+    return this.waitFor((wake) => this.clock.after(ms, wake)).catch(() => {});
+  }
+
+  /** Waits until what `listen` sets up calls back. Rejects when the cluster is closed. */
+  async waitFor(listen: (wake: () => void) => Cancel): Promise<void> {
+    if (!this.closed) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => {
+          cancel();
+          this.sleepers.delete(wake);
+          resolve();
+        };
+        const cancel = listen(wake);
+        this.sleepers.add(wake);
+      });
+    }
+    if (this.closed) throw new Error('The connection to Kafka was closed');
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const { link } of this.links.values()) link.close();
+    for (const wake of this.sleepers) wake();
+  }
+}

@@ -1,0 +1,154 @@
+// A pipeline's consumer group. It keeps a second process out and shows lag to ordinary tools; reading does not need it.
+// The member is static and named after the state folder, so that a restart takes its dead self's place at once.
+import { backOff } from '../../../base/clock';
+import { FatalError, messageOf } from '../../../base/errors';
+import type { SourceHost } from '../../source';
+import type { KafkaClient } from '../client';
+import { typeOf } from '../faults';
+import type { Api, Apis } from '../kafkajs';
+import { byTopic, WireWriter, type TopicPartition } from '../protocol/wire';
+import { membersOf } from './members';
+
+/** The least that brokers allow by default. All in ms. */
+const SESSION_TIMEOUT = 6000;
+/** Between heartbeats, and so between commits of offsets. */
+const BEAT = 1000;
+const EXPIRY_POLL = 250;
+/** Brokers hold a group's first join back for 3 s by default, and a short run's offsets must wait for it. */
+const STOP_PATIENCE = 4000;
+
+export interface GroupOffset extends TopicPartition {
+  offset: number;
+}
+
+export class Group {
+  private readonly instanceId: string;
+  private memberId = '';
+  private generation?: number;
+  private joining?: Promise<void>;
+  private offsets: readonly GroupOffset[] = [];
+  private sentOffsets = this.offsets;
+  private leaving = false;
+
+  constructor(
+    private readonly cluster: KafkaClient,
+    private readonly id: string,
+    private readonly topics: readonly string[],
+    private readonly host: SourceHost,
+  ) {
+    this.instanceId = `picket-${host.storeId}`;
+  }
+
+  /** Refuses a group that is in use. Only time tells a live member from a killed one, so that takes one session. */
+  async checkVacant(): Promise<void> {
+    for (let waited = 0; ; waited += EXPIRY_POLL) {
+      const other = (await membersOf(this.cluster, this.id)).find(
+        ({ memberId }) => !memberId.startsWith(`${this.instanceId}-`),
+      );
+      if (!other) return;
+      if (waited > SESSION_TIMEOUT + BEAT) throw this.inUse(` (at ${other.clientHost.replace(/^\//, '')})`);
+      if (waited === 0) {
+        this.host.log.info({ group: this.id }, 'The consumer group has another member. Waiting to see if it is alive.');
+      }
+      await this.cluster.sleep(EXPIRY_POLL);
+    }
+  }
+
+  /** Joins and stays, until `leave`. Nobody waits for this. */
+  async attend(): Promise<void> {
+    for (let failures = 0; !this.leaving;) {
+      try {
+        if (this.generation === undefined) await (this.joining = this.join());
+        else await this.call('Heartbeat', { ...this.member(), groupGenerationId: this.generation });
+        if (!this.leaving) await this.sendOffsets();
+        failures = 0;
+        await this.cluster.sleep(BEAT);
+      } catch (error) {
+        if (this.leaving) return;
+        const type = typeOf(error);
+        if (error instanceof FatalError) return this.host.fail(error);
+        if (type === 'FENCED_INSTANCE_ID') return this.host.fail(this.inUse(' with a copy of this state folder'));
+        if (type === 'UNKNOWN_MEMBER_ID') this.memberId = '';
+        if (['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'].includes(type)) {
+          this.generation = undefined;
+        }
+        // An outage has no type, and the fetcher logs it.
+        if (++failures === 5 && type !== '') {
+          this.host.log.warn({ group: this.id }, `The consumer group's offsets are not kept up: ${messageOf(error)}`);
+        }
+        await this.cluster.sleep(Math.min(backOff(failures), 2 * BEAT));
+      }
+    }
+  }
+
+  /** The next heartbeat takes these with it. */
+  commit(offsets: readonly GroupOffset[]): void {
+    this.offsets = offsets;
+  }
+
+  /** Commits and leaves, as far as that can be done soon. The store is the truth, so a failure loses nothing. */
+  async leave(): Promise<void> {
+    this.leaving = true;
+    if (!this.joining) return;
+    const note = (error: unknown): void => this.host.log.debug({ group: this.id }, messageOf(error));
+    const committed = this.joining.then(() => this.sendOffsets()).catch(note);
+    await Promise.race([committed, this.cluster.sleep(STOP_PATIENCE)]);
+    // A join that is still out blocks its own lane. kafkajs's check of this reply can leave a rejection unhandled.
+    const left = this.cluster
+      .coordinated('group', this.id, (link) => link.call('LeaveGroup', this.member(), true), 'control')
+      .catch(note);
+    await Promise.race([left, this.cluster.sleep(BEAT)]);
+  }
+
+  /** Two processes that start together both find the group vacant. Its leader then keeps every partition. */
+  private async join(): Promise<void> {
+    const subscription = new WireWriter().int16(0);
+    subscription.array(this.topics, (topic) => subscription.string(topic)).int32(0);
+    const { generationId, leaderId, memberId, members } = await this.call('JoinGroup', {
+      ...this.member(),
+      sessionTimeout: SESSION_TIMEOUT,
+      rebalanceTimeout: SESSION_TIMEOUT,
+      protocolType: 'consumer',
+      groupProtocols: [{ name: 'picket-alone', metadata: subscription.finish() }],
+    });
+    this.memberId = memberId;
+    const groupAssignment = members.map((member) => ({
+      memberId: member.memberId,
+      memberAssignment: member.memberId === leaderId ? this.everything() : Buffer.alloc(0),
+    }));
+    const { memberAssignment } = await this.call('SyncGroup', { ...this.member(), generationId, groupAssignment });
+    if (memberAssignment.length === 0) throw this.inUse('');
+    this.generation = generationId;
+  }
+
+  private everything(): Buffer {
+    const assignment = new WireWriter().int16(0);
+    assignment.array(this.topics, (topic) =>
+      assignment.string(topic).array(this.cluster.partitionsOf(topic), ({ partition }) => assignment.int32(partition)),
+    );
+    return assignment.int32(0).finish();
+  }
+
+  private async sendOffsets(): Promise<void> {
+    const { offsets, generation } = this;
+    if (offsets === this.sentOffsets || generation === undefined) return;
+    const topics = byTopic(offsets, ({ partition, offset }) => ({ partition, offset: String(offset) }));
+    await this.call('OffsetCommit', { ...this.member(), groupGenerationId: generation, topics });
+    this.sentOffsets = offsets;
+  }
+
+  private member(): Apis['LeaveGroup'][0] {
+    return { groupId: this.id, memberId: this.memberId, groupInstanceId: this.instanceId };
+  }
+
+  private call<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<Apis[Name][1]> {
+    return this.cluster.coordinated('group', this.id, (link) => link.call(api, request));
+  }
+
+  private inUse(detail: string): FatalError {
+    return new FatalError(
+      `Another process${detail} is reading in the Kafka consumer group '${this.id}'. ` +
+        'Stop it, give this pipeline another name or source.group, or add `cluster:` to both, so that they share the work.',
+    );
+  }
+}

@@ -1,0 +1,183 @@
+// One socket to one broker. kafkajs frames the requests and logs in; Picket owns the socket and the time-outs.
+// A link never reconnects, since kafkajs would carry half a reply over to the next socket.
+import { readFileSync } from 'node:fs';
+import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
+import type { ConnectionOptions, TLSSocket } from 'node:tls';
+import { messageOf } from '../../base/errors';
+import { silentLog } from '../../base/log';
+import { isPem } from '../../base/secrets';
+import { AccessError, typeOf } from './faults';
+import { kafkajs, type Api, type Apis, type Broker, type Connection, type Exchange } from './kafkajs';
+import type { Address, KafkaConnection } from './options';
+import { readFrames } from './protocol/frames';
+
+const CONNECT_TIMEOUT = 10_000;
+const REQUEST_TIMEOUT = 30_000;
+const KEEP_ALIVE = 60_000;
+
+/** kafkajs logs every failed attempt. Picket's callers log once for each outage. */
+const quiet = { ...silentLog, namespace: (): object => quiet };
+
+export class Link {
+  closed = false;
+  private readonly name: string;
+  private readonly broker: Broker;
+  private readonly connection: Connection;
+  private readonly waiting = new Set<(error: Error) => void>();
+  private secure?: (options: TcpNetConnectOpts, onConnect: () => void) => Socket;
+  private socket?: Socket;
+  private socketError?: NodeJS.ErrnoException;
+
+  constructor(
+    private readonly address: Address,
+    private readonly options: KafkaConnection,
+  ) {
+    const { Broker, ConnectionPool } = kafkajs();
+    this.name = `${address.host}:${address.port}`;
+    const connectionPool = new ConnectionPool({
+      ...address,
+      clientId: 'picket',
+      logger: quiet,
+      // kafkajs writes to this object.
+      sasl: options.sasl && { ...options.sasl },
+      connectionTimeout: 2 * CONNECT_TIMEOUT,
+      requestTimeout: REQUEST_TIMEOUT,
+      // Its own check wakes the process ten times a second for each socket.
+      enforceRequestTimeout: false,
+      socketFactory: ({ onConnect }: { onConnect: () => void }) => this.dial(onConnect),
+    });
+    this.broker = new Broker({ connectionPool, logger: quiet });
+    this.connection = connectionPool.pool[0];
+
+    // With nothing queued, kafkajs sets this timer again every millisecond, for ever.
+    const queue = this.connection.requestQueue;
+    const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+    queue.scheduleCheckPendingRequests = () => {
+      if (queue.pending.length > 0) schedule();
+    };
+  }
+
+  async open(): Promise<void> {
+    if (this.options.ssl) {
+      const tls = await import('node:tls');
+      const { host } = this.address;
+      const settings = tlsSettings(this.options.ssl, tls.createSecureContext);
+      settings.servername ??= isIP(host) ? undefined : host;
+      this.secure = (options, onConnect) => tls.connect({ ...options, ...settings }, onConnect);
+    }
+    try {
+      await this.watch(() => this.broker.connect(), CONNECT_TIMEOUT);
+    } catch (error) {
+      this.close();
+      throw this.explain(error);
+    }
+  }
+
+  send<Reply>(exchange: Exchange<Reply>): Promise<Reply> {
+    const { apiKey, apiName, apiVersion } = exchange.request;
+    if ((this.broker.versions[apiKey]?.maxVersion ?? -1) < apiVersion) {
+      const message = `Kafka at ${this.name} lacks version ${apiVersion} of ${apiName}. Picket needs Kafka 2.5 or later.`;
+      return Promise.reject(new AccessError(message));
+    }
+    return this.watch(() => this.connection.send(exchange), REQUEST_TIMEOUT);
+  }
+
+  /** Sends a request that kafkajs encodes. An error code in the reply is thrown, unless `lenient`. */
+  call<Name extends Api>(api: Name, request: Apis[Name][0], lenient = false): Promise<Apis[Name][1]> {
+    const { apiKeys, requests } = kafkajs();
+    const exchange = this.broker.lookupRequest<Apis[Name][1]>(apiKeys[api], requests[api])(request);
+    return this.send(lenient ? { ...exchange, response: { ...exchange.response, parse: (reply) => reply } } : exchange);
+  }
+
+  /** Fails every request that is waiting. kafkajs's own disconnect would wait for their replies. */
+  close(reason = 'the connection was closed'): void {
+    if (this.closed) return;
+    this.closed = true;
+    const error = new Error(`Cannot reach Kafka at ${this.name}: ${reason}`);
+    for (const reject of this.waiting) reject(error);
+    // Only an error makes kafkajs clear its timers.
+    this.socket?.destroy(error);
+    this.connection.requestQueue.destroy();
+  }
+
+  private dial(onConnect: () => void): Socket {
+    const onread = readFrames(
+      (frame) => {
+        // kafkajs would join the frame to the empty rest of the one before, which copies it.
+        this.connection.chunks = [];
+        socket.emit('data', frame);
+      },
+      () => this.close('its answer is not that of a Kafka broker'),
+    );
+    const socket: Socket = (this.secure ?? connect)({ ...this.address, onread }, onConnect);
+    socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
+    // These listeners come before kafkajs's, so a lost socket is never taken for a refused password.
+    socket.on('error', (error: NodeJS.ErrnoException) => {
+      this.socketError ??= error;
+      this.close(error.message.trim() || error.code);
+    });
+    socket.on('end', () => this.close('it closed the connection'));
+    // kafkajs dials some turns after it is asked to, by when the link may have been closed.
+    if (this.closed) socket.destroy(new Error('the connection was closed'));
+    return (this.socket = socket);
+  }
+
+  private watch<Result>(work: () => Promise<Result>, timeout: number): Promise<Result> {
+    if (this.closed) return Promise.reject(new Error(`Cannot reach Kafka at ${this.name}: the connection was closed`));
+    let timer: NodeJS.Timeout;
+    let fail: (error: Error) => void;
+    return new Promise<Result>((resolve, reject) => {
+      timer = setTimeout(() => this.close(`no answer in ${timeout / 1000} s`), timeout);
+      this.waiting.add((fail = reject));
+      work().then(resolve, reject);
+    }).finally(() => {
+      clearTimeout(timer);
+      this.waiting.delete(fail);
+    });
+  }
+
+  private explain(error: unknown): unknown {
+    const { sasl } = this.options;
+    const code = this.socketError?.code ?? '';
+    const kafka = `Kafka at ${this.name}`;
+    if ((this.socket as TLSSocket | undefined)?.authorizationError && code !== '' && !/^E[A-Z]+$/.test(code)) {
+      return new AccessError(`The certificate of ${kafka} is not trusted: ${this.socketError?.message}. Check ssl.ca.`);
+    }
+    if (code.startsWith('ERR_SSL_')) {
+      return new AccessError(`TLS with ${kafka} failed (${code}). Check the port, ssl.cert and ssl.key.`);
+    }
+    if (['UNSUPPORTED_SASL_MECHANISM', 'ILLEGAL_SASL_STATE'].includes(typeOf(error))) {
+      return new AccessError(`${kafka} does not offer SASL ${sasl?.mechanism}. Check the port and sasl.mechanism.`);
+    }
+    if ((error as Error).name === 'KafkaJSSASLAuthenticationError') {
+      return new AccessError(`${kafka} refused the login (${sasl?.mechanism}). Check sasl.username and sasl.password.`);
+    }
+    const hungUp = code === '' || code === 'ECONNRESET';
+    return hungUp ? new Error(`${messageOf(error)}. If it is up, check that ssl and sasl suit this port.`) : error;
+  }
+}
+
+/** Files are read for each connection, so a renewed certificate needs no restart. */
+function tlsSettings(
+  ssl: NonNullable<KafkaConnection['ssl']>,
+  createContext: (options: ConnectionOptions) => ConnectionOptions['secureContext'],
+): ConnectionOptions {
+  if (typeof ssl === 'boolean') return {};
+  const [ca, cert, key] = (['ca', 'cert', 'key'] as const).map((name) => {
+    const value = ssl[name];
+    try {
+      return value === undefined || isPem(value) ? value : readFileSync(value, 'utf8');
+    } catch (error) {
+      // A key that is not PEM would be taken for a path, and must not be shown.
+      const file = name === 'key' ? '' : ` ${value}`;
+      const { code } = error as NodeJS.ErrnoException;
+      throw new AccessError(`Cannot read Kafka's ssl.${name}${file} (${code}). Give a file's path or PEM text.`);
+    }
+  });
+  try {
+    const secureContext = createContext({ ca, cert, key, passphrase: ssl.passphrase });
+    return { secureContext, servername: ssl.servername, rejectUnauthorized: ssl.verify ?? true };
+  } catch (error) {
+    throw new AccessError(`Cannot use Kafka's ssl.cert, ssl.key and ssl.passphrase: ${messageOf(error)}`);
+  }
+}

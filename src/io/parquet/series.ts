@@ -1,0 +1,78 @@
+// The Parquet files of one rule, kind and day, while they are being made. They are held in memory, compressed.
+import type { ByteWriter, ParquetWriter } from 'hyparquet-writer';
+import { parseJson } from '../../rules/expr/json';
+import type { Value } from '../../rules/expr/value';
+import { Columns } from './columns';
+import { LABEL, TIME, type Label } from './layout';
+import { writing } from './libraries';
+
+interface Draft {
+  schema: string;
+  bytes: ByteWriter;
+  writer: ParquetWriter;
+}
+
+export class Series {
+  /** The characters of the records that are in no row group yet. */
+  waiting = 0;
+  private lines: string[] = [];
+  private readonly columns = new Columns();
+  /** A file has one schema, so when a field appears or changes type, the next file begins. */
+  private readonly drafts: Draft[] = [];
+
+  constructor(
+    readonly folder: string,
+    readonly label: Label,
+  ) {}
+
+  get bytes(): number {
+    return this.drafts.reduce((total, { bytes }) => total + bytes.offset, 0);
+  }
+
+  add(line: string): void {
+    this.lines.push(line);
+    this.waiting += line.length;
+  }
+
+  /** Makes a row group of what waits, in time order. */
+  encode(): void {
+    if (this.lines.length === 0) return;
+    const records = this.lines.map((line) => {
+      const record = parseJson(line) as Record<string, Value>;
+      // The label has it. A null makes no column, and unlike a deletion it keeps the object quick.
+      record.rule = null;
+      return record;
+    });
+    [this.lines, this.waiting] = [[], 0];
+    records.sort(({ [TIME]: a }, { [TIME]: b }) => (a! < b! ? -1 : a! > b! ? 1 : 0));
+    for (const record of records) this.columns.learn(record);
+    const columnData = this.columns.split(records).map((column) => ({ ...column, offsetIndex: false }));
+    // Writing to memory returns no promise.
+    void this.draft().writer.write({ columnData, rowGroupSize: records.length });
+  }
+
+  finish(): Uint8Array[] {
+    this.encode();
+    for (const { writer } of this.drafts) {
+      // DuckDB goes by the older annotation. With it there from the start, the library would spell the JSON itself, and lose digits.
+      for (const element of writer.schema) if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
+      void writer.finish();
+    }
+    return this.drafts.map(({ bytes }) => bytes.getBytes());
+  }
+
+  private draft(): Draft {
+    const schema = this.columns.schema();
+    if (this.drafts.at(-1)?.schema !== JSON.stringify(schema)) {
+      const { ByteWriter, ParquetWriter } = writing();
+      const bytes = new ByteWriter();
+      const kvMetadata = [{ key: LABEL, value: JSON.stringify(this.label) }];
+      this.drafts.push({
+        schema: JSON.stringify(schema),
+        bytes,
+        writer: new ParquetWriter({ writer: bytes, schema, kvMetadata }),
+      });
+    }
+    return this.drafts.at(-1)!;
+  }
+}

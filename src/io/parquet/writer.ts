@@ -1,0 +1,51 @@
+// One sink's unfinished Parquet files. They are made on another thread: a row group takes some hundreds of ms to encode,
+// for which no alert should wait.
+import { Thread } from '../../base/thread';
+import type { RecordBatch } from '../../rules/records/batch';
+
+export type Job = { sink: number } & (
+  { type: 'add'; batches: RecordBatch[]; fileSize: number } | { type: 'finish' | 'drop' }
+);
+
+export interface MadeFile {
+  folder: string;
+  kind: string;
+  bytes: Uint8Array;
+}
+
+/** A cluster's process has a sink for each of its shards. They share one thread, which ends with the last of them. */
+let shared: { thread: Thread<Job>; users: number } | undefined;
+let sinks = 0;
+
+export class Workshop {
+  private readonly sink = ++sinks;
+  private joined: typeof shared;
+
+  constructor(private readonly fileSize: number) {}
+
+  /** Gives the bytes that its files have so far. */
+  add(batches: RecordBatch[]): Promise<number> {
+    return this.thread.ask({ type: 'add', sink: this.sink, batches, fileSize: this.fileSize });
+  }
+
+  finish(): Promise<MadeFile[]> {
+    return this.thread.ask({ type: 'finish', sink: this.sink });
+  }
+
+  async close(): Promise<void> {
+    const { joined } = this;
+    if (!joined) return;
+    this.joined = undefined;
+    if (--joined.users === 0) return joined.thread.end();
+    // A thread that has failed holds nothing.
+    joined.thread.ask({ type: 'drop', sink: this.sink }).catch(() => {});
+  }
+
+  private get thread(): Thread<Job> {
+    if (!this.joined) {
+      if (!shared || shared.thread.hasEnded) shared = { thread: new Thread('io/parquet/thread.js', {}), users: 0 };
+      (this.joined = shared).users++;
+    }
+    return this.joined.thread;
+  }
+}

@@ -1,0 +1,124 @@
+// What every source does: it reads ahead within a bound, and hands over buffers, partition by partition.
+import type { Clock } from '../base/clock';
+import type { Log } from '../base/log';
+import type { Written } from '../rules/records/writer';
+
+/** The unread bytes of a text, unzipped and in UTF-8 where it was UTF-16, with no byte-order mark. */
+export interface StreamChunk {
+  type: 'stream';
+  bytes: Buffer;
+  /** No more will follow, so an unfinished last line is to be read. Such a chunk may be empty. */
+  last: boolean;
+}
+
+/** Messages `next` to `count - 1`, as places in one buffer. */
+export interface MessageChunk {
+  type: 'messages';
+  bytes: Buffer;
+  /** The first one not yet consumed. */
+  next: number;
+  count: number;
+  starts: ArrayLike<number>;
+  ends: ArrayLike<number>;
+  offsets: ArrayLike<number>;
+  /** The broker's timestamps or the arrival times, in ms. */
+  received: ArrayLike<number>;
+  /** Where each message's key is; a start of -1 means that it has none. */
+  keys?: { starts: ArrayLike<number>; ends: ArrayLike<number> };
+  /** The messages are JSON objects, whatever the pipeline's format is. */
+  json?: boolean;
+  /** Each message is one record, even if it holds newlines. */
+  whole?: boolean;
+}
+
+/** Something at this offset that the source itself cannot read, such as a damaged batch. It becomes an `invalid` record. */
+export interface FaultChunk {
+  type: 'fault';
+  reason: string;
+  offset: number;
+}
+
+/** Events that another thread has already read and routed. It is consumed whole. */
+export interface DecodedChunk {
+  type: 'decoded';
+  /** What it adds to a batch. */
+  events: number;
+  items: number;
+  jsonCharacters: number;
+  earliest: number;
+  newest: number;
+  /** Its mail, by shard. */
+  parcels: Uint8Array[];
+  written: Written;
+}
+
+export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
+
+/**
+ * - `backlog`: there is more to read, here or on its way.
+ * - `end`: all that exists has been consumed, but for an unfinished line. More may come.
+ * - `finished`: as `end`, and no more will come in this run.
+ * - `unreachable`: nobody knows, and the source is trying again.
+ */
+export type PartitionStatus = 'backlog' | 'end' | 'finished' | 'unreachable';
+
+export interface Partition {
+  /** Names it in the store, from run to run. */
+  readonly id: string;
+  /** The name of its source in `sources`. */
+  readonly input?: string;
+  /** The topic or file name. */
+  readonly source: string;
+  readonly number: number;
+  /** What it holds cannot be read again, so a stop reads that first. */
+  readonly notReplayable?: boolean;
+  /** Its position is the offset of the next message. */
+  readonly hasOffsets?: boolean;
+  status(): PartitionStatus;
+  /** What can be read now. Cheap; gives the same until `consume`. A status other than `backlog` means nothing can. */
+  peek(): Chunk | undefined;
+  /**
+   * The reader is done with this many bytes or messages of the chunk (any number, for a fault). `starved` says that the
+   * rest of a stream chunk is an unfinished record: `peek` then gives nothing until it can give more bytes, or `last`.
+   */
+  consume(amount: number, starved: boolean): void;
+  /** Plain data that says where to carry on after what was consumed. It is stored, whenever it differs from the last. */
+  position(): unknown;
+  /** Messages or bytes still to read, if known. */
+  lag(): number | undefined;
+}
+
+/** The engine, as a source sees it. */
+export interface SourceHost {
+  readonly pipeline: string;
+  readonly storeId: string;
+  readonly clock: Clock;
+  readonly log: Log;
+  /** `follow` reads for ever. The others finish at the present end; `replay` also leaves no trace, such as a group. */
+  readonly mode: 'follow' | 'until-end' | 'replay';
+  /** An unfinished last line is read at the end. True for `replay` and `--flush`. */
+  readonly flush: boolean;
+  /** In a replay: a source may pass over what it knows to be outside `[from, to)`, by the column `timeField`. */
+  readonly range?: { from: number; to: number; timeField?: string };
+  /** The last committed position of each partition that an earlier run knew, by id. */
+  readonly saved: ReadonlyMap<string, unknown>;
+  /** The reader's own state (line number, header, newest time) is restored if `saved` has the id. */
+  add(partition: Partition): void;
+  /** Drops a partition for good, with its stored position, at the next commit. */
+  forget(id: string): void;
+  /** Some partition's `peek`, `status` or `position` has changed other than by `consume`. */
+  wake(): void;
+  /** Stops the pipeline. Outages are not for this: the source logs them and tries again with back-off. */
+  fail(error: Error): void;
+}
+
+export interface Source {
+  /** Resolves once every partition that exists now has been added. */
+  start(host: SourceHost): Promise<void>;
+  /** These positions, by partition id, are now saved. Must not throw or block. */
+  committed?(positions: ReadonlyMap<string, unknown>): void;
+  /** The pipeline is about to stop: a fleeting partition is to take nothing more in. */
+  finish?(): void;
+  /** Leaves nothing running. It may be called while `start` is pending, which must then settle soon. */
+  stop(): Promise<void>;
+}

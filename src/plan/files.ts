@@ -1,0 +1,20 @@
+// Reads the files that a plan needs beside the pipeline's own.
+import type { Cancel, Clock } from '../base/clock';
+import type { Log } from '../base/log';
+import { checkSchemaFile } from '../io/formats';
+import type { Plan } from './plan';
+
+/** Loads its tables and models, and checks its schema files. */
+export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<void> {
+  for (const file of files) await file.load(log);
+  for (const { format } of inputs) checkSchemaFile(format);
+}
+
+/** Reads them, names the Sigma rules that are left out, and with `watch` reads them again when they change, until what it returns is called. */
+export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
+  await readPlanFiles(plan, log);
+  const { loaded, refused = [] } = plan.sigma ?? {};
+  for (const { file, name: rule, reason } of refused) log.warn({ file, rule, reason }, 'a Sigma rule is not loaded');
+  if (loaded) log.info({ loaded: loaded.length, refused: refused.length }, 'read the Sigma rules');
+  return watch ? plan.files.map((file) => file.watch(clock, log)) : [];
+}

@@ -1,0 +1,124 @@
+// Turns a checked pipeline into a Plan: what readers decode and compute, and the compiled rules.
+import { PipelineError, type PipelinePath } from '../base/errors';
+import { inputsOf, type InputOptions } from '../config/inputs';
+import type { PipelineOptions } from '../config/schema';
+import { defaultTimeField } from '../io/formats';
+import { AGGREGATES } from '../rules/aggregates';
+import type { Evaluate } from '../rules/expr/value';
+import type { Rule } from '../rules/rule';
+import type { ModelFile } from './model-file';
+import { RowLayout, type Metadata } from './row';
+import { libraryOf, planRules, type PlannedRules } from './rules';
+import type { Library } from './sigma/library';
+import type { SigmaReport } from './sigma/plan';
+import { compileAt } from './syntax';
+import { Table } from './tables/table';
+import type { WatchedFile } from './watched-file';
+
+/** How one source's events are read. */
+export interface Input extends Omit<InputOptions, 'fields'> {
+  /** The names that the decoder fills the first slots of the row with. */
+  fields: readonly string[];
+  /** For each of them, what reads it, for warnings. Sigma names many that no event is expected to have. */
+  readBy: readonly (string | undefined)[];
+  /** The slots that are read only for events that pass some rule's `where`. */
+  deferred: readonly number[];
+  rowWidth: number;
+  /** The slot of the event's time, or undefined for `$received`. */
+  timeSlot: number | undefined;
+  timeField: string;
+  /** Whether expressions read that field too. */
+  timeIsRead: boolean;
+  /** The slot of each `$name` that is read. */
+  metadata: Partial<Record<Metadata, number>>;
+  computed: readonly { name: string; slot: number; evaluate: Evaluate }[];
+  /** The pipeline's rules, compiled for this input's row. */
+  rules: readonly Rule[];
+  sigma: PlannedRules['sigma'];
+}
+
+export interface Plan {
+  name: string;
+  inputs: readonly Input[];
+  rules: readonly Rule[];
+  /** The fields that events are expected to have, each with what reads it. */
+  expected: ReadonlyMap<string, string>;
+  /** Its tables and models, which are empty until they are loaded. */
+  files: readonly WatchedFile[];
+  sigma: SigmaReport | undefined;
+}
+
+function planInput(
+  options: PipelineOptions,
+  library: Library | undefined,
+  input: InputOptions,
+  layout: RowLayout,
+): Input {
+  const timeField = input.time.field ?? defaultTimeField(input.format);
+  const timeSlot = timeField === '$received' ? undefined : layout.field(timeField, 'time');
+  const planFields = (fields: Record<string, string>, path: PipelinePath): Input['computed'] =>
+    Object.entries(fields).map(([name, text]) => {
+      if (name.startsWith('$')) throw new PipelineError("a field's name cannot start with $", [...path, name]);
+      const evaluate = compileAt(text, layout.scope(`field ${name}`), [...path, name]);
+      return { name, evaluate, slot: layout.compute(name) };
+    });
+  const computed = [
+    ...planFields(input.fields, ['sources', input.name!, 'fields']),
+    ...planFields(options.fields, ['fields']),
+  ];
+  const { rules, sigma } = planRules(options, library, layout);
+  const { fields, readBy, metadata, width: rowWidth } = layout;
+  const timeIsRead = layout.readAgain.has(timeField);
+  const filters = rules.every(({ where, indexed, depth }) => where || indexed || depth > 0);
+  const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
+  return {
+    ...input,
+    fields,
+    readBy,
+    deferred,
+    rowWidth,
+    timeSlot,
+    timeField,
+    timeIsRead,
+    metadata,
+    computed,
+    rules,
+    sigma,
+  };
+}
+
+export function makePlan(options: PipelineOptions): Plan {
+  const tables = new Map(Object.entries(options.tables).map(([name, table]) => [name, new Table(name, table)]));
+  const functions = new Map(Object.entries(options.functions));
+  const taken = [...AGGREGATES.keys(), 'prior', 'field', 'lookup'].find((name) => functions.has(name));
+  if (taken)
+    throw new PipelineError(`${taken} is part of the language: give the function another name`, ['functions', taken]);
+  const library = libraryOf(options);
+  const inputs = inputsOf(options).map((input) => {
+    const base = { zone: input.time.zone, tables, functions };
+    // The decoder's slots come first in the row, and only compiling tells how many there are.
+    const draft = planInput(options, library, input, new RowLayout(0, base));
+    return planInput(options, library, input, new RowLayout(draft.fields.length, base));
+  });
+  const expected = new Map(
+    inputs.flatMap(({ fields, readBy }) =>
+      fields.flatMap((field, slot): [string, string][] => (readBy[slot] ? [[field, readBy[slot]]] : [])),
+    ),
+  );
+  // What one source computes, another need not have.
+  for (const { computed, fields } of inputs)
+    for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
+  const rules = inputs[0]?.rules ?? [];
+  // Every input has its own copy of a rule, but they share its model.
+  for (const input of inputs)
+    for (const { anomaly, index } of input.rules) if (anomaly) anomaly.file = rules[index].anomaly!.file;
+  const models = rules.flatMap(({ anomaly }) => (anomaly?.file as ModelFile | undefined) ?? []);
+  return {
+    name: options.name,
+    inputs,
+    rules,
+    expected,
+    files: [...tables.values(), ...models],
+    sigma: inputs[0]?.sigma?.report,
+  };
+}

@@ -1,0 +1,68 @@
+// Gives each name that is read from an event its slot in the reader's row.
+import { nearest } from '../base/nearest';
+import type { Scope } from '../rules/expr/scope';
+import { ExpressionError } from '../rules/expr/syntax';
+import { lookUp, type Evaluate } from '../rules/expr/value';
+
+const METADATA = ['$time', '$received', '$input', '$source', '$partition', '$offset', '$key'] as const;
+export type Metadata = (typeof METADATA)[number];
+
+/** Finds a name among some slots, or as a path into what one of them holds. */
+export function findSlot(slots: ReadonlyMap<string, number>, name: string): number | Evaluate | undefined {
+  if (slots.has(name)) return slots.get(name);
+  for (const [head, slot] of slots) {
+    if (!name.startsWith(`${head}.`)) continue;
+    const path = name.slice(head.length + 1);
+    return (row) => lookUp(row[slot], path);
+  }
+  return undefined;
+}
+
+export function readerOf(found: number | Evaluate): Evaluate {
+  return typeof found === 'number' ? (row) => row[found] : found;
+}
+
+export class RowLayout {
+  readonly fields: string[] = [];
+  readonly readBy: (string | undefined)[] = [];
+  /** The fields that are needed to tell whether any rule takes an event. */
+  readonly readFirst = new Set<string>();
+  readonly readAgain = new Set<string>();
+  readonly metadata: Partial<Record<Metadata, number>> = {};
+  private readonly slots = new Map<string, number>();
+  private readonly computed = new Map<string, number>();
+
+  /** `width` starts as the number of slots set aside for the decoder. */
+  constructor(
+    public width: number,
+    private readonly base: Omit<Scope, 'name'>,
+  ) {}
+
+  field(name: string, reader: string | undefined, afterWhere = false): number {
+    if (!afterWhere) this.readFirst.add(name);
+    if (this.slots.has(name)) this.readAgain.add(name);
+    else {
+      this.slots.set(name, this.fields.push(name) - 1);
+      this.readBy.push(reader);
+    }
+    return this.slots.get(name)!;
+  }
+
+  /** From here on, the name means the computed field. */
+  compute(name: string): number {
+    this.computed.set(name, this.width);
+    return this.width++;
+  }
+
+  scope(reader: string | undefined, afterWhere = false): Scope {
+    return { ...this.base, name: (name, at) => this.find(name, at, reader, afterWhere) };
+  }
+
+  private find(name: string, at: number, reader: string | undefined, afterWhere: boolean): number | Evaluate {
+    const known = METADATA.find((other) => other === name);
+    if (known) return (this.metadata[known] ??= this.width++);
+    const meant = name.startsWith('$') && nearest(name, METADATA);
+    if (meant) throw new ExpressionError(`there is no ${name}; did you mean ${meant}?`, at);
+    return findSlot(this.computed, name) ?? this.field(name, reader, afterWhere);
+  }
+}

@@ -1,0 +1,74 @@
+// Finds Sigma files, and reads their YAML documents.
+import { readFileSync, statSync } from 'node:fs';
+import { FAILSAFE_SCHEMA, loadAll, Type, YAMLException } from 'js-yaml';
+import { globSync } from 'tinyglobby';
+import { messageOf, PipelineError } from '../../base/errors';
+import { MAX_SIGMA_FILE_BYTES } from '../../base/limits';
+import { decodeText } from '../../base/text-encoding';
+
+/** A scalar is kept as written, so that `0x1410` or `007` matches the text that its author saw. */
+export type Yaml = string | null | Yaml[] | { [key: string]: Yaml | undefined };
+export type YamlMap = { [key: string]: Yaml | undefined };
+
+export type SigmaFile = { path: string; documents: YamlMap[]; fault?: string };
+
+export const isMap = (value: Yaml | undefined): value is YamlMap =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+/** Where a list is expected, one item may stand alone. */
+export const listOf = (value: Yaml | undefined): Yaml[] =>
+  value === undefined ? [] : Array.isArray(value) ? value : [value];
+
+export const textsOf = (value: Yaml | undefined): string[] => listOf(value).filter((item) => typeof item === 'string');
+
+const schema = FAILSAFE_SCHEMA.extend({
+  implicit: [
+    new Type('tag:yaml.org,2002:null', {
+      kind: 'scalar',
+      resolve: (text) => /^(~|null|Null|NULL)$/.test(text),
+      construct: () => null,
+    }),
+    new Type('tag:yaml.org,2002:merge', { kind: 'scalar', resolve: (text) => text === '<<' }),
+  ],
+});
+
+/** A command plans its pipeline more than once. */
+const known = new Map<string, { version: string; file: SigmaFile }>();
+
+function parse(path: string): YamlMap[] {
+  const documents = (loadAll(decodeText(readFileSync(path)), null, { schema }) as Yaml[]).filter(
+    (document) => document !== null,
+  );
+  if (documents.length === 0 || !documents.every(isMap)) throw new Error('it holds something other than Sigma rules');
+  if (documents.some(({ action }) => action)) throw new Error('`action` is from before Sigma 2: write each rule whole');
+  return documents;
+}
+
+function read(path: string): SigmaFile {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
+    if (size > MAX_SIGMA_FILE_BYTES) throw new Error('it is over the limit of 8 MiB');
+    const version = [ino, size, mtimeMs, ctimeMs].join();
+    if (known.get(path)?.version !== version) known.set(path, { version, file: { path, documents: parse(path) } });
+    return known.get(path)!.file;
+  } catch (error) {
+    const place = error instanceof YAMLException && error.mark ? `line ${error.mark.line + 1}: ` : '';
+    return {
+      path,
+      documents: [],
+      fault: error instanceof YAMLException ? `${place}not valid YAML: ${error.reason}` : messageOf(error),
+    };
+  }
+}
+
+/** Folders are searched to any depth, but for names that start with a dot. */
+export function readSigmaFiles(paths: readonly string[]): SigmaFile[] {
+  const all = paths.flatMap((path, i) => {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats) throw new PipelineError(`there is no file or folder at ${path}`, ['sigma', 'rules', i]);
+    return stats.isDirectory()
+      ? globSync('**/*.{yml,yaml}', { cwd: path, absolute: true, caseSensitiveMatch: false }).sort()
+      : path;
+  });
+  return [...new Set(all)].map(read);
+}

@@ -1,0 +1,77 @@
+// From Sigma's names and log sources to one input's row.
+import type { LogSource, LogSourceEntry, SigmaOptions } from '../../config/sigma-schema';
+import type { Scope } from '../../rules/expr/scope';
+import type { Evaluate } from '../../rules/expr/value';
+import { readerOf } from '../row';
+import { compileAt } from '../syntax';
+import { covers } from './library';
+import type { Names } from './matcher';
+import { PRESETS, type Preset } from './presets';
+
+export class Mapping implements Names {
+  private readonly preset: Preset | undefined;
+  private readonly roots: string[];
+  private readonly fields: Map<string, string[]>;
+  private readonly entries: LogSourceEntry[];
+  private readonly readers = new Map<string, Evaluate>();
+  private readonly gates = new Map<string, Evaluate[]>();
+
+  /** An entry of the pipeline's takes the place of the preset's for the same rules. */
+  constructor(
+    { preset, roots, fields, logsources }: SigmaOptions,
+    private readonly row: Scope,
+  ) {
+    this.preset = preset && PRESETS[preset];
+    this.roots = [...new Set([...roots, ...(this.preset?.roots ?? [])])];
+    this.fields = new Map(Object.entries({ ...this.preset?.fields, ...fields }));
+    const isReplaced = (entry: LogSource): boolean =>
+      logsources.some((own) => covers(own, entry) && own.category === entry.category && own.service === entry.service);
+    this.entries = [...logsources, ...(this.preset?.logsources.filter((entry) => !isReplaced(entry)) ?? [])];
+    logsources.forEach(({ where }, i) =>
+      compileAt(where, { ...row, name: () => 0 }, ['sigma', 'logsources', i, 'where']),
+    );
+  }
+
+  places(name: string): string[] {
+    return (this.fields.get(name) ?? [name]).flatMap((field) => [
+      field,
+      ...(field.startsWith('$') ? [] : this.roots.map((root) => `${root}.${field}`)),
+    ]);
+  }
+
+  /** It gives the first of the name's places that is not null. */
+  reader(name: string): Evaluate {
+    if (!this.readers.has(name)) {
+      const found = this.places(name).map((place) => this.row.name(place, 0));
+      const slots = found.every((each) => typeof each === 'number') ? found : undefined;
+      const reads = found.map(readerOf);
+      this.readers.set(name, (row) => {
+        for (let i = 0; i < reads.length; i++) {
+          const value = slots ? row[slots[i]] : reads[i](row);
+          if (value !== null) return value;
+        }
+        return null;
+      });
+    }
+    return this.readers.get(name)!;
+  }
+
+  /** Throws for a log source that the preset ought to know and does not: its rule would run on the wrong events. */
+  gatesOf(logsource: LogSource): Evaluate[] {
+    const { preset } = this;
+    const wheres = this.entries.filter((entry) => covers(entry, logsource)).map(({ where }) => where);
+    if (preset && wheres.length === 0) {
+      const [isOwn, kind] = [covers({ product: preset.product }, logsource), logsource.category ?? logsource.service];
+      if (isOwn && kind !== undefined)
+        throw new Error(`the preset does not know which events are '${kind}': say so in sigma.logsources`);
+      if (isOwn || Object.values(logsource).some(Boolean)) wheres.push(isOwn ? preset.where : `not (${preset.where})`);
+    }
+    const key = JSON.stringify(wheres);
+    if (!this.gates.has(key))
+      this.gates.set(
+        key,
+        wheres.map((where) => compileAt(where, { ...this.row, name: (name) => this.reader(name) }, ['sigma'])),
+      );
+    return this.gates.get(key)!;
+  }
+}

@@ -1,0 +1,194 @@
+// Reads one line of a selection, `field|modifier|…: values`, as a tree.
+import { DateTime } from 'luxon';
+import { parseNumber } from '../../base/numbers';
+import { advise } from '../../config/faults';
+import { epochOfText } from '../../io/formats/time/epoch';
+import { parseAddress, parseNetworks } from '../../rules/expr/network';
+import { compilePattern } from '../../rules/expr/pattern';
+import { listOf, type Yaml } from './documents';
+import { encoded, ENCODINGS, expanded, windashed, type Placeholders } from './encodings';
+import { ANY, globOf, lower, parseGlob, type Glob } from './glob';
+import { literalsOf } from './regex-literals';
+import { joined, not, type Match, type Tree } from './tree';
+
+const PLACES = ['contains', 'startswith', 'endswith'] as const;
+const TIME_PARTS = {
+  minute: 'minute',
+  hour: 'hour',
+  day: 'day',
+  week: 'weekNumber',
+  month: 'month',
+  year: 'year',
+} as const;
+const ORDERS: Record<string, (a: number, b: number) => boolean> = {
+  lt: (a, b) => a < b,
+  lte: (a, b) => a <= b,
+  gt: (a, b) => a > b,
+  gte: (a, b) => a >= b,
+};
+/** pySigma also takes the long names. */
+const FLAGS: Record<string, string> = { i: 'i', m: 'm', s: 's', ignorecase: 'i', multiline: 'm', dotall: 's' };
+
+/** Each kind of match: the modifiers that choose it, and the others that may go with them, beside `all` and `neq`. */
+const KINDS = {
+  re: [['re'], [...Object.keys(FLAGS), ...PLACES]],
+  cidr: [['cidr'], []],
+  exists: [['exists'], []],
+  fieldref: [['fieldref'], [...PLACES, 'cased']],
+  number: [[...Object.keys(ORDERS), ...Object.keys(TIME_PARTS)], []],
+  text: [[], [...PLACES, ...ENCODINGS, 'cased', 'windash', 'expand']],
+} satisfies Record<string, string[][]>;
+type Kind = keyof typeof KINDS;
+
+const KNOWN = [...new Set([...Object.values(KINDS).flat(2), 'all', 'neq'])];
+
+function kindOf(modifiers: readonly string[]): Kind {
+  const unknown = modifiers.find((modifier) => !KNOWN.includes(modifier));
+  if (unknown !== undefined) throw new Error(`there is no modifier '${unknown}'; ${advise(unknown, KNOWN)}`);
+  const kind =
+    (Object.keys(KINDS) as Kind[]).find((name) => KINDS[name][0].some((own) => modifiers.includes(own))) ?? 'text';
+  const stray = modifiers.find((modifier) => ![...KINDS[kind].flat(), 'all', 'neq'].includes(modifier));
+  const doubled = [PLACES, Object.keys(ORDERS), Object.keys(TIME_PARTS)].some(
+    (group: readonly string[]) => modifiers.filter((modifier) => group.includes(modifier)).length > 1,
+  );
+  if (stray !== undefined || doubled) throw new Error(`the modifiers ${modifiers.join('|')} do not go together`);
+  return kind;
+}
+
+const numberOf = (text: string): number | null => (/^0x[\da-f]+$/i.test(text) ? Number(text) : parseNumber(text));
+
+/** As it is written, with no change of zone. A number is an epoch time, in UTC. */
+function timeOf(text: string): DateTime {
+  const epoch = epochOfText(text, undefined);
+  return Number.isNaN(epoch)
+    ? DateTime.fromISO(text.replace(' ', 'T'), { setZone: true, zone: 'UTC' })
+    : DateTime.fromMillis(epoch, { zone: 'UTC' });
+}
+
+function numberMatch(value: string, modifiers: readonly string[]): Match {
+  const bound = numberOf(value);
+  if (bound === null) throw new Error(`'${value}' is not a number`);
+  const [, holds = (a: number, b: number): boolean => a === b] =
+    Object.entries(ORDERS).find(([name]) => modifiers.includes(name)) ?? [];
+  const [, part] = Object.entries(TIME_PARTS).find(([name]) => modifiers.includes(name)) ?? [];
+  return {
+    type: 'pattern',
+    test: (text) => holds((part ? timeOf(text)[part] : numberOf(text)) ?? NaN, bound),
+    literals: undefined,
+  };
+}
+
+function regexMatch(value: string, modifiers: readonly string[]): Match {
+  const flags = [...new Set(modifiers.flatMap((modifier) => FLAGS[modifier] ?? []))].join('');
+  // It must be whole by itself before anything is put round it.
+  const bare = compilePattern(value);
+  const source = modifiers.includes('startswith')
+    ? `\\A(?:${value})`
+    : modifiers.includes('endswith')
+      ? `(?:${value})\\z`
+      : value;
+  const { test } =
+    flags === '' && source === value ? bare : compilePattern(flags === '' ? source : `(?${flags})${source}`);
+  return { type: 'pattern', test, literals: literalsOf(value)?.map(lower) };
+}
+
+function networkMatch(value: string): Match {
+  const network = parseNetworks(value);
+  const test = (text: string): boolean => {
+    const address = parseAddress(text);
+    return address !== null && network(address);
+  };
+  return { type: 'pattern', test, literals: undefined };
+}
+
+function textMatches(
+  value: string,
+  modifiers: readonly string[],
+  isKeyword: boolean,
+  placeholders: Placeholders,
+): Match[] {
+  const has = (modifier: string): boolean => modifiers.includes(modifier);
+  const encodings = modifiers.filter((modifier) => ENCODINGS.includes(modifier));
+  let globs: Glob[] = has('expand') ? expanded(value, placeholders) : [parseGlob(value)];
+  if (has('windash')) globs = globs.map(windashed);
+  if (encodings.length > 0) globs = globs.flatMap((glob) => encoded(glob, encodings));
+  const anywhere = has('contains') || (isKeyword && !PLACES.some(has));
+  // The field may hold the number that the value spells in another way.
+  const number =
+    modifiers.length === 0 && !isKeyword && /^(0x[\da-f]{1,12}|-?\d{1,9}\.\d*0)$/i.test(value) && numberOf(value);
+  if (typeof number === 'number') globs.push([String(number)]);
+  const [before, after] = ['endswith', 'startswith'].map((place): Glob => (anywhere || has(place) ? [ANY] : []));
+  const cased = has('cased');
+  return globs.map((glob) => ({
+    type: 'glob',
+    cased,
+    glob: globOf([
+      ...before,
+      ...glob.map((part) => (typeof part === 'string' && !cased ? lower(part) : part)),
+      ...after,
+    ]),
+  }));
+}
+
+function matchesOf(
+  kind: Kind,
+  value: string,
+  modifiers: readonly string[],
+  isKeyword: boolean,
+  placeholders: Placeholders,
+): Match[] {
+  if (kind === 'text') return textMatches(value, modifiers, isKeyword, placeholders);
+  if (kind !== 'fieldref')
+    return [
+      kind === 're'
+        ? regexMatch(value, modifiers)
+        : kind === 'cidr'
+          ? networkMatch(value)
+          : numberMatch(value, modifiers),
+    ];
+  if (/[*?]/.test(value)) throw new Error("a field's name cannot have wildcards");
+  return [
+    {
+      type: 'field',
+      other: value,
+      place: PLACES.find((place) => modifiers.includes(place)) ?? 'equals',
+      cased: modifiers.includes('cased'),
+    },
+  ];
+}
+
+function existence(field: string, value: string): Tree {
+  if (!/^(true|false|yes|no)$/i.test(value)) throw new Error('`exists` takes true or false');
+  return /^[ty]/i.test(value) ? { type: 'exists', field } : not({ type: 'exists', field });
+}
+
+/** A key with no field before its modifiers is for keywords. */
+export function parseItem(key: string, written: Yaml, placeholders: Placeholders): Tree {
+  const [name, ...modifiers] = key.split('|');
+  const [field, kind, values] = [name || undefined, kindOf(modifiers), listOf(written)];
+  const texts = values.filter((value) => typeof value === 'string');
+  // An empty list is read as null, as pySigma does.
+  const wantsNull = values.length === 0 || values.includes(null);
+  if (values.some((value) => typeof value === 'object' && value !== null))
+    throw new Error('a value must be a text, a number or null');
+  if (wantsNull && modifiers.some((modifier) => modifier !== 'neq')) throw new Error('null takes no modifier');
+  if (field === undefined && (wantsNull || (kind !== 'text' && kind !== 're')))
+    throw new Error('a keyword must be a text');
+  const testOf = (own: readonly string[]): Tree => ({
+    type: 'test',
+    field,
+    any: own.flatMap((value) => matchesOf(kind, value, modifiers, field === undefined, placeholders)),
+    signature: JSON.stringify([name, modifiers.filter((modifier) => modifier !== 'all'), own]),
+  });
+  const all = modifiers.includes('all');
+  const parts =
+    kind === 'exists'
+      ? texts.map((text) => existence(field!, text))
+      : all
+        ? texts.map((text) => testOf([text]))
+        : texts.length > 0
+          ? [testOf(texts)]
+          : [];
+  const tree = joined(all ? 'and' : 'or', wantsNull ? [...parts, { type: 'null', field: field! }] : parts);
+  return modifiers.includes('neq') ? not(tree) : tree;
+}

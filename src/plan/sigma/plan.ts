@@ -1,0 +1,189 @@
+// Compiles a library of Sigma rules to native ones. A detection is a stateless rule that the index feeds. A correlation
+// is a chained rule, fed through one hidden link for each of its references, which gives events the names that it reads.
+import { messageOf } from '../../base/errors';
+import { ruleSchema, type RuleOptions } from '../../config/rule-schema';
+import type { SigmaOptions } from '../../config/sigma-schema';
+import type { Scope } from '../../rules/expr/scope';
+import { toJson, type Evaluate } from '../../rules/expr/value';
+import type { Rule, RuleIndex } from '../../rules/rule';
+import { chainedScope } from '../chain';
+import { readerOf } from '../row';
+import type { Correlated, Detection, Heading, Library, Refusal, SigmaRule } from './library';
+import { Mapping } from './mapping';
+import { Matcher, type Indexed } from './matcher';
+import { fieldsIn } from './tree';
+
+/** How the planner is asked for a rule. */
+export interface Planner {
+  /** The scope of the reader's row. */
+  row: Scope;
+  /** Adds a rule, which the caller may then amend. */
+  add(options: RuleOptions, scope: Scope): Rule;
+}
+
+export interface SigmaReport {
+  loaded: Heading[];
+  refused: Refusal[];
+}
+
+const BARE = ruleSchema.parse({ name: 'bare', alert: {} });
+const MOST_DEPTH = 10;
+
+const fieldFor = ({ aliases, references }: Correlated, name: string, step: number): string =>
+  aliases.get(name)?.get(references[step]) ?? name;
+
+/** The `group-by` fields that it has in common with every correlation under it. Throws if it cannot run. */
+function sharedFields(rule: Correlated, mapping: Mapping, above: readonly Correlated[] = []): string[] {
+  if (above.includes(rule)) throw new Error('it refers to itself');
+  if (above.length > MOST_DEPTH) throw new Error(`it chains more than ${MOST_DEPTH} correlations`);
+  let shared = rule.by;
+  rule.inputs.forEach((input, step) => {
+    if (!input) throw new Error(`it needs the rule ${rule.references[step]}, which is not loaded`);
+    if (input.kind === 'detection') return void mapping.gatesOf(input.logsource);
+    const inner = sharedFields(input, mapping, [...above, rule]);
+    shared = shared.filter((name) => inner.includes(name) && fieldFor(rule, name, step) === name);
+    if (shared.length === 0 && rule.by.length + input.by.length > 0)
+      throw new Error(`it shares no group-by field with ${input.name}, which it chains`);
+  });
+  return shared;
+}
+
+/** The names that each correlation must pass up from its events, for those that chain it. */
+function namesPassedUp(rules: readonly Correlated[]): Map<Correlated, Set<string>> {
+  const passed = new Map(rules.map((rule) => [rule, new Set<string>()]));
+  const visit = (rule: Correlated): void =>
+    rule.inputs.forEach((input, step) => {
+      if (input?.kind !== 'correlation') return;
+      for (const name of [...rule.by, ...rule.fields, ...passed.get(rule)!])
+        passed.get(input)!.add(fieldFor(rule, name, step));
+      visit(input);
+    });
+  rules.forEach(visit);
+  return passed;
+}
+
+function authorsOf(rule: SigmaRule): string[] {
+  return [
+    rule.notes.author ?? [],
+    ...(rule.kind === 'correlation' ? rule.inputs.map((input) => authorsOf(input!)) : []),
+  ].flat();
+}
+
+class SigmaPlan {
+  /** The rules that take what each detection matches. */
+  readonly takers = new Map<Detection, number[]>();
+  private readonly planned = new Set<string>();
+
+  constructor(
+    private readonly planner: Planner,
+    private readonly mapping: Mapping,
+    private readonly passed: Map<Correlated, Set<string>>,
+  ) {}
+
+  detection(rule: Detection): void {
+    this.index(rule, this.headed(this.planner.add({ ...BARE, name: rule.name }, this.planner.row), rule));
+  }
+
+  /**
+   * A chain's rules must all start their keys with one field. Where that is not the one that a correlation would choose
+   * alone, the chain gets a hidden copy, so that adding a rule never changes another's stored keys. Returns its name.
+   */
+  correlation(rule: Correlated, first?: string): string {
+    const [own] = sharedFields(rule, this.mapping);
+    const [head, isCopy] = [first ?? own, first !== undefined && first !== own];
+    const name = isCopy ? `${rule.name}\0by ${first}` : rule.name;
+    if (this.planned.has(name)) return name;
+    this.planned.add(name);
+    const by = rule.by.toSorted((a, b) => Number(b === head) - Number(a === head));
+    const from = rule.inputs.map((_, step) => this.link(rule, name, step, head));
+    const { scope, reads } = chainedScope(this.planner.row);
+    const planned = this.headed(
+      this.planner.add({ ...ruleSchema.parse({ ...rule.rule, name: rule.name, by, from }), name }, scope),
+      rule,
+    );
+    Object.assign(planned, { reads, silent: isCopy || !rule.alerts });
+    if (rule.fields.length > 0) planned.shape.field = rule.fields.join(', ');
+    return name;
+  }
+
+  private link(rule: Correlated, owner: string, step: number, head: string | undefined): string {
+    const input = rule.inputs[step]!;
+    // One event's links are ordered by name. The later step comes first, so that no event is two steps of one run.
+    const name = `${owner}\0${999 - step}\0${input.name}`;
+    const chained = chainedScope(this.planner.row);
+    const readerFor = (field: string): Evaluate =>
+      input.kind === 'detection'
+        ? this.mapping.reader(fieldFor(rule, field, step))
+        : readerOf(chained.scope.name(fieldFor(rule, field, step), 0));
+    const parts = rule.fields.map(readerFor);
+    const value: Evaluate =
+      parts.length === 1
+        ? parts[0]
+        : (row) => (parts.every((read) => read(row) === null) ? null : toJson(parts.map((read) => read(row))));
+    const reads = new Map([...rule.by, ...this.passed.get(rule)!].map((field) => [field, readerFor(field)]));
+    if (parts.length > 0) reads.set('$value', value);
+    // A field's name may be any text, so each stands in the expressions under a number.
+    const values = Object.fromEntries([
+      ...[...reads.keys()].map((field, i) => [field, `$read${i}`]),
+      ['$step', String(step)],
+    ]);
+    const scope: Scope = {
+      ...chained.scope,
+      name: (read) =>
+        /^\$read\d+$/.test(read) ? [...reads.values()][Number(read.slice(5))] : chained.scope.name(read, 0),
+    };
+    const source = input.kind === 'correlation' && {
+      from: [this.correlation(input, head)],
+      by: head === undefined ? [] : [head],
+    };
+    const link = this.planner.add({ ...BARE, name, alert: undefined, emit: 'none', values, ...source }, scope);
+    link.reads = chained.reads;
+    if (input.kind === 'detection') this.index(input, link);
+    return name;
+  }
+
+  private index(detection: Detection, rule: Rule): void {
+    rule.indexed = true;
+    this.takers.set(detection, [...(this.takers.get(detection) ?? []), rule.index]);
+  }
+
+  private headed(planned: Rule, rule: SigmaRule): Rule {
+    const { title, severity, notes } = rule;
+    const author = [...new Set(authorsOf(rule))].join(', ') || undefined;
+    Object.assign(planned.alert!, { severity, message: () => title, notes: { ...notes, author } });
+    return planned;
+  }
+}
+
+export function planSigma(
+  options: SigmaOptions,
+  library: Library,
+  planner: Planner,
+): { index: () => RuleIndex; report: SigmaReport } {
+  const mapping = new Mapping(options, planner.row);
+  const refused = [...library.refused];
+  const rules = library.rules.filter((rule) => {
+    try {
+      return rule.kind === 'detection' ? mapping.gatesOf(rule.logsource) : sharedFields(rule, mapping);
+    } catch (error) {
+      refused.push({ file: rule.file, name: rule.name, reason: messageOf(error) });
+      return false;
+    }
+  });
+  const plan = new SigmaPlan(planner, mapping, namesPassedUp(rules.filter((rule) => rule.kind === 'correlation')));
+  for (const rule of rules.filter(({ alerts }) => alerts)) {
+    if (rule.kind === 'detection') plan.detection(rule);
+    else plan.correlation(rule);
+  }
+  const indexed = Array.from(plan.takers, ([{ tree, logsource }, rules]): Indexed => ({
+    tree,
+    rules,
+    gates: mapping.gatesOf(logsource),
+  }));
+  for (const { tree } of indexed) for (const field of fieldsIn(tree)) mapping.reader(field);
+  let matcher: Matcher | undefined;
+  return {
+    index: () => (matcher ??= new Matcher(indexed, mapping)),
+    report: { loaded: [...rules, ...library.filters], refused },
+  };
+}

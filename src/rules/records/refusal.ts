@@ -1,0 +1,16 @@
+// The dead letter for a record that a sink would not take.
+import { digest } from '../../base/bytes';
+import { iso } from '../../base/iso';
+
+/** A record that the destination will never take, through a fault of the record's own. */
+export interface Refusal {
+  record: string;
+  reason: string;
+}
+
+/** An `invalid` record whose `raw` is the whole refused record, so that it can be mended and sent by hand. */
+export function refusalRecord(pipeline: string, sink: string, { record, reason }: Refusal, now: number): string {
+  const id = digest(`refused\n${sink}\n${record}`);
+  const position = { source: sink, partition: 0, offset: 0 };
+  return JSON.stringify({ kind: 'invalid', id, pipeline, '@timestamp': iso(now), reason, raw: record, position, sink });
+}

@@ -1,0 +1,58 @@
+// The parts of a rule's records that never vary, spelled once.
+import type { RuleCounters } from '../../base/counters';
+import { iso } from '../../base/iso';
+import type { Event } from '../event';
+import type { Row } from '../expr/value';
+import { ownerOf, type Rule } from '../rule';
+import type { Kind, Tag } from './batch';
+
+const quote = JSON.stringify;
+
+export interface RuleText {
+  tags: Record<Exclude<Kind, 'invalid'>, Tag>;
+  counters: RuleCounters;
+  seed: string;
+  /** From the end of the id to the start of the timestamp. */
+  names: string;
+  keyNames: string[];
+  valueNames: string[];
+  notes: string;
+}
+
+export function textOf(pipeline: string, rule: Rule, counters: RuleCounters): RuleText {
+  const name = ownerOf(rule.name);
+  const tag = (kind: Kind): Tag => ({ kind, rule: name });
+  const severity = rule.alert?.severity;
+  const member = (name: string, i: number): string => `${i > 0 ? ',' : ''}${quote(name)}:`;
+  const notes = quote(rule.alert?.notes ?? {}).slice(1, -1);
+  return {
+    tags: {
+      alert: { ...tag('alert'), severity },
+      resolved: { ...tag('resolved'), severity },
+      metric: tag('metric'),
+      event: tag('event'),
+      late: tag('late'),
+    },
+    counters,
+    seed: quote([pipeline, rule.name]),
+    names: `","pipeline":${quote(pipeline)},"rule":${quote(name)},"@timestamp":"`,
+    keyNames: rule.by.map(member),
+    valueNames: rule.values.map(({ name }, i) => member(name, i)),
+    notes: notes && `,${notes}`,
+  };
+}
+
+/** Where the window starts that a result at this time is over, if the rule has one. */
+export function startOf({ window }: Rule, { time, start }: { time: number; start?: number }): number | undefined {
+  return (window.type === 'fixed' || window.type === 'rolling') && window.length > 0 ? time - window.length : start;
+}
+
+export function spellWindow(start: number | undefined, end: number): string {
+  return start === undefined ? '' : `,"window":{"start":"${iso(start)}","end":"${iso(end)}"}`;
+}
+
+/** Nothing, unless events were shed: from the window, or where there is none, beside the event. */
+export function spellSampled({ sampledSlot }: Rule, frame: Row, event?: Event): string {
+  const share = sampledSlot === undefined ? event?.weight && 1 / event.weight : frame[sampledSlot];
+  return typeof share === 'number' ? `,"sampled":${Number(share.toPrecision(4))}` : '';
+}

@@ -1,0 +1,88 @@
+// A rolling window's aggregates at one place in a key's events. Moving on by one event costs the same in any window.
+import type { Tracker } from '../aggregates/aggregate';
+import type { Event } from '../event';
+import type { Row } from '../expr/value';
+import { concludeEvent, fillCarried } from '../frame';
+import type { Rule } from '../rule';
+import type { Effects, Owner } from '../state';
+
+/** The window is `events[from]` to `events[to - 1]`, in the list that its state passes in. */
+export interface Cursor {
+  from: number;
+  to: number;
+  /** Takes in the next event, and lets go of those that it pushes out of the window. */
+  step(events: readonly Event[]): void;
+  /** An event has been put into the list somewhere before `newest`, the event that the window ends with. */
+  insert(event: Event, newest: Event): void;
+  /** Puts the aggregates' results and the current event's fields into a frame. */
+  fill(frame: Row, events: readonly Event[]): void;
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void;
+}
+
+export class WindowCursor implements Cursor {
+  from: number;
+  to: number;
+  private trackers: Tracker[];
+  private readonly rule: Rule;
+  private readonly length: number;
+
+  constructor(
+    private readonly owner: Owner,
+    { length }: { length: number },
+    at: number,
+  ) {
+    this.rule = owner.rule;
+    this.length = length;
+    this.from = this.to = at;
+    this.trackers = this.newTrackers();
+  }
+
+  step(events: readonly Event[]): void {
+    const measures = this.rule.measures;
+    const start = events[this.to].time - this.length;
+    let precise = true;
+    for (; this.from < this.to && events[this.from].time <= start; this.from++) {
+      const event = events[this.from];
+      for (let i = 0; i < measures.length; i++) {
+        const input = event.inputs[measures[i].input];
+        if (input !== null && !this.trackers[i].remove(input, event)) precise = false;
+      }
+    }
+    if (!precise) {
+      this.trackers = this.newTrackers();
+      for (let i = this.from; i < this.to; i++) this.track(events[i]);
+    }
+    this.track(events[this.to++]);
+  }
+
+  insert(event: Event, newest: Event): void {
+    this.to++;
+    if (event.time > newest.time - this.length) this.track(event);
+    else this.from++;
+  }
+
+  fill(frame: Row, events: readonly Event[]): void {
+    const { measures } = this.rule;
+    const current = this.to - 1;
+    for (let i = 0; i < measures.length; i++)
+      frame[measures[i].slot] = this.trackers[i].result(events, this.from, current);
+    fillCarried(frame, this.rule, events[current]);
+  }
+
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void {
+    this.fill(frame, events);
+    concludeEvent(this.owner, frame, events, this.from, this.to, settled, effects);
+  }
+
+  private track(event: Event): void {
+    const { trackers, rule } = this;
+    for (let i = 0; i < trackers.length; i++) {
+      const input = event.inputs[rule.measures[i].input];
+      if (input !== null) trackers[i].add(input, event);
+    }
+  }
+
+  private newTrackers(): Tracker[] {
+    return this.rule.measures.map((measure) => measure.aggregate.track(measure));
+  }
+}

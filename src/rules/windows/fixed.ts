@@ -1,0 +1,187 @@
+// One key's tumbling or sliding windows.
+import { concludeWindow, fillCells, newFrame } from '../frame';
+import { endAfter, flattenPanes, inflatePanes, mergePane, newPane, valuesIn, type Pane } from '../pane';
+import type { FixedWindow } from '../rule';
+import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
+import { Sweep } from './sweep';
+
+/** Up to this many panes are added up afresh for each window, which is quicker than a sweep. */
+const FEW_PANES = 6;
+
+/** Windows in rising order. `panes[0]` to `panes[entered - 1]` have begun; `reach` is the last end that they count in. */
+interface Walk {
+  entered: number;
+  reach: number;
+  sweep: Sweep | undefined;
+}
+
+export class FixedState implements RuleState {
+  /** Sorted by `first`. A new pane's `first` is always past the watermark, so those that have begun never change. */
+  private panes: Pane[] = [];
+  private readonly closing: Walk = { entered: 0, reach: -Infinity, sweep: undefined };
+  /** The windows that end at or before this are closed. */
+  private closed = -Infinity;
+  private lastEnd = -Infinity;
+  /** The panes that came in this batch, for `emit: update`. */
+  private fresh: Pane[] | undefined = undefined;
+  private skipped: Set<Item> | undefined = undefined;
+
+  constructor(
+    private readonly owner: Owner,
+    private readonly window: FixedWindow,
+  ) {}
+
+  add(items: readonly Item[], effects: Effects): void {
+    for (const pane of items as readonly Pane[]) {
+      if (this.skipped?.has(pane)) continue;
+      effects.subject = pane;
+      this.insert(pane);
+      if (this.owner.rule.emit === 'update') (this.fresh ??= []).push(pane);
+    }
+  }
+
+  advance(tick: Tick, effects: Effects, report: Report): void {
+    for (let end = this.due(); end <= tick.watermark; end = this.due()) {
+      this.evaluate(this.closing, end, true, effects);
+      this.closed = end;
+    }
+    this.resume(tick);
+    if (report === 'open' && this.owner.rule.emit === 'complete') this.reportOpen(this.panes, effects);
+    else if (this.fresh)
+      this.reportOpen(
+        this.fresh.sort((a, b) => a.first - b.first),
+        effects,
+      );
+    this.fresh = undefined;
+  }
+
+  load(saved: unknown): void {
+    for (const pane of inflatePanes(saved as unknown[])) this.insert(pane);
+  }
+
+  resume({ watermark }: Tick): void {
+    const { panes, closing } = this;
+    this.closed = watermark;
+    this.enter(closing, watermark);
+    // Waiting until half of the panes that have begun are over keeps the cost per pane constant.
+    if (closing.entered === 0 || panes[(closing.entered - 1) >> 1].last > watermark) return;
+    this.panes = panes.filter((pane) => pane.last > watermark);
+    closing.entered -= panes.length - this.panes.length;
+  }
+
+  setAside(item: Item): void {
+    (this.skipped ??= new Set()).add(item);
+  }
+
+  due(): number {
+    const { panes, closing } = this;
+    if (closing.reach > this.closed) return endAfter(this.closed, this.window);
+    return closing.entered < panes.length ? panes[closing.entered].first : Infinity;
+  }
+
+  isEmpty(): boolean {
+    return this.due() === Infinity;
+  }
+
+  closesAt(): number {
+    return this.lastEnd;
+  }
+
+  size(): number {
+    const { measures } = this.owner.rule;
+    let size = 0;
+    if (!measures.some(({ aggregate }) => aggregate.subtract)) return size;
+    for (const { cells, last } of this.panes) if (last > this.closed) size += valuesIn(cells, measures);
+    return size;
+  }
+
+  isLittleMoreThan(): boolean {
+    // One pane may hold any number of distinct values.
+    return false;
+  }
+
+  save(): unknown {
+    return this.saveItems(this.panes.filter((pane) => pane.last > this.closed));
+  }
+
+  saveItems(items: readonly Item[]): unknown {
+    return flattenPanes(items as readonly Pane[]);
+  }
+
+  private insert(pane: Pane): void {
+    const { panes, owner } = this;
+    const { rule } = owner;
+    if (this.holdsEvents(pane.cells)) this.lastEnd = Math.max(this.lastEnd, pane.last);
+    let place = panes.length;
+    while (place > 0 && (panes[place - 1].first - pane.first || panes[place - 1].last - pane.last) > 0) place--;
+    let twin = place > 0 ? panes[place - 1] : undefined;
+    if (twin?.first === pane.first && twin.last === pane.last) {
+      if (!twin.owned) twin = mergePane(newPane(rule, twin.first, twin.last, true), twin, rule.measures, rule.shown);
+      panes[place - 1] = mergePane(twin, pane, rule.measures, rule.shown);
+    } else if (panes.length === 0) {
+      // `push` would make room for sixteen more, and most keys never have them.
+      this.panes = [pane];
+    } else if (place === panes.length) {
+      panes.push(pane);
+    } else {
+      panes.splice(place, 0, pane);
+    }
+  }
+
+  private enter(walk: Walk, end: number): void {
+    const panes = this.panes;
+    for (; walk.entered < panes.length && panes[walk.entered].first <= end; walk.entered++) {
+      walk.reach = Math.max(walk.reach, panes[walk.entered].last);
+      walk.sweep?.enter(panes[walk.entered]);
+    }
+  }
+
+  private total(walk: Walk, end: number): Pane {
+    const { panes, window } = this;
+    const { rule } = this.owner;
+    this.enter(walk, end);
+    if (!walk.sweep && window.length > FEW_PANES * window.step && walk.entered > FEW_PANES) {
+      walk.sweep = new Sweep(rule);
+      for (const pane of panes.slice(0, walk.entered).sort((a, b) => a.last - b.last)) walk.sweep.enter(pane);
+    }
+    if (walk.sweep) return walk.sweep.total(end);
+    let only: Pane | undefined;
+    let total: Pane | undefined;
+    // No pane lasts longer than a window, so those that began earlier are over.
+    for (let i = walk.entered - 1; i >= 0 && panes[i].first > end - window.length; i--) {
+      if (panes[i].last < end) continue;
+      if (only) total ??= mergePane(newPane(rule, end, end, true), only, rule.measures, rule.shown);
+      if (total) mergePane(total, panes[i], rule.measures, rule.shown);
+      else only = panes[i];
+    }
+    return total ?? only!;
+  }
+
+  private evaluate(walk: Walk, end: number, final: boolean, effects: Effects): void {
+    const owner = this.owner;
+    const { rule, key } = owner;
+    if (effects.skips?.(owner, end)) return this.enter(walk, end);
+    effects.subject = end;
+    const { cells, newest } = this.total(walk, end);
+    if (!this.holdsEvents(cells)) return;
+    const frame = newFrame(rule, key);
+    fillCells(frame, rule, cells);
+    concludeWindow(owner, frame, undefined, end, newest, final, effects);
+  }
+
+  /** With `prior`, cells may tell only of the window before. */
+  private holdsEvents(cells: Pane['cells']): boolean {
+    const { presenceAt } = this.owner.rule;
+    return presenceAt === undefined || cells[presenceAt] !== 0;
+  }
+
+  /** Gives a row for each open window that one of these panes counts in. They are sorted by `first`. */
+  private reportOpen(panes: readonly Pane[], effects: Effects): void {
+    const walk: Walk = { entered: 0, reach: -Infinity, sweep: undefined };
+    let end = endAfter(this.closed, this.window);
+    for (const pane of panes) {
+      for (end = Math.max(end, pane.first); end <= pane.last; end += this.window.step)
+        this.evaluate(walk, end, false, effects);
+    }
+  }
+}

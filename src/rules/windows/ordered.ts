@@ -1,0 +1,125 @@
+// State for the rules that must see a key's events in event order: it holds them until the watermark has passed them,
+// and then gives them to a machine.
+import { arrive, mergeEvents, type Event } from '../event';
+import { loadEvents, saveEvents } from '../saved-events';
+import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
+
+/** Without `effects`, it only changes its state: the results went out before. */
+export interface Machine {
+  take(event: Event, effects: Effects | undefined): void;
+  /** No event up to `settled` is still to come. Nothing may be reported for want of events after `limit`. */
+  pass(settled: number, limit: number, effects: Effects | undefined): void;
+  /** Called once a batch, last. The events from `waiting[next]` on are not settled, and those from `waiting[fresh]` on are new to their places. */
+  review?(
+    waiting: readonly Event[],
+    next: number,
+    fresh: number,
+    arrived: readonly Event[],
+    effects: Effects,
+    report: Report,
+  ): void;
+  /** As for a RuleState. */
+  due(): number;
+  closesAt(): number;
+  size(): number;
+  isEmpty(): boolean;
+  save(): unknown;
+  load(saved: unknown): void;
+}
+
+type Saved = [waiting: unknown, machine: unknown];
+
+export class OrderedState implements RuleState {
+  private waiting: Event[] = [];
+  /** `waiting[0]` to `waiting[next - 1]` have gone to the machine. */
+  private next = 0;
+  private arrived: Event[] = [];
+  private skipped: Event[] | undefined = undefined;
+
+  constructor(
+    private readonly owner: Owner,
+    private readonly machine: Machine,
+  ) {}
+
+  add(items: readonly Item[]): void {
+    arrive(this.arrived, items as readonly Event[], this.skipped);
+  }
+
+  advance(tick: Tick, effects: Effects, report: Report): void {
+    const arrived = this.arrived;
+    const changedFrom = this.settle(tick, effects);
+    const { waiting, next } = this;
+    effects.subject = undefined;
+    this.machine.review?.(waiting, next, Math.max(changedFrom, next), arrived, effects, report);
+    this.compact();
+  }
+
+  load(saved: unknown): void {
+    const [events, machine] = saved as Saved;
+    if (machine !== null) this.machine.load(machine);
+    this.add(loadEvents(this.owner.rule, events));
+  }
+
+  resume(tick: Tick): void {
+    this.settle(tick, undefined);
+    this.compact();
+  }
+
+  setAside(item: Item): void {
+    (this.skipped ??= []).push(item as Event);
+  }
+
+  due(): number {
+    return Math.min(this.next < this.waiting.length ? this.waiting[this.next].time + 1 : Infinity, this.machine.due());
+  }
+
+  closesAt(): number {
+    return Math.max(
+      this.next < this.waiting.length ? this.waiting.at(-1)!.time + 1 : -Infinity,
+      this.machine.closesAt(),
+    );
+  }
+
+  isEmpty(): boolean {
+    return this.next === this.waiting.length && this.machine.isEmpty();
+  }
+
+  size(): number {
+    return this.waiting.length - this.next + this.machine.size();
+  }
+
+  isLittleMoreThan(items: number): boolean {
+    return this.size() <= 2 * items;
+  }
+
+  save(): unknown {
+    return [saveEvents(this.owner.rule, this.waiting, this.next), this.machine.save()] satisfies Saved;
+  }
+
+  saveItems(items: readonly Item[]): unknown {
+    return [saveEvents(this.owner.rule, items as readonly Event[]), null] satisfies Saved;
+  }
+
+  /** Returns the first place in `waiting` that the arrivals changed. */
+  private settle({ watermark, limit }: Tick, effects: Effects | undefined): number {
+    const { waiting, machine } = this;
+    const changedFrom = mergeEvents(waiting, this.arrived);
+    this.arrived = [];
+    for (; this.next < waiting.length && waiting[this.next].time < watermark; this.next++) {
+      const event = waiting[this.next];
+      machine.pass(event.time - 1, limit, effects);
+      // A window that a flush closes can feed in an event from past the limit. The silence before it goes unreported.
+      if (event.time > limit) machine.pass(event.time - 1, Infinity, undefined);
+      if (effects) effects.subject = event;
+      machine.take(event, effects);
+    }
+    machine.pass(watermark - 1, limit, effects);
+    return changedFrom;
+  }
+
+  private compact(): void {
+    if (this.next * 2 <= this.waiting.length) return;
+    this.waiting = this.waiting.slice(this.next);
+    this.next = 0;
+  }
+}

@@ -1,0 +1,152 @@
+// Agreeing on the pipeline and on its partitions, through the control topic.
+import { digest } from '../../base/bytes';
+import { PipelineError } from '../../base/errors';
+import type { Log } from '../../base/log';
+import { AtomicWriter } from '../../io/kafka/atomic-writer';
+import type { KafkaClient } from '../../io/kafka/client';
+import { isVacant } from '../../io/kafka/groups/members';
+import { SESSION_TIMEOUT } from '../../io/kafka/groups/membership';
+import type { Prepared } from '../../plan/prepare';
+import { sinkName } from '../../sinks';
+import { nextHeader, warnOfDropped } from '../../store/header';
+import {
+  CLUSTER_FORMAT,
+  entryMessage,
+  TOPOLOGY_PARTITION,
+  type ClusterMetadata,
+  type SourcePartition,
+  type Topology,
+} from './metadata';
+import type { Names } from './topics';
+
+/** Only time tells a live process from a killed one. In ms. */
+const VACANCY_PATIENCE = SESSION_TIMEOUT + 2000;
+const VACANCY_POLL = 250;
+
+export interface MetadataAccess {
+  cluster: KafkaClient;
+  metadata: ClusterMetadata;
+  names: Names;
+  log: Log;
+}
+
+/** The charter that a pipeline asks for. Throws if the stored state does not fit it. */
+export function topologyFor(
+  { options, plan }: Prepared,
+  names: Names,
+  old: Topology | undefined,
+  reset: readonly string[],
+): Topology {
+  const topics = plan.inputs.flatMap(({ name, source }) =>
+    source.type === 'kafka' ? source.topics.map((topic) => (name === undefined ? topic : `${name}/${topic}`)) : [],
+  );
+  return {
+    format: CLUSTER_FORMAT,
+    header: nextHeader(old?.header, plan.name, plan.rules, reset),
+    shards: options.cluster!.shards,
+    group: names.group,
+    topics: topics.sort(),
+    sinks: (options.sinks ?? []).map(sinkName).sort(),
+  };
+}
+
+/** Equal for processes that may work together. A rule's number changes with the shape of its state. */
+export function fingerprintOf({ header, shards, group, topics, sinks }: Topology): string {
+  const rules = header.rules
+    .map(({ id, shape }) => `${id}${Object.keys(shape).length > 0 ? '+' : ''}${shape.anomaly ?? ''}`)
+    .sort();
+  return digest(JSON.stringify([header.storeId, rules, shards, group, topics, sinks]));
+}
+
+function differences(old: Topology, wanted: Topology): string[] {
+  const compare = (what: string, theirs: string[], ours: string[]): string[] => [
+    ...ours.filter((name) => !theirs.includes(name)).map((name) => `this one adds the ${what} '${name}'`),
+    ...theirs.filter((name) => !ours.includes(name)).map((name) => `this one lacks the ${what} '${name}'`),
+  ];
+  const rulesOf = ({ header }: Topology): string[] =>
+    header.rules.map(({ name }) => name).filter((name) => !name.includes('\0'));
+  const changed = wanted.header.rules.filter(({ name, id, shape }) =>
+    old.header.rules.some(
+      (rule) => rule.name === name && (rule.id !== id || JSON.stringify(rule.shape) !== JSON.stringify(shape)),
+    ),
+  );
+  return [
+    ...compare('rule', rulesOf(old), rulesOf(wanted)),
+    ...changed.map(({ name }) => `this one starts the state of the rule '${name.split('\0')[0]}' afresh`),
+    ...compare('topic', old.topics, wanted.topics),
+    ...compare('sink', old.sinks, wanted.sinks),
+    ...(old.group === wanted.group ? [] : [`their group is '${old.group}'`]),
+  ];
+}
+
+function refusal(old: Topology | undefined, wanted: Topology): PipelineError {
+  if (!old) {
+    return new PipelineError(
+      `another process is reading in the Kafka consumer group '${wanted.group}' without \`cluster\`: stop it, and run \`picket migrate\``,
+    );
+  }
+  const how = differences(old, wanted).join('; ') || 'their rules feed one another in other ways';
+  return new PipelineError(
+    `the pipeline differs from that of the cluster's running processes: ${how}. Stop them all, then start with the new one`,
+  );
+}
+
+/** The id lets one process at a time read what is agreed and change it. */
+export async function lockMetadata({ cluster, metadata, names }: MetadataAccess): Promise<AtomicWriter> {
+  const writer = await AtomicWriter.open(cluster, `${names.prefix}-charter`, [names.control]);
+  await metadata.catchUp(TOPOLOGY_PARTITION);
+  return writer;
+}
+
+/** Gives the charter for this process's pipeline. It replaces the stored one only if no process is running. */
+export async function agreeOnTopology(
+  access: MetadataAccess,
+  prepared: Prepared,
+  reset: readonly string[],
+): Promise<Topology> {
+  const { cluster, metadata, names, log } = access;
+  for (const giveUpAt = cluster.clock.now() + VACANCY_PATIENCE; ; await cluster.sleep(VACANCY_POLL)) {
+    const old = metadata.charter;
+    const wanted = topologyFor(prepared, names, old, reset);
+    if (old && old.shards !== wanted.shards) {
+      throw new PipelineError(
+        `the cluster has ${old.shards} shards, and this pipeline says ${wanted.shards}: ` +
+          'change it back, or stop every process and run `picket migrate`',
+      );
+    }
+    if (old && fingerprintOf(old) === fingerprintOf(wanted)) return wanted;
+    if ((await isVacant(cluster, wanted.group)) && (!old || (await isVacant(cluster, old.group)))) {
+      const writer = await lockMetadata(access);
+      if (metadata.charter !== old) continue;
+      await writer.commit([entryMessage(names.control, 'charter', '', wanted)]);
+      await metadata.catchUp(TOPOLOGY_PARTITION);
+      warnOfDropped(old?.header, wanted.header, log);
+      return wanted;
+    }
+    if (cluster.clock.now() >= giveUpAt) throw refusal(old, wanted);
+  }
+}
+
+/** With `exactly`, partitions that were not found are taken off the roster. */
+export async function registerPartitions(
+  access: MetadataAccess,
+  found: readonly SourcePartition[],
+  exactly: boolean,
+): Promise<void> {
+  const { metadata, names } = access;
+  const wanted = (): SourcePartition[] | undefined => {
+    const known = metadata.roster?.partitions ?? [];
+    const ids = new Set(known.map(({ id }) => id));
+    const kept = exactly ? known.filter(({ id }) => found.some((other) => other.id === id)) : known;
+    const partitions = [...kept, ...found.filter(({ id }) => !ids.has(id))];
+    return partitions.length === ids.size && partitions.every(({ id }) => ids.has(id)) ? undefined : partitions;
+  };
+  if (!wanted()) return;
+  const writer = await lockMetadata(access);
+  const partitions = wanted();
+  if (!partitions) return;
+  await writer.commit([
+    entryMessage(names.control, 'roster', '', { version: (metadata.roster?.version ?? 0) + 1, partitions }),
+  ]);
+  await metadata.catchUp(TOPOLOGY_PARTITION);
+}

@@ -1,0 +1,121 @@
+// Judges from a pipeline's commits and its view what an operator should be told.
+import type { PartitionReport } from '../../actors/protocol';
+import type { Counters } from '../../base/counters';
+import { formatDuration } from '../../base/units';
+import type { FlowOptions } from '../../config/flow-schema';
+import { nameOf, type Status } from './status';
+import { invalidWarnings, lateWarnings } from './summary';
+
+/** Batch times are averaged over spans this long, in ms. They keep rising if each of so many is up by a tenth. */
+const SPAN = 10_000;
+const RISES = 5;
+/** A partition holds the watermark back once it has been this far behind the furthest, for longer than it takes to go idle. */
+const FAR_BEHIND = 60_000;
+const BEHIND_FOR = 90_000;
+/** For how long late, invalid and shed events stay news. */
+const RECENT = 60_000;
+/** A delay is worth a word from here, or from `max_delay`. */
+const LONG_DELAY = 5000;
+
+export interface Finding {
+  topic: 'paused' | 'sink' | 'source' | 'delay' | 'shed' | 'rising' | 'watermark' | 'late' | 'invalid';
+  text: string;
+  /** Records are not getting through. */
+  grave: boolean;
+}
+
+type Counter = 'late' | 'invalid' | 'shed';
+
+const roughly = (ms: number): string => formatDuration(ms < 2000 ? Math.round(ms) : Math.round(ms / 1000) * 1000);
+
+export class Health {
+  private span = { start: -Infinity, batches: 0, ms: 0 };
+  private means: number[] = [];
+  private behindSince = new Map<string, number>();
+  private readonly counted = new Map<Counter, { count: number; at: number }>();
+
+  constructor(
+    private readonly flow: FlowOptions,
+    private readonly counters: Counters,
+  ) {}
+
+  noteBatch(ms: number, now: number): void {
+    const { start, batches, ms: total } = this.span;
+    if (now - start >= SPAN) {
+      this.means = now - start < 2 * SPAN + ms ? [...this.means.slice(-RISES), total / batches] : [];
+      this.span = { start: now, batches: 0, ms: 0 };
+    }
+    this.span.batches++;
+    this.span.ms += ms;
+  }
+
+  /** The worst come first. */
+  findings(view: Status, now: number): Finding[] {
+    const { counters } = this;
+    const [down, unreachable] = [
+      view.sinks.filter(({ down }) => down),
+      view.partitions.filter(({ status }) => status === 'unreachable'),
+    ];
+    const delay = view.partitions.reduce((most, partition) => Math.max(most, partition.delay), 0);
+    const of = (topic: Finding['topic'], texts: (string | false)[], grave = false): Finding[] =>
+      texts.flatMap((text) => (text ? { topic, text, grave } : []));
+    return [
+      ...of('paused', [view.paused && "reading is paused until the sinks' backlog is under state.max_outbox"], true),
+      ...of(
+        'sink',
+        down.map(
+          ({ name, backlog }) => `the sink ${name} is down; ${backlog.toLocaleString('en-US')} records wait on disk`,
+        ),
+        true,
+      ),
+      ...of('source', [unreachable.length > 0 && `${listed(unreachable)} cannot be reached`], true),
+      ...of('delay', [
+        delay > Math.max(LONG_DELAY, this.flow.max_delay) && `records wait ${roughly(delay)} to be read`,
+      ]),
+      ...of('shed', [
+        this.isRecent('shed', counters.shed, now) &&
+          `overloaded: ${counters.shed.toLocaleString('en-US')} records have been shed`,
+      ]),
+      ...of('rising', [this.rising(now)]),
+      ...of('watermark', [this.holdingBack(view.partitions, now)]),
+      ...of('late', this.isRecent('late', counters.late + counters.lateForClosed, now) ? lateWarnings(counters) : []),
+      ...of('invalid', this.isRecent('invalid', counters.invalid, now) ? invalidWarnings(counters) : []),
+    ];
+  }
+
+  private isRecent(counter: Counter, count: number, now: number): boolean {
+    if (count > (this.counted.get(counter)?.count ?? 0)) this.counted.set(counter, { count, at: now });
+    return now - (this.counted.get(counter)?.at ?? -Infinity) < RECENT;
+  }
+
+  private rising(now: number): string | false {
+    const { means } = this;
+    const rises = means.length > RISES && means.every((mean, i) => i === 0 || mean > 1.1 * means[i - 1]);
+    return (
+      rises &&
+      means[RISES] > this.flow.trigger &&
+      now - this.span.start < 2 * SPAN &&
+      `batch times keep rising, from ${roughly(means[0])} to ${roughly(means[RISES])} in a minute: look for growing state, a slow disk or more input`
+    );
+  }
+
+  private holdingBack(partitions: readonly PartitionReport[], now: number): string | false {
+    const furthest = partitions.reduce((most, { watermark }) => Math.max(most, watermark), -Infinity);
+    const behind = partitions.filter(({ status, watermark }) => status !== 'idle' && furthest - watermark > FAR_BEHIND);
+    this.behindSince = new Map(behind.map(nameOf).map((name) => [name, this.behindSince.get(name) ?? now]));
+    const [worst] = behind
+      .filter((partition) => now - this.behindSince.get(nameOf(partition))! >= BEHIND_FOR)
+      .sort((a, b) => (a.watermark < b.watermark ? -1 : 1));
+    if (!worst) return false;
+    const gap = Number.isFinite(worst.watermark)
+      ? `is ${roughly(furthest - worst.watermark)} behind the furthest`
+      : 'has had no event';
+    const advice =
+      worst.status === 'end' ? "check its sender's clock, or shorten time.idle" : 'it has yet to be read to its end';
+    return `${nameOf(worst)} holds the watermark back, so windows stay open. It ${gap}: ${advice}`;
+  }
+}
+
+function listed([first, ...others]: readonly PartitionReport[]): string {
+  return others.length === 0 ? nameOf(first) : `${nameOf(first)} and ${others.length} more`;
+}

@@ -1,0 +1,89 @@
+// Tells the log and the engine's owner about each commit.
+import { isoOrNull } from '../../base/iso';
+import type { SealedBatch } from '../../rules/records/sealed';
+import type { EngineSetup } from '../setup';
+import { busyTime, type Progress } from './progress';
+import type { Monitored, Status } from './status';
+
+/** What one commit did. */
+export interface Work extends Pick<Progress, 'batch' | 'durations'> {
+  events: number;
+  records: readonly SealedBatch[];
+}
+
+const JUDGE_EVERY_MS = 1000;
+const WARN_EVERY_MS = 60_000;
+/** Sinks and sources log their own outages. */
+const LOGGED_ELSEWHERE = ['sink', 'source'];
+
+const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
+
+export class Reporter {
+  private reportedAt: number;
+  private judged = { at: -Infinity, faults: 0 };
+  /** By topic. */
+  private readonly warnedAt = new Map<string, number>();
+
+  constructor(
+    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit' | 'onWarning'>,
+    private readonly watched: Monitored,
+  ) {
+    this.reportedAt = setup.clock.now();
+  }
+
+  report({ batch, events, records, durations }: Work): void {
+    const view = this.watched.status();
+    const { partitions, watermark, keys, actors, sinks, estimate, shards } = view;
+    const { setup } = this;
+    const { counters, health } = this.watched;
+    const now = setup.clock.now();
+    const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
+    const late = counters.late + counters.lateForClosed;
+    const progress: Progress = {
+      batch,
+      rows: events,
+      records: total(records.map(({ count }) => count)),
+      rates: {
+        input: perSecond(now - this.reportedAt),
+        processing: perSecond(busyTime(durations)),
+        estimate: estimate === undefined ? null : Math.round(estimate),
+      },
+      durations,
+      lag: total(partitions.map(({ lag }) => lag)),
+      delay: partitions.reduce((most, { delay }) => Math.max(most, delay), 0),
+      watermark: isoOrNull(watermark),
+      state: { keys, actors },
+      totals: {
+        read: counters.read,
+        invalid: counters.invalid,
+        late,
+        shed: counters.shed,
+        alerts: total(counters.rules.map(({ alerts }) => alerts)),
+      },
+      sinks,
+      partitions: partitions.map((each) => ({ ...each, watermark: isoOrNull(each.watermark) })),
+      ...(shards && { shards: shards.map(({ shard }) => shard) }),
+    };
+    this.reportedAt = now;
+    health.noteBatch(busyTime(durations), now);
+    // A run with an end says all this in its summary.
+    if (setup.mode === 'follow') this.warn(view, late + counters.invalid + counters.shed, now);
+    setup.log.debug(progress, 'committed');
+    setup.onCommit?.(progress, records);
+  }
+
+  /** Each topic comes up once a minute at most. */
+  private warn(view: Status, faults: number, now: number): void {
+    const isFirst = faults > 0 && this.judged.faults === 0;
+    if (now - this.judged.at < JUDGE_EVERY_MS && !isFirst) return;
+    this.judged = { at: now, faults };
+    const due = this.watched.health
+      .findings(view, now)
+      .filter(({ topic }) => now - (this.warnedAt.get(topic) ?? -Infinity) >= WARN_EVERY_MS);
+    for (const { topic, text } of due) {
+      this.warnedAt.set(topic, now);
+      if (!LOGGED_ELSEWHERE.includes(topic)) this.setup.log.warn({}, text);
+      this.setup.onWarning?.(text);
+    }
+  }
+}

@@ -1,0 +1,47 @@
+// What the main thread of `replay --workers` asks of the others, and what they answer.
+import type { ReaderState } from '../../actors/reader/reader';
+import type { Pipeline } from '../../config/schema';
+import type { DecodedChunk } from '../../io/source';
+import type { Written } from '../../rules/records/writer';
+import type { Standing, Turn } from '../keys';
+
+export interface ThreadSetup {
+  pipeline: Pipeline;
+  shards: number;
+  /** The rules that `picket train` is training. */
+  training: readonly string[] | undefined;
+  range: { from: number; to: number };
+}
+
+export interface SplitJob {
+  type: 'split';
+  partition: { input: string | undefined; id: string; source: string; number: number };
+  /** Their memory is handed over with the job, and comes back with the answer. */
+  bytes: Uint8Array<ArrayBuffer>;
+  last: boolean;
+  /** The reader's state at the split's start, or a guess at it. */
+  state: ReaderState | undefined;
+}
+
+export interface SplitAnswer {
+  bytes: Uint8Array<ArrayBuffer>;
+  chunk: DecodedChunk;
+  state: ReaderState;
+  /** How many of the bytes were whole records. */
+  used: number;
+  /** The least time among its events. */
+  oldest: number;
+}
+
+export interface TurnJob {
+  type: 'turn';
+  parcels: Uint8Array[];
+  turn: Turn;
+}
+
+export interface TurnAnswer {
+  standing: Standing;
+  written: Written;
+}
+
+export type Job = SplitJob | TurnJob | { type: 'close' };

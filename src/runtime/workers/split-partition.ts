@@ -1,0 +1,208 @@
+// A partition whose text is cut into splits at line ends, which threads read side by side.
+//
+// What a split means depends on what came before it: the line number, a CSV header, the year, the newest time. So a
+// thread starts from a guess, the last state known. Once the split before is done, the guess is checked, and if it could
+// have made any difference, the split is read again. Any text therefore gives the records that one thread gives.
+import { isDeepStrictEqual } from 'node:util';
+import type { ReaderState } from '../../actors/reader/reader';
+import { KIB } from '../../base/limits';
+import type { Chunk, Partition, PartitionStatus } from '../../io/source';
+import type { SplitAnswer, SplitJob } from './jobs';
+
+export interface SplitHost {
+  /** An input's `time.watermark`. */
+  watermark(input: string | undefined): number;
+  /** How big this partition's next split should be, or 0 if it has enough ahead. */
+  allowance(partition: SplitPartition): number;
+  allocate(bytes: number): Buffer;
+  release(bytes: Buffer): void;
+  read(job: SplitJob): Promise<SplitAnswer>;
+  changed(consumed?: SplitPartition): void;
+  fail(error: unknown): void;
+}
+
+interface Split {
+  bytes: Buffer;
+  last: boolean;
+  /** What it is being read from, and whether that is known to be right. */
+  start: ReaderState | undefined;
+  certain: boolean;
+  answer: SplitAnswer | undefined;
+}
+
+const NEWLINE = 0x0a;
+const NOTHING: Buffer = Buffer.alloc(0);
+/** After so many wrong guesses in a row, it guesses only now and then: the text is not one that can be cut blindly. */
+const MOST_MISSES = 3;
+const GUESS_EVERY = 32;
+
+/** A word with 1 in each byte that is a newline. */
+function newlinesIn(bytes: number): number {
+  const word = bytes ^ 0x0a0a0a0a;
+  return ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f) >>> 7;
+}
+
+/** Sixteen bytes at a time, since this thread does it for all the others. The bytes start their memory. */
+function countLines(bytes: Buffer): number {
+  const words = new Int32Array(bytes.buffer, 0, bytes.length >> 2);
+  let lines = 0;
+  let i = 0;
+  for (; i + 4 <= words.length; i += 4) {
+    const counts =
+      newlinesIn(words[i]) + newlinesIn(words[i + 1]) + newlinesIn(words[i + 2]) + newlinesIn(words[i + 3]);
+    lines += Math.imul(counts, 0x01010101) >>> 24;
+  }
+  for (let at = i * 4; at < bytes.length; at++) if (bytes[at] === NEWLINE) lines++;
+  return lines;
+}
+
+export class SplitPartition implements Partition {
+  readonly input: string | undefined;
+  readonly id: string;
+  readonly source: string;
+  readonly number: number;
+  /** How many chunks the reader has taken. */
+  taken = 0;
+  /** Checked, and waiting for the reader. */
+  private readonly ready: Chunk[] = [];
+  private readonly splits: Split[] = [];
+  private filling: { bytes: Buffer; size: number } | undefined;
+  /** After the last checked split: the reader's state, and the start of a record that it left unfinished. */
+  private state: ReaderState | undefined;
+  private rest = NOTHING;
+  private line = 1;
+  private misses = 0;
+
+  constructor(
+    private readonly inner: Partition,
+    private readonly host: SplitHost,
+  ) {
+    ({ input: this.input, id: this.id, source: this.source, number: this.number } = inner);
+  }
+
+  get ahead(): number {
+    return this.ready.length + this.splits.length;
+  }
+
+  get isFilling(): boolean {
+    return this.filling !== undefined;
+  }
+
+  status(): PartitionStatus {
+    return this.ahead > 0 || this.filling ? 'backlog' : this.inner.status();
+  }
+
+  peek(): Chunk | undefined {
+    const chunk = this.ahead > 0 || this.filling ? this.ready[0] : this.inner.peek();
+    return chunk?.type === 'stream' ? undefined : chunk;
+  }
+
+  consume(amount: number, starved: boolean): void {
+    if (!this.ready.shift()) this.inner.consume(amount, starved);
+    this.taken++;
+    this.host.changed(this);
+  }
+
+  /** A replay never carries on from a position. */
+  position(): null {
+    return null;
+  }
+
+  lag(): number | undefined {
+    return this.inner.lag();
+  }
+
+  /** Takes what the source has ready, as far as the allowance goes. */
+  pump(): void {
+    for (let chunk = this.inner.peek(); chunk?.type === 'stream'; chunk = this.inner.peek()) {
+      const mayGuess = this.state !== undefined && (this.misses < MOST_MISSES || this.taken % GUESS_EVERY === 0);
+      const allowed = this.filling || (this.splits.length > 0 && !mayGuess) ? 0 : this.host.allowance(this);
+      if (allowed > 0) this.filling = { bytes: this.host.allocate(allowed), size: 0 };
+      if (!this.filling) return;
+      this.fill(this.filling, chunk.bytes, chunk.last);
+    }
+    if (this.filling && (this.inner.status() !== 'backlog' || this.inner.peek())) this.send(false);
+  }
+
+  private fill(filling: { bytes: Buffer; size: number }, bytes: Buffer, last: boolean): void {
+    const room = filling.bytes.length - filling.size;
+    const fits = bytes.length <= room;
+    const offered = fits ? bytes : bytes.subarray(0, room);
+    // Pretty-printed JSON can be cut only before an object that starts a line.
+    const object = fits ? -1 : offered.lastIndexOf('\n{', -2);
+    const cut =
+      last && fits
+        ? bytes.length
+        : (object >= room - 64 * KIB && object >= 0 ? object : offered.lastIndexOf(NEWLINE)) + 1 || offered.length;
+    filling.size += bytes.copy(filling.bytes, filling.size, 0, cut);
+    this.inner.consume(cut, fits && cut < bytes.length);
+    if (!fits || last) this.send(last && fits);
+  }
+
+  private send(last: boolean): void {
+    const bytes = this.filling!.bytes.subarray(0, this.filling!.size);
+    const { state, line } = this;
+    const start = state && { ...state, offset: -1, decoder: { ...(state.decoder as object), line } };
+    const split: Split = { bytes, last, start, certain: false, answer: undefined };
+    this.filling = undefined;
+    this.line += countLines(bytes);
+    if (this.splits.push(split) === 1) this.readCertainly(split);
+    else this.read(split);
+  }
+
+  private readCertainly(split: Split): void {
+    if (this.rest.length > 0) {
+      const joined = this.host.allocate(this.rest.length + split.bytes.length);
+      split.bytes.copy(joined, this.rest.copy(joined));
+      this.host.release(split.bytes);
+      split.bytes = joined;
+    }
+    Object.assign(split, { start: this.state, certain: true, answer: undefined });
+    this.read(split);
+  }
+
+  private read(split: Split): void {
+    const { input, id, source, number, host } = this;
+    host
+      .read({
+        type: 'split',
+        partition: { input, id, source, number },
+        bytes: split.bytes as Buffer<ArrayBuffer>,
+        last: split.last,
+        state: split.start,
+      })
+      .then((answer) => {
+        split.answer = answer;
+        split.bytes = Buffer.from(answer.bytes.buffer, 0, answer.bytes.length);
+        this.check();
+        host.changed();
+      })
+      .catch(host.fail);
+  }
+
+  private check(): void {
+    for (let split = this.splits[0]; split?.answer; split = this.splits[0]) {
+      const { answer, bytes, start, certain } = split;
+      if (!certain) {
+        this.misses = this.guessedWell(start!, answer) ? 0 : this.misses + 1;
+        if (this.misses > 0) return this.readCertainly(split);
+      }
+      const newest = Math.max(answer.state.newest, this.state?.newest ?? -Infinity);
+      this.state = { ...answer.state, newest };
+      this.rest = Buffer.from(bytes.subarray(answer.used));
+      this.host.release(bytes);
+      this.ready.push({ ...answer.chunk, newest });
+      this.splits.shift();
+    }
+  }
+
+  private guessedWell(guess: ReaderState, { oldest }: SplitAnswer): boolean {
+    const { newest, decoder, times, offset } = this.state!;
+    return (
+      this.rest.length === 0 &&
+      offset < (guess.decoder as { line: number }).line &&
+      isDeepStrictEqual([guess.decoder, guess.times], [decoder, times]) &&
+      (guess.newest === newest || oldest >= newest - this.host.watermark(this.input))
+    );
+  }
+}

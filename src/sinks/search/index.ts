@@ -1,0 +1,115 @@
+// What the Elasticsearch and OpenSearch sinks share. What is sent is in bulk.ts and index-template.ts.
+import { unescape } from 'node:querystring';
+import { passwordsIn, readAuthority, redacted } from '../../base/secrets';
+import type { Refusal } from '../../rules/records/refusal';
+import { Closing } from '../closing';
+import type { SearchOptions } from '../options';
+import type { Delivery, Sink, SinkContext } from '../sink';
+import { BulkWriter, explain, type Reply, type SearchServer } from './bulk';
+import { IndexTemplates } from './index-template';
+
+const REQUEST_TIMEOUT_MS = 30_000;
+const PRODUCTS = { elasticsearch: 'Elasticsearch', opensearch: 'OpenSearch' };
+
+export interface SearchConnection {
+  /** The URL with nothing secret in it. */
+  node: string;
+  auth: { apiKey: string } | { username: string; password: string } | undefined;
+  ca: string | undefined;
+  requestTimeout: number;
+}
+
+export interface SearchRequest {
+  method: string;
+  path: string;
+  querystring?: string;
+  body?: object;
+  bulkBody?: string;
+}
+
+export interface SearchClient {
+  /** Resolves for any HTTP status. */
+  request(request: SearchRequest, signal: AbortSignal): Promise<Reply>;
+  close(): Promise<void>;
+}
+
+export class SearchSink implements Sink, SearchServer {
+  private readonly address: string;
+  private readonly auth: SearchConnection['auth'];
+  private readonly secrets: string[];
+  private readonly closing = new Closing();
+  private context!: SinkContext;
+  private client: SearchClient | undefined;
+  private writer!: BulkWriter;
+
+  constructor(
+    private readonly options: SearchOptions,
+    private readonly makeClient: (connection: SearchConnection) => SearchClient,
+  ) {
+    const url = new URL(options.url);
+    const { api_key, username = unescape(url.username), password = unescape(url.password) } = options;
+    this.address = url.origin + url.pathname.replace(/\/+$/, '');
+    if (api_key !== undefined) this.auth = { apiKey: api_key };
+    else if (username !== '') this.auth = { username, password };
+    const basic = password && Buffer.from(`${username}:${password}`).toString('base64');
+    this.secrets = [api_key ?? '', basic, password, ...passwordsIn(url)];
+  }
+
+  open(context: SinkContext): Promise<void> {
+    this.context = context;
+    return this.guarded(async () => {
+      await this.connect();
+      const templates = new IndexTemplates(this, context.log, this.options.type);
+      this.writer = new BulkWriter(this, this.options, context.pipeline, (index) => templates.prepare(index));
+      return this.writer.onlyIndex === undefined ? this.greet() : templates.prepare(this.writer.onlyIndex);
+    });
+  }
+
+  check(): Promise<void> {
+    return this.guarded(async () => {
+      await this.connect();
+      await this.greet();
+    });
+  }
+
+  write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    return this.guarded(() => this.writer.write(deliveries));
+  }
+
+  async close(): Promise<void> {
+    this.closing.close();
+    await this.client?.close().catch(() => {});
+  }
+
+  async request(method: string, target: string, content?: object | string): Promise<Reply> {
+    const { client, closing } = this;
+    if (!client) throw new Error('the sink is not open');
+    const [path, querystring] = target.split('?');
+    const body = typeof content === 'string' ? { bulkBody: content } : { body: content };
+    return closing.during(() => client.request({ method, path, querystring, ...body }, closing.signal));
+  }
+
+  pause(ms: number): Promise<void> {
+    return this.closing.pause(this.context.clock, ms);
+  }
+
+  private async connect(): Promise<void> {
+    const ca = await readAuthority(this.options.ca);
+    this.closing.signal.throwIfAborted();
+    this.client = this.makeClient({ node: this.address, auth: this.auth, ca, requestTimeout: REQUEST_TIMEOUT_MS });
+  }
+
+  /** Changes nothing. An account that may only write gets 403 here, which shows that its password is right. */
+  private async greet(): Promise<void> {
+    const reply = await this.request('GET', '/_index_template/picket');
+    if (reply.status === 401 || reply.status >= 500) throw new Error(explain(reply));
+  }
+
+  private guarded<Result>(action: () => Promise<Result>): Promise<Result> {
+    return action().catch((error: unknown) => {
+      const message = redacted(error, this.secrets);
+      const advice = message.includes('status 401') ? '; check the username and password, or the api_key' : '';
+      throw new Error(`${PRODUCTS[this.options.type]} at ${this.address}: ${message}${advice}`);
+    });
+  }
+}

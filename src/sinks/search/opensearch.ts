@@ -1,0 +1,31 @@
+// The OpenSearch sink's client. The rest is in search.ts.
+import { Agent as HttpAgent } from 'node:http';
+import { Agent as HttpsAgent } from 'node:https';
+import { Client, errors } from '@opensearch-project/opensearch';
+import type { SearchClient, SearchConnection } from '.';
+
+export function opensearchClient({ node, auth, ca, requestTimeout }: SearchConnection): SearchClient {
+  // The client's own `close` waits for requests under way. With an agent of our own, they can be cut off.
+  const agent = node.startsWith('https:')
+    ? new HttpsAgent({ keepAlive: true, ca })
+    : new HttpAgent({ keepAlive: true });
+  const authorization =
+    auth &&
+    ('apiKey' in auth
+      ? `ApiKey ${auth.apiKey}`
+      : `Basic ${Buffer.from(`${auth.username}:${auth.password}`).toString('base64')}`);
+  const headers = authorization ? { authorization } : {};
+  const client = new Client({ node, headers, agent: () => agent, requestTimeout, maxRetries: 0 });
+  return {
+    async request(request) {
+      try {
+        const reply = await client.transport.request(request);
+        return { status: reply.statusCode ?? 500, body: reply.body };
+      } catch (error) {
+        if (!(error instanceof errors.ResponseError)) throw error;
+        return { status: error.statusCode, body: error.body };
+      }
+    },
+    close: async () => agent.destroy(),
+  };
+}

@@ -1,0 +1,289 @@
+// Keeps track of which file holds which text, through renames, copies, compression and truncation.
+import { dirname } from 'node:path';
+import { messageOf, PipelineError } from '../../base/errors';
+import type { SourceHost } from '../../io/source';
+import { compare, fingerprint, Opening, START } from './fingerprint';
+import { filesIn, isNamedAfter, type ListedFile } from './listing';
+import { match, mayBeGrowingGzip, type Candidate } from './match';
+import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from './open-file';
+import { FilePartition, type FilePosition, type PartitionContext } from './partition';
+
+const DAY = 86_400_000;
+/** A text is remembered for this long after its last file, in case a compressed or moved copy turns up. */
+const REMEMBERED_DAYS = 7;
+/** A file that was deleted, or renamed out of the listing, is followed until it has rested this long. */
+const LINGER_MS = 30_000;
+
+/** A file that is not read while it stays as it is: it is empty, or holds a part of a known text. */
+interface Passed {
+  version: Version;
+  copyOf?: FilePartition;
+}
+
+export class FileCatalog {
+  private readonly partitions = new Set<FilePartition>();
+  private readonly added = new Set<FilePartition>();
+  private readonly ids = new Set<string>();
+  /** These two are by inode. */
+  private readonly passed = new Map<string, Passed>();
+  private readonly unreadable = new Set<string>();
+  private readonly descriptors = new Descriptors();
+  private readonly context: PartitionContext;
+  private byPath = new Map<string, FilePartition>();
+  private first = true;
+  private stopped = false;
+
+  constructor(
+    private readonly host: SourceHost,
+    rescan: () => void,
+  ) {
+    this.context = { host, busy: new Set(), rescan };
+    for (const [id, position] of host.saved) {
+      if (id.startsWith('file-')) this.remember(id, position as FilePosition);
+    }
+  }
+
+  partitionAt(path: string): FilePartition | undefined {
+    return this.byPath.get(path);
+  }
+
+  /** Brings the partitions in line with a listing. Only one call may be under way. */
+  async update(list: () => Promise<readonly ListedFile[]>): Promise<void> {
+    // 1. A copy is complete before its original is truncated, so for texts lost by now the listing will show it.
+    const sought = [...this.partitions].filter((partition) => this.first || partition.state === 'lost');
+    const listed = new Map<string, ListedFile>();
+    for (const entry of await list()) {
+      const { inode } = entry.version;
+      if (!listed.has(inode) || this.byPath.has(entry.path)) listed.set(inode, entry);
+    }
+    for (const inode of this.passed.keys()) if (!listed.has(inode)) this.passed.delete(inode);
+
+    // 2. Follow each file that is being read to where it is now.
+    for (const partition of this.partitions) if (partition.file) await this.track(partition, partition.file, listed);
+
+    // 3. Find out what the other files hold. The largest go first, so that copies find their originals known.
+    const held = new Set([...this.partitions].map(({ file }) => file?.version.inode));
+    const others = [...listed.values()].filter(({ version }) => !held.has(version.inode) && !this.isPassed(version));
+    others.sort((a, b) => b.version.size - a.version.size);
+    const homes = new Map(sought.map((partition) => [partition.position().version?.inode, partition]));
+    const strangers: ListedFile[] = [];
+    for (const entry of others) {
+      const partition = homes.get(entry.version.inode);
+      const resumed = partition && (await this.examine(entry, (candidate) => this.resume(partition, candidate, entry)));
+      if (!resumed) strangers.push(entry);
+    }
+    for (const entry of strangers) await this.examine(entry, (candidate) => this.identify(candidate, entry));
+
+    // 4. Look beside the old place of each text that is still without a file.
+    const folders = new Map<string, ListedFile[]>();
+    for (const partition of sought) {
+      if (!partition.file) await this.searchBeside(partition, listed, folders);
+      if (!partition.file && !this.stopped) partition.detach('gone');
+    }
+    if (!this.stopped) this.publish();
+    this.first = false;
+  }
+
+  /** Makes an update under way end soon. */
+  abort(): void {
+    this.stopped = true;
+    this.descriptors.refusing = true;
+  }
+
+  async close(): Promise<void> {
+    for (const partition of this.partitions) partition.detach('failed');
+    await Promise.all([...this.partitions].map((partition) => partition.fetching));
+    await this.descriptors.close();
+  }
+
+  private async track(partition: FilePartition, file: OpenFile, listed: Map<string, ListedFile>): Promise<void> {
+    const entry = listed.get(file.version.inode);
+    const path = entry?.path ?? file.path;
+    if (entry) file.version = entry.version;
+    if (path !== file.path || (!entry && !file.unlisted)) {
+      file.path = path;
+      partition.markRotated();
+    }
+    file.unlisted = !entry;
+    if (entry) return;
+    const reachable = await file.stat().then(Boolean, () => false);
+    if (partition.file !== file) return;
+    const rested = this.host.clock.now() - partition.changedAt >= LINGER_MS;
+    if (!reachable) this.lose(partition);
+    else if (rested && partition.state === 'caught-up' && sameVersion(partition.position().version, file.version)) {
+      partition.detach('gone');
+      this.host.wake();
+    }
+  }
+
+  private lose(partition: FilePartition): void {
+    partition.detach('lost');
+    this.context.rescan();
+  }
+
+  private isPassed(version: Version): boolean {
+    const passed = this.passed.get(version.inode);
+    // When a text loses its file, a copy may have to take over.
+    return passed !== undefined && sameVersion(passed.version, version) && !(passed.copyOf && !passed.copyOf.file);
+  }
+
+  /** Opens a file for `decide`, which answers whether a partition took it. */
+  private async examine(entry: ListedFile, decide: (candidate: Candidate) => Promise<boolean>): Promise<boolean> {
+    if (this.stopped) return false;
+    const { path, version } = entry;
+    const following = this.host.mode === 'follow';
+    const file = new OpenFile(this.descriptors, path, version, following ? Infinity : version.size);
+    try {
+      if (await decide({ file, opening: await Opening.of(file) })) return true;
+    } catch (error) {
+      const message = `cannot read ${path}: ${messageOf(error)}`;
+      if (error instanceof FileChanged) this.context.rescan();
+      else if (!following) throw new PipelineError(message);
+      else if (!this.unreadable.has(version.inode)) {
+        this.unreadable.add(version.inode);
+        this.host.log.warn({ path }, `${message}; trying again`);
+      }
+    }
+    await file.close();
+    return false;
+  }
+
+  private async resume(partition: FilePartition, candidate: Candidate, entry: ListedFile): Promise<boolean> {
+    if ((await match(candidate, partition.frontier(), this.host)) !== 'continues') return false;
+    return this.give(partition, candidate, entry);
+  }
+
+  private give(partition: FilePartition, { file, opening }: Candidate, { name }: ListedFile): true {
+    if (!this.added.has(partition) && !isNamedAfter(partition.source, name)) partition.update({ name });
+    this.passed.delete(file.version.inode);
+    partition.attach(file, opening);
+    return true;
+  }
+
+  private pass({ version }: ListedFile, copyOf?: FilePartition): false {
+    this.passed.set(version.inode, { version, copyOf });
+    return false;
+  }
+
+  private async identify(candidate: Candidate, entry: ListedFile): Promise<boolean> {
+    const { file, opening } = candidate;
+    if (!opening.complete && mayBeGrowingGzip(file, opening.damage?.cutOff, this.host)) return false;
+    if (opening.bytes.length === 0 && !opening.damage) return this.pass(entry);
+
+    for (const partition of this.partitions) {
+      const { file: original, opening: known } = partition;
+      if (!original || !known?.agreesWith(opening)) continue;
+      const relation = await compare(file, original).catch((error: unknown) => {
+        if (error instanceof FileChanged) return 'unknown' as const;
+        throw error;
+      });
+      if (relation === 'within') {
+        this.host.log.debug({ path: file.path }, `${entry.name} is not read: it is a copy of ${partition.source}`);
+        return this.pass(entry, partition);
+      }
+      // They may differ only because the original has been truncated, which its partition has yet to notice.
+      if (!(await this.stillHolds(partition, original))) this.lose(partition);
+      else if (relation === 'unknown') throw new FileChanged();
+      else if (relation === 'beyond' && (known.complete || isNamedAfter(file.path, original.path))) {
+        if (known.bytes.length <= known.header) continue;
+        partition.update({ path: file.path });
+        return this.give(partition, candidate, entry);
+      }
+    }
+
+    const earlier = this.passed.get(entry.version.inode);
+    let verdict: 'copy' | 'undecided' | undefined;
+    for (const partition of this.partitions) {
+      if (partition.file) continue;
+      const found = await match(candidate, partition.frontier(), this.host);
+      if (found === 'continues') return this.give(partition, candidate, entry);
+      if (found !== 'different') verdict = found;
+      const provenCopy = earlier?.copyOf === partition && sameVersion(earlier.version, entry.version);
+      if (provenCopy && partition.frontier().offset > 0) verdict = 'copy';
+    }
+    if (verdict) return verdict === 'copy' && this.pass(entry);
+    return (this.first || this.host.mode === 'follow') && this.give(this.create(candidate, entry), candidate, entry);
+  }
+
+  private async stillHolds(partition: FilePartition, file: OpenFile): Promise<boolean> {
+    try {
+      await file.stat();
+      return (await match({ file, opening: await Opening.of(file) }, partition.frontier(), this.host)) === 'continues';
+    } catch (error) {
+      if (error instanceof FileChanged) return false;
+      throw error;
+    }
+  }
+
+  private create({ opening }: Candidate, { path, name, version }: ListedFile): FilePartition {
+    const { length } = opening.bytes;
+    let id = opening.id;
+    // Record ids are made from this one, so the next file with the same header must never get it, even years on.
+    const mayBeHeader = length <= opening.header && !this.host.flush;
+    if (mayBeHeader) id = `file-${fingerprint(`${id} ${version.inode} ${version.modified}`)}`;
+    while (this.ids.has(id)) id = `file-${fingerprint(`${id} ${name} ${version.size}`)}`;
+    const hashed: FilePosition['opening'] = [length, opening.digest(length)];
+    return this.remember(id, { ...START, name, path, opening: hashed, version, closed: false, seen: 0 });
+  }
+
+  private remember(id: string, position: FilePosition): FilePartition {
+    const partition = new FilePartition(id, position, this.context);
+    this.partitions.add(partition);
+    this.ids.add(id);
+    return partition;
+  }
+
+  /** Rotation may have put the text's unread end in a file that the source's path does not match. */
+  private async searchBeside(
+    partition: FilePartition,
+    listed: Map<string, ListedFile>,
+    folders: Map<string, ListedFile[]>,
+  ): Promise<void> {
+    const { path, version } = partition.position();
+    const folder = dirname(path);
+    if (!folders.has(folder)) folders.set(folder, await filesIn(folder));
+    for (const entry of folders.get(folder) ?? []) {
+      const { inode, modified } = entry.version;
+      // Some tools cut a compressed file's time down to the second.
+      const rotated = isNamedAfter(path, entry.path) && modified > (version?.modified ?? 0) - 1000;
+      if (listed.has(inode) || (inode !== version?.inode && !rotated)) continue;
+      if ([...this.partitions].some(({ file }) => file?.version.inode === inode)) continue;
+      const resume = async (candidate: Candidate): Promise<boolean> => {
+        // A header is no proof, and reading a file that the user did not ask for takes some.
+        const proven =
+          Math.max(partition.frontier().offset, partition.position().opening[0]) > candidate.opening.header;
+        if (!proven && !entry.path.startsWith(path) && inode !== version?.inode) return false;
+        return this.resume(partition, candidate, entry);
+      };
+      // A neighbour that cannot be read is not this source's concern.
+      if (await this.examine(entry, resume).catch(() => false)) return;
+    }
+  }
+
+  /** Tells the host of new partitions, sets all reading, and forgets the texts that have long been gone. */
+  private publish(): void {
+    const today = Math.floor(this.host.clock.now() / DAY);
+    const fresh: FilePartition[] = [];
+    let changed = false;
+    this.byPath = new Map();
+    for (const partition of this.partitions) {
+      const { seen } = partition.position();
+      if (partition.file) {
+        this.byPath.set(partition.file.path, partition);
+        if (!this.added.has(partition)) fresh.push(partition);
+        if (seen !== today) partition.update({ seen: today });
+        changed ||= seen !== today;
+      } else if (today - seen > REMEMBERED_DAYS && partition.state === 'gone' && !partition.peek()) {
+        this.partitions.delete(partition);
+        this.added.delete(partition);
+        this.host.forget(partition.id);
+      } else changed ||= partition.peek() !== undefined || this.host.mode !== 'follow';
+    }
+    for (const partition of fresh.sort((a, b) => (a.source < b.source ? -1 : 1))) {
+      this.added.add(partition);
+      this.host.add(partition);
+    }
+    for (const partition of this.added) partition.check();
+    if (changed || fresh.length > 0) this.host.wake();
+  }
+}

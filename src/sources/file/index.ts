@@ -1,0 +1,127 @@
+// The file source: looks at its files once, or, when following, whenever the system reports a change and now and then.
+import { watch, type FSWatcher } from 'node:fs';
+import { join } from 'node:path';
+import type { Cancel } from '../../base/clock';
+import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import type { Source, SourceHost } from '../../io/source';
+import { ParquetFiles } from '../parquet/files';
+import { FileCatalog } from './catalog';
+import { listFiles, type ListedFile } from './listing';
+
+/** Network file systems report no changes, so the files are polled too: less often, the more there are. */
+const POLL_MS = 1000;
+const POLL_MS_PER_FILE = 5;
+/** A scan that was asked for waits for this share of the polling interval, so that a burst of changes shares one. */
+const PROMPT_SHARE = 0.02;
+const MAX_WATCHED_FOLDERS = 256;
+
+export class FileSource implements Source {
+  private host!: SourceHost;
+  private catalog: FileCatalog | undefined;
+  private parquet: ParquetFiles | undefined;
+  private readonly watchers = new Map<string, FSWatcher>();
+  private listed = new Set<string>();
+  private scanning: Promise<void> | undefined;
+  private cancelScan: Cancel | undefined;
+  private asked = false;
+  private started = false;
+  private stopped = false;
+  private failure = '';
+
+  /** Files, folders and globs, all absolute. */
+  constructor(private readonly paths: readonly string[]) {}
+
+  async start(host: SourceHost): Promise<void> {
+    if (this.stopped) return;
+    this.host = host;
+    this.parquet = new ParquetFiles(host);
+    this.catalog = new FileCatalog(host, () => this.askForScan());
+    await this.scan();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.cancelScan?.();
+    this.watchOnly(new Set());
+    this.catalog?.abort();
+    await this.scanning?.catch(() => {});
+    await Promise.all([this.catalog?.close(), this.parquet?.stop()]);
+  }
+
+  private async scan(): Promise<void> {
+    this.asked = false;
+    this.scanning = this.catalog?.update(() => this.list());
+    try {
+      await this.scanning;
+      this.failure = '';
+    } catch (error) {
+      this.report(error);
+    } finally {
+      this.scanning = undefined;
+    }
+    this.started = true;
+    this.schedule();
+  }
+
+  private report(error: unknown): void {
+    if (this.stopped) return;
+    const message =
+      error instanceof PipelineError || error instanceof FatalError
+        ? error.message
+        : `cannot list the files: ${messageOf(error)}`;
+    if (!this.started) throw new PipelineError(message);
+    if (this.host.mode !== 'follow') this.host.fail(new FatalError(message));
+    else if (message !== this.failure) this.host.log.warn({}, `${message}; trying again`);
+    this.failure = message;
+  }
+
+  private async list(): Promise<ListedFile[]> {
+    const { files, folders, unmatched } = await listFiles(this.paths);
+    for (const path of this.started ? [] : unmatched) {
+      if (this.host.mode === 'replay') throw new PipelineError(`there is no file at ${path}`);
+      this.host.log.warn({ path }, `there is no file at ${path} yet`);
+    }
+    this.listed = new Set(files.map(({ path }) => path));
+    if (this.host.mode === 'follow' && !this.stopped) this.watchOnly(folders);
+    // A run with an end reads the Parquet files that were there at its start.
+    return this.parquet!.take(files, !this.started || this.host.mode === 'follow');
+  }
+
+  private askForScan(): void {
+    if (this.asked) return;
+    this.asked = true;
+    if (!this.scanning) this.schedule();
+  }
+
+  private schedule(): void {
+    this.cancelScan?.();
+    if (this.stopped || (!this.asked && this.host.mode !== 'follow')) return;
+    const interval = Math.max(POLL_MS, this.listed.size * POLL_MS_PER_FILE);
+    this.cancelScan = this.host.clock.after(interval * (this.asked ? PROMPT_SHARE : 1), () => void this.scan());
+  }
+
+  private watchOnly(folders: ReadonlySet<string>): void {
+    for (const folder of this.watchers.keys()) if (!folders.has(folder)) this.unwatch(folder);
+    for (const folder of folders) {
+      if (this.watchers.has(folder) || this.watchers.size >= MAX_WATCHED_FOLDERS) continue;
+      try {
+        const watcher = watch(folder, (event, name) => this.notice(event, join(folder, name ?? '')));
+        watcher.on('error', () => this.unwatch(folder));
+        this.watchers.set(folder, watcher);
+      } catch {
+        // The system is out of watches, or has none for this folder. Polling covers it.
+      }
+    }
+  }
+
+  private unwatch(folder: string): void {
+    this.watchers.get(folder)?.close();
+    this.watchers.delete(folder);
+  }
+
+  private notice(event: string, path: string): void {
+    const partition = this.catalog?.partitionAt(path);
+    partition?.poke();
+    if (event === 'rename' || (!partition?.file && this.listed.has(path))) this.askForScan();
+  }
+}

@@ -1,0 +1,259 @@
+// One text as a partition. It reads ahead from whichever file holds the text now; FileCatalog says which that is.
+import { FatalError, messageOf } from '../../base/errors';
+import { KIB, MIB } from '../../base/limits';
+import type { Chunk, Partition, PartitionStatus, SourceHost } from '../../io/source';
+import { TextBuffer } from '../text-buffer';
+import { Opening, retrace, Trail, type Place } from './fingerprint';
+import { FileChanged, sameVersion, type OpenFile, type Version } from './open-file';
+import { FileText } from './text';
+
+/** Shared among the files that have a backlog. Each holds up to two blocks. */
+const BLOCK_BUDGET = 16 * MIB;
+const SMALLEST_BLOCK = 16 * KIB;
+/** A writer may finish its line in a rotated file before it turns to the new one. */
+const ROTATION_GRACE_MS = 1000;
+/** A gzip file that is cut off is taken to be still growing until it has not changed for this long. */
+export const GZIP_GRACE_MS = 60_000;
+
+/** What is stored. Offsets count bytes of the text, after unzipping and transcoding. */
+export interface FilePosition extends Place {
+  name: string;
+  /** Where the text was before any rotation that is still to be seen through. */
+  path: string;
+  /** The length and hash of the opening, which identify a text that has not been read that far. */
+  opening: [number, string];
+  /** The file as it was when it last proved to hold the text. */
+  version?: Version;
+  /** The reader has been told that the text ends at `offset`. */
+  closed: boolean;
+  /** The day, counted from the epoch, on which a file last held the text. */
+  seen: number;
+}
+
+export interface PartitionContext {
+  host: SourceHost;
+  /** The partitions that have more to fetch. */
+  busy: Set<FilePartition>;
+  /** Asks for the files to be looked at again. */
+  rescan(): void;
+}
+
+/**
+ * - `reading`, `caught-up`, `failed`: it has a file.
+ * - `lost`: its file no longer holds the text, and a copy is being looked for.
+ * - `gone`: there is none.
+ */
+type State = 'reading' | 'caught-up' | 'failed' | 'lost' | 'gone';
+
+export class FilePartition implements Partition {
+  readonly number = 0;
+  file: OpenFile | undefined;
+  opening: Opening | undefined;
+  state: State = 'gone';
+  /** When the file last changed or moved, by the host's clock. */
+  changedAt = 0;
+  /** Settles when no read is under way. */
+  fetching: Promise<void> | undefined;
+  private readonly buffer = new TextBuffer();
+  private text: FileText | undefined;
+  /** Both are known once the text has been retraced; until then, `stored` says where they stand. */
+  private trails: { fetched: Trail; consumed: Trail } | undefined;
+  private rotated = false;
+  private poked = false;
+  /** The file that was lost had bytes that were not read. */
+  private missed = false;
+  private failure = '';
+
+  constructor(
+    readonly id: string,
+    private stored: FilePosition,
+    private readonly context: PartitionContext,
+  ) {}
+
+  get source(): string {
+    return this.stored.name;
+  }
+
+  status(): PartitionStatus {
+    if (this.buffer.peek() || this.state === 'reading' || this.state === 'lost') return 'backlog';
+    if (this.state === 'failed') return 'unreachable';
+    return this.context.host.mode === 'follow' ? 'end' : 'finished';
+  }
+
+  peek(): Chunk | undefined {
+    return this.buffer.peek();
+  }
+
+  consume(amount: number, starved: boolean): void {
+    const chunk = this.buffer.peek();
+    const { trails } = this;
+    if (chunk?.type === 'stream' && trails && amount > 0) {
+      trails.consumed.advance(chunk.bytes.subarray(0, amount));
+      this.update(trails.consumed.place());
+    }
+    if (this.buffer.consume(amount, starved)) {
+      this.update({ closed: true, path: this.file?.path ?? this.stored.path });
+      this.rotated = false;
+      if (trails && trails.fetched.offset !== trails.consumed.offset) {
+        trails.fetched = trails.consumed.copy();
+        this.dropText();
+      }
+    }
+    this.fetch();
+  }
+
+  position(): FilePosition {
+    return this.stored;
+  }
+
+  lag(): number {
+    if (this.status() !== 'backlog') return 0;
+    return this.buffer.length + (this.text?.unread ?? Math.max((this.file?.version.size ?? 0) - this.stored.offset, 0));
+  }
+
+  /** The position that another file must reach to take over, which is past what waits in the buffer. */
+  frontier(): FilePosition {
+    return this.buffer.length > 0 && this.trails ? { ...this.stored, ...this.trails.fetched.place() } : this.stored;
+  }
+
+  update(changes: Partial<FilePosition>): void {
+    this.stored = { ...this.stored, ...changes };
+  }
+
+  /** Reads on from this file, once `fetch` is called. */
+  attach(file: OpenFile, opening: Opening): void {
+    this.detach('reading');
+    this.file = file;
+    this.opening = opening;
+    this.changedAt = Math.min(file.version.modified, this.context.host.clock.now());
+    if (file.path !== this.stored.path) this.markRotated();
+    if (this.stored.closed && sameVersion(this.stored.version, file.version)) this.enter('caught-up');
+  }
+
+  detach(state: State): void {
+    const hadText = this.state !== 'gone';
+    if (state === 'lost') this.missed = (this.stored.version?.size ?? 0) > this.frontier().offset;
+    if (state === 'gone' && this.state === 'lost' && this.missed) {
+      const { path } = this.stored;
+      this.context.host.log.warn({ path }, `${path} was deleted or overwritten before it had been read to its end`);
+    }
+    this.dropText();
+    void this.file?.close();
+    this.file = undefined;
+    this.enter(state);
+    // No file may now be taken to hold the text merely because it looks unchanged.
+    if (state === 'lost') this.update({ version: this.stored.version && { ...this.stored.version, size: -1 } });
+    if (state === 'gone' && hadText && !this.stored.closed && !this.buffer.isEnding) this.buffer.end();
+  }
+
+  markRotated(): void {
+    if (this.stored.closed && this.file) this.update({ path: this.file.path });
+    this.rotated = !this.stored.closed;
+    this.changedAt = this.context.host.clock.now();
+  }
+
+  /** The file may have changed. */
+  poke(): void {
+    this.poked = true;
+    if (this.state === 'caught-up') this.enter('reading');
+    this.fetch();
+  }
+
+  /** Reads what is new in the file's latest version, and ends the text if the time for that has come. */
+  check(): void {
+    const following = this.context.host.mode === 'follow';
+    if (following && this.file && !sameVersion(this.stored.version, this.file.version)) this.poke();
+    this.fetch();
+    if (this.endIfDue()) this.context.host.wake();
+  }
+
+  private get wantsMore(): boolean {
+    return (this.state === 'reading' || this.state === 'failed') && this.buffer.queued === 0 && !this.buffer.isEnding;
+  }
+
+  private fetch(): void {
+    if (this.fetching || !this.wantsMore || !this.file) return;
+    this.fetching = this.fetchBlock(this.file).then(() => {
+      this.fetching = undefined;
+      this.context.host.wake();
+      if (this.state === 'reading') this.fetch();
+    });
+  }
+
+  private async fetchBlock(file: OpenFile): Promise<void> {
+    try {
+      this.poked = false;
+      const spent = file.limit === Infinity && this.text?.spent ? this.text.version : undefined;
+      if (spent && !sameVersion(spent, await file.stat())) this.dropText();
+      const text = this.text ?? (await this.openText(file));
+      const share = Math.min(Math.max(BLOCK_BUDGET / this.context.busy.size, SMALLEST_BLOCK), MIB);
+      const bytes = await text.read(Math.floor(share));
+      if (this.file !== file) return;
+      this.text = text;
+      this.accept(bytes, text);
+    } catch (error) {
+      if (this.file === file) this.recover(error, file.path);
+    }
+  }
+
+  private async openText(file: OpenFile): Promise<FileText> {
+    const position = this.frontier();
+    const [length, hash] = position.opening;
+    if (position.offset < length && (await Opening.of(file)).digest(length) !== hash) throw new FileChanged();
+    const text = new FileText(file);
+    const retraced = await retrace(text, position);
+    if (retraced.outcome !== 'reached') throw new FileChanged();
+    this.trails ??= { fetched: retraced.trail, consumed: retraced.trail.copy() };
+    return text;
+  }
+
+  private accept(bytes: Buffer, { version }: FileText): void {
+    const changed = !sameVersion(this.stored.version, version);
+    if (changed && !this.rotated) this.changedAt = Math.min(version.modified, this.context.host.clock.now());
+    else if (changed) this.changedAt = this.context.host.clock.now();
+    this.update({ version, closed: this.stored.closed && bytes.length === 0 });
+    this.failure = '';
+    this.trails?.fetched.advance(bytes);
+    this.buffer.push(bytes);
+    this.enter(bytes.length > 0 || this.poked ? 'reading' : 'caught-up');
+    this.endIfDue();
+  }
+
+  private endIfDue(): boolean {
+    if (this.state !== 'caught-up' || this.stored.closed || this.buffer.isEnding) return false;
+    const { flush, mode, clock } = this.context.host;
+    const quiet = clock.now() - this.changedAt;
+    const damage = this.text?.damage;
+    const due = damage
+      ? !damage.cutOff || quiet >= GZIP_GRACE_MS
+      : (this.rotated || this.text?.gzip) && (mode !== 'follow' || quiet >= ROTATION_GRACE_MS);
+    if (!due && !flush) return false;
+    this.buffer.end(damage && { type: 'fault', reason: damage.message, offset: damage.line });
+    return true;
+  }
+
+  private recover(error: unknown, path: string): void {
+    const { host } = this.context;
+    if (error instanceof FileChanged) {
+      this.detach('lost');
+      return this.context.rescan();
+    }
+    this.dropText();
+    this.enter('failed');
+    const message = `cannot read ${path}: ${messageOf(error)}`;
+    if (host.mode !== 'follow') host.fail(new FatalError(message));
+    else if (message !== this.failure) host.log.warn({ path }, `${message}; trying again`);
+    this.failure = message;
+  }
+
+  private enter(state: State): void {
+    this.state = state;
+    if (state === 'reading') this.context.busy.add(this);
+    else this.context.busy.delete(this);
+  }
+
+  private dropText(): void {
+    void this.text?.close();
+    this.text = undefined;
+  }
+}

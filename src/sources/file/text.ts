@@ -1,0 +1,108 @@
+// Reads one file's text from its start, unzipped and in UTF-8, and notices if the file is rewritten meanwhile.
+import { KIB, MIB } from '../../base/limits';
+import { gunzip, GzipDamage, isGzip, NOTHING, Transcoder } from '../encoding';
+import { allocateBlock, HEADROOM } from '../text-buffer';
+import { FileChanged, type OpenFile, type Version } from './open-file';
+
+/** Each read takes this many of the bytes before it again, to see in the same system call that they are still there. */
+const OVERLAP = KIB;
+const PACKED_READ = 32 * KIB;
+
+export class FileText {
+  /** Bytes of text given so far. */
+  offset = 0;
+  /** The file as it was just before the last read. */
+  version: Version;
+  /** Why a gzip file's text ended early. */
+  damage: GzipDamage | undefined;
+  /** A gzip file has been read to its end. If it grows, it must be read afresh, whereas a plain text just goes on. */
+  spent = false;
+  private position = 0;
+  private overlap = NOTHING;
+  private surplus = NOTHING;
+  private unpacked: AsyncGenerator<Buffer, void> | undefined;
+  private readonly transcoder = new Transcoder();
+
+  constructor(private readonly file: OpenFile) {
+    this.version = file.version;
+  }
+
+  /** Known after the first read. */
+  get gzip(): boolean {
+    return this.unpacked !== undefined;
+  }
+
+  /** Bytes of the file not yet read. */
+  get unread(): number {
+    return Math.max(Math.min(this.file.version.size, this.file.limit) - this.position, 0);
+  }
+
+  /** The next `size` bytes, or fewer at the present end. Throws FileChanged. */
+  async read(size: number): Promise<Buffer> {
+    const pieces = this.surplus.length > 0 ? [this.surplus] : [];
+    let length = this.surplus.length;
+    while (length < size) {
+      const piece = await this.nextPiece(size - length);
+      const text = piece ? this.transcoder.push(piece) : this.transcoder.end();
+      if (text.length > 0) pieces.push(text);
+      length += text.length;
+      if (!piece || (this.transcoder.transparent && !this.gzip && this.unread === 0)) break;
+    }
+    this.spent = this.gzip && length < size;
+    const bytes = pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+    this.surplus = length > size ? bytes.subarray(size) : NOTHING;
+    this.offset += Math.min(length, size);
+    return bytes.subarray(0, size);
+  }
+
+  /** Moves on to an offset in the text. If the text is shorter, the next read gives nothing. */
+  async skipTo(offset: number): Promise<void> {
+    while (this.offset < offset) {
+      const seekable = this.transcoder.transparent && !this.gzip && this.surplus.length === 0;
+      if (seekable) {
+        this.position += offset - this.offset;
+        this.offset = offset;
+        this.overlap = NOTHING;
+      } else if ((await this.read(Math.min(offset - this.offset, this.offset === 0 ? KIB : MIB))).length === 0) return;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.unpacked?.return();
+  }
+
+  private async nextPiece(size: number): Promise<Buffer | undefined> {
+    if (!this.unpacked) {
+      const atStart = this.position === 0;
+      // Until the text starts, what is read may be a hole of any size, or gzip data.
+      const piece = await this.readStored(this.transcoder.transparent ? size : Math.max(size, PACKED_READ));
+      if (!piece || !atStart || !isGzip(piece)) return piece;
+      this.position = 0;
+      this.overlap = NOTHING;
+      this.unpacked = gunzip(() => this.readStored(PACKED_READ));
+    }
+    try {
+      return (await this.unpacked.next()).value ?? undefined;
+    } catch (error) {
+      if (!(error instanceof GzipDamage)) throw error;
+      this.damage = error;
+      return undefined;
+    }
+  }
+
+  private async readStored(size: number): Promise<Buffer | undefined> {
+    const version = this.gzip && this.position < this.version.size ? this.version : await this.file.stat();
+    const wanted = Math.max(Math.min(size, Math.min(version.size, this.file.limit) - this.position), 0);
+    const block = allocateBlock(wanted);
+    const again = this.overlap.length;
+    const from = HEADROOM - again;
+    const end = from + (await this.file.read(block.subarray(from), this.position - again));
+    if (end < HEADROOM || !block.subarray(from, HEADROOM).equals(this.overlap)) throw new FileChanged();
+    // What lies past the limit stays unread, so this version must not pass for the one that has it.
+    this.version = { ...version, size: Math.min(version.size, this.file.limit) };
+    if (end === HEADROOM) return undefined;
+    this.position += end - HEADROOM;
+    this.overlap = Buffer.from(block.subarray(Math.max(from, end - OVERLAP), end));
+    return block.subarray(HEADROOM, end);
+  }
+}

@@ -1,0 +1,110 @@
+// Cuts one TCP connection's bytes into frames, by newlines or by octet counting (RFC 6587).
+import { MIB } from '../../base/limits';
+
+export const MAX_FRAME_BYTES = MIB;
+
+export type Framing = 'auto' | 'newline' | 'octet';
+
+export interface FrameConsumer {
+  /** The bytes are only lent. A `counted` frame is one record, whatever newlines it holds. */
+  frame(bytes: Buffer, counted: boolean): void;
+  fault(reason: string): void;
+}
+
+const NEWLINE = 0x0a;
+const RETURN = 0x0d;
+const NOTHING = Buffer.alloc(0);
+const TOO_LARGE = `the frame is larger than ${MAX_FRAME_BYTES} bytes, the limit of a socket source`;
+
+/** `whole` is how a counted frame starts, and `partial` is anything that may yet become that. */
+const COUNT = { whole: /^([1-9]\d{0,8}) /, partial: /^[1-9]\d{0,8}$/ };
+/** Only a syslog priority after it tells a count from a line that starts with a number. */
+const COUNT_AND_PRIORITY = { whole: /^([1-9]\d{0,8}) <\d{1,3}>/, partial: /^[1-9]\d{0,8}(?: (?:<\d{0,3})?)?$/ };
+const LONGEST_START = 16;
+
+export class Framer {
+  /** The unfinished frame is the first `size` bytes. */
+  private held = NOTHING;
+  private size = 0;
+  /** Before the framing of the next frame is known: its first few bytes. */
+  private opening: Buffer = NOTHING;
+  private state: 'between' | 'line' | 'counted' = 'between';
+  private left = 0;
+  /** Within a frame that is too large, and has been reported. */
+  private skipping = false;
+  private sawLine = false;
+
+  constructor(
+    private readonly framing: Framing,
+    private readonly consumer: FrameConsumer,
+  ) {}
+
+  push(piece: Buffer): void {
+    const bytes = this.opening.length === 0 ? piece : Buffer.concat([this.opening, piece]);
+    this.opening = NOTHING;
+    for (let at = 0; at < bytes.length;) {
+      if (this.state === 'between') {
+        at = this.begin(bytes, at);
+      } else if (this.state === 'counted') {
+        const part = bytes.subarray(at, at + this.left);
+        at += part.length;
+        this.left -= part.length;
+        this.add(part, this.left === 0);
+      } else {
+        const end = bytes.indexOf(NEWLINE, at);
+        this.add(bytes.subarray(at, end < 0 ? undefined : end), end >= 0);
+        at = end < 0 ? bytes.length : end + 1;
+      }
+    }
+  }
+
+  /** A last line needs no newline, unless the connection broke. */
+  end(clean: boolean): void {
+    if (this.skipping || (this.state === 'between' && this.opening.length === 0)) return;
+    if (clean && this.state !== 'counted') this.add(this.opening, true);
+    else this.consumer.fault('the connection ended in the middle of a frame');
+  }
+
+  private begin(bytes: Buffer, at: number): number {
+    if (bytes[at] === NEWLINE || bytes[at] === RETURN) return at + 1;
+    // A sender of plain lines keeps to them, so no later line of its can be taken for a count.
+    if (this.framing === 'octet' || (this.framing === 'auto' && !this.sawLine)) {
+      const { whole, partial } = this.framing === 'octet' ? COUNT : COUNT_AND_PRIORITY;
+      const start = bytes.toString('latin1', at, at + LONGEST_START);
+      const count = whole.exec(start)?.[1];
+      if (count !== undefined) {
+        this.state = 'counted';
+        this.left = Number(count);
+        return at + count.length + 1;
+      }
+      if (partial.test(start)) {
+        this.opening = Buffer.from(start, 'latin1');
+        return bytes.length;
+      }
+    }
+    this.state = 'line';
+    this.sawLine = true;
+    return at;
+  }
+
+  private add(part: Buffer, ends: boolean): void {
+    if (!this.skipping && this.size + part.length > MAX_FRAME_BYTES) {
+      this.skipping = true;
+      this.consumer.fault(TOO_LARGE);
+    }
+    if (!this.skipping && (this.size > 0 || !ends)) this.hold(part);
+    if (!ends) return;
+    if (!this.skipping)
+      this.consumer.frame(this.size > 0 ? this.held.subarray(0, this.size) : part, this.state === 'counted');
+    this.held = NOTHING;
+    this.size = 0;
+    this.skipping = false;
+    this.state = 'between';
+  }
+
+  private hold(part: Buffer): void {
+    const size = this.size + part.length;
+    if (size > this.held.length) this.held = Buffer.concat([this.held], Math.min(2 * size, MAX_FRAME_BYTES));
+    this.size += part.copy(this.held, this.size);
+  }
+}

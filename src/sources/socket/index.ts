@@ -1,0 +1,168 @@
+// The `socket` source: listens on a TCP or UDP port.
+import { createSocket } from 'node:dgram';
+import { type EventEmitter, once } from 'node:events';
+import { createServer, isIPv6, type Socket } from 'node:net';
+import type { Cancel } from '../../base/clock';
+import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import { MIB } from '../../base/limits';
+import type { Source, SourceHost } from '../../io/source';
+import type { SourceOptions } from '../options';
+import { Framer } from './frames';
+import { SocketQueue } from './queue';
+
+const WARN_EVERY_MS = 10_000;
+const KEEP_ALIVE_MS = 60_000;
+/** Asked of the system, to hold datagrams while the process is busy. It may give less. */
+const UDP_BUFFER_BYTES = 8 * MIB;
+
+const REMEDIES: Record<string, string> = {
+  EADDRINUSE: 'the port is in use; stop the other program, or change source.port',
+  EACCES: 'permission denied; a port below 1024 needs privileges',
+  EADDRNOTAVAIL: 'this machine has no such address; change source.host',
+};
+
+type Listener = EventEmitter & { close(done: () => void): unknown };
+
+export class SocketSource implements Source {
+  private host!: SourceHost;
+  private queue!: SocketQueue;
+  private listening: Promise<Listener> | undefined;
+  /** Whether it had been listening. */
+  private closed: Promise<boolean> | undefined;
+  private readonly clients = new Set<Socket>();
+  private readonly paused = new Set<Socket>();
+  /** Datagrams or clients turned away in this run, and how many of them the log has told of. */
+  private dropped = 0;
+  private reported = 0;
+  private quiet: Cancel | undefined;
+
+  constructor(private readonly options: Extract<SourceOptions, { type: 'socket' }>) {}
+
+  async start(host: SourceHost): Promise<void> {
+    if (host.mode !== 'follow') {
+      throw new PipelineError(
+        'a socket source holds no past events and has no end: give replay an input file, or use run without --until-end',
+      );
+    }
+    const { protocol, port, host: address } = this.options;
+    const name = `${protocol}:${port}`;
+    this.host = host;
+    const offset = (host.saved.get(SocketQueue.ID) as number | undefined) ?? 0;
+    this.queue = new SocketQueue(name, offset, host.clock, () => this.resume());
+    try {
+      await (this.listening = this.listen());
+    } catch (error) {
+      const reason = REMEDIES[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
+      throw new FatalError(`cannot listen on ${protocol} port ${port} of ${address}: ${reason}`, { cause: error });
+    }
+    host.add(this.queue);
+    host.log.info({ protocol, host: address, port }, 'listening');
+  }
+
+  finish(): void {
+    const { listening } = this;
+    this.listening = undefined;
+    for (const client of this.clients) client.destroy();
+    this.closed ??= listening?.then(
+      (listener) => new Promise<boolean>((resolve) => listener.close(() => resolve(true))),
+      () => false,
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.finish();
+    if (!(await this.closed)) return;
+    this.quiet?.();
+    this.report();
+    const unread = this.queue.lag();
+    if (unread > 0)
+      this.host.log.warn({ source: this.queue.source, unread }, 'stopped with frames unread; they are lost');
+  }
+
+  private async listen(): Promise<Listener> {
+    const listener = this.options.protocol === 'tcp' ? this.openTcp() : this.openUdp();
+    try {
+      await once(listener, 'listening');
+    } catch (error) {
+      listener.close(() => {});
+      throw error;
+    }
+    return listener.on('error', (error) =>
+      this.host.log.warn({ source: this.queue.source, reason: messageOf(error) }, 'a socket failed to receive'),
+    );
+  }
+
+  private openTcp(): Listener {
+    const { port, host, max_clients } = this.options;
+    const server = createServer({ keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS }, (client) =>
+      this.accept(client),
+    );
+    server.maxConnections = max_clients;
+    return server.on('drop', () => this.drop()).listen(port, host);
+  }
+
+  private openUdp(): Listener {
+    const { port, host } = this.options;
+    const socket = createSocket(isIPv6(host) ? 'udp6' : 'udp4');
+    socket.on('listening', () => {
+      try {
+        socket.setRecvBufferSize(UDP_BUFFER_BYTES);
+      } catch {
+        // Some systems refuse what others cut down. Their default will do.
+      }
+    });
+    socket.on('message', (datagram) => {
+      if (this.queue.isFull()) return this.drop();
+      this.queue.frame(datagram, false);
+      this.host.wake();
+    });
+    return socket.bind(port, host);
+  }
+
+  private accept(client: Socket): void {
+    if (!this.listening) return void client.destroy();
+    const framer = new Framer(this.options.framing, this.queue);
+    this.clients.add(client);
+    if (this.queue.isFull()) this.paused.add(client.pause());
+    client.on('data', (piece: Buffer) => {
+      framer.push(piece);
+      if (this.queue.isFull()) this.paused.add(client.pause());
+      this.host.wake();
+    });
+    // An error is followed by `close`, which tells of it.
+    client.on('error', () => {});
+    client.on('close', (broke) => {
+      this.clients.delete(client);
+      this.paused.delete(client);
+      if (!this.listening) return;
+      framer.end(!broke);
+      this.host.wake();
+    });
+  }
+
+  private resume(): void {
+    for (const client of this.paused) client.resume();
+    this.paused.clear();
+  }
+
+  private drop(): void {
+    this.dropped++;
+    if (!this.quiet) this.reportAndWait();
+  }
+
+  private reportAndWait(): void {
+    this.quiet = this.report() ? this.host.clock.after(WARN_EVERY_MS, () => this.reportAndWait()) : undefined;
+  }
+
+  private report(): boolean {
+    if (this.dropped === this.reported) return false;
+    this.reported = this.dropped;
+    this.host.log.warn(
+      { source: this.queue.source, total: this.dropped },
+      this.options.protocol === 'udp'
+        ? 'dropped datagrams, since they come faster than they are read'
+        : 'refused clients, since source.max_clients are connected',
+    );
+    return true;
+  }
+}

@@ -1,0 +1,39 @@
+import { execFileSync } from 'node:child_process';
+import { textOfParquet } from '../../../src/io/parquet/parquet-file';
+import { Workshop } from '../../../src/io/parquet/writer';
+import { at } from '../../runtime/engine/harness';
+import { alert, delivery } from '../../sinks/deliveries';
+import { parseLines, scratch } from '../../support/scratch';
+import { ARCHIVE, eventsIn } from './lake';
+
+const add = (workshop, id) => workshop.add([delivery(1, alert(id, { '@timestamp': at(0) })).records]);
+
+async function idsIn(workshop) {
+  const texts = await Promise.all((await workshop.finish()).map(({ bytes }) => textOfParquet(Buffer.from(bytes))));
+  return parseLines(texts.join(''))
+    .flat()
+    .map(({ id }) => id);
+}
+
+test('sinks that share the thread keep their records apart, and outlive one another', async () => {
+  const [a, b, c] = [1, 2, 3].map(() => new Workshop(1e6));
+  await Promise.all([add(a, 'a1'), add(b, 'b1'), add(a, 'a2')]);
+  await b.close();
+  expect([await idsIn(a), await idsIn(a)]).toEqual([['a1', 'a2'], []]);
+  const closing = a.close();
+  await add(c, 'c1');
+  expect(await idsIn(c)).toEqual(['c1']);
+  await Promise.all([closing, c.close()]);
+});
+
+test("a program's own Node flags do not stop the thread, and the thread does not keep the program alive", async () => {
+  const path = scratch();
+  const pipeline = { ...ARCHIVE, source: { type: 'push' }, sinks: { type: 'parquet', path: path('lake') } };
+  const program = `
+    const { start } = await import(${JSON.stringify(`${__dirname}/../../../dist/index.js`)});
+    const service = await start(${JSON.stringify(pipeline)}, { state: ${JSON.stringify(path('state'))} });
+    await service.send([{ '@timestamp': '${at(0)}', n: 1 }]);
+    await service.stop();`;
+  execFileSync(process.execPath, ['--input-type=module', '--eval', program], { timeout: 30_000 });
+  expect(await eventsIn(path('lake'))).toEqual([{ '@timestamp': at(0), n: 1 }]);
+});
