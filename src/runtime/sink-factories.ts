@@ -9,7 +9,7 @@ import type { DeadLetterFile } from '../sinks/dead-letter';
 import type { SinkOptions } from '../sinks/options';
 import type { Sink } from '../sinks/sink';
 
-/** In a cluster each shard has its own sinks, and two that append to one file would get in each other's way. */
+/** In a cluster each shard has its own sinks. They must not append to the same file, so each shard gets its own. */
 function forShard(sink: SinkOptions, shard: number | undefined): SinkOptions {
   if (shard === undefined || sink.type !== 'file' || sink.path.startsWith('/dev/')) return sink;
   const { dir, name, ext } = parse(sink.path);
@@ -26,7 +26,7 @@ export function sinkFactoriesOf(options: PipelineOptions, shard?: number): SinkF
   }));
 }
 
-/** The pipeline's own, and one for the `late` and `invalid` records that none of those asks for. */
+/** The pipeline's sinks, plus a dead-letter sink for the `late` and `invalid` records that no other sink wants. */
 export function serviceSinks(options: PipelineOptions, deadLetters: DeadLetterFile, shard?: number): SinkFactory[] {
   const sinkFactories = sinkFactoriesOf(options, shard);
   const isUnclaimed = (tag: Tag): boolean =>
@@ -37,7 +37,7 @@ export function serviceSinks(options: PipelineOptions, deadLetters: DeadLetterFi
   ];
 }
 
-/** A sink of Picket's own. Its name has a character that no user's sink has. */
+/** A sink that Picket adds. Its name is in parentheses, which no user's sink name can have. */
 export function internalSink(
   name: string,
   wants: (tag: Tag) => boolean,

@@ -9,7 +9,7 @@ export class Closing {
     this.controller.abort(new Error('the sink was closed'));
   }
 
-  /** Rejects as soon as the sink is closed, whatever becomes of the work. */
+  /** Runs `work`, but rejects as soon as the sink is closed, even if the work goes on. */
   during<Result>(work: () => Result | PromiseLike<Result>): Promise<Result> {
     const { signal } = this;
     return new Promise((resolve, reject) => {
@@ -29,7 +29,7 @@ export class Closing {
     );
   }
 
-  /** As `during`, but it also rejects after `ms`. */
+  /** Like `during`, but also rejects after `ms`. */
   within<Result>(clock: Clock, ms: number, work: () => Promise<Result>): Promise<Result> {
     let cancel: (() => void) | undefined;
     const expiry = new Promise<never>((_, reject) => {

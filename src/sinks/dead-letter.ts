@@ -1,4 +1,4 @@
-// The dead-letter file: records that no sink asked for or would take, the newest of them, up to a size.
+// The dead-letter file: records that no sink wanted, or that a sink refused. Keeps the newest, up to a size limit.
 import { mkdir, open, rename, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MIB } from '../base/limits';
@@ -7,7 +7,7 @@ import { syncFolder } from '../io/storage/durable';
 
 const DEAD_LETTER_FILE = 'dead-letters.ndjson';
 const NEWLINE = 0x0a;
-/** A full file is cut to this share of its cap, so that it is not copied for every record. */
+/** A full file is cut to this share of its limit, so that the file is not copied for every new record. */
 const KEPT_SHARE = 0.75;
 
 async function* blocks(handle: FileHandle, start: number, end: number): AsyncGenerator<Buffer> {
@@ -20,8 +20,8 @@ async function* blocks(handle: FileHandle, start: number, end: number): AsyncGen
   }
 }
 
-/** Cuts off the half of a record that a crash or a full disk left, and returns the size. That record is sent again. */
-async function mend(handle: FileHandle): Promise<number> {
+/** Cuts off a partial record left by a crash or a full disk, and returns the new size. That record is sent again. */
+async function dropPartialRecord(handle: FileHandle): Promise<number> {
   const { size } = await handle.stat();
   let whole = 0;
   for (let end = size, length = 1; end > 0 && whole === 0; end -= length, length = MIB) {
@@ -61,12 +61,12 @@ export class DeadLetterFile {
     this.path = join(dir, DEAD_LETTER_FILE);
   }
 
-  /** Records lost to the cap since this object was made. */
+  /** Records lost to the size limit since this object was made. */
   get dropped(): number {
     return this.lost;
   }
 
-  /** Each line is a record's JSON, with no newline. Resolves once they are synced. Calls take their turn. */
+  /** Each line is a record's JSON, with no newline. Resolves once the lines are synced. Calls run one at a time. */
   append(lines: readonly string[]): Promise<void> {
     const written = this.queue.then(() => (lines.length > 0 ? this.write(lines) : undefined));
     this.queue = written.catch(() => {});
@@ -88,7 +88,7 @@ export class DeadLetterFile {
     await mkdir(this.dir, { recursive: true });
     const handle = await open(this.path, 'a+');
     try {
-      const size = await mend(handle);
+      const size = await dropPartialRecord(handle);
       if (size > 0 && (first > 0 || size + bytes.length > this.maxBytes)) {
         const excess = first > 0 ? size : size + bytes.length - this.maxBytes * KEPT_SHARE;
         const { count, end } = await oldest(handle, size, excess);

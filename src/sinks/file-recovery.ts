@@ -1,5 +1,5 @@
-// Finds the records that the file sink wrote after its last stored note, so that it does not write them again.
-// They are the first of those it is given next, in the same order, though other programs' lines may lie between.
+// Finds the records that the file sink wrote after its state was last saved, so that they are not written twice. They
+// are the first records that the sink is given next, in the same order. Other programs' lines may lie between them.
 import type { BigIntStats } from 'node:fs';
 import { open, readdir, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, parse } from 'node:path';
@@ -9,11 +9,11 @@ import type { SinkContext } from './sink';
 
 const NEWLINE = 0x0a;
 
-/** What is stored: no record after the sink's progress stands before `offset`. */
-export interface FileNote {
+/** The file sink's stored state. No record past the sink's committed offset is in the file before `offset`. */
+export interface FileSinkState {
   inode: string;
   offset: number;
-  /** The hash of the KiB before `offset`, which tells whether a file still holds, or is a copy of, what was written. */
+  /** The hash of the KiB before `offset`. Shows whether a file, or a copy of it, still holds what was written. */
   tail: string;
 }
 
@@ -24,15 +24,15 @@ async function readAt(handle: FileHandle, position: number, length: number): Pro
   return buffer.subarray(0, bytesRead);
 }
 
-export async function noteAt(handle: FileHandle, offset: number): Promise<FileNote> {
+export async function stateAt(handle: FileHandle, offset: number): Promise<FileSinkState> {
   const length = Math.min(offset, KIB);
   const before = await readAt(handle, offset - length, length);
   const tail = digest(before, 16);
   return { inode: inodeOf(await handle.stat({ bigint: true })), offset, tail };
 }
 
-/** The part of a file that may hold records written after the note. */
-class Stretch {
+/** The part of a file that may hold records written after the state was saved. */
+class FileRange {
   private block: Buffer = Buffer.alloc(0);
   private blockStart = 0;
 
@@ -42,15 +42,18 @@ class Stretch {
     readonly end: number,
   ) {}
 
-  /** With a note, the file from there on, if it is the file that the note was taken in or a copy. Else all of it. */
-  static async open(path: string, note?: FileNote): Promise<Stretch | undefined> {
+  /**
+   * Without `state`, the whole file. With `state`, the file from the saved offset on, or undefined if this is neither
+   * the file that the state describes nor a copy of that file.
+   */
+  static async open(path: string, state?: FileSinkState): Promise<FileRange | undefined> {
     const handle = await open(path, 'r');
     try {
-      const here = await noteAt(handle, note?.offset ?? 0);
-      if (!note || (here.tail === note.tail && (note.offset > 0 || here.inode === note.inode))) {
-        // A process that was killed may have left its last write in memory only. Windows syncs no read-only file.
+      const here = await stateAt(handle, state?.offset ?? 0);
+      if (!state || (here.tail === state.tail && (state.offset > 0 || here.inode === state.inode))) {
+        // The last write of a killed process may not be on disk yet. Windows cannot sync a file opened read-only.
         if (process.platform !== 'win32') await handle.datasync();
-        return new Stretch(handle, here.offset, (await handle.stat()).size);
+        return new FileRange(handle, here.offset, (await handle.stat()).size);
       }
     } catch (error) {
       await handle.close();
@@ -60,7 +63,7 @@ class Stretch {
     return undefined;
   }
 
-  /** At least `length` bytes from the offset, unless the stretch ends sooner. */
+  /** At least `length` bytes from the offset, unless the range ends sooner. */
   async ahead(length: number): Promise<Buffer> {
     const left = this.end - this.offset;
     if (this.offset + Math.min(length, left) > this.blockStart + this.block.length) {
@@ -80,15 +83,15 @@ class Stretch {
   }
 }
 
-/** The noted file under the name that rotation gave it. */
-async function findRotated(note: FileNote, path: string): Promise<Stretch | undefined> {
+/** Finds the file that the state describes, under the name that rotation gave it. */
+async function findRotated(state: FileSinkState, path: string): Promise<FileRange | undefined> {
   const folder = dirname(path);
   for (const name of await readdir(folder).catch(() => [])) {
     const stats = await stat(join(folder, name), { bigint: true }).catch(() => undefined);
     if (name === basename(path) || !stats?.isFile()) continue;
-    if (inodeOf(stats) !== note.inode && !name.startsWith(parse(path).name)) continue;
-    const stretch = await Stretch.open(join(folder, name), note).catch(() => undefined);
-    if (stretch) return stretch;
+    if (inodeOf(stats) !== state.inode && !name.startsWith(parse(path).name)) continue;
+    const range = await FileRange.open(join(folder, name), state).catch(() => undefined);
+    if (range) return range;
   }
   return undefined;
 }
@@ -98,62 +101,62 @@ export class Recovery {
   private readonly reported = new Set<string>();
 
   private constructor(
-    private readonly stretches: readonly Stretch[],
+    private readonly ranges: readonly FileRange[],
     private readonly path: string,
     private readonly context: SinkContext,
   ) {}
 
-  static async from(note: FileNote, path: string, context: SinkContext): Promise<Recovery> {
-    const noted = await Stretch.open(path, note);
-    if (noted) return new Recovery([noted], path, context);
-    const successor = await Stretch.open(path);
-    const stretches = [await findRotated(note, path), successor].filter((stretch) => stretch !== undefined);
-    return new Recovery(stretches, path, context);
+  static async from(state: FileSinkState, path: string, context: SinkContext): Promise<Recovery> {
+    const sameFile = await FileRange.open(path, state);
+    if (sameFile) return new Recovery([sameFile], path, context);
+    const successor = await FileRange.open(path);
+    const ranges = [await findRotated(state, path), successor].filter((range) => range !== undefined);
+    return new Recovery(ranges, path, context);
   }
 
   /**
-   * How many bytes from the start of `records` are already written. They are `torn` if they end inside a record, with
-   * which `target` ends too, so that appending the rest makes it whole.
+   * How many bytes from the start of `records` are already written. `torn` means that these bytes end inside a record
+   * and that `target` ends there too, so appending the rest completes the record.
    */
   async find(records: Buffer, target: FileHandle): Promise<{ bytes: number; torn: boolean }> {
-    const ownMark = `"pipeline":${JSON.stringify(this.context.pipeline)}`;
+    const pipelineField = `"pipeline":${JSON.stringify(this.context.pipeline)}`;
     let bytes = 0;
     while (bytes < records.length) {
-      const stretch = this.stretches[this.current];
-      if (stretch.offset >= stretch.end) {
-        if (this.current === this.stretches.length - 1) break;
+      const range = this.ranges[this.current];
+      if (range.offset >= range.end) {
+        if (this.current === this.ranges.length - 1) break;
         this.current++;
         continue;
       }
       const record = records.subarray(bytes, records.indexOf(NEWLINE, bytes) + 1 || records.length);
-      const ahead = await stretch.ahead(Math.max(record.length, KIB));
+      const ahead = await range.ahead(Math.max(record.length, KIB));
       if (ahead.subarray(0, record.length).equals(record)) {
         this.report('holds records past the stored progress, from a crash or an earlier state; they are not repeated');
-        stretch.offset += record.length;
+        range.offset += record.length;
         bytes += record.length;
       } else if (record.subarray(0, ahead.length).equals(ahead)) {
-        if (await endsWith(target, stretch)) return { bytes: bytes + ahead.length, torn: true };
-        stretch.offset = stretch.end;
+        if (await endsWith(target, range)) return { bytes: bytes + ahead.length, torn: true };
+        range.offset = range.end;
       } else {
-        if (ahead.subarray(0, Math.min(ahead.indexOf(NEWLINE) + 1, KIB) || KIB).includes(ownMark)) {
+        if (ahead.subarray(0, Math.min(ahead.indexOf(NEWLINE) + 1, KIB) || KIB).includes(pipelineField)) {
           this.report(
             'is ahead of the state folder, which may be a restored backup; records may repeat, with their ids',
           );
         }
-        await stretch.skipLine();
+        await range.skipLine();
       }
     }
     return { bytes, torn: false };
   }
 
-  /** Just after the last record found. */
-  note(): Promise<FileNote> {
-    const { handle, offset } = this.stretches[this.current];
-    return noteAt(handle, offset);
+  /** The sink state just after the last record found. */
+  state(): Promise<FileSinkState> {
+    const { handle, offset } = this.ranges[this.current];
+    return stateAt(handle, offset);
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.stretches.map(({ handle }) => handle.close()));
+    await Promise.allSettled(this.ranges.map(({ handle }) => handle.close()));
   }
 
   private report(finding: string): void {
@@ -163,7 +166,7 @@ export class Recovery {
   }
 }
 
-async function endsWith(target: FileHandle, stretch: Stretch): Promise<boolean> {
-  const [written, read] = await Promise.all([target.stat({ bigint: true }), stretch.handle.stat({ bigint: true })]);
-  return written.ino === read.ino && Number(written.size) === stretch.end;
+async function endsWith(target: FileHandle, range: FileRange): Promise<boolean> {
+  const [written, read] = await Promise.all([target.stat({ bigint: true }), range.handle.stat({ bigint: true })]);
+  return written.ino === read.ino && Number(written.size) === range.end;
 }

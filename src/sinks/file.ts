@@ -3,7 +3,7 @@ import { access, constants, open, stat, type FileHandle } from 'node:fs/promises
 import { dirname } from 'node:path';
 import { checkWritable, makeFolder, syncFolder } from '../io/storage/durable';
 import type { Refusal } from '../rules/records/refusal';
-import { inodeOf, noteAt, Recovery, type FileNote } from './file-recovery';
+import { inodeOf, stateAt, Recovery, type FileSinkState } from './file-recovery';
 import type { Delivery, Sink, SinkContext } from './sink';
 
 const NEWLINE = Buffer.from('\n');
@@ -14,7 +14,7 @@ export class FileSink implements Sink {
   /** False for a device or a pipe, which cannot be synced or read back. */
   private regular = true;
   private recovery: Recovery | undefined;
-  private place: FileNote | undefined;
+  private state: FileSinkState | undefined;
   private pending: Promise<unknown> | undefined;
 
   constructor(private readonly path: string) {}
@@ -33,8 +33,8 @@ export class FileSink implements Sink {
     return (this.pending = this.deliver(deliveries));
   }
 
-  note(): FileNote | undefined {
-    return this.place;
+  note(): FileSinkState | undefined {
+    return this.state;
   }
 
   async close(): Promise<void> {
@@ -47,9 +47,9 @@ export class FileSink implements Sink {
   private async connect(context: SinkContext): Promise<void> {
     const handle = await this.current();
     if (!this.regular) return;
-    const note = context.note as FileNote | null | undefined;
-    this.place = note ?? (await noteAt(handle, (await handle.stat()).size));
-    if (note) this.recovery = await Recovery.from(note, this.path, context);
+    const saved = context.note as FileSinkState | null | undefined;
+    this.state = saved ?? (await stateAt(handle, (await handle.stat()).size));
+    if (saved) this.recovery = await Recovery.from(saved, this.path, context);
   }
 
   private async deliver(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
@@ -60,7 +60,7 @@ export class FileSink implements Sink {
     if (this.recovery) {
       const found = await this.recovery.find(bytes, handle);
       if (found.bytes === bytes.length) {
-        this.place = await this.recovery.note();
+        this.state = await this.recovery.state();
         return [];
       }
       bytes = bytes.subarray(found.bytes);
@@ -69,16 +69,16 @@ export class FileSink implements Sink {
       this.recovery = undefined;
     }
     if (this.regular && !torn && (await endsInMidLine(handle))) bytes = Buffer.concat([NEWLINE, bytes]);
-    // One system call if it can be, so that another program's line does not land inside a record.
+    // Use one system call if possible, so that another program's line does not land inside a record.
     while (bytes.length > 0) bytes = bytes.subarray((await handle.write(bytes)).bytesWritten);
     if (this.regular) {
       await handle.datasync();
-      this.place = await noteAt(handle, (await handle.stat()).size);
+      this.state = await stateAt(handle, (await handle.stat()).size);
     }
     return [];
   }
 
-  /** The file that has the sink's path now, which after a rotation is a new one. */
+  /** The file that is at the sink's path now. After a rotation, that is a new file. */
   private async current(): Promise<FileHandle> {
     const named = await stat(this.path, { bigint: true }).catch(() => undefined);
     if (this.handle && named && inodeOf(named) === this.inode) return this.handle;

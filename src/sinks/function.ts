@@ -2,7 +2,7 @@
 import { recordsOf } from '../rules/records/record';
 import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
-import { headwayOf } from './delivery-cursor';
+import { deliveryCursorOf } from './delivery-cursor';
 import type { FunctionOptions } from './options';
 import type { Delivery, Sink, SinkContext } from './sink';
 
@@ -16,15 +16,15 @@ export class FunctionSink implements Sink {
     this.storeId = storeId;
   }
 
-  /** One call for each delivery, since only a delivery is sure to hold the same records when it comes again. */
+  /** One call for each delivery, because only a delivery is sure to hold the same records when it is retried. */
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
-    const headway = headwayOf(this.options, this.storeId);
+    const cursor = deliveryCursorOf(this.options, this.storeId);
     for (const { sequence, records } of deliveries) {
-      if (headway.covers(sequence, 0)) continue;
+      if (cursor.covers(sequence, 0)) continue;
       await this.closing.during(() => this.options.write(recordsOf(records), `${this.storeId}-${sequence}`));
-      headway.reach(sequence, 0);
+      cursor.advance(sequence, 0);
     }
-    return headway.finish();
+    return cursor.finish();
   }
 
   async close(): Promise<void> {

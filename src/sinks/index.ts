@@ -9,7 +9,7 @@ import type { Sink } from './sink';
 
 interface SinkType<Options> {
   create(options: Options, inherited: KafkaConnection | undefined): Promise<Sink>;
-  /** Where it writes, leaving out what may change while the destination stays the same: addresses and credentials. */
+  /** Where the sink writes. Leaves out addresses and credentials, which may change while the destination does not. */
   target(options: Options): string | undefined;
 }
 
@@ -42,7 +42,7 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
   },
   webhook: {
     create: async (options) => new (await import('./webhook')).WebhookSink(options),
-    // Its URL is often its credential too.
+    // A webhook's URL is often also its credential.
     target: ({ style }) => style,
   },
   parquet: {
@@ -65,18 +65,18 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
 
 const typeOf = (options: SinkOptions): SinkType<SinkOptions> => SINKS[options.type];
 
-/** A Kafka sink with no `brokers` uses the `inherited` connection, which is that of the Kafka source. */
+/** A Kafka sink with no `brokers` uses the `inherited` connection, which is the Kafka source's. */
 export function createSink(options: SinkOptions, inherited?: KafkaConnection): Promise<Sink> {
   return typeOf(options).create(options, inherited);
 }
 
-/** A name in letters, digits and dashes, which no other name gives. */
+/** Turns a name into letters, digits and dashes. Different names give different results. */
 export function plainName(name: string): string {
   const plain = name.replace(/[^A-Za-z0-9-]+/g, '-').slice(0, 64);
   return plain === name ? name : `${plain}-${digest(name, 8)}`;
 }
 
-/** Letters, digits and dashes. The sink's progress is stored under it. */
+/** Letters, digits and dashes. The sink's committed offset is stored under this name. */
 export function sinkName(options: SinkOptions): string {
   const { name, type } = options;
   if (name !== undefined) return plainName(name);
@@ -91,7 +91,7 @@ export function sinkFilter(options: SinkOptions): (tag: Tag) => boolean {
   const least = SEVERITIES.indexOf(min_severity ?? 'info');
   return ({ kind, rule, severity }) =>
     kinds.includes(kind) &&
-    // An `invalid` record belongs to no rule, and so goes to whichever sink asks for its kind.
+    // An `invalid` record belongs to no rule, so it goes to every sink that asks for its kind.
     (rules === undefined || rule === undefined || rules.includes(rule)) &&
     (severity === undefined || SEVERITIES.indexOf(severity) >= least);
 }

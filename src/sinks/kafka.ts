@@ -1,4 +1,4 @@
-// The Kafka sink. Each write is one transaction that also holds the sink's place, so the two are kept or lost together.
+// The Kafka sink. Each write is one transaction with the records and the sink's offset, so both are kept or neither.
 import { systemClock } from '../base/clock';
 import { FatalError } from '../base/errors';
 import { KafkaClient } from '../io/kafka/client';
@@ -10,48 +10,48 @@ import { Transactions } from '../io/kafka/transactions';
 import type { Refusal } from '../rules/records/refusal';
 import type { Delivery, Sink, SinkContext } from './sink';
 
-/** Stored in Kafka, as JSON. */
-interface Place {
+/** How far the sink has written. Stored in Kafka, as JSON. */
+interface StoredOffset {
   version: 1;
   store: string;
   sequence: number;
 }
 
 /** How long `close` waits for an open transaction to be aborted, in ms. */
-const ABORT_PATIENCE = 500;
+const ABORT_TIMEOUT_MS = 500;
 
 export class KafkaSink implements Sink {
-  private readonly cluster: KafkaClient;
+  private readonly client: KafkaClient;
   private opened?: { storeId: string; writer: TopicWriter; transactions: Transactions };
 
   constructor(private readonly options: KafkaSinkOptions & KafkaConnection) {
-    // Its waits are for a real broker, whatever clock the pipeline has.
-    this.cluster = new KafkaClient(options, systemClock);
+    // The client waits for a real broker, so it uses the real clock, whatever clock the pipeline has.
+    this.client = new KafkaClient(options, systemClock);
   }
 
   async open({ pipeline, name, storeId, log }: SinkContext): Promise<number> {
     const { topic, compression } = this.options;
-    // With the store in the id, pipelines of one name on several machines do not shut each other out.
+    // The id includes the store's id, so that pipelines of the same name on several machines do not fence each other.
     const id = `picket-${pipeline}-${name}-${storeId}`;
-    const writer = new TopicWriter(this.cluster, topic, compression, log);
-    const transactions = new Transactions(this.cluster, id);
+    const writer = new TopicWriter(this.client, topic, compression, log);
+    const transactions = new Transactions(this.client, id);
     await writer.describe();
     await transactions.takeOver();
-    const note = await transactions.readNote(topic);
+    const metadata = await transactions.readNote(topic);
     this.opened = { storeId, writer, transactions };
-    if (note === '') return 0;
-    const place = parsePlace(note);
-    if (!place) {
+    if (metadata === '') return 0;
+    const offset = parseOffset(metadata);
+    if (!offset) {
       throw new FatalError(
         `The Kafka group '${id}' holds a place that this version of Picket cannot read. Run the version that wrote it.`,
       );
     }
-    return place.store === storeId ? place.sequence : 0;
+    return offset.store === storeId ? offset.sequence : 0;
   }
 
   async check({ name, log }: SinkContext): Promise<void> {
     const { topic } = this.options;
-    await this.cluster.refresh([topic]).catch((error: unknown) => {
+    await this.client.refresh([topic]).catch((error: unknown) => {
       if (!(error instanceof MissingTopicError)) throw error;
       log.warn({ sink: name }, `Kafka has no topic '${topic}'. Create it, unless the broker makes topics on first use`);
     });
@@ -69,25 +69,25 @@ export class KafkaSink implements Sink {
       deliveries.map((delivery) => delivery.records),
       writer.compacted ? (record) => keyless.push({ record, reason }) : undefined,
     );
-    const place: Place = { version: 1, store: storeId, sequence: deliveries[deliveries.length - 1].sequence };
+    const offset: StoredOffset = { version: 1, store: storeId, sequence: deliveries[deliveries.length - 1].sequence };
     const [tooLarge] = await Promise.all([writer.write(cursor, transactions), transactions.includeNote()]);
-    await transactions.note(this.options.topic, place.sequence, JSON.stringify(place));
+    await transactions.note(this.options.topic, offset.sequence, JSON.stringify(offset));
     await transactions.commit();
     return [...keyless, ...tooLarge];
   }
 
   async close(): Promise<void> {
-    // If this fails, the next `open` aborts the transaction, or else its time-out does.
+    // If the abort fails, the transaction is aborted by the next `open` or by its time-out.
     const aborted = this.opened?.transactions.abort().catch(() => {});
-    await Promise.race([aborted, this.cluster.sleep(ABORT_PATIENCE)]);
-    this.cluster.close();
+    await Promise.race([aborted, this.client.sleep(ABORT_TIMEOUT_MS)]);
+    this.client.close();
   }
 }
 
-function parsePlace(note: string): Place | undefined {
+function parseOffset(metadata: string): StoredOffset | undefined {
   try {
-    const place = JSON.parse(note) as Place;
-    return place.version === 1 && Number.isSafeInteger(place.sequence) ? place : undefined;
+    const offset = JSON.parse(metadata) as StoredOffset;
+    return offset.version === 1 && Number.isSafeInteger(offset.sequence) ? offset : undefined;
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-// The shape of one of a pipeline's `sinks`.
+// The schema of one entry in a pipeline's `sinks`.
 import { z } from 'zod';
 import { MIB } from '../base/limits';
 import { callback, duration, integer, list, size, text } from '../base/schema';
@@ -151,7 +151,7 @@ const redis = z.strictObject({
   ...everySink,
 });
 
-/** If it throws or rejects, it is called again with the same records and `batchId`. */
+/** If the function throws or rejects, it is called again with the same records and `batchId`. */
 export type WriteFunction = (records: PicketRecord[], batchId: string) => unknown;
 
 const functionSink = z.strictObject({

@@ -1,5 +1,5 @@
-// The lake's sink. Records stay in the outbox until their files are whole. Those are first stored under hidden names,
-// then noted in the sink's mark, and only then renamed: so after a crash they are either made again or only renamed.
+// The Parquet sink. Records stay in the outbox until their files are complete. The files are stored under hidden names,
+// then listed in the sink state, and only then renamed. So after a crash they are either made again or only renamed.
 import { randomBytes } from 'node:crypto';
 import { Workshop } from '../io/parquet/writer';
 import { openVolume, type Volume } from '../io/storage/volume';
@@ -8,8 +8,8 @@ import { Closing } from './closing';
 import type { ParquetOptions } from './options';
 import type { Delivery, Roll, Sink, SinkContext } from './sink';
 
-/** Stored with the sink's mark while files wait for their names. */
-interface Note {
+/** The sink state, stored with the committed offset while files wait to be renamed. */
+interface StagedFiles {
   version: 1;
   sequence: number;
   moves: [from: string, to: string][];
@@ -22,19 +22,19 @@ export class ParquetSink implements Sink, Roll {
   private readonly closing = new Closing();
   private readonly volume: Volume;
   private context!: SinkContext;
-  private readonly workshop: Workshop;
-  /** The sequences of the first and last delivery gathered, and the size of their files so far. */
+  private readonly writer: Workshop;
+  /** The sequences of the first and last delivery in the open files, and the size of the files so far. */
   private gathered: { first: number; last: number; bytes: number } | undefined;
-  private staged: Note | undefined;
+  private staged: StagedFiles | undefined;
 
   constructor(private readonly options: ParquetOptions) {
     this.volume = openVolume(options.path, this.closing.signal);
-    this.workshop = new Workshop(options.roll.size);
+    this.writer = new Workshop(options.roll.size);
   }
 
   async open(context: SinkContext): Promise<number> {
     this.context = context;
-    this.staged = (context.note as Note | null) ?? undefined;
+    this.staged = (context.note as StagedFiles | null) ?? undefined;
     await this.volume.check();
     await this.publish();
     return Math.max(
@@ -48,7 +48,7 @@ export class ParquetSink implements Sink, Roll {
   }
 
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
-    const bytes = await this.closing.during(() => this.workshop.add(deliveries.map(({ records }) => records)));
+    const bytes = await this.closing.during(() => this.writer.add(deliveries.map(({ records }) => records)));
     this.gathered = { first: this.gathered?.first ?? deliveries[0].sequence, last: deliveries.at(-1)!.sequence, bytes };
     return [];
   }
@@ -56,16 +56,16 @@ export class ParquetSink implements Sink, Roll {
   dueAt(): number {
     if (!this.gathered) return Infinity;
     const { size, every } = this.options.roll;
-    // A sequence is the clock in microseconds, so restarts do not put the time off.
+    // A sequence is the clock in microseconds, so a restart does not delay the due time.
     return this.gathered.bytes >= size ? -Infinity : Math.floor(this.gathered.first / 1000) + every;
   }
 
   async seal(): Promise<void> {
     const { first, last } = this.gathered!;
-    const moves: Note['moves'] = [];
-    // A process that has been shut out of a cluster may be making the same files.
+    const moves: StagedFiles['moves'] = [];
+    // A process that has been fenced out of a cluster may still be making the same files.
     const attempt = randomBytes(4).toString('hex');
-    for (const { folder, kind, bytes } of await this.closing.during(() => this.workshop.finish())) {
+    for (const { folder, kind, bytes } of await this.closing.during(() => this.writer.finish())) {
       const from = `${STAGING}/${this.owner}.${first}.${attempt}-${moves.length}`;
       await this.volume.put(from, [bytes]);
       moves.push([from, `${folder}/${kind}-${last}-${this.owner}-${moves.length}.parquet`]);
@@ -84,22 +84,22 @@ export class ParquetSink implements Sink, Roll {
         'a finished file of the lake is missing: it has been deleted, or is on another machine',
       );
     }
-    // This tells a store that is restored from a backup how far the lake has got.
+    // After a restore from a backup, this marker tells the sink how far the lake has got.
     const done = `${this.owner}.${sequence}.done`;
     await this.volume.put(`${STAGING}/${done}`, []);
-    // Whoever has the shard after this process starts past this sequence, so none of its files is taken for a leftover.
+    // The shard's next owner starts past this sequence, so none of its files is removed here as a leftover.
     for (const { name, sequence: own } of await this.ownFiles())
       if (own <= sequence && name !== done) await this.volume.remove(`${STAGING}/${name}`);
     this.staged = undefined;
   }
 
-  note(): Note | undefined {
+  note(): StagedFiles | undefined {
     return this.staged;
   }
 
   async close(): Promise<void> {
     this.closing.close();
-    await this.workshop.close();
+    await this.writer.close();
   }
 
   private get owner(): string {

@@ -12,7 +12,7 @@ import type { Delivery, Sink } from './sink';
 
 const TIMEOUT_MS = 30_000;
 const GOODBYE_MS = 200;
-/** The most in one statement. */
+/** The limits of one statement. */
 const MAX_ROWS = 1000;
 const MAX_CHARACTERS = 4 * MIB;
 
@@ -35,7 +35,10 @@ function storable(json: string): string {
   );
 }
 
-/** Bad data, data beyond a limit, or a named constraint. A missing partition has that class too, but no name. */
+/**
+ * Whether the record is at fault: bad data, data beyond a limit, or a named constraint. A missing table partition has
+ * the error class of a constraint too, but names no constraint.
+ */
 function isRecordFault(error: unknown): error is DatabaseError {
   if (!(error instanceof DatabaseError)) return false;
   const { code = '', constraint } = error;
@@ -102,7 +105,7 @@ export class PostgresSink implements Sink {
     this.socket.destroy();
   }
 
-  /** Halves the rows until it finds those at fault. */
+  /** Upserts the rows. If a record is at fault, splits the rows in half until it finds the bad records. */
   private async store(rows: readonly Row[], refusals: Refusal[]): Promise<void> {
     try {
       await this.query(this.upsert, rows);

@@ -1,4 +1,4 @@
-// The Redis sink: the latest record for each key, as JSON text. A repeat comes in the same order, so it ends the same.
+// The Redis sink: the latest record for each key, as JSON text. A retry keeps the order, so its result is the same.
 import { createClient } from '@redis/client';
 import { systemClock } from '../base/clock';
 import { passwordsIn, redacted } from '../base/secrets';
@@ -22,7 +22,7 @@ export class RedisSink implements Sink {
     this.keyOf = keyMaker(options.key);
     this.client = createClient({
       url: options.url,
-      // Servers before Redis 6 speak no other.
+      // Servers before Redis 6 support no other protocol.
       RESP: 2,
       disableOfflineQueue: true,
       socket: { reconnectStrategy: false, signal: this.closing.signal },

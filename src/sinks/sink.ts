@@ -1,4 +1,4 @@
-// What every sink does. Its actor does the filtering, the retries and the bookkeeping.
+// The interface of every sink. The sink's actor filters the records, retries, and commits the offset.
 import type { Clock } from '../base/clock';
 import type { Log } from '../base/log';
 import type { RecordBatch } from '../rules/records/batch';
@@ -6,9 +6,9 @@ import type { Refusal } from '../rules/records/refusal';
 
 /** One outbox entry, cut down to the records that the sink asks for. Never empty. */
 export interface Delivery {
-  /** Rises from 1 within a store, with gaps. The same number always has the same records. */
+  /** Rises within a store, from 1 and with gaps. The same sequence always has the same records. */
   sequence: number;
-  /** Rises with `sequence`, and from one store to the next: for versioned upserts. Below 2^53. */
+  /** For versioned upserts. Rises with `sequence`, and keeps rising if the store is replaced. Below 2^53. */
   version: number;
   records: RecordBatch;
 }
@@ -17,41 +17,48 @@ export interface SinkContext {
   pipeline: string;
   /** Tells the pipeline's sinks apart, and is the same from run to run. Letters, digits and dashes only. */
   name: string;
-  /** Random, and made with the state folder. */
+  /** A random id, made when the state folder is created. */
   storeId: string;
   clock: Clock;
   log: Log;
-  /** The last `note` that was stored, if any. Writes may have followed it. */
+  /** The sink state that was stored last, if any. The sink may have written more records after that. */
   note: unknown;
 }
 
-/** For a sink that gathers many writes into one. Until they are sealed, their records stay in the outbox. */
+/** For a sink that collects many writes into one file. The records stay in the outbox until the file is sealed. */
 export interface Roll {
-  /** The clock's time at which to seal; Infinity if nothing is gathered. */
+  /** When to seal, by the clock. Infinity if nothing is collected; -Infinity if the files are full. */
   dueAt(): number;
-  /** Stores what is gathered, out of sight. The sink's `note` then says where, and is synced with its progress. */
+  /**
+   * Stores the collected records where readers do not see them. The sink state then says where, and is synced with the
+   * committed offset.
+   */
   seal(): Promise<void>;
-  /** Makes it seen. `open` must do the same for a note that it finds. */
+  /** Makes the sealed records visible. `open` must do the same if the stored sink state lists sealed records. */
   publish(): Promise<void>;
 }
 
-/** Made for one connection: after any error it is closed, and a new one is made after a back-off. */
+/** A sink serves one connection. After any error it is closed, and a new sink is made after a back-off. */
 export interface Sink {
   /**
-   * Connects. A sink that keeps its place where it writes returns the last sequence that the destination holds from
+   * Connects. A sink that keeps its offset in the destination returns the last sequence that the destination holds from
    * this store. An error is an outage, unless it is a FatalError.
    */
   open(context: SinkContext): Promise<number | void>;
   /**
-   * Resolves once the destination has kept the records, but for those it refused. After an error or a crash, writing
-   * starts again from the first delivery after the stored note, though perhaps grouped otherwise.
+   * Resolves once the destination has stored the records, except those that it refused. After an error or a crash,
+   * writing starts again from the first delivery after the committed offset. The deliveries may then be grouped
+   * differently.
    */
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]>;
   readonly roll?: Roll;
-  /** In place of `open`: throws if the destination cannot be reached or used. Writes and creates nothing. */
+  /** Called instead of `open`. Throws if the destination cannot be reached or used. Writes and creates nothing. */
   check?(context: SinkContext): Promise<void>;
-  /** Plain data to store with the sink's progress. Taken after `open`, and synced before any write; and after each write. */
+  /**
+   * The sink state: plain data to store with the committed offset. It is read after `open` and synced before any write,
+   * and it is read again after each write.
+   */
   note?(): unknown;
-  /** Leaves nothing running, and does not throw. It may be called while `open` or `write` is pending, which must then settle soon. */
+  /** Leaves nothing running, and does not throw. If `open` or `write` is pending, that call must settle soon. */
   close(): Promise<void>;
 }

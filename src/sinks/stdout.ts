@@ -5,7 +5,7 @@ import type { Delivery, Sink } from './sink';
 
 /** A write's callback gets the error. Without a listener, the stream would also throw it. */
 const ignore = (): void => {};
-/** How many sinks are open on each stream. A cluster's shards have one each, and share the listener. */
+/** The sinks that are open on each stream. Each shard of a cluster has its own sink, and they share the listener. */
 const users = new WeakMap<Writable, Set<StdoutSink>>();
 
 export class StdoutSink implements Sink {
@@ -39,7 +39,7 @@ export class StdoutSink implements Sink {
   async close(): Promise<void> {
     const open = users.get(this.stream);
     if (open?.delete(this) && open.size === 0) this.stream.off('error', ignore);
-    // The error of a write that failed, or is still under way, may be yet to come.
+    // The stream may still emit the error of a write that failed or is still running.
     if ((this.abandon || this.failed) && !this.stream.listeners('error').includes(ignore)) {
       this.stream.once('error', ignore);
     }

@@ -11,7 +11,7 @@ const RECORD_FIELDS = (
   'event left right events alert position late_by reason raw'
 ).split(' ');
 
-/** Text and holes in turn: `texts` has one more item than `names`. */
+/** Fixed texts and field names alternate: `texts` has one more item than `names`. */
 export interface Template {
   texts: readonly string[];
   names: readonly string[];
@@ -43,7 +43,7 @@ export function indexFault(template: string): string | undefined {
   if (/[\\/*?"<>|,#:\s]/.test(fixed)) return 'an index name cannot hold a space or any of \\ / * ? " < > | , # :';
   if (/^[-_+]|^\.\.?$/.test(template)) return 'an index name cannot start with - _ or +, or be . or ..';
   if (Buffer.byteLength(fixed) > MAX_INDEX_BYTES - names.length * HASH_LENGTH) return 'is too long for an index name';
-  // Otherwise an event could name any index on the server. The pipeline's author, not its data, sets these three.
+  // Otherwise an event could name any index on the server. These three fields come from the pipeline, not from events.
   if (texts[0] === '' && !['pipeline', 'rule', 'kind'].includes(names[0])) {
     return `must start with fixed text, such as 'picket-${template}', so that an event cannot choose any index`;
   }
@@ -59,12 +59,12 @@ export function keyFault(template: string): string | undefined {
 const HASH_LENGTH = 32;
 const hash = (text: string): string => digest(text, HASH_LENGTH);
 
-/** A record as templates read it. */
+/** Parses a record for use in a template. */
 export const fieldsOf = (line: string): Value => parseRecord(line) as unknown as Value;
 
 /**
  * Makes document ids. A record that lacks one of the template's fields keeps its own id, since all such records would
- * otherwise share one.
+ * otherwise get the same id.
  */
 export function idMaker(template: string): (record: Value) => string {
   return nameMaker(template, (record) => toText(lookUp(record, 'id')) ?? hash(toText(record) ?? ''));
@@ -77,7 +77,7 @@ export function keyMaker(template: string): (record: Value) => string {
 
 function nameMaker(template: string, ifLacking?: (record: Value) => string): (record: Value) => string {
   const { texts, names } = parseTemplate(template);
-  // With two or more fields from the data, ('a_b', 'c') and ('a', 'b_c') must not meet in 'a_b_c'.
+  // With two or more fields from events, ('a_b', 'c') and ('a', 'b_c') must not both give 'a_b_c'.
   const free = names.map((name) => /^(key|values|event|left|right|message|raw|reason)\b/.test(name));
   const escapes = names.map((_, at) => (free[at] && free.includes(true, at + 1) ? escaper(texts[at + 1]) : undefined));
   return (record) => {
@@ -92,7 +92,7 @@ function nameMaker(template: string, ifLacking?: (record: Value) => string): (re
   };
 }
 
-/** Percent-encodes the first character of the text that follows a value, so that it is plain where the value ends. */
+/** Percent-encodes, within a value, the first character of the text after the value. So the value's end is clear. */
 function escaper(following: string): ((value: string) => string) | undefined {
   const [separator] = following;
   if (separator === undefined) return undefined;
@@ -115,7 +115,7 @@ export function indexMaker(template: string): (record: Value) => string {
   };
 }
 
-/** A value as it stands in an index name. */
+/** Turns a value into text that is valid in an index name. */
 export function indexPart(value: string): string {
   const plain = value.toLowerCase().replace(/[^a-z0-9._-]/g, '-');
   return plain.replace(/^[._-]+/, '') || 'none';

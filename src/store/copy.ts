@@ -7,8 +7,8 @@ import { FatalError, messageOf } from '../base/errors';
 const COPY_TRIES = 50;
 
 /**
- * Copies a state folder's store as of one moment, even while a process is writing it. Table files never change, and the
- * log and manifest only grow; so the copy is whole if the manifest is the same afterwards as before.
+ * Copies a state folder's store as of one moment, even while a process is writing to it. Table files never change, and
+ * the log and manifest only grow. So the copy is consistent if the manifest did not change during the copying.
  */
 export async function copyStore(dir: string, to: string): Promise<void> {
   const [source, target] = [join(dir, 'store'), join(to, 'store')];

@@ -1,18 +1,18 @@
-// Looks for damage in a store before LevelDB opens it. Left to itself, LevelDB drops a bad stretch of its log without a
-// word, reads tables unchecked, and takes a folder with no CURRENT file for a new one.
+// Looks for damage in a store before LevelDB opens it. LevelDB alone would silently drop a bad part of its log, read
+// tables without checking them, and treat a folder with no CURRENT file as a new store.
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isMissing, messageOf } from '../base/errors';
 import { checkTable, readManifest, recordsIn } from './level-files';
 
-/** Another process may have the store open, and replace a file between two reads. Real damage is there each time. */
-const LOOKS = 3;
+/** Another process may have the store open, and replace a file between two reads. Only real damage shows every time. */
+const TRIES = 3;
 
 class Damage extends Error {}
 
 const nameOf = (number: number, extension: string): string => `${String(number).padStart(6, '0')}.${extension}`;
 
-async function look(folder: string): Promise<void> {
+async function checkFiles(folder: string): Promise<void> {
   const check = async <T>(name: string, read: (bytes: Buffer) => T): Promise<T> => {
     const bytes = await readFile(join(folder, name)).catch((error: unknown) => {
       throw isMissing(error) ? new Damage(`${name} is missing`) : error;
@@ -33,15 +33,15 @@ async function look(folder: string): Promise<void> {
   for (const table of tables) await check(nameOf(table, 'ldb'), checkTable);
 }
 
-/** Says what is damaged, if anything is. It changes nothing, so the next start finds the same. */
+/** Describes the damage, if there is any. Changes nothing, so the next start finds the same damage. */
 export async function findDamage(folder: string): Promise<string | undefined> {
-  for (let looks = 1; ; looks++) {
+  for (let tries = 1; ; tries++) {
     try {
-      await look(folder);
+      await checkFiles(folder);
       return undefined;
     } catch (error) {
       if (!(error instanceof Damage)) throw error;
-      if (looks === LOOKS) return error.message;
+      if (tries === TRIES) return error.message;
     }
   }
 }

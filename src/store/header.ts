@@ -1,4 +1,4 @@
-// The store's header: its format, whose it is, and the shape of each rule's state. Checked at every start.
+// The store's header: its format, its pipeline, and the shape of each rule's state. Checked at every start.
 import { randomBytes } from 'node:crypto';
 import { FatalError, PipelineError } from '../base/errors';
 import type { Log } from '../base/log';
@@ -12,7 +12,7 @@ const FORMAT = 1;
 
 interface StoredRule {
   name: string;
-  /** Stands for the rule in keys. Never used twice. */
+  /** Identifies the rule in the store's keys. An id is never reused. */
   id: number;
   shape: Rule['shape'];
 }
@@ -66,7 +66,7 @@ async function save(store: Store, header: Header): Promise<void> {
   await changes.write(true);
 }
 
-/** The header that fits the rules. One that is reset gets a new number. */
+/** Builds the header for the current rules. A rule that is reset gets a new id. */
 export function nextHeader(
   old: Header | undefined,
   pipeline: string,
@@ -99,7 +99,7 @@ export function warnOfDropped(old: Header | undefined, header: Header, log: Log)
   }
 }
 
-/** Stores a header, and deletes the state of the rules that it no longer has. */
+/** Stores a header, and deletes the state of the rules that are no longer in the header. */
 export async function adoptHeader(store: Store, header: Header): Promise<void> {
   const old = readHeader(store, header.pipeline);
   const dropped = [...(old?.dropped ?? []), ...goneFrom(old, header).map(({ id }) => id)];

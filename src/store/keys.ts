@@ -1,8 +1,8 @@
-// Where each thing is in the store. docs/architecture.md has the table. A key starts with one letter.
+// The layout of the store's keys. Each kind of key starts with its own letter; docs/architecture.md has the table.
 
 const named = (letter: string, name = ''): Buffer => Buffer.from(letter + name);
 
-/** A rule's number in the store, then a key of that rule. */
+/** The letter, the rule's id in the store, `gap` bytes for the caller to fill, and a key of that rule. */
 function ofRule(letter: string, rule: number, key: string, gap = 0): Buffer {
   const bytes = Buffer.allocUnsafe(5 + gap + Buffer.byteLength(key));
   bytes[0] = letter.charCodeAt(0);
@@ -11,7 +11,7 @@ function ofRule(letter: string, rule: number, key: string, gap = 0): Buffer {
   return bytes;
 }
 
-/** Shifts times so that none is negative, and keys sort as times do. */
+/** Added to times so that none is negative, and keys sort in time order. */
 const EPOCH = 2n ** 62n;
 
 function numbered(letter: string, ...numbers: number[]): Buffer {
@@ -22,11 +22,11 @@ function numbered(letter: string, ...numbers: number[]): Buffer {
 
 export const HEADER = named('h');
 export const CHECKPOINT = named('c');
-/** In a cluster's shards: how far it has read the shuffle, and how much of the changelog its cache has. */
+/** Only in a cluster's shard: how far the shard has read the shuffle, and how much of the changelog is in its cache. */
 export const SHUFFLE = named('i');
 export const CACHE = named('z');
 
-/** Without its last argument, each gives the prefix of its kind. */
+/** Called without its last argument, each of these functions returns the prefix of its kind of key. */
 export const partitionKey = (id?: string): Buffer => named('p', id);
 export const sinkKey = (name?: string): Buffer => named('k', name);
 export const stateKey = (rule: number, key = ''): Buffer => ofRule('s', rule, key);
@@ -40,22 +40,25 @@ export function journalKey(rule: number, key: string, entry: number): Buffer {
   return bytes;
 }
 
-/** A piece of a value that is too big for one Kafka message. Pieces sort by number, so the first ones list the values. */
+/**
+ * A piece of a value that is too big for one Kafka message. Keys sort by piece number first, so the keys of piece 0
+ * list all such values.
+ */
 export const pieceKey = (piece: number, key: Buffer = Buffer.alloc(0)): Buffer =>
   Buffer.concat([ofRule('x', piece, ''), key]);
 export const keyInPiece = (key: Buffer): Buffer => key.subarray(5);
 
 export type TimerKind = 'state' | 'latch';
 
-export function timerKey(kind: TimerKind, ...page: [] | [due: number, commit: number, place: number]): Buffer {
+export function timerKey(kind: TimerKind, ...page: [] | [due: number, commit: number, index: number]): Buffer {
   return numbered(kind === 'state' ? 't' : 'u', ...page);
 }
 
-/** Those of its states, their journals, and its latches. */
+/** The prefixes of a rule's states, journals and latches. */
 export const rulePrefixes = (rule: number): Buffer[] => ['s', 'j', 'l'].map((letter) => ofRule(letter, rule, ''));
 
 export const nameIn = (key: Buffer): string => key.toString('utf8', 1);
 export const ruleKeyIn = (key: Buffer): string => key.toString('utf8', 5);
-/** The key in a state's, a journal entry's or a latch's. */
+/** The rule's key within the store key of a state, a journal entry or a latch. */
 export const keyInEntry = (key: Buffer): string => key.toString('utf8', key[0] === 'j'.charCodeAt(0) ? 9 : 5);
 export const numberIn = (key: Buffer): number => Number(key.readBigUInt64BE(1) - EPOCH);

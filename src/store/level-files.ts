@@ -38,22 +38,22 @@ class Cursor {
   }
 }
 
-/** Where the fragment at `at` says that it ends. */
+/** The end of the fragment at `at`, according to the fragment's header. */
 const endOf = (log: Buffer, at: number): number =>
   at + FRAGMENT_HEADER + (at + FRAGMENT_HEADER > log.length ? 0 : log.readUInt16LE(at + 4));
 
-function isSound(log: Buffer, at: number): boolean {
+function isIntact(log: Buffer, at: number): boolean {
   const end = endOf(log, at);
   if (end > log.length || log[at + 6] < WHOLE || log[at + 6] > LAST) return false;
   return log.readUInt32LE(at) === checksumOf(log.subarray(at + 6, end));
 }
 
-/** A crash leaves the last write cut short, and a power cut may leave zeros for the rest of it. */
+/** A crash can cut the last write short, and a power cut can leave zeros in place of the rest of that write. */
 function isUnfinished(log: Buffer, at: number): boolean {
   const written = log.findLastIndex((byte) => byte !== 0) + 1;
   const end = endOf(log, at);
   if (end <= written || end > at - (at % LOG_BLOCK) + LOG_BLOCK) return false;
-  for (let later = at + 1; later < written; later++) if (isSound(log, later)) return false;
+  for (let later = at + 1; later < written; later++) if (isIntact(log, later)) return false;
   return true;
 }
 
@@ -62,7 +62,7 @@ export function recordsIn(log: Buffer): Buffer[][] {
   const records: Buffer[][] = [];
   let fragments: Buffer[] = [];
   for (let at = 0; at < log.length;) {
-    if (!isSound(log, at)) {
+    if (!isIntact(log, at)) {
       if (isUnfinished(log, at)) break;
       throw new Error(`its checksum fails at byte ${at}`);
     }
@@ -79,7 +79,7 @@ export function recordsIn(log: Buffer): Buffer[][] {
 }
 
 export interface Manifest {
-  /** The number of the oldest log that is in no table yet; 0 before there is one. */
+  /** The number of the oldest log that is not in a table yet, or 0 if there is no log yet. */
   log: number;
   tables: Set<number>;
 }
@@ -93,7 +93,7 @@ export function readManifest(bytes: Buffer): Manifest {
   for (const fragments of records) {
     for (const edit = new Cursor(Buffer.concat(fragments)); !edit.done;) {
       const tag = edit.number();
-      // Every field starts with a number: a length, a level, or its one value.
+      // Every field starts with a number: a length, a level, or the field's only value.
       const first = edit.number();
       if (tag === EDIT.comparator) edit.take(first);
       else if (tag === EDIT.log) manifest.log = first;
@@ -101,7 +101,7 @@ export function readManifest(bytes: Buffer): Manifest {
       else if (tag === EDIT.dropTable) manifest.tables.delete(edit.number());
       else if (tag === EDIT.addTable) {
         manifest.tables.add(edit.number());
-        // Its size, and its first and last keys.
+        // Skip the table's size, and its first and last keys.
         edit.number();
         edit.take();
         edit.take();
@@ -111,10 +111,12 @@ export function readManifest(bytes: Buffer): Manifest {
   return manifest;
 }
 
-/** Checks the block whose place is next in `place`, and gives it with its last byte, which names its compression. */
-function blockAt(table: Buffer, place: Cursor): Buffer {
-  const start = place.number();
-  const end = start + place.number() + 1;
+/**
+ * Reads a block's offset and size from `handle`, and checks the block. The last byte returned names the compression.
+ */
+function blockAt(table: Buffer, handle: Cursor): Buffer {
+  const start = handle.number();
+  const end = start + handle.number() + 1;
   const block = table.subarray(start, end);
   if (end + 4 > table.length || table.readUInt32LE(end) !== checksumOf(block))
     throw new Error(`its checksum fails at byte ${start}`);

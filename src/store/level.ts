@@ -9,7 +9,10 @@ import { copyStore } from './copy';
 import { findDamage } from './damage';
 import type { Changes, Store } from './store';
 
-/** A second open in one process fails as it should, but also lets go of the first one's lock. So it must never be tried. */
+/**
+ * The folders that this process has open. Opening a folder twice in one process fails, as it should, but also releases
+ * the lock of the first open. So a second open must never be tried.
+ */
 const openHere = new Set<string>();
 
 function inUse(dir: string): FatalError {
@@ -34,7 +37,7 @@ function failure(dir: string, error: unknown): FatalError {
   return new FatalError(`cannot use the state folder ${dir}: ${messageOf(cause)}. ${advice}`, { cause });
 }
 
-/** No key has the byte 0xff where this puts it: there it is text, or the top byte of a number. */
+/** All keys with a prefix. The byte after a prefix is never 0xff: it is UTF-8 text, or the top byte of a number. */
 const rangeOf = (prefix: Buffer): { gte: Buffer; lt: Buffer } => ({
   gte: prefix,
   lt: Buffer.concat([prefix, Buffer.of(0xff)]),
@@ -47,7 +50,7 @@ class LevelStore implements Store {
   constructor(
     private readonly db: Level<Buffer, Buffer>,
     private readonly dir: string,
-    /** It is thrown away at the end, so nothing need outlast a power cut. */
+    /** The store is deleted when it is closed, so writes need not survive a power cut. */
     private readonly scratch: boolean,
   ) {}
 
@@ -94,7 +97,7 @@ class LevelStore implements Store {
   }
 }
 
-/** `named` is the folder to blame for damage, when `dir` is a copy of it. */
+/** If `dir` is a copy, `named` is the original folder, which a message about damage names. */
 async function open(dir: string, scratch: boolean, named = dir, writeBufferSize = 16 * MIB): Promise<Store> {
   if (openHere.has(dir)) throw inUse(dir);
   openHere.add(dir);
@@ -125,21 +128,21 @@ export async function openStore(dir: string): Promise<Store> {
   return open(await makeFolder(dir), false);
 }
 
-/** A store that can be rebuilt, and so is emptied if it is damaged or `isUsable` says no. A process has many. */
+/** Opens a store that can be rebuilt, and empties it if it is damaged or not `isUsable`. A process has many caches. */
 export async function openCache(dir: string, isUsable: (store: Store) => boolean): Promise<Store> {
   const openIt = async (): Promise<Store> => open(await makeFolder(dir), false, dir, 4 * MIB);
   const store = await openIt().catch(() => undefined);
   try {
     if (store && isUsable(store)) return store;
   } catch {
-    // It is as good as empty.
+    // A cache that cannot be read is emptied below.
   }
   await store?.close();
   await rm(dir, { recursive: true, force: true });
   return openIt();
 }
 
-/** Locks a folder until the function that it gives is called, or the process ends. Undefined if it is locked already. */
+/** Locks a folder until the returned function is called or the process ends. Undefined if it is already locked. */
 export async function lockFolder(path: string): Promise<(() => Promise<void>) | undefined> {
   const dir = await makeFolder(path);
   if (openHere.has(dir)) return undefined;

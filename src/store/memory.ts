@@ -1,4 +1,4 @@
-// A store in memory, for tests. What it holds outlasts `close`, as a folder would.
+// A store in memory, for tests. Its entries survive `close`, as those in a folder would.
 import type { Changes, Store } from './store';
 
 const nameOf = (key: Buffer): string => key.toString('latin1');

@@ -1,15 +1,15 @@
-// A store for values of any size, on top of one that takes only small ones: a big value is kept as numbered pieces.
+// A store for values of any size, on top of a store for small values only. A big value is kept as numbered pieces.
 import { FatalError } from '../base/errors';
 import { keyInPiece, pieceKey } from './keys';
 import type { Changes, Store } from './store';
 
-/** In the value's own place is this, which is no version, and then the count of its pieces. */
-const MARK = 0;
+/** A big value's own key holds this byte and then the number of pieces. Other values start with a version, never 0. */
+const IN_PIECES = 0;
 
 const nameOf = (key: Buffer): string => key.toString('latin1');
 
 export class PiecedStore implements Store {
-  /** By key, how many pieces it has once all that was put is written. */
+  /** The number of pieces of each big value, including changes that are not written yet. */
   private readonly counts = new Map<string, number>();
 
   private constructor(
@@ -26,7 +26,7 @@ export class PiecedStore implements Store {
 
   get(key: Buffer): Buffer | undefined {
     const value = this.inner.get(key);
-    if (value?.[0] !== MARK) return value;
+    if (value?.[0] !== IN_PIECES) return value;
     const pieces = Array.from({ length: value.readUInt32BE(1) }, (_, piece) => this.inner.get(pieceKey(piece, key)));
     if (pieces.includes(undefined)) throw new FatalError('the changelog is damaged: part of a value is missing');
     return Buffer.concat(pieces as Buffer[]);
@@ -45,9 +45,9 @@ export class PiecedStore implements Store {
         if (count === 0) return changes.put(key, value);
         for (let piece = 0; piece < count; piece++)
           changes.put(pieceKey(piece, key), value.subarray(piece * this.pieceBytes, (piece + 1) * this.pieceBytes));
-        const mark = Buffer.alloc(5, MARK);
-        mark.writeUInt32BE(count, 1);
-        changes.put(key, mark);
+        const pointer = Buffer.alloc(5, IN_PIECES);
+        pointer.writeUInt32BE(count, 1);
+        changes.put(key, pointer);
       },
       delete: (key) => {
         this.recount(key, 0, changes);

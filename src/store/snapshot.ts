@@ -1,4 +1,4 @@
-// Every stored value is a version byte, then msgpack that decodes alone.
+// Encodes stored values: a version byte, then msgpack that can be decoded without any other value.
 import { Packr } from 'msgpackr';
 import { FatalError, messageOf } from '../base/errors';
 import type { Store } from './store';
@@ -7,10 +7,10 @@ const VERSION = 1;
 
 const packr = new Packr({ moreTypes: true, copyBuffers: true });
 
-/** Tells msgpackr to leave one byte free before the value, and to use its buffer again for the next. */
+/** Tells msgpackr to leave one byte free before the value, and to reuse its buffer for the next value. */
 const REUSING = 2048 + 512 + 1;
 
-/** The bytes are good until the next call. */
+/** The returned bytes are valid only until the next call. */
 export function pack(value: unknown): Buffer {
   const packed = packr.pack(value, REUSING) as Buffer & { start: number; end: number };
   packed[packed.start] = VERSION;

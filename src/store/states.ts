@@ -1,5 +1,5 @@
-// Loads and saves rules' states, key by key. A big state is saved as a snapshot and a journal of the items since,
-// so that a commit writes about as much as came in, however much the key holds.
+// Loads and saves rules' states, key by key. A big state is saved as a snapshot plus a journal of later items, so that
+// a commit writes about as much as came in, however big the key's state is.
 import { KIB } from '../base/limits';
 import type { Rule } from '../rules/rule';
 import type { Item, Owner, RuleState, Tick } from '../rules/state';
@@ -16,17 +16,17 @@ const ENTRY_BYTES = 64;
 /** One rule's state for one key, in memory. */
 export class Entry implements Owner {
   readonly state: RuleState;
-  /** 0 if the store has nothing for it. */
+  /** 0 if the store has no state for this entry. */
   snapshotBytes = 0;
   journalEntries = 0;
   journalBytes = 0;
-  /** When the last timer that it is known to have is due. */
+  /** The due time of the last timer that this entry is known to have. */
   timer = -Infinity;
-  /** What it has taken in this batch, while the batch lasts. */
+  /** The items added in the current batch. Cleared when the batch ends. */
   items: readonly Item[] | undefined = undefined;
-  /** Whether that list may be added to, or is part of a message. */
+  /** True if `items` may be appended to. False if the list is part of a message. */
   ownsItems = false;
-  /** It has changed in a way that its items would not rebuild. */
+  /** The state has changed in a way that replaying its items would not rebuild. */
   amended = false;
 
   constructor(
@@ -38,10 +38,10 @@ export class Entry implements Owner {
 }
 
 export class States {
-  /** By rule: how many of the stored states are in memory. While all are, an unknown key needs no look in the store. */
+  /** For each rule, how many of its stored states are in memory. If all are, a new key needs no read from the store. */
   private readonly loaded: number[];
 
-  /** `ids` and `stored` have, for each rule, its number in the store and how many states it has there. */
+  /** For each rule, `ids` has its id in the store, and `stored` has the number of its states there. */
   constructor(
     private readonly store: Store,
     readonly ids: readonly number[],
@@ -50,7 +50,7 @@ export class States {
     this.loaded = stored.map(() => 0);
   }
 
-  /** Fills a new entry with its state as of the last commit, which had this tick. */
+  /** Fills a new entry with its state as of the last commit. `tick` is the tick of that commit. */
   load(entry: Entry, tick: Tick): void {
     const { rule, key, state } = entry;
     const id = this.ids[rule.index];

@@ -1,9 +1,9 @@
-// What the engine needs of a store: sorted keys, reads that do not wait, and atomic writes.
+// What the engine needs from a store: sorted keys, synchronous reads, and atomic writes.
 
 export interface Changes {
   put(key: Buffer, value: Buffer): void;
   delete(key: Buffer): void;
-  /** Saves all or none. With `sync`, they outlast a power cut once it resolves. */
+  /** Saves all of the changes or none. With `sync`, they survive a power cut once the promise resolves. */
   write(sync: boolean): Promise<void>;
 }
 

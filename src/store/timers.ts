@@ -1,5 +1,5 @@
 // An index of timers, stored in time order. A commit writes its new timers as a few sorted pages, and a page is read
-// only when the watermark reaches it. A timer is never taken back: waking a key that has nothing due does no harm.
+// only when the watermark reaches it. A timer is never cancelled: waking a key that has nothing due does no harm.
 import { numberIn, timerKey, type TimerKind } from './keys';
 import { pack, read } from './snapshot';
 import type { Changes, Store } from './store';
@@ -15,7 +15,7 @@ interface Timer {
 type Columns = [dues: number[], rules: number[], keys: string[]];
 
 interface Page {
-  /** That of its first timer that has not fired. */
+  /** The due time of the page's first timer that has not fired. */
   due: number;
   key: Buffer;
   timers: Columns | undefined;
@@ -23,7 +23,7 @@ interface Page {
 }
 
 export class Timers {
-  /** The page that is due first is last. */
+  /** Sorted so that the page that is due first is at the end. */
   private pages: Page[] = [];
   private added: Timer[] = [];
 
@@ -32,7 +32,7 @@ export class Timers {
     private readonly kind: TimerKind,
   ) {}
 
-  /** The timers up to the saved watermark have fired. */
+  /** `watermark` is the saved watermark: the timers up to it have already fired. */
   static async open(store: Store, kind: TimerKind, watermark: number): Promise<Timers> {
     const timers = new Timers(store, kind);
     const keys = await store.keys(timerKey(kind));
@@ -45,7 +45,7 @@ export class Timers {
     return this.pages.at(-1)?.due ?? Infinity;
   }
 
-  /** `due` must be past the watermark. The timer counts from the next `save`. */
+  /** `due` must be past the watermark. The timer can fire only after the next `save`. */
   add(due: number, rule: number, key: string): void {
     this.added.push({ due, rule, key });
   }

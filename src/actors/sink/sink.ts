@@ -1,4 +1,4 @@
-// The sink actor: it delivers its own part of the outbox in order, with back-off, and records how far it got.
+// The sink actor delivers one sink's records from the outbox in order, retries with back-off, and commits its offset.
 import { backOff, type Cancel, type Clock } from '../../base/clock';
 import { FatalError, messageOf } from '../../base/errors';
 import { MIB } from '../../base/limits';
@@ -14,7 +14,7 @@ import type { Actor, ActorSystem, Behaviour } from '../system';
 export interface SinkFactory {
   name: string;
   wants(tag: Tag): boolean;
-  /** Its sink has a `roll`. */
+  /** The sink has a `roll`: it collects many writes into one file. */
   rolls?: boolean;
   create(): Promise<Sink>;
 }
@@ -26,16 +26,16 @@ export interface SinkSetup {
   storeId: string;
   clock: Clock;
   log: Log;
-  /** How many of the outbox's bytes a sink may leave unsealed. */
+  /** A sink that rolls must seal its files once they cover this many bytes of the outbox. */
   mostUnsealed: number;
-  /** Keeps records that a sink would not take. */
+  /** Saves the records that a sink refused. */
   refuse(sink: string, refusals: readonly Refusal[]): Promise<void>;
-  /** The sink has got further, gone down or come back. */
+  /** Called when the sink has made progress, has gone down or has come back. */
   changed(): void;
   fail(error: unknown): void;
 }
 
-/** One write takes entries until it has this many bytes of records, or has looked at this many. */
+/** One write takes outbox entries until it has this many bytes of records, or has looked at this many entries. */
 const WRITE_BYTES = 16 * MIB;
 const WRITE_ENTRIES = 1024;
 
@@ -47,38 +47,38 @@ export class SinkActor implements Behaviour<'deliver'> {
   private sink: Sink | undefined;
   private working: Promise<void> | undefined;
   /** The destination already holds the entries up to this sequence. */
-  private held = 0;
+  private destinationSequence = 0;
   private failures = 0;
-  private endWait: Cancel | undefined;
-  /** How far it has read, if that is past its mark. */
-  private gathered: OutboxOffset | undefined;
-  private hurried = false;
-  /** Its mark is past records that cannot be seen yet. */
+  private cancelTimer: Cancel | undefined;
+  /** How far the actor has read, if that is past the committed offset because the sink has unsealed files. */
+  private readOffset: OutboxOffset | undefined;
+  private sealRequested = false;
+  /** The committed offset is past records whose files are sealed but not yet published. */
   private unpublished: boolean;
 
   constructor(
     private readonly setup: SinkSetup,
     readonly factory: SinkFactory,
   ) {
-    this.unpublished = factory.rolls === true && Boolean(setup.outbox.markOf(factory.name).note);
+    this.unpublished = factory.rolls === true && Boolean(setup.outbox.committedBy(factory.name).state);
     this.actor = setup.system.spawn(this);
     this.wake();
   }
 
-  /** The records that it has yet to look at. */
+  /** The number of outbox records that the actor has not read yet. */
   get backlog(): number {
-    return this.setup.outbox.head.records - (this.gathered ?? this.place).records;
+    return this.setup.outbox.head.records - (this.readOffset ?? this.committedOffset).records;
   }
 
-  /** Those, and the ones that it has gathered. */
+  /** The backlog plus the records in unsealed files. At least 1 while sealed files wait to be published. */
   get unsent(): number {
-    return this.setup.outbox.head.records - this.place.records || Number(this.unpublished);
+    return this.setup.outbox.head.records - this.committedOffset.records || Number(this.unpublished);
   }
 
-  /** Has it seal what it has now. */
+  /** Tells the sink to finish its open files now. */
   hurry(): void {
     if (this.unsent === 0) return;
-    this.hurried = true;
+    this.sealRequested = true;
     this.wake();
   }
 
@@ -86,18 +86,18 @@ export class SinkActor implements Behaviour<'deliver'> {
     return this.phase === 'working';
   }
 
-  /** There may be more in the outbox. The mailbox never holds more than one message. */
+  /** Tells the actor that the outbox may have new entries. The mailbox never holds more than one message. */
   wake(): void {
     if (this.phase !== 'resting') return;
     this.phase = 'working';
-    this.endWait?.();
+    this.cancelTimer?.();
     this.actor.send('deliver');
   }
 
-  /** Breaks off any write. What is not marked as delivered stays in the outbox. */
+  /** Interrupts any write. Records past the committed offset stay in the outbox. */
   async stop(): Promise<void> {
     this.phase = 'stopped';
-    this.endWait?.();
+    this.cancelTimer?.();
     await this.sink?.close();
     await this.working?.catch(() => {});
   }
@@ -115,18 +115,18 @@ export class SinkActor implements Behaviour<'deliver'> {
       log.warn({ sink: this.factory.name, reason }, 'a sink is down; its records wait on disk');
     this.outage = { since: this.outage?.since ?? clock.now(), reason };
     await this.sink?.close();
-    this.sink = this.gathered = undefined;
+    this.sink = this.readOffset = undefined;
     if (this.stopped()) return;
     this.phase = 'backing-off';
-    this.endWait = clock.after(backOff(++this.failures), () => {
+    this.cancelTimer = clock.after(backOff(++this.failures), () => {
       this.phase = 'resting';
       this.wake();
     });
     this.setup.changed();
   }
 
-  private get place(): OutboxOffset {
-    return this.setup.outbox.markOf(this.factory.name).place;
+  private get committedOffset(): OutboxOffset {
+    return this.setup.outbox.committedBy(this.factory.name).offset;
   }
 
   private stopped(): boolean {
@@ -138,43 +138,43 @@ export class SinkActor implements Behaviour<'deliver'> {
     const { name } = this.factory;
     if (!this.sink && !this.stopped()) await this.connect();
     while (!this.stopped() && (this.backlog > 0 || this.isDue())) {
-      const { deliveries, place } = this.gather();
+      const { deliveries, offset } = this.gather();
       if (deliveries.length > 0) {
         const refusals = await this.sink!.write(deliveries);
         if (refusals.length > 0) await refuse(name, refusals);
       }
-      this.gathered = (this.sink!.roll?.dueAt() ?? Infinity) < Infinity ? place : undefined;
-      if (this.isDue()) await this.seal(place);
-      else if (!this.gathered) await outbox.mark(name, { place, note: this.sink!.note?.() }, false);
-      if (deliveries.length > 0 && !this.gathered) this.recover();
+      this.readOffset = (this.sink!.roll?.dueAt() ?? Infinity) < Infinity ? offset : undefined;
+      if (this.isDue()) await this.seal(offset);
+      else if (!this.readOffset) await outbox.commit(name, { offset, state: this.sink!.note?.() }, false);
+      if (deliveries.length > 0 && !this.readOffset) this.recover();
       changed();
     }
     if (this.stopped()) return;
     this.recover();
-    this.hurried = false;
+    this.sealRequested = false;
     this.phase = 'resting';
-    if (this.gathered) this.endWait = clock.after(this.sink!.roll!.dueAt() - clock.now(), () => this.wake());
+    if (this.readOffset) this.cancelTimer = clock.after(this.sink!.roll!.dueAt() - clock.now(), () => this.wake());
     changed();
   }
 
-  /** Only a full size cuts a backlog short: otherwise old records would each make a small file. */
+  /** Whether to seal now. During a backlog only size counts: otherwise old records would each make a small file. */
   private isDue(): boolean {
-    const { gathered, setup } = this;
-    if (!gathered) return false;
+    const { readOffset, setup } = this;
+    if (!readOffset) return false;
     const dueAt = this.sink!.roll!.dueAt();
-    if (dueAt === -Infinity || gathered.bytes - this.place.bytes >= setup.mostUnsealed) return true;
-    return this.backlog === 0 && (this.hurried || dueAt <= setup.clock.now());
+    if (dueAt === -Infinity || readOffset.bytes - this.committedOffset.bytes >= setup.mostUnsealed) return true;
+    return this.backlog === 0 && (this.sealRequested || dueAt <= setup.clock.now());
   }
 
-  private async seal(place: OutboxOffset): Promise<void> {
+  private async seal(offset: OutboxOffset): Promise<void> {
     const sink = this.sink!;
-    const mark = (): Promise<void> => this.setup.outbox.mark(this.factory.name, { place, note: sink.note!() }, true);
+    const commit = (): Promise<void> => this.setup.outbox.commit(this.factory.name, { offset, state: sink.note!() }, true);
     await sink.roll!.seal();
     this.unpublished = true;
-    await mark();
-    this.gathered = undefined;
+    await commit();
+    this.readOffset = undefined;
     await sink.roll!.publish();
-    await mark();
+    await commit();
     this.unpublished = false;
     this.recover();
   }
@@ -185,33 +185,33 @@ export class SinkActor implements Behaviour<'deliver'> {
     const sink = await this.factory.create();
     if (this.stopped()) return;
     this.sink = sink;
-    this.held = (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.markOf(name).note })) ?? 0;
-    if (sink.note) await outbox.mark(name, { place: this.place, note: sink.note() }, true);
+    this.destinationSequence = (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.committedBy(name).state })) ?? 0;
+    if (sink.note) await outbox.commit(name, { offset: this.committedOffset, state: sink.note() }, true);
     this.unpublished = false;
-    let place: OutboxOffset | undefined = this.place;
-    if (this.held <= place.sequence) return;
-    while (place && place.sequence < this.held) place = outbox.after(place)?.place;
-    if (place?.sequence === this.held) return;
+    let offset: OutboxOffset | undefined = this.committedOffset;
+    if (this.destinationSequence <= offset.sequence) return;
+    while (offset && offset.sequence < this.destinationSequence) offset = outbox.after(offset)?.offset;
+    if (offset?.sequence === this.destinationSequence) return;
     log.warn(
       { sink: name },
       'a sink is ahead of the state folder, as after restoring a backup: records made since then will reach it again',
     );
-    this.held = Math.min(this.held, outbox.head.sequence);
+    this.destinationSequence = Math.min(this.destinationSequence, outbox.head.sequence);
   }
 
-  private gather(): { deliveries: Delivery[]; place: OutboxOffset } {
+  private gather(): { deliveries: Delivery[]; offset: OutboxOffset } {
     const deliveries: Delivery[] = [];
-    let place = this.gathered ?? this.place;
+    let offset = this.readOffset ?? this.committedOffset;
     for (let bytes = 0, entries = 0; bytes < WRITE_BYTES && entries < WRITE_ENTRIES; entries++) {
-      const entry = this.setup.outbox.after(place);
+      const entry = this.setup.outbox.after(offset);
       if (!entry) break;
-      place = entry.place;
-      if (place.sequence <= this.held || !entry.batch.tags.some(this.factory.wants)) continue;
+      offset = entry.offset;
+      if (offset.sequence <= this.destinationSequence || !entry.batch.tags.some(this.factory.wants)) continue;
       const records = select(openBatch(entry.batch), this.factory.wants);
-      deliveries.push({ sequence: place.sequence, version: place.sequence, records });
+      deliveries.push({ sequence: offset.sequence, version: offset.sequence, records });
       bytes += records.bytes.length;
     }
-    return { deliveries, place };
+    return { deliveries, offset };
   }
 
   private recover(): void {

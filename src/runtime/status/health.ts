@@ -1,4 +1,4 @@
-// Judges from a pipeline's commits and its view what an operator should be told.
+// Works out warnings for the operator from a pipeline's status and batch times.
 import type { PartitionReport } from '../../actors/protocol';
 import type { Counters } from '../../base/counters';
 import { formatDuration } from '../../base/units';
@@ -6,15 +6,20 @@ import type { FlowOptions } from '../../config/flow-schema';
 import { nameOf, type Status } from './status';
 import { invalidWarnings, lateWarnings } from './summary';
 
-/** Batch times are averaged over spans this long, in ms. They keep rising if each of so many is up by a tenth. */
+/**
+ * Batch times are averaged over spans of SPAN ms. They "keep rising" if the average is up by 10% RISES times in a row.
+ */
 const SPAN = 10_000;
 const RISES = 5;
-/** A partition holds the watermark back once it has been this far behind the furthest, for longer than it takes to go idle. */
+/**
+ * A partition holds the watermark back once it has been FAR_BEHIND ms behind the furthest partition for BEHIND_FOR ms,
+ * which is longer than a partition takes to become idle.
+ */
 const FAR_BEHIND = 60_000;
 const BEHIND_FOR = 90_000;
-/** For how long late, invalid and shed events stay news. */
+/** Late, invalid and shed events are reported for this many ms after the last one. */
 const RECENT = 60_000;
-/** A delay is worth a word from here, or from `max_delay`. */
+/** A delay is reported once it is above both this many ms and `max_delay`. */
 const LONG_DELAY = 5000;
 
 export interface Finding {
@@ -49,18 +54,18 @@ export class Health {
     this.span.ms += ms;
   }
 
-  /** The worst come first. */
-  findings(view: Status, now: number): Finding[] {
+  /** The most serious findings come first. */
+  findings(status: Status, now: number): Finding[] {
     const { counters } = this;
     const [down, unreachable] = [
-      view.sinks.filter(({ down }) => down),
-      view.partitions.filter(({ status }) => status === 'unreachable'),
+      status.sinks.filter(({ down }) => down),
+      status.partitions.filter((partition) => partition.status === 'unreachable'),
     ];
-    const delay = view.partitions.reduce((most, partition) => Math.max(most, partition.delay), 0);
+    const delay = status.partitions.reduce((most, partition) => Math.max(most, partition.delay), 0);
     const of = (topic: Finding['topic'], texts: (string | false)[], grave = false): Finding[] =>
       texts.flatMap((text) => (text ? { topic, text, grave } : []));
     return [
-      ...of('paused', [view.paused && "reading is paused until the sinks' backlog is under state.max_outbox"], true),
+      ...of('paused', [status.paused && "reading is paused until the sinks' backlog is under state.max_outbox"], true),
       ...of(
         'sink',
         down.map(
@@ -77,7 +82,7 @@ export class Health {
           `overloaded: ${counters.shed.toLocaleString('en-US')} records have been shed`,
       ]),
       ...of('rising', [this.rising(now)]),
-      ...of('watermark', [this.holdingBack(view.partitions, now)]),
+      ...of('watermark', [this.holdingBack(status.partitions, now)]),
       ...of('late', this.isRecent('late', counters.late + counters.lateForClosed, now) ? lateWarnings(counters) : []),
       ...of('invalid', this.isRecent('invalid', counters.invalid, now) ? invalidWarnings(counters) : []),
     ];

@@ -11,7 +11,7 @@ export interface Work extends Pick<Progress, 'batch' | 'durations'> {
   records: readonly SealedBatch[];
 }
 
-const JUDGE_EVERY_MS = 1000;
+const CHECK_EVERY_MS = 1000;
 const WARN_EVERY_MS = 60_000;
 /** Sinks and sources log their own outages. */
 const LOGGED_ELSEWHERE = ['sink', 'source'];
@@ -20,22 +20,22 @@ const total = (counts: number[]): number => counts.reduce((sum, count) => sum + 
 
 export class Reporter {
   private reportedAt: number;
-  private judged = { at: -Infinity, faults: 0 };
-  /** By topic. */
+  private lastCheck = { at: -Infinity, faults: 0 };
+  /** When each topic of warning was last given. */
   private readonly warnedAt = new Map<string, number>();
 
   constructor(
     private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit' | 'onWarning'>,
-    private readonly watched: Monitored,
+    private readonly monitored: Monitored,
   ) {
     this.reportedAt = setup.clock.now();
   }
 
   report({ batch, events, records, durations }: Work): void {
-    const view = this.watched.status();
-    const { partitions, watermark, keys, actors, sinks, estimate, shards } = view;
+    const status = this.monitored.status();
+    const { partitions, watermark, keys, actors, sinks, estimate, shards } = status;
     const { setup } = this;
-    const { counters, health } = this.watched;
+    const { counters, health } = this.monitored;
     const now = setup.clock.now();
     const perSecond = (ms: number): number => Math.round((events * 1000) / Math.max(ms, 1));
     const late = counters.late + counters.lateForClosed;
@@ -66,19 +66,19 @@ export class Reporter {
     };
     this.reportedAt = now;
     health.noteBatch(busyTime(durations), now);
-    // A run with an end says all this in its summary.
-    if (setup.mode === 'follow') this.warn(view, late + counters.invalid + counters.shed, now);
+    // A run that has an end gives these warnings in its summary instead.
+    if (setup.mode === 'follow') this.warn(status, late + counters.invalid + counters.shed, now);
     setup.log.debug(progress, 'committed');
     setup.onCommit?.(progress, records);
   }
 
-  /** Each topic comes up once a minute at most. */
-  private warn(view: Status, faults: number, now: number): void {
-    const isFirst = faults > 0 && this.judged.faults === 0;
-    if (now - this.judged.at < JUDGE_EVERY_MS && !isFirst) return;
-    this.judged = { at: now, faults };
-    const due = this.watched.health
-      .findings(view, now)
+  /** Warns about each topic at most once a minute. */
+  private warn(status: Status, faults: number, now: number): void {
+    const isFirst = faults > 0 && this.lastCheck.faults === 0;
+    if (now - this.lastCheck.at < CHECK_EVERY_MS && !isFirst) return;
+    this.lastCheck = { at: now, faults };
+    const due = this.monitored.health
+      .findings(status, now)
       .filter(({ topic }) => now - (this.warnedAt.get(topic) ?? -Infinity) >= WARN_EVERY_MS);
     for (const { topic, text } of due) {
       this.warnedAt.set(topic, now);

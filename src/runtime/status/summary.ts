@@ -8,21 +8,21 @@ import { AGGREGATES } from '../../rules/aggregates';
 import { shownRules } from '../../rules/rule';
 
 export interface Summary {
-  /** All events, invalid ones too. */
+  /** All events, including invalid events. */
   read: number;
   invalid: number;
   /** Records that `overload` left unread. They are not in `read`. */
   shed: number;
   /** Events outside `from` and `to`. */
   skipped: number;
-  /** Records that a sink would not take. */
+  /** Records that a sink refused. */
   refused: number;
   seconds: number;
   /** How far out of order events came, in ms. */
   disorder: { p50: number; p99: number; max: number };
-  /** A Sigma rule is known by its id, so it has its title too. */
+  /** A Sigma rule is listed under its id, so its entry also has the title. */
   rules: Record<string, RuleCounters & { title?: string }>;
-  /** How many of its rules and filters are running, and how many could not be loaded. */
+  /** How many Sigma rules and filters are running, and how many could not be loaded. */
   sigma?: { loaded: number; refused: number };
   warnings: string[];
 }
@@ -31,13 +31,13 @@ const NAMES_SHOWN = 12;
 
 const count = (amount: number, noun: string): string =>
   `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
-const spellPosition = ({ source, partition, offset }: Position): string =>
+const formatPosition = ({ source, partition, offset }: Position): string =>
   `${source} (partition ${partition}, offset ${offset})`;
 
 export function invalidWarnings({ invalid, firstInvalid }: Counters): string[] {
   if (!firstInvalid) return [];
   return [
-    `${count(invalid, 'invalid record')}; the first is in ${spellPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
+    `${count(invalid, 'invalid record')}; the first is in ${formatPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
   ];
 }
 
@@ -52,7 +52,7 @@ export function lateWarnings({ late, lateDisorder, lateForClosed, worstLeap }: C
   if (worstLeap && worstLeap.blamed * 2 > late) {
     const { position, time, from, blamed } = worstLeap;
     warnings.push(
-      `one event made ${count(blamed, 'other')} late: that in ${spellPosition(position)} has the time ${iso(time)}, ` +
+      `one event made ${count(blamed, 'other')} late: that in ${formatPosition(position)} has the time ${iso(time)}, ` +
         `${formatDuration(time - from)} ahead of those before it. Check the clock of what sent it`,
     );
   }

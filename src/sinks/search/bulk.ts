@@ -1,4 +1,4 @@
-// Writes records through the bulk API of Elasticsearch and its kin, whatever client makes the requests.
+// Writes records through the bulk API of Elasticsearch or OpenSearch, with either client.
 import { backOff } from '../../base/clock';
 import { toJson, type Value } from '../../rules/expr/value';
 import { linesOf } from '../../rules/records/batch';
@@ -7,10 +7,10 @@ import type { Refusal } from '../../rules/records/refusal';
 import type { Delivery } from '../sink';
 import { fieldsOf, idMaker, indexMaker, indexPart } from '../template';
 
-/** After this many answers of "too busy" in a row, it is an outage. */
+/** This many "too busy" answers in a row count as an outage. */
 const MAX_BUSY_TRIES = 5;
 const LEADING_ID = /^\{"kind":"\w+","id":"([\w.:-]{1,64})"/;
-/** The errors of a document that does not fit. Any other could be mended on the server, so its record must wait. */
+/** Errors for a document that does not fit. Any other error can be fixed on the server, so the record must wait. */
 const DOCUMENT_FAULT = /^(document_parsing|mapper_parsing|strict_dynamic_mapping)_exception/;
 const FIELD_FAULT = /^illegal_argument_exception: (mapper \[|can't merge|Limit of |.*immense term)/;
 
@@ -37,7 +37,7 @@ interface Document {
   id: string;
   version: number;
   record: string;
-  /** What is sent in the record's place, after the server has refused the record as it stands. */
+  /** Sent instead of the record, after the server has refused the original. */
   simplified?: string;
 }
 
@@ -57,13 +57,16 @@ function describe(error: ServerError | undefined): string {
   return `${error.type}: ${error.reason}${error.caused_by ? ` (${describe(error.caused_by)})` : ''}`;
 }
 
-/** Only the server's own kind of error is quoted: a proxy's page could repeat the request's credentials. */
+/** Quotes only an error in the server's own format, because a proxy's page could repeat the request's credentials. */
 export function explain({ status, body }: Reply): string {
   const error = (body as { error?: unknown } | undefined)?.error;
   return typeof error === 'object' && error !== null ? `status ${status}, ${describe(error)}` : `status ${status}`;
 }
 
-/** The record with no key twice, and its objects and mixed lists in `values` as JSON text, which any field takes. */
+/**
+ * Rewrites a record so that any mapping accepts it: no key appears twice, and objects and mixed lists in `values`
+ * become JSON text.
+ */
 function simplify(line: string, reason: string): string {
   const record = parseRecord(line) as { key?: Value; values?: Record<string, Value> };
   const isAwkward = (value: Value): boolean =>
@@ -80,12 +83,12 @@ function simplify(line: string, reason: string): string {
 }
 
 export class BulkWriter {
-  /** The index, if all records go to the same one. */
+  /** The index, if all records go to the same index. */
   readonly onlyIndex: string | undefined;
   private readonly indexOf: (record: Value) => string;
   private readonly idOf: (record: Value) => string;
 
-  /** `prepare` is awaited for each index before each write to it. */
+  /** `prepare` is awaited before each write, once for each index in the write. */
   constructor(
     private readonly server: SearchServer,
     private readonly options: BulkOptions,
@@ -119,7 +122,10 @@ export class BulkWriter {
     return refusals;
   }
 
-  /** Only the newest for each id: a delivery's records share a version, so a retried one could overwrite a later one. */
+  /**
+   * Keeps only the newest record for each id. A delivery's records share a version, so a retried record could otherwise
+   * overwrite a newer record.
+   */
   private documentsOf(deliveries: readonly Delivery[]): Document[] {
     const documents = new Map<string, Document>();
     for (const { version, records } of deliveries) {
@@ -165,7 +171,7 @@ export class BulkWriter {
   }
 }
 
-/** The record goes as the text it is, so its integers keep their digits. */
+/** The record's text is sent unchanged, so that large integers keep all their digits. */
 function entryOf({ index, id, version, record, simplified }: Document): string {
   const target = `"_index":${JSON.stringify(index)},"_id":${JSON.stringify(id)}`;
   return `{"index":{${target},"version":${version},"version_type":"external_gte"}}\n${simplified ?? record}\n`;
@@ -187,7 +193,7 @@ function mustResend(document: Document, { status, error }: Item, refusals: Refus
   if (status !== 400 || !(DOCUMENT_FAULT.test(reason) || FIELD_FAULT.test(reason))) {
     throw new Error(`index ${document.index} takes no records: status ${status}, ${reason}`);
   }
-  // It may be refused for its values, and then for its key. Neither can be simplified twice.
+  // A record may be refused for its values, and then for its key. Neither can be simplified twice.
   const sent = document.simplified ?? document.record;
   document.simplified = simplify(sent, reason);
   if (document.simplified !== sent) return true;

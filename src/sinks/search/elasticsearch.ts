@@ -1,4 +1,4 @@
-// The Elasticsearch sink's client. The rest is in search.ts.
+// The Elasticsearch sink's client. The rest of the sink is in index.ts.
 import { Client, errors, HttpConnection } from '@elastic/elasticsearch';
 import type { SearchClient, SearchConnection } from '.';
 

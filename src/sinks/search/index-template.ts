@@ -1,4 +1,4 @@
-// Gives each index that a sink writes its mappings, unless the user has.
+// Installs mappings for each index that a sink writes to, unless the user has set mappings.
 import type { Log } from '../../base/log';
 import { explain, type Reply, type SearchServer } from './bulk';
 
@@ -12,13 +12,13 @@ const valuesOf = (type: string, mapping: object): object => ({
   [`${type}_values`]: { path_match: 'values.*', match_mapping_type: type, mapping },
 });
 
-/** Only names that a pipeline's author chose become fields. What events hold is kept in `_source` alone. */
+/** Only names that a pipeline's author chose become fields. The content of events is kept only in `_source`. */
 const mappingsOf = (boolean: object, key: object): object => ({
   dynamic: false,
   date_detection: false,
   dynamic_templates: [
     { keys: { path_match: 'key.*', match_mapping_type: 'string', mapping: keyword } },
-    // A value that is whole in the first record, such as a rate of 0, need not be in the next.
+    // A value that is an integer in the first record, such as a rate of 0, may be a fraction in the next.
     valuesOf('long', lenient('double')),
     valuesOf('double', lenient('double')),
     valuesOf('boolean', boolean),
@@ -54,7 +54,7 @@ const mappingsOf = (boolean: object, key: object): object => ({
 const MAPPINGS = {
   // Rules may be keyed by `host` and by `host.name`.
   elasticsearch: mappingsOf(lenient('boolean'), { subobjects: false }),
-  // It has no `subobjects`, and no lenient booleans.
+  // OpenSearch has no `subobjects`, and no lenient booleans.
   opensearch: mappingsOf(keyword, {}),
 };
 
@@ -78,7 +78,7 @@ export class IndexTemplates {
     private readonly product: keyof typeof MAPPINGS,
   ) {}
 
-  /** Throws for an outage. If the server will not have the mappings, the records go in without them. */
+  /** Throws for an outage. If the server refuses the mappings, the records are written without them. */
   async prepare(index: string): Promise<void> {
     if (this.prepared.has(index)) return;
     const reply = await this.install(index);
@@ -103,7 +103,7 @@ export class IndexTemplates {
     if (legacy.some(({ mappings }) => Object.keys(mappings ?? {}).length > 0)) return simulated;
 
     const put = (definition: object): Promise<Reply> => {
-      // The user's template has only settings. Another template would displace it, whereas a new index adds to it.
+      // The user's template has only settings. Another template would replace it, so create the index with mappings.
       if (template || legacy.length > 0) return this.server.request('PUT', `/${name}`, definition);
       const body = { index_patterns: [index], template: definition, version: 1, _meta: { managed_by: 'picket' } };
       return this.server.request('PUT', `/_index_template/picket-${name}?create=true`, body);
@@ -115,7 +115,7 @@ export class IndexTemplates {
     return explain(reply).includes('unknown setting') ? put({ mappings }) : reply;
   }
 
-  /** Templates of the older kind that apply to the index. They stop applying as soon as one of the newer kind does. */
+  /** The legacy templates that match the index. They stop applying as soon as a composable template matches. */
   private async legacyTemplates(index: string): Promise<{ mappings?: object }[]> {
     const { status, body } = await this.server.request('GET', '/_template');
     if (status !== 200) return [];

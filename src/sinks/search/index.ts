@@ -1,4 +1,4 @@
-// What the Elasticsearch and OpenSearch sinks share. What is sent is in bulk.ts and index-template.ts.
+// The sink for Elasticsearch and OpenSearch. The requests are built in bulk.ts and index-template.ts.
 import { unescape } from 'node:querystring';
 import { passwordsIn, readAuthority, redacted } from '../../base/secrets';
 import type { Refusal } from '../../rules/records/refusal';
@@ -12,7 +12,7 @@ const REQUEST_TIMEOUT_MS = 30_000;
 const PRODUCTS = { elasticsearch: 'Elasticsearch', opensearch: 'OpenSearch' };
 
 export interface SearchConnection {
-  /** The URL with nothing secret in it. */
+  /** The URL, without credentials. */
   node: string;
   auth: { apiKey: string } | { username: string; password: string } | undefined;
   ca: string | undefined;
@@ -99,7 +99,7 @@ export class SearchSink implements Sink, SearchServer {
     this.client = this.makeClient({ node: this.address, auth: this.auth, ca, requestTimeout: REQUEST_TIMEOUT_MS });
   }
 
-  /** Changes nothing. An account that may only write gets 403 here, which shows that its password is right. */
+  /** Checks the connection, and changes nothing. An account that may only write gets 403, so its password is right. */
   private async greet(): Promise<void> {
     const reply = await this.request('GET', '/_index_template/picket');
     if (reply.status === 401 || reply.status >= 500) throw new Error(explain(reply));

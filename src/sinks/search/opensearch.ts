@@ -1,11 +1,11 @@
-// The OpenSearch sink's client. The rest is in search.ts.
+// The OpenSearch sink's client. The rest of the sink is in index.ts.
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import { Client, errors } from '@opensearch-project/opensearch';
 import type { SearchClient, SearchConnection } from '.';
 
 export function opensearchClient({ node, auth, ca, requestTimeout }: SearchConnection): SearchClient {
-  // The client's own `close` waits for requests under way. With an agent of our own, they can be cut off.
+  // The client's own `close` waits for running requests. With our own agent, we can cut them off.
   const agent = node.startsWith('https:')
     ? new HttpsAgent({ keepAlive: true, ca })
     : new HttpAgent({ keepAlive: true });

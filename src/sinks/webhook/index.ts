@@ -1,4 +1,4 @@
-// The webhook sink: one POST for each record, in order. Its URL's path and its headers count as secrets.
+// The webhook sink: one POST for each record, in order. The URL's path and the headers are treated as secrets.
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { digest } from '../../base/bytes';
@@ -7,14 +7,14 @@ import { passwordsIn, readAuthority, redacted } from '../../base/secrets';
 import { INDEX_WIDTH, linesOf, TAG } from '../../rules/records/batch';
 import type { Refusal } from '../../rules/records/refusal';
 import { Closing } from '../closing';
-import { headwayOf, type Headway } from '../delivery-cursor';
+import { deliveryCursorOf, type DeliveryCursor } from '../delivery-cursor';
 import type { WebhookOptions } from '../options';
 import type { Delivery, Sink, SinkContext } from '../sink';
 import { STYLES } from './styles';
 
-/** The statuses that blame the body. Any other could be mended at the receiver, so its record must wait. */
+/** The statuses that blame the body. Any other status can be fixed at the receiver, so the record must wait. */
 const RECORD_FAULTS = [400, 413, 422];
-/** A `Retry-After` up to this long is waited out, this many times. Beyond either, it is an outage too. */
+/** The sink waits for a `Retry-After` up to this long, and up to this many times. More than that is an outage. */
 const MAX_PAUSE_MS = 10_000;
 const MAX_PAUSES = 4;
 const MAX_RETRY_AFTER_MS = 3_600_000;
@@ -24,7 +24,7 @@ interface Answer {
   retryAfter: string | undefined;
 }
 
-/** The receiver's own words are left out: they could repeat the URL or a header. */
+/** Leaves out the receiver's own text, which could repeat the URL or a header. */
 function explain(status: number): string {
   const text = `status ${status} ${http.STATUS_CODES[status] ?? ''}`.trim();
   if (status === 401 || status === 403) return `${text}; check the credentials in its url and headers`;
@@ -45,7 +45,7 @@ export class WebhookSink implements Sink {
   private readonly closing = new Closing();
   private agent: http.Agent | undefined;
   private clock!: Clock;
-  private headway!: Headway;
+  private cursor!: DeliveryCursor;
 
   constructor(private readonly options: WebhookOptions) {
     this.url = new URL(options.url);
@@ -54,14 +54,14 @@ export class WebhookSink implements Sink {
 
   open({ clock, storeId }: SinkContext): Promise<void> {
     this.clock = clock;
-    this.headway = headwayOf(this.options, storeId);
+    this.cursor = deliveryCursorOf(this.options, storeId);
     return this.guarded(async () => {
       const ca = await readAuthority(this.options.ca);
       this.agent = new this.transport.Agent({ keepAlive: true, ca });
     });
   }
 
-  /** Many receivers take nothing but POST, so only an answer that is about the credentials counts against one. */
+  /** Many receivers accept only POST, so the only status that fails the check is 401, for bad credentials. */
   async check(context: SinkContext): Promise<void> {
     await this.open(context);
     await this.guarded(async () => {
@@ -71,19 +71,19 @@ export class WebhookSink implements Sink {
   }
 
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
-    const { headway } = this;
+    const { cursor } = this;
     return this.guarded(async () => {
-      if (this.clock.now() < headway.quietUntil) {
-        throw new Error(`it asked for a pause until ${new Date(headway.quietUntil).toISOString()}`);
+      if (this.clock.now() < cursor.quietUntil) {
+        throw new Error(`it asked for a pause until ${new Date(cursor.quietUntil).toISOString()}`);
       }
       for (const { sequence, records } of deliveries) {
         for (const [at, record] of linesOf(records).entries()) {
-          if (headway.covers(sequence, at)) continue;
+          if (cursor.covers(sequence, at)) continue;
           const { severity } = records.tags[records.index[at * INDEX_WIDTH + TAG]];
-          headway.reach(sequence, at, await this.post(record, STYLES[this.options.style](record, severity)));
+          cursor.advance(sequence, at, await this.post(record, STYLES[this.options.style](record, severity)));
         }
       }
-      return headway.finish();
+      return cursor.finish();
     });
   }
 
@@ -93,7 +93,7 @@ export class WebhookSink implements Sink {
   }
 
   private async post(record: string, body: string): Promise<Refusal | undefined> {
-    // Not the id alone: the updates of one row share it, and none is a repeat of another.
+    // The id alone is not enough: the updates of one row share an id, but they are not repeats.
     const key = digest(record, 32);
     const headers = { 'content-type': 'application/json', 'idempotency-key': key };
     for (let pauses = 0; ; pauses++) {
@@ -103,7 +103,7 @@ export class WebhookSink implements Sink {
       const wait = waitOf(retryAfter, this.clock.now());
       if (wait === undefined) throw new Error(explain(status));
       if (wait > MAX_PAUSE_MS || pauses === MAX_PAUSES) {
-        this.headway.quietUntil = this.clock.now() + wait;
+        this.cursor.quietUntil = this.clock.now() + wait;
         throw new Error(explain(status));
       }
       await this.closing.pause(this.clock, wait);
@@ -127,7 +127,7 @@ export class WebhookSink implements Sink {
         });
         request.end(body);
       });
-    // The wait is for a real server, whatever clock the pipeline has.
+    // The server is real, so the time-out uses the real clock, whatever clock the pipeline has.
     return this.closing.within(systemClock, this.options.timeout, attempt);
   }
 

@@ -2,7 +2,7 @@
 import type { Severity } from '../../rules/records/batch';
 import { parseRecord, type Json, type PicketRecord } from '../../rules/records/record';
 
-/** Slack cuts a message at 40,000 characters, and escaping makes up to five of one. */
+/** Slack cuts a message at 40,000 characters, and escaping can turn one character into five. */
 const MAX_SLACK_CHARACTERS = 3000;
 
 const textOf = (value: Json): string => (typeof value === 'string' ? value : JSON.stringify(value)).toWellFormed();
@@ -40,7 +40,7 @@ function slack(line: string): string {
   return JSON.stringify({ text, mrkdwn: false, parse: 'none', unfurl_links: false, unfurl_media: false });
 }
 
-/** Adds fields under names that Alertmanager takes, and that displace no other. */
+/** Adds fields under names that Alertmanager accepts and that are not in use yet. */
 function withFields(
   own: Record<string, string | undefined>,
   prefix: string,
@@ -55,15 +55,15 @@ function withFields(
   return Object.fromEntries(all);
 }
 
-/** Alertmanager knows an alert by its labels, so they hold only what a `resolved` record has too. */
+/** Alertmanager identifies an alert by its labels, so the labels hold only what a `resolved` record has too. */
 function alertmanager(line: string, severity: Severity | undefined): string {
   const record = parseRecord(line);
   if (record.kind !== 'alert' && record.kind !== 'resolved') return '[]';
   const labels = withFields({ alertname: record.rule, pipeline: record.pipeline, severity }, 'key', record.key);
   if (record.kind === 'resolved') return JSON.stringify([{ labels, endsAt: record['@timestamp'] }]);
   const { id, message, description, runbook, author, values } = record;
-  const notes = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
-  return JSON.stringify([{ labels, annotations: withFields(notes, 'value', values), startsAt: record['@timestamp'] }]);
+  const annotations = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
+  return JSON.stringify([{ labels, annotations: withFields(annotations, 'value', values), startsAt: record['@timestamp'] }]);
 }
 
 export const STYLES = { json: (line: string): string => line, slack, alertmanager };
