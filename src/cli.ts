@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// The `picket` command: its process's settings, and its exit code.
+// The `picket` command: sets up the process, runs the command, and sets the exit code.
 import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { FatalError, messageOf, PipelineError } from './base/errors';
@@ -17,7 +17,7 @@ function exitCodeOf(error: unknown): number {
 
 // By default V8 lets a big heap grow to four times what is in use before it collects.
 setFlagsFromString('--heap-growing-percent=40');
-// Some keys' state lives long, from which V8 would conclude that all of it does, and make it in the old generation.
+// Some keys' state lives long. V8 would conclude that all state does, and allocate it in the old generation.
 setFlagsFromString('--no-allocation-site-pretenuring');
 
 createProgram()

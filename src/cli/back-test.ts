@@ -1,7 +1,7 @@
 // What `replay` and `train` have in common on the command line.
 import type { Command } from 'commander';
 import type { Progress } from '../runtime/status/progress';
-import { showStatus, spellCount } from './terminal';
+import { formatCount, showStatus } from './terminal';
 
 export interface RangeFlags {
   workers?: string;
@@ -25,9 +25,9 @@ export function progressShower(): (progress: Progress) => void {
   return ({ totals, watermark }) => {
     const ms = Date.now() - began;
     if (ms < QUIET_MS) return;
-    const rate = spellCount((totals.read * 1000) / ms);
+    const rate = formatCount((totals.read * 1000) / ms);
     showStatus(
-      `${spellCount(totals.read)} events, ${rate}/s, ${spellCount(totals.alerts)} alerts${watermark ? `, up to ${watermark}` : ''}`,
+      `${formatCount(totals.read)} events, ${rate}/s, ${formatCount(totals.alerts)} alerts${watermark ? `, up to ${watermark}` : ''}`,
     );
   };
 }

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { PicketRecord } from '../rules/records/record';
 import type { Progress } from '../runtime/status/progress';
-import { say, showStatus, spellCount } from './terminal';
+import { formatCount, say, showStatus } from './terminal';
 
 const UNATTENDED_MS = 20_000;
 
@@ -24,9 +24,9 @@ function rateShower(): (progress: Progress) => void {
   return ({ totals: { read, alerts }, state }) => {
     const at = Date.now();
     if (at - last.at < every) return;
-    const rate = spellCount(((read - last.read) * 1000) / (at - last.at));
+    const rate = formatCount(((read - last.read) * 1000) / (at - last.at));
     show(
-      `${rate} events/s | ${spellCount(read)} read | ${spellCount(state.actors)} key actors | ${spellCount(alerts)} alerts`,
+      `${rate} events/s | ${formatCount(read)} read | ${formatCount(state.actors)} key actors | ${formatCount(alerts)} alerts`,
     );
     last = { at, read };
   };
@@ -47,7 +47,7 @@ async function run(): Promise<void> {
     process.stdout.on('error', () => ending.abort());
     if (!attended) setTimeout(() => ending.abort(), UNATTENDED_MS).unref();
     say(
-      `Picket is watching ${spellCount(DEMO_RATE)} simulated security events a second, ${attended ? 'until Ctrl-C' : 'for 20 s'}.`,
+      `Picket is watching ${formatCount(DEMO_RATE)} simulated security events a second, ${attended ? 'until Ctrl-C' : 'for 20 s'}.`,
     );
     say(`The dashboard is at ${service.url}`);
     const feeding = feedDemo((lines) => service.send(lines), ending.signal);

@@ -6,9 +6,12 @@ import { FatalError, messageOf, PipelineError } from '../base/errors';
 import { formatDuration } from '../base/units';
 import type { Engine } from '../runtime/engine';
 import type { Summary } from '../runtime/status/summary';
-import { say, showStatus, spellCount } from './terminal';
+import { formatCount, say, showStatus } from './terminal';
 
-/** Calls `stop` at the first SIGINT or SIGTERM while `work` lasts. A second ends the process at once, which loses nothing. */
+/**
+ * Calls `stop` at the first SIGINT or SIGTERM during `work`. A second signal ends the process at once, which loses
+ * nothing.
+ */
 export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Signals) => void): Promise<T> {
   const forget = (): unknown => process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
   const onSignal = (signal: NodeJS.Signals): void => (forget(), stop(signal));
@@ -16,10 +19,10 @@ export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Sig
   return work.finally(forget);
 }
 
-/** An engine that fails with this has been ended on purpose. */
+/** An engine that fails with this error has been stopped on purpose. */
 export const CUT_SHORT = new Error('cut short');
 
-/** Waits for an engine whose work is of no use unless it is whole. Undefined if it is cut short. */
+/** Waits for an engine whose work is useless unless it is complete. Returns undefined if the engine is cut short. */
 export async function untilEnd(engine: Engine, loss: string): Promise<Summary | undefined> {
   const ended = untilSignal(engine.done, (signal) => {
     say(`stopped by ${signal}: ${loss}`);
@@ -31,7 +34,7 @@ export async function untilEnd(engine: Engine, loss: string): Promise<Summary | 
     .finally(() => showStatus(''));
 }
 
-/** Fails now, and not after hours of work, if the summary could not be written. */
+/** Fails now, and not after hours of work, if the summary file cannot be written. */
 export async function checkSummaryFile(file: string | undefined): Promise<void> {
   if (file === undefined) return;
   try {
@@ -42,7 +45,7 @@ export async function checkSummaryFile(file: string | undefined): Promise<void> 
   }
 }
 
-/** Of many rules, those that matched nothing are not worth a line. */
+/** If there are many rules, leaves out the rules that matched nothing. */
 export function rulesToShow(rules: Summary['rules']): [string, Summary['rules'][string]][] {
   const all = Object.entries(rules);
   return all.filter(([, { matched }]) => matched > 0 || all.length <= 20);
@@ -60,22 +63,22 @@ export function printSummary({
   warnings,
 }: Summary): void {
   const others = [
-    invalid > 0 && `${spellCount(invalid)} invalid`,
-    shed > 0 && `${spellCount(shed)} shed`,
-    skipped > 0 && `${spellCount(skipped)} out of range`,
+    invalid > 0 && `${formatCount(invalid)} invalid`,
+    shed > 0 && `${formatCount(shed)} shed`,
+    skipped > 0 && `${formatCount(skipped)} out of range`,
   ].filter(Boolean);
-  say(`read ${spellCount(read)} events in ${seconds.toFixed(1)} s${others.map((text) => `, ${text}`).join('')}`);
+  say(`read ${formatCount(read)} events in ${seconds.toFixed(1)} s${others.map((text) => `, ${text}`).join('')}`);
   if (disorder.max > 0)
     say(
       `out of order by ${Object.entries(disorder)
         .map(([name, ms]) => `${formatDuration(ms)} (${name})`)
         .join(', ')}`,
     );
-  if (sigma) say(`Sigma: ${spellCount(sigma.loaded)} loaded, ${spellCount(sigma.refused)} not`);
+  if (sigma) say(`Sigma: ${formatCount(sigma.loaded)} loaded, ${formatCount(sigma.refused)} not`);
   for (const [name, { title = name, ...counters }] of rulesToShow(rules)) {
     const counts = Object.entries(counters).filter(([what, count]) => count > 0 || what === 'matched');
     say(
-      `  ${title === name ? name : `${name} (${title})`}: ${counts.map(([what, count]) => `${spellCount(count)} ${what}`).join(', ')}`,
+      `  ${title === name ? name : `${name} (${title})`}: ${counts.map(([what, count]) => `${formatCount(count)} ${what}`).join(', ')}`,
     );
   }
   for (const warning of warnings) say(`warning: ${warning}`);

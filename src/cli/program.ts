@@ -1,4 +1,4 @@
-// The table of commands. Each loads what it needs when it runs, so that start-up stays quick.
+// The table of commands. Each command loads its modules only when it runs, so that start-up stays quick.
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { addDemo } from './demo';

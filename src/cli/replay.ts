@@ -32,7 +32,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
     new Promise((resolve) => {
       if (process.stdout.isTTY) showStatus('');
       process.stdout.write(bytes, (error?: NodeJS.ErrnoException | null) => {
-        // Whoever reads the records may have seen enough, as `head` does.
+        // The program that reads the records may close the pipe early, as `head` does.
         if (error)
           engine.fail(
             error.code === 'EPIPE' ? CUT_SHORT : new FatalError(`cannot write the records: ${error.message}`),
@@ -40,7 +40,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
         resolve();
       });
     });
-  // `print` hears of each error first.
+  // `print` already handles each error.
   process.stdout.on('error', () => {});
   const engine = await startReplay(pipeline, inputs, options, (wants) =>
     internalSink('replay', wants, ({ bytes }) => print(bytes)),

@@ -13,7 +13,7 @@ interface Flags {
   http?: string;
 }
 
-/** The flag takes the place of the pipeline's port, and of its host if it has one. */
+/** The flag replaces the pipeline's port, and also the host if the flag names a host. */
 function httpOf({ http }: Pipeline, address: string | undefined): Pipeline['http'] {
   if (address === undefined) return http;
   const [, host = http?.host, port] = /^(?:(.+):)?(\d+)$/.exec(address) ?? [];
@@ -41,7 +41,7 @@ async function run(file: string, flags: Flags, { args }: Command): Promise<void>
   const logger = createLogger('info');
   const service = await launch({ ...pipeline, sinks, http: httpOf(pipeline, flags.http) }, { ...flags, logger });
   if (service.url) logger.info({ url: service.url }, 'serving the dashboard');
-  // A closed standard output never opens again, so it is no outage to wait out.
+  // A closed standard output never opens again, so fail instead of treating this as an outage.
   process.stdout.on('error', (error) =>
     service.engine.fail(new FatalError(`cannot write to standard output: ${error.message}`)),
   );

@@ -2,7 +2,7 @@
 import type { Command } from 'commander';
 import type { Trained } from '../app/train';
 import { INPUTS, progressShower, withRange, type RangeFlags } from './back-test';
-import { repeated, say, spellCount } from './terminal';
+import { formatCount, repeated, say } from './terminal';
 
 const SPREAD = { least: 1, median: 0.5, p90: 0.1, p99: 0.01, greatest: 0 };
 
@@ -10,7 +10,7 @@ async function report({ rule, path, model, contamination, threshold, constant }:
   const { scoreAbove } = await import('../rules/anomaly/model');
   const [from, to] = [model.from, model.to].map((time) => new Date(time).toISOString());
   const spread = Object.entries(SPREAD).map(([name, share]) => `${name} ${scoreAbove(model, share).toFixed(3)}`);
-  say(`${rule}: wrote ${path}, from ${spellCount(model.rows)} rows between ${from} and ${to}`);
+  say(`${rule}: wrote ${path}, from ${formatCount(model.rows)} rows between ${from} and ${to}`);
   say(`  scores: ${spread.join(', ')}`);
   say(`  threshold: ${threshold.toFixed(3)}, for a contamination of ${contamination}`);
   for (const name of constant)

@@ -1,7 +1,7 @@
 // `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
 import { silentLog } from '../base/log';
-import { say, spellCount } from './terminal';
+import { formatCount, say } from './terminal';
 
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
   const { loadPipeline, preparePipeline } = await import('../plan/prepare');
@@ -13,7 +13,7 @@ async function run(file: string, { connect }: { connect?: boolean }): Promise<vo
     say(`ok   ${file}: ${name === title ? name : `${name} (${title})`}`);
   for (const { file, name, reason } of sigma?.refused ?? [])
     say(`SKIP ${[file, name, reason].filter(Boolean).join(': ')}`);
-  if (sigma) say(`Sigma: ${spellCount(sigma.loaded.length)} loaded, ${spellCount(sigma.refused.length)} not`);
+  if (sigma) say(`Sigma: ${formatCount(sigma.loaded.length)} loaded, ${formatCount(sigma.refused.length)} not`);
   say(`${file} is valid`);
   if (!connect) return;
   const { tryConnections } = await import('../app/connect');

@@ -4,7 +4,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { isLoopback } from '../config/http-schema';
 import { plain, type Answer } from './server';
 
-/** A browser has no way to ask for a bearer token, so it may give the token as a password, under any name. */
+/** A browser cannot ask for a bearer token, so the token is also accepted as a password, with any user name. */
 function tokenIn(authorization = ''): string {
   const [scheme, credentials = ''] = authorization.split(/ +/);
   if (scheme.toLowerCase() === 'bearer') return credentials;
@@ -16,13 +16,13 @@ function tokenIn(authorization = ''): string {
 
 const digestOf = (text: string): Buffer => hash('sha256', text, 'buffer');
 
-/** Undefined if the request may go on. */
+/** The answer that refuses a request, or undefined if the request is allowed. */
 export function refusalOf(
   { authorization, host = '' }: IncomingHttpHeaders,
   token: string | undefined,
 ): Answer | undefined {
   if (token === undefined) {
-    // Any web page can have its own name point at loopback, and so read what is served there.
+    // Check the host name: any web page can point its own name at loopback, and so read what is served there.
     if (isLoopback(host.replace(/:\d+$/, ''))) return undefined;
     return plain(403, 'Without http.token, Picket answers only as localhost or a loopback address.');
   }

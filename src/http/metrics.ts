@@ -1,4 +1,4 @@
-// Prometheus metrics. All but the batch times are read from the pipeline at the scrape. No label holds a key.
+// Prometheus metrics. All except the batch times are read from the pipeline at each scrape. No label holds a key.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { PartitionReport } from '../actors/protocol';
 import type { Clock } from '../base/clock';
@@ -10,11 +10,13 @@ import type { Monitored, Status } from '../runtime/status/status';
 import type { ModelLine } from './dashboard/protocol';
 import type { Watch } from './watch';
 
-/** Of more rules than this, only those that have matched are listed; of more partitions, those furthest behind. */
+/**
+ * With more rules than this, only rules that have matched are listed. With more partitions, only the furthest behind.
+ */
 const MOST_LISTED = 256;
 
-interface Moment {
-  view: Status;
+interface Scrape {
+  status: Status;
   counters: Counters;
   plan: Plan;
   committedAt: number;
@@ -23,14 +25,14 @@ interface Moment {
 
 type Labels = Record<string, string | number>;
 type Reading = [labels: Labels, value: number];
-/** A name that ends in `_total` is a counter's. A value that is not finite is left out. */
-type Metric = [name: string, help: string, labels: string[], read: (moment: Moment) => Reading[]];
+/** A metric whose name ends in `_total` is a counter. A value that is not finite is left out. */
+type Metric = [name: string, help: string, labels: string[], read: (scrape: Scrape) => Reading[]];
 
-const single = (name: string, help: string, read: (moment: Moment) => number | boolean | undefined): Metric => [
+const single = (name: string, help: string, read: (scrape: Scrape) => number | boolean | undefined): Metric => [
   name,
   help,
   [],
-  (moment) => [[{}, Number(read(moment))]],
+  (scrape) => [[{}, Number(read(scrape))]],
 ];
 
 const byRule = (name: string, help: string, what: keyof RuleCounters): Metric => [
@@ -47,8 +49,8 @@ const byPartition = (name: string, help: string, read: (partition: PartitionRepo
   name,
   help,
   ['input', 'source', 'partition'],
-  ({ view }) =>
-    view.partitions
+  ({ status }) =>
+    status.partitions
       .toSorted((a, b) => a.lag - b.lag)
       .slice(-MOST_LISTED)
       .map((each) => [{ input: each.input ?? '', source: each.source, partition: each.partition }, read(each) ?? NaN]),
@@ -58,7 +60,7 @@ const bySink = (name: string, help: string, what: 'backlog' | 'down'): Metric =>
   name,
   help,
   ['sink'],
-  ({ view }) => view.sinks.map((sink) => [{ sink: sink.name }, Number(sink[what])]),
+  ({ status }) => status.sinks.map((sink) => [{ sink: sink.name }, Number(sink[what])]),
 ];
 
 const byModel = (name: string, help: string, read: (model: ModelLine) => number | undefined): Metric => [
@@ -69,8 +71,8 @@ const byModel = (name: string, help: string, read: (model: ModelLine) => number 
 ];
 
 const METRICS: Metric[] = [
-  single('ready', 'Whether the pipeline has started and is not stopping.', ({ view }) => view.ready),
-  single('paused', "Whether reading waits for the sinks' backlog.", ({ view }) => view.paused),
+  single('ready', 'Whether the pipeline has started and is not stopping.', ({ status }) => status.ready),
+  single('paused', "Whether reading waits for the sinks' backlog.", ({ status }) => status.paused),
   single('events_read_total', 'Events read, invalid ones too.', ({ counters }) => counters.read),
   single('events_invalid_total', 'Records that could not be read.', ({ counters }) => counters.invalid),
   single(
@@ -85,24 +87,28 @@ const METRICS: Metric[] = [
     'The time of the last commit, or of the start.',
     ({ committedAt }) => committedAt / 1000,
   ),
-  single('watermark_timestamp_seconds', "The pipeline's watermark.", ({ view }) => view.watermark / 1000),
+  single('watermark_timestamp_seconds', "The pipeline's watermark.", ({ status }) => status.watermark / 1000),
   single(
     'advised_watermark_seconds',
     'The watermark that would have kept every late event.',
     ({ counters }) => (counters.lateDisorder || NaN) / 1000,
   ),
-  single('estimated_events_per_second', 'What the estimator takes the full speed to be.', ({ view }) => view.estimate),
-  single('state_keys', 'Keys that have state, counted once per rule.', ({ view }) => view.keys),
-  single('key_actors', 'Key actors in memory.', ({ view }) => view.actors),
+  single(
+    'estimated_events_per_second',
+    'What the estimator takes the full speed to be.',
+    ({ status }) => status.estimate,
+  ),
+  single('state_keys', 'Keys that have state, counted once per rule.', ({ status }) => status.keys),
+  single('key_actors', 'Key actors in memory.', ({ status }) => status.actors),
   single(
     'shards',
     'The shards that this process of a cluster runs.',
-    ({ view }) => view.shards?.filter(({ ready }) => ready).length,
+    ({ status }) => status.shards?.filter(({ ready }) => ready).length,
   ),
   single(
     'shard_delay_seconds',
     "The longest that a shard's next mail has waited.",
-    ({ view }) => view.shards && Math.max(0, ...view.shards.map(({ delay }) => delay)) / 1000,
+    ({ status }) => status.shards && Math.max(0, ...status.shards.map(({ delay }) => delay)) / 1000,
   ),
   single('resident_memory_bytes', "The process's memory.", () => process.memoryUsage.rss()),
   single(
@@ -158,7 +164,7 @@ export class Metrics {
 
   constructor(
     private readonly plan: Plan,
-    private readonly watched: Monitored,
+    private readonly monitored: Monitored,
     private readonly clock: Clock,
   ) {
     const registers = [this.registry];
@@ -195,14 +201,14 @@ export class Metrics {
   }
 
   text(watch: Watch): Promise<string> {
-    const { plan, watched, committedAt } = this;
-    const view = watched.status();
-    const moment = { view, counters: watched.counters, plan, committedAt, models: watch.models(view) };
+    const { plan, monitored, committedAt } = this;
+    const status = monitored.status();
+    const scrape = { status, counters: monitored.counters, plan, committedAt, models: watch.models(status) };
     METRICS.forEach(([, , , read], i) => {
       const instrument = this.instruments[i];
       instrument.reset();
       instrument.remove({});
-      for (const [labels, value] of read(moment).filter(([, value]) => Number.isFinite(value))) {
+      for (const [labels, value] of read(scrape).filter(([, value]) => Number.isFinite(value))) {
         if (instrument instanceof Gauge) instrument.set(labels, value);
         else instrument.inc(labels, value);
       }

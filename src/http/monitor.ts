@@ -14,7 +14,7 @@ import { Metrics } from './metrics';
 import { listen, plain, type Answer, type Listener } from './server';
 import { Watch } from './watch';
 
-/** The same place from the source as from the build. */
+/** This path leads to the same folder from src/ and from dist/. */
 const PAGES = join(__dirname, '../../dist/dashboard');
 const TYPES = new Map(
   Object.entries({ '.html': 'text/html', '.css': 'text/css', '.js': 'text/javascript', '.svg': 'image/svg+xml' }),
@@ -38,14 +38,14 @@ async function readPages(): Promise<Map<string, Answer>> {
 
 export class Monitor {
   private listener!: Listener;
-  private attached: { watched: Monitored; watch: Watch; metrics: Metrics } | undefined;
+  private attached: { monitored: Monitored; watch: Watch; metrics: Metrics } | undefined;
 
   private constructor(
     private readonly token: string | undefined,
     private readonly pages: Map<string, Answer>,
   ) {}
 
-  /** It listens before the pipeline starts, so that a port that is taken stops it before anything is read. */
+  /** Listens before the pipeline starts, so that a port that is in use stops the start before anything is read. */
   static async open(options: HttpOptions, log: Log): Promise<Monitor> {
     const monitor = new Monitor(options.token, await readPages());
     monitor.listener = await listen(options, (request) => monitor.answer(request), log);
@@ -56,11 +56,11 @@ export class Monitor {
     return this.listener.url;
   }
 
-  attach(prepared: Prepared, watched: Monitored, clock: Clock): void {
+  attach(prepared: Prepared, monitored: Monitored, clock: Clock): void {
     this.attached = {
-      watched,
-      watch: new Watch(prepared, watched, clock),
-      metrics: new Metrics(prepared.plan, watched, clock),
+      monitored,
+      watch: new Watch(prepared, monitored, clock),
+      metrics: new Metrics(prepared.plan, monitored, clock),
     };
   }
 
@@ -79,7 +79,7 @@ export class Monitor {
     const query = new URLSearchParams(search);
     if (path === '/healthz') return plain(200, 'ok');
     if (path === '/readyz')
-      return this.attached?.watched.status().ready ? plain(200, 'ready') : plain(503, 'not ready');
+      return this.attached?.monitored.status().ready ? plain(200, 'ready') : plain(503, 'not ready');
     const refusal = refusalOf(headers, this.token);
     if (refusal) return refusal;
     if (method !== 'GET' && method !== 'HEAD') return { ...plain(405, 'Only GET.'), headers: { allow: 'GET, HEAD' } };

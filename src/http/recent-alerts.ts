@@ -1,4 +1,4 @@
-// The newest alerts, for the dashboard. They stay packed until somebody looks.
+// The newest alerts, for the dashboard. They stay packed until the dashboard asks for them.
 import { MIB } from '../base/limits';
 import { linesOf, select, type Tag } from '../rules/records/batch';
 import { parseRecord } from '../rules/records/record';
@@ -6,7 +6,7 @@ import { openBatch, type SealedBatch } from '../rules/records/sealed';
 import type { AlertLine } from './dashboard/protocol';
 
 const MOST_ALERTS = 100;
-/** For the packed batches, and again for the alerts. */
+/** The limit for the packed batches, and separately for the unpacked alerts. */
 const MOST_BYTES = 8 * MIB;
 const MOST_SHOWN = 300;
 
@@ -36,7 +36,7 @@ export class RecentAlerts {
     return this.alerts.map(({ line }) => line).reverse();
   }
 
-  /** The whole record, if it is still here. */
+  /** The alert's whole record, if it is still kept. */
   json(id: string): string | undefined {
     return this.alerts.find(({ line }) => line.id === id)?.json;
   }

@@ -1,4 +1,4 @@
-// Watches one rule at work: its values, second by second, and a sample of its keys.
+// Watches one running rule: its values, second by second, and a sample of its keys.
 import { driftOf, LEAST_FOR_DRIFT } from '../rules/anomaly/drift';
 import type { Model } from '../rules/anomaly/model';
 import type { Row } from '../rules/expr/value';
@@ -7,20 +7,20 @@ import type { ModelLine, RuleSample } from './dashboard/protocol';
 
 export const HISTORY = 600;
 const MOST_VALUES = 6;
-/** About so many keys a second are counted, however many come. */
+/** About this many keys a second are counted, however many arrive. */
 const KEY_SAMPLES = 500;
 const MOST_KEYS = 2000;
-/** What is left of a key's rate after a second. */
+/** The share of a key's rate that is left after a second. */
 const DECAY = 0.9;
 
-/** Drift is shown for so many of the rows that were scored last. */
+/** Drift is computed over this many of the most recently scored rows. */
 const RECENT_ROWS = 1024;
 
 export class RuleWatch implements Probe {
   readonly names: string[];
-  /** Only seconds in which it did something. */
+  /** Only the seconds in which the rule did something. */
   readonly samples: RuleSample[] = [];
-  /** Events a second, over the last ten or so. */
+  /** Events a second for each key, over about the last ten seconds. */
   readonly rates = new Map<string, number>();
   private readonly slots: number[];
   /** For each value: count, sum and greatest. */
@@ -45,7 +45,7 @@ export class RuleWatch implements Probe {
 
   key(key: string): void {
     if (--this.left > 0) return;
-    // Uneven steps, since keys may come in a fixed round.
+    // Random steps, since keys may arrive in a fixed cycle.
     this.left = 1 + Math.floor(Math.random() * (2 * this.stride - 1));
     const rate = this.rates.get(key);
     if (rate !== undefined || this.rates.size < MOST_KEYS) this.rates.set(key, (rate ?? 0) + this.stride * (1 - DECAY));
@@ -67,7 +67,7 @@ export class RuleWatch implements Probe {
     this.recent.set(features, (this.scoredRows++ % RECENT_ROWS) * features.length);
   }
 
-  /** For an anomaly rule. `saved` is its model until it has scored a row. */
+  /** For an anomaly rule. `saved` is used as the model until the rule has scored a row. */
   modelLine(saved: Model | undefined, now: number): ModelLine {
     const { name: rule, anomaly } = this.rule;
     const [model, width] = [this.model ?? saved ?? anomaly!.file?.model, anomaly!.features.length];
@@ -78,15 +78,15 @@ export class RuleWatch implements Probe {
     return { rule, rows: model?.rows ?? null, age: model ? now - model.to : null, drift };
   }
 
-  /** Ends a second. `matched` is the count since the start. */
+  /** Takes the sample for the past second. `matched` is the count since the start. */
   sample(at: number, matched: number, seconds: number): void {
     const { moments, rates, samples } = this;
-    const news = matched - this.matched;
-    if (news > 0 || this.evaluated) {
+    const newlyMatched = matched - this.matched;
+    if (newlyMatched > 0 || this.evaluated) {
       const values = this.slots.map((_, i): [number, number] | null =>
         moments[3 * i] > 0 ? [moments[3 * i + 1] / moments[3 * i], moments[3 * i + 2]] : null,
       );
-      samples.push({ at, matched: news / seconds, values });
+      samples.push({ at, matched: newlyMatched / seconds, values });
       moments.fill(0);
     }
     while (samples.length > 0 && samples[0].at < at - HISTORY * 1000) samples.shift();
@@ -98,7 +98,7 @@ export class RuleWatch implements Probe {
       if (rate < least) rates.delete(key);
       else rates.set(key, rate * DECAY);
     }
-    this.stride = Math.max(1, Math.round(news / KEY_SAMPLES));
+    this.stride = Math.max(1, Math.round(newlyMatched / KEY_SAMPLES));
     this.left = Math.min(this.left, this.stride);
   }
 }

@@ -1,4 +1,4 @@
-// An HTTP server that no client can hold up or bloat: a bounded number of connections, each with one answer at a time.
+// An HTTP server that no client can block or fill up: connections are limited, and each gets one answer at a time.
 import { createServer, type IncomingMessage, type OutgoingHttpHeaders, type ServerResponse } from 'node:http';
 import { isIPv6, type AddressInfo, type Socket } from 'node:net';
 import { FatalError, messageOf } from '../base/errors';
@@ -24,8 +24,8 @@ export const plain = (status: number, text: string): Answer => ({
 });
 
 export const MOST_CONNECTIONS = 64;
-/** For a request to arrive, and for its answer to be taken, in ms. */
-const PATIENCE = 15_000;
+/** The time allowed for a request to arrive, and for the client to read the answer, in ms. */
+const TIMEOUT_MS = 15_000;
 
 const HEADERS = {
   'cache-control': 'no-store',
@@ -38,7 +38,7 @@ export async function listen(
   answer: (request: IncomingMessage) => Promise<Answer>,
   log: Log,
 ): Promise<Listener> {
-  /** The one that has gone longest without a request comes first. */
+  /** The socket that has gone longest without a request comes first. */
   const sockets = new Set<Socket>();
   const answering = new WeakSet<Socket>();
 
@@ -47,7 +47,7 @@ export async function listen(
     if (answering.has(socket)) return void socket.destroy();
     answering.add(socket);
     if (sockets.delete(socket)) sockets.add(socket);
-    const deadline = setTimeout(() => socket.destroy(), PATIENCE).unref();
+    const deadline = setTimeout(() => socket.destroy(), TIMEOUT_MS).unref();
     response.once('finish', () => answering.delete(socket)).once('close', () => clearTimeout(deadline));
     const { status, type, body, headers } = await answer(request).catch((error: unknown) => {
       log.error({ err: error }, 'cannot answer an HTTP request');
@@ -58,10 +58,10 @@ export async function listen(
       .end(body);
   }
 
-  const server = createServer({ requestTimeout: PATIENCE }, (request, response) => void respond(request, response));
+  const server = createServer({ requestTimeout: TIMEOUT_MS }, (request, response) => void respond(request, response));
   server.on('connection', (socket) => {
     sockets.add(socket.once('close', () => sockets.delete(socket)));
-    // The newcomer may be a health check, so it is the stalest that goes.
+    // The new connection may be a health check, so close the stalest connection instead.
     if (sockets.size <= MOST_CONNECTIONS) return;
     const [stalest] = sockets;
     sockets.delete(stalest.destroy());

@@ -1,4 +1,4 @@
-// Keeps a running pipeline's last ten minutes, and tells the dashboard how things stand.
+// Keeps the last ten minutes of a running pipeline's figures, and builds the state that the dashboard shows.
 import type { Cancel, Clock } from '../base/clock';
 import type { Prepared } from '../plan/prepare';
 import type { Model } from '../rules/anomaly/model';
@@ -30,7 +30,7 @@ export class Watch {
 
   constructor(
     private readonly prepared: Prepared,
-    private readonly watched: Monitored,
+    private readonly monitored: Monitored,
     private readonly clock: Clock,
   ) {
     const { rules, inputs } = prepared.plan;
@@ -63,10 +63,10 @@ export class Watch {
       .map((watch) => watch.modelLine(savedOf(watch), this.clock.now()));
   }
 
-  /** With the samples after `since`, and those of the rule that is named. */
+  /** The dashboard's state, with the samples after `since`, and the samples of the rule `ruleName`. */
   state(since: number, ruleName: string | null): State {
-    const { counters, health } = this.watched;
-    const view = this.watched.status();
+    const { counters, health } = this.monitored;
+    const status = this.monitored.status();
     const now = this.clock.now();
     const rules = this.rules.map(({ rule: { name, index } }) => {
       const { matched, alerts, late } = counters.rules[index];
@@ -77,23 +77,25 @@ export class Watch {
       (name) => this.rules.find(({ rule }) => rule.name === name) ?? [],
     );
     const partitions =
-      view.partitions.length > MOST_PARTITIONS ? view.partitions.toSorted((a, b) => b.lag - a.lag) : view.partitions;
+      status.partitions.length > MOST_PARTITIONS
+        ? status.partitions.toSorted((a, b) => b.lag - a.lag)
+        : status.partitions;
     const { read, invalid, shed } = counters;
     return {
       pipeline: this.prepared.plan.name,
       startedAt: this.startedAt,
       now,
-      ready: view.ready,
-      findings: health.findings(view, now),
+      ready: status.ready,
+      findings: health.findings(status, now),
       trigger: this.prepared.options.flow.trigger,
-      watermark: finite(view.watermark),
+      watermark: finite(status.watermark),
       totals: {
         read,
         invalid,
         shed,
         late: counters.late + counters.lateForClosed,
         alerts: rules.reduce((sum, rule) => sum + rule.alerts, 0),
-        keys: view.keys,
+        keys: status.keys,
       },
       samples: this.samples.filter(({ at }) => at > since),
       partitions: partitions
@@ -112,20 +114,20 @@ export class Watch {
           }
         : null,
       alerts: this.alerts.lines(),
-      models: this.models(view),
-      sinks: view.sinks,
-      shards: view.shards?.map((shard) => ({ ...shard, watermark: finite(shard.watermark) })),
+      models: this.models(status),
+      sinks: status.sinks,
+      shards: status.shards?.map((shard) => ({ ...shard, watermark: finite(shard.watermark) })),
     };
   }
 
   private readonly sample = (): void => {
     const { last, work } = this;
-    const { counters } = this.watched;
-    const { partitions, ready } = this.watched.status();
+    const { counters } = this.monitored;
+    const { partitions, ready } = this.monitored.status();
     const at = this.clock.now();
     const seconds = Math.max(at - last.at, 1) / 1000;
     const taken = counters.read + counters.shed;
-    // What has come is what was taken and what the backlog grew by. A text's backlog is not known in events.
+    // The input is what was read or shed, plus the growth of the backlog. A text's backlog is in bytes, so is left out.
     const lag = ready ? partitions.reduce((sum, { lag, unit }) => sum + (unit === 'messages' ? lag : 0), 0) : undefined;
     const grown = lag === undefined || last.lag === undefined ? 0 : lag - last.lag;
     this.samples.push({
@@ -146,7 +148,7 @@ export class Watch {
   private disorder(): State['disorder'] {
     const allowed = Math.min(...this.prepared.plan.inputs.map(({ time }) => time.watermark));
     const bounds = [...new Set([...DISORDER_BOUNDS, allowed])].sort((a, b) => a - b);
-    return { bounds, counts: this.watched.counters.disorder.binned(bounds), allowed };
+    return { bounds, counts: this.monitored.counters.disorder.binned(bounds), allowed };
   }
 
   private hotKeys(): State['hotKeys'] {

@@ -14,9 +14,9 @@ const FIRST_MACHINE = 100_000;
 const FIRST_JOB = 7_000_000_000;
 const JOBS = 400;
 const JOBS_PER_MACHINE = 4;
-/** One machine in this many is sick; which ones changes with each spell. */
+/** One machine in this many is sick. The sick machines change every SICK_FOR_MS. */
 const SICK_ONE_IN = 50;
-const SPELL_MS = 300_000;
+const SICK_FOR_MS = 300_000;
 
 export const cluster: Scenario = {
   keys: 500,
@@ -24,7 +24,7 @@ export const cluster: Scenario = {
   open({ random, nextKey }) {
     return (elapsed, time) => {
       const machine = nextKey();
-      const sick = (machine + Math.floor(elapsed / SPELL_MS)) % SICK_ONE_IN === 0;
+      const sick = (machine + Math.floor(elapsed / SICK_FOR_MS)) % SICK_ONE_IN === 0;
       const job = (machine * 7 + random.below(JOBS_PER_MACHINE) * 101) % JOBS;
       const key = String(FIRST_MACHINE + machine);
       const task = `${FIRST_JOB + job},${random.below(1000)},${key},${random.pick(sick ? SICK : HEALTHY)}`;

@@ -1,11 +1,12 @@
-// Security events: background noise, and floods on one address after another. All addresses are documentation ones.
+// Security events: background noise, and floods on one address after another. All addresses are from the ranges
+// reserved for documentation.
 import type { Scenario } from './scenario';
 
 const NOISE = ['NORMAL', 'NORMAL', 'NORMAL', 'NORMAL', 'NORMAL', 'PORT_SCAN', 'LOGIN_FAILURE', 'MALWARE'];
 const PORTS = [22, 53, 80, 443, 443, 8080];
 const HOSTS = 254;
 const FIRST_FLOOD_MS = 1500;
-/** Lone DDOS events come this far apart, so that they never add up to ten in five minutes. */
+/** Single DDOS events come this far apart, so that they never add up to ten in five minutes. */
 const STRAY_GAP_MS = 40_000;
 
 interface Flood {

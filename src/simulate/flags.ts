@@ -62,7 +62,7 @@ const flagsSchema = z
 
 export type Flags = z.output<typeof flagsSchema>;
 
-const spell = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+const formatFlag = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 /** Takes commander's options. */
 export function checkFlags(input: object): Flags {
@@ -78,10 +78,10 @@ export function checkFlags(input: object): Flags {
 /** A flag that would have no effect is refused, never ignored. */
 export function refuseFlags(flags: Flags, names: readonly (keyof Flags)[], reason: string): void {
   const given = names.find((name) => flags[name] !== undefined);
-  if (given) throw new PipelineError(`${spell(given)} ${reason}`);
+  if (given) throw new PipelineError(`${formatFlag(given)} ${reason}`);
 }
 
-/** Where in Kafka to write, if anywhere. The password is no flag, since any user can list a process's arguments. */
+/** Where in Kafka to write, if anywhere. The password is not a flag, since any user can list a process's arguments. */
 export function kafkaTarget(flags: Flags, environment: Environment): KafkaSinkOptions | undefined {
   const { topic, brokers, sslCa: ca, sslCert: cert, sslKey: key, saslUsername: username } = flags;
   if (topic === undefined) return undefined;
@@ -98,6 +98,6 @@ export function kafkaTarget(flags: Flags, environment: Environment): KafkaSinkOp
 function checked<Result>(schema: z.ZodType<Result>, input: object): Result {
   const result = schema.safeParse(input);
   if (result.success) return result.data;
-  const nameOf = (path: PropertyKey[]): string => spell(path.filter((step) => typeof step === 'string').join('-'));
+  const nameOf = (path: PropertyKey[]): string => formatFlag(path.filter((step) => typeof step === 'string').join('-'));
   throw new PipelineError(result.error.issues.map(({ path, message }) => `${nameOf(path)}: ${message}`).join('\n'));
 }

@@ -1,4 +1,4 @@
-// Card transactions: small purchases, some sent twice, and now and then a stolen card on a spree.
+// Card transactions: small purchases, some sent twice, and now and then a burst of purchases with a stolen card.
 import type { Scenario } from './scenario';
 
 const MERCHANTS = 500;
@@ -23,7 +23,7 @@ export const fraud: Scenario = {
       const stolen = spree.left > 0 && random.chance(Math.min(0.5, 10 / rate));
       if (stolen) spree.left--;
       const card = stolen ? spree.card : nextKey();
-      // A card's owner keeps to a few shops.
+      // A card's owner uses only a few shops.
       const merchant = stolen ? random.below(MERCHANTS) : (card * 7 + random.below(4)) % MERCHANTS;
       const amount = (stolen ? random.between(30_000, 90_000) : random.between(100, 4000)) / 100;
       const key = `card-${card}`;

@@ -1,9 +1,9 @@
-// Finds one value's place in a line of CSV or JSON, so that it can be changed with every other byte left alone.
+// Finds where one value is in a line of CSV or JSON, so that the value can be changed without touching other bytes.
 import { PipelineError } from '../base/errors';
 import { advise } from '../config/faults';
 import { lookUp, type Value } from '../rules/expr/value';
 
-/** From and to, inside any quotes. */
+/** The start and end of a value, inside any quotes. */
 export type Span = readonly [number, number];
 
 export type Locate = (line: string) => Span | undefined;
@@ -54,7 +54,7 @@ function fieldLocator(name: string): Locate {
   };
 }
 
-/** A key of the same name may stand at another depth: the right one is the one that changes the field. */
+/** A key of the same name may exist at another depth. To check a span, change it and see if the field changes. */
 function isField(line: string, [start, end]: Span, name: string): boolean {
   const marker = '-1.25e-300';
   try {

@@ -1,4 +1,4 @@
-// A recorded file of CSV or JSON lines, with its times moved to a new start and squeezed by a speed.
+// Reads a recorded file of CSV or JSON lines, and moves its times to a new start and a new speed.
 import { open } from 'node:fs/promises';
 import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
@@ -22,14 +22,14 @@ export interface RecordingOptions extends Layout {
   count?: number;
   /** In ms of the new times. */
   duration?: number;
-  /** Whether a CSV header goes out too. */
+  /** Whether a CSV header is sent too. */
   header: boolean;
 }
 
-/** With this many lines and no time, the layout is wrong. */
+/** If this many lines have no time, and no line has had one, the layout is wrong. */
 const MAX_LINES_BEFORE_A_TIME = 100;
 
-/** Lines keep their order, so the disorder is the recording's own. A line with no usable time goes out as it is. */
+/** Lines keep their order, so the recording's disorder is kept. A line with no usable time is sent unchanged. */
 export async function* retime(file: string, options: RecordingOptions, log: Log): AsyncGenerator<Outgoing[]> {
   const { start, speed, unit, count = Infinity, duration = Infinity } = options;
   let find: { time: Locate; key?: Locate } | undefined;
@@ -73,7 +73,7 @@ export async function* retime(file: string, options: RecordingOptions, log: Log)
   if (untimed > 0) log.warn({ file, lines: untimed }, 'lines with no usable time were sent unchanged');
 }
 
-/** Those that are not blank, some at a time. */
+/** Yields the lines that are not blank, several at a time. */
 async function* readLines(file: string): AsyncGenerator<string[]> {
   let rest = '';
   for await (const chunk of await openText(file)) {
@@ -85,7 +85,7 @@ async function* readLines(file: string): AsyncGenerator<string[]> {
   if (rest.trim() !== '') yield [rest];
 }
 
-/** Gzip is known by its bytes, whatever the file's name. */
+/** Gzip is recognised by its first bytes, whatever the file's name. */
 async function openText(file: string): Promise<Readable> {
   let handle;
   try {

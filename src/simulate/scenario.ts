@@ -1,9 +1,9 @@
-// What every scenario does: it makes up what events say, while traffic.ts decides when they happen.
+// The interface of a scenario. A scenario makes up the content of events, and traffic.ts decides when they happen.
 import type { Random } from '../base/random';
 import type { Layout } from './recording';
 
 export interface Message {
-  /** When it is sent, in ms. A late event says an earlier time than this. */
+  /** When the message is sent, in ms. A late event holds an earlier time than this. */
   time: number;
   key: string;
   /** One line, without its newline. */
@@ -18,13 +18,13 @@ export interface World {
   nextKey(): number;
 }
 
-/** `elapsed` is ms since the start, and never falls. `time` is what the event is to say. Both may have fractions. */
+/** `elapsed` is ms since the start, and never falls. `time` is the event's own time. Both may have fractions. */
 export type MakeEvent = (elapsed: number, time: number) => { key: string; value: string };
 
 export interface Scenario {
   /** The default number of keys. */
   keys: number;
-  /** Where its events have their time and key, and so where a recording of the real thing has them. */
+  /** Where the scenario's events have their time and key. A recording of real events has them there too. */
   layout: Layout;
   open(world: World): MakeEvent;
 }

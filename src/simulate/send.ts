@@ -3,14 +3,14 @@ import type { Writable } from 'node:stream';
 import type { Clock } from '../base/clock';
 
 export interface Outgoing {
-  /** When it is due, in ms. */
+  /** When the message is due, in ms. */
   time: number;
   key: string | null;
   value: string;
 }
 
-/** Resolves once the messages are taken: to false if nobody wants any more. */
-export type SinkFactory = (messages: Outgoing[]) => Promise<boolean>;
+/** Sends messages, and resolves once they are accepted. Resolves to false if the reader wants no more. */
+export type Destination = (messages: Outgoing[]) => Promise<boolean>;
 
 const BATCH = 2000;
 /** The shortest wait, so that a high rate goes out in batches. */
@@ -27,12 +27,12 @@ export function* inBatches(messages: Iterable<Outgoing>): Generator<Outgoing[]> 
 }
 
 /**
- * With a clock, the first message goes at once and the others as long after it as their times say; after a stall it
- * catches up. With none, all go as fast as they are taken.
+ * With a clock, the first message is sent at once, and the others as long after it as their times say. After a stall,
+ * sending catches up. With no clock, messages are sent as fast as the destination accepts them.
  */
 export async function send(
   batches: Iterable<Outgoing[]> | AsyncIterable<Outgoing[]>,
-  factory: SinkFactory,
+  destination: Destination,
   clock?: Clock,
 ): Promise<void> {
   let shift: number | undefined;
@@ -47,15 +47,15 @@ export async function send(
         const wait = to === from ? Math.max(TICK_MS, batch[from].time + shift - now) : 0;
         if (wait > 0) await new Promise<void>((resolve) => clock.after(wait, resolve));
       }
-      if (to > from && !(await factory(batch.slice(from, to)))) return;
+      if (to > from && !(await destination(batch.slice(from, to)))) return;
       from = to;
     }
   }
 }
 
-/** One line per message. A reader that has gone, as `head` does, is no error. */
-export function streamOutlet(stream: Writable): SinkFactory {
-  // Each error also reaches its write's callback; without a listener it would end the process first.
+/** Writes one line per message. It is not an error if the reader closes the pipe, as `head` does. */
+export function streamDestination(stream: Writable): Destination {
+  // Each error also reaches its write's callback. Without a listener, the error would end the process first.
   stream.on('error', () => {});
   return (messages) =>
     new Promise((resolve, reject) => {

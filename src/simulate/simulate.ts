@@ -1,4 +1,4 @@
-// `picket simulate`: joins a scenario or a recording to standard output or Kafka.
+// `picket simulate`: sends a scenario or a recording to standard output or Kafka.
 import { existsSync } from 'node:fs';
 import type { Writable } from 'node:stream';
 import type { Clock } from '../base/clock';
@@ -7,7 +7,7 @@ import { silentLog, type Log } from '../base/log';
 import type { Environment } from '../config/environment';
 import { checkFlags, kafkaTarget, refuseFlags, type Flags } from './flags';
 import { retime } from './recording';
-import { inBatches, send, streamOutlet, type Outgoing } from './send';
+import { inBatches, send, streamDestination, type Outgoing } from './send';
 import { DEFAULT_RATE, scenarioNamed, SCENARIOS, traffic } from './traffic';
 
 export interface Surroundings {
@@ -20,7 +20,7 @@ export interface Surroundings {
 /** Called once the destination is ready, so that "now" is when sending starts. */
 type Supply = () => Iterable<Outgoing[]> | AsyncIterable<Outgoing[]>;
 
-/** How far back endless `--fast` traffic starts, to stay out of the future for a good while. */
+/** How far in the past endless `--fast` traffic starts, so that its times do not reach the future for a long while. */
 const HEAD_START_MS = 365 * 24 * 3_600_000;
 
 /** `subject` is a scenario's name or a recorded file. */
@@ -35,20 +35,20 @@ export async function simulate(subject: string, given: object, surroundings: Sur
     file === undefined
       ? madeUp(subject, flags, clock)
       : recorded(file, { ...scenario?.layout, ...flags }, surroundings);
-  const pace = flags.fast ? undefined : clock;
-  if (!target) return send(supply(), streamOutlet(output), pace);
+  const pacingClock = flags.fast ? undefined : clock;
+  if (!target) return send(supply(), streamDestination(output), pacingClock);
 
   const { openProducer } = await import('../io/kafka/producer');
   const { brokers = [], ssl, sasl, topic } = target;
   const producer = await openProducer({ brokers, ssl, sasl }, topic, log);
   try {
-    await send(supply(), (messages) => producer.send(messages).then(() => true), pace);
+    await send(supply(), (messages) => producer.send(messages).then(() => true), pacingClock);
   } finally {
     await producer.close();
   }
 }
 
-/** Unpaced traffic ends now by default: were it to start now, a pipeline would refuse most of it as in the future. */
+/** By default `--fast` traffic ends now. If it started now, a pipeline would refuse most of it as in the future. */
 function madeUp(scenario: string, flags: Flags, clock: Clock): Supply {
   refuseFlags(flags, ['time', 'unit', 'key', 'speed'], 'is for a recorded file; made-up traffic has --rate and --fast');
   const { count = Infinity, duration = Infinity, rate = DEFAULT_RATE } = flags;

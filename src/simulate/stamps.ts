@@ -13,7 +13,7 @@ export interface Stamp {
 
 const ISO = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/;
 
-/** Traces mark "after the end" with the largest integer, which is no time to wait for. */
+/** Traces mark "after the end" with the largest integer. Times from here on are ignored, so nothing waits for them. */
 const LATEST = Date.UTC(10_000, 0);
 
 /** ISO 8601, in UTC unless it names a zone; or an epoch number, whose size tells its unit if none is given. */

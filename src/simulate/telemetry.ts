@@ -1,4 +1,4 @@
-// Readings from a fleet of hosts, each of which keeps near a load of its own.
+// Readings from a fleet of hosts. Each host stays near its own typical load.
 import type { Scenario } from './scenario';
 
 export const telemetry: Scenario = {

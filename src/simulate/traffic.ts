@@ -15,7 +15,7 @@ export const DEFAULT_RATE = 1000;
 export interface TrafficOptions {
   /** Events a second. */
   rate?: number;
-  /** It ends after this many events or ms, whichever comes first; with neither, never. */
+  /** Traffic ends after `count` events or `duration` ms, whichever comes first. With neither, it never ends. */
   count?: number;
   duration?: number;
   keys?: number;
@@ -23,7 +23,7 @@ export interface TrafficOptions {
   skew?: number;
   /** The share of events that are late, from 0 (the default) to 1. */
   late?: number;
-  /** By how many ms: exactly, or from least to most. Default: up to 30 s. */
+  /** How late, in ms: an exact number, or a range. Default: up to 30 s. */
   lateBy?: number | readonly [number, number];
   seed?: number;
   /** The first event's time, in ms. Default: now. */
@@ -36,7 +36,7 @@ export function scenarioNamed(name: string): Scenario {
   throw new PipelineError(`no scenario or file is named '${name}'; ${advise(name, [...SCENARIOS.keys()])}`);
 }
 
-/** Does no pacing: each message's `time` says when it is due, and never falls. */
+/** Does not wait: each message's `time` says when the message is due, and never falls. */
 export function traffic(scenario: string, options: TrafficOptions = {}): IterableIterator<Message> {
   return generate(scenarioNamed(scenario), options);
 }
@@ -46,7 +46,7 @@ function* generate(scenario: Scenario, options: TrafficOptions): IterableIterato
   const { late = 0, lateBy = [0, 30_000], seed = 1, start = Date.now() } = options;
   const [leastLate, mostLate] = typeof lateBy === 'number' ? [lateBy, lateBy] : lateBy;
   const random = new Random(seed);
-  // A stream of its own, so that lateness changes the events' times and nothing else.
+  // A separate random stream, so that lateness changes the events' times and nothing else.
   const lateness = new Random(~seed);
   const makeEvent = scenario.open({ random, rate, keys, nextKey: () => random.skewed(keys, skew) });
 

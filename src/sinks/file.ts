@@ -1,9 +1,9 @@
-// The file sink: appends NDJSON and syncs it. It never overwrites or truncates, since other programs may write there too.
+// The file sink: appends NDJSON and syncs it. Never overwrites or truncates, since other programs may write there too.
 import { access, constants, open, stat, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { checkWritable, makeFolder, syncFolder } from '../io/storage/durable';
 import type { Refusal } from '../rules/records/refusal';
-import { inodeOf, stateAt, Recovery, type FileSinkState } from './file-recovery';
+import { inodeOf, Recovery, stateAt, type FileSinkState } from './file-recovery';
 import type { Delivery, Sink, SinkContext } from './sink';
 
 const NEWLINE = Buffer.from('\n');

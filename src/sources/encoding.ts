@@ -1,4 +1,4 @@
-// Undoes what stands between stored bytes and UTF-8 text: gzip, byte-order marks and UTF-16.
+// Turns stored bytes into UTF-8 text: handles gzip, byte-order marks and UTF-16.
 import { createGunzip } from 'node:zlib';
 import { messageOf } from '../base/errors';
 import { KIB } from '../base/limits';
@@ -11,49 +11,49 @@ export const isGzip = (start: Buffer): boolean => start.subarray(0, 2).equals(GZ
 
 type Encoding = 'utf8' | 'utf16le' | 'utf16be';
 
-const MARKS: [Encoding, Buffer][] = [
+const BYTE_ORDER_MARKS: [Encoding, Buffer][] = [
   ['utf8', Buffer.from([0xef, 0xbb, 0xbf])],
   ['utf16le', Buffer.from([0xff, 0xfe])],
   ['utf16be', Buffer.from([0xfe, 0xff])],
 ];
 
 /**
- * The encoding and the length of its mark, or undefined if it takes more bytes to tell. Only the first four count, so
- * that the answer does not depend on how much had been written when the text was first seen.
+ * The encoding and the length of its byte-order mark, or undefined if more bytes are needed. Only the first four bytes
+ * count, so that the answer does not depend on how much had been written when the text was first seen.
  */
 function sniff(start: Buffer): [Encoding, number] | undefined {
   if (start.length < 2) return undefined;
-  for (const [encoding, mark] of MARKS) {
-    if (start.subarray(0, mark.length).equals(mark)) return [encoding, mark.length];
-    if (mark.subarray(0, start.length).equals(start)) return undefined;
+  for (const [encoding, bom] of BYTE_ORDER_MARKS) {
+    if (start.subarray(0, bom.length).equals(bom)) return [encoding, bom.length];
+    if (bom.subarray(0, start.length).equals(start)) return undefined;
   }
   if (start[0] !== 0 && start[1] !== 0) return ['utf8', 0];
   if (start.length < 4) return undefined;
-  // Every format starts with an ASCII character, whose high byte in UTF-16 is zero. If two more bytes of ASCII follow,
-  // it is rather UTF-8 with a stray zero.
+  // Every format starts with an ASCII character, whose high byte in UTF-16 is zero. But if two more bytes of ASCII
+  // follow, the text is more likely UTF-8 with a stray zero.
   if (start.subarray(2, 4).every((byte) => byte >= 0x20 && byte < 0x7f)) return ['utf8', 0];
   return [start[0] === 0 ? 'utf16be' : 'utf16le', 0];
 }
 
-/** Turns the pieces of one text, cut anywhere, into UTF-8. What is not UTF-16 passes through uncopied. */
+/** Turns the pieces of one text, cut anywhere, into UTF-8. Text that is not UTF-16 passes through without a copy. */
 export class Transcoder {
   private encoding: Encoding | undefined;
-  private held = NOTHING;
+  private pending = NOTHING;
   private inHole = false;
 
-  /** From here on, a byte in is a byte out. */
+  /** True once bytes pass through unchanged. */
   get transparent(): boolean {
     return this.encoding === 'utf8';
   }
 
   push(piece: Buffer): Buffer {
-    let bytes = this.held.length === 0 ? piece : Buffer.concat([this.held, piece]);
-    this.held = NOTHING;
+    let bytes = this.pending.length === 0 ? piece : Buffer.concat([this.pending, piece]);
+    this.pending = NOTHING;
     if (this.encoding === undefined) {
       bytes = this.skipHole(bytes);
       const found = sniff(bytes);
       if (!found) {
-        this.held = Buffer.from(bytes);
+        this.pending = Buffer.from(bytes);
         return NOTHING;
       }
       this.encoding = found[0];
@@ -62,18 +62,18 @@ export class Transcoder {
     return this.encoding === 'utf8' ? bytes : this.fromUtf16(bytes);
   }
 
-  /** At the end of the bytes: a text of one character, which was too short to tell by. */
+  /** Call at the end of the bytes. Returns a text of one character, which was too short to show its encoding. */
   end(): Buffer {
-    const { held } = this;
-    if (this.encoding !== undefined || held.length !== 1 || held[0] < NEWLINE || held[0] === GZIP_MAGIC[0])
+    const { pending } = this;
+    if (this.encoding !== undefined || pending.length !== 1 || pending[0] < NEWLINE || pending[0] === GZIP_MAGIC[0])
       return NOTHING;
-    if (held[0] > 0x7f) return NOTHING;
+    if (pending[0] > 0x7f) return NOTHING;
     this.encoding = 'utf8';
-    this.held = NOTHING;
-    return held;
+    this.pending = NOTHING;
+    return pending;
   }
 
-  /** A program that writes on at its old offset after a truncation leaves zeros before its text. */
+  /** A program that keeps writing at its old offset after a truncation leaves zeros before its text. */
   private skipHole(bytes: Buffer): Buffer {
     if (!this.inHole && (bytes[0] !== 0 || bytes[1] !== 0)) return bytes;
     let at = 0;
@@ -87,7 +87,7 @@ export class Transcoder {
     let end = bytes.length & ~1;
     const endsInHalfAPair = end > 0 && (bytes[end - (bigEndian ? 2 : 1)] & 0xfc) === 0xd8;
     if (endsInHalfAPair) end -= 2;
-    this.held = Buffer.from(bytes.subarray(end));
+    this.pending = Buffer.from(bytes.subarray(end));
     const units = bigEndian ? Buffer.from(bytes.subarray(0, end)).swap16() : bytes.subarray(0, end);
     return Buffer.from(units.toString('utf16le'));
   }
@@ -96,10 +96,10 @@ export class Transcoder {
 /** Gzip data that cannot be unpacked past some point. */
 export class GzipDamage extends Error {
   override name = 'GzipDamage';
-  /** It may only be unfinished. */
+  /** The data ends early, so the file may only be unfinished. */
   readonly cutOff: boolean;
 
-  /** `line` is the first that is lost, from 1. */
+  /** `line` is the first line that is lost, counted from 1. */
   constructor(
     cause: NodeJS.ErrnoException,
     readonly line: number,
@@ -111,7 +111,10 @@ export class GzipDamage extends Error {
   }
 }
 
-/** Unpacks every member, no faster than it is taken. Gives what precedes a fault, then throws a GzipDamage. */
+/**
+ * Unpacks every gzip member, no faster than the caller reads. On a fault, yields what came before it, then throws a
+ * GzipDamage.
+ */
 export async function* gunzip(next: () => Promise<Buffer | undefined>): AsyncGenerator<Buffer, void> {
   const stream = createGunzip({ chunkSize: 64 * KIB });
   let wake = (): void => {};
@@ -138,7 +141,8 @@ export async function* gunzip(next: () => Promise<Buffer | undefined>): AsyncGen
       else if (stream.readableEnded) return;
       else if (writing) await new Promise<void>((resolve) => (wake = resolve));
       else {
-        // Ending only after the last write is done keeps zlib from dropping that write's output if the data is cut off.
+        // End the stream only after the last write is done. Otherwise, if the data is cut off, zlib drops the output of
+        // that write.
         writing = true;
         const packed = await next();
         if (packed) stream.write(packed, written);

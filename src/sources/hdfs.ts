@@ -11,7 +11,7 @@ import { WebHdfs } from '../io/storage/webhdfs';
 import { ParquetReader } from './parquet';
 import { StreamSource } from './stream';
 
-/** Each block is a request of its own, so that a text which waits for its turn holds no connection. */
+/** Each block is a separate request, so that a file that waits for its turn holds no connection. */
 async function* blocksOf({ size, read }: Stored): AsyncGenerator<Buffer> {
   for (let at = 0, block = 128 * KIB; at < size; at += block, block = Math.min(2 * block, 4 * MIB))
     yield await read(at, Math.min(at + block, size));

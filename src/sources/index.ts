@@ -52,7 +52,7 @@ async function sourceOf(inputs: readonly string[]): Promise<Source> {
   };
 }
 
-/** A pipe or a device, whose bytes can be taken only once. */
+/** Whether the path is a pipe or a device, whose bytes can be read only once. */
 export function isStream(path: string): boolean {
   if (path === '-' || path === '/dev/stdin') return true;
   return explained(path, () => {
@@ -63,7 +63,7 @@ export function isStream(path: string): boolean {
 
 function openStream(path: string): Readable {
   if (!statIfThere(path)?.isFIFO()) return createReadStream(path);
-  // A file stream would wait for a silent pipe in a thread, where nothing can stop it.
+  // A file stream would wait for a silent pipe in a worker thread, where the wait cannot be interrupted.
   const fd = explained(path, () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
   return new Socket({ fd, readable: true, writable: false });
 }

@@ -1,4 +1,4 @@
-// The Kafka source: finds the topics' partitions and where to start in each, then leaves them to the fetcher.
+// The Kafka source: finds the topics' partitions and where to start in each, then hands them to the fetcher.
 import { backOff } from '../base/clock';
 import { FatalError, messageOf } from '../base/errors';
 import { EARLIEST, KafkaClient, LATEST } from '../io/kafka/client';
@@ -11,27 +11,27 @@ import { idOf, type TopicPartition } from '../io/kafka/protocol/wire';
 import type { Source, SourceHost } from '../io/source';
 
 /** How long a run that has an end waits for brokers and topics at its start, in ms. */
-const START_PATIENCE = 5000;
-/** Between looks for new partitions, in ms. */
+const START_TIMEOUT_MS = 5000;
+/** The time between checks for new partitions, in ms. */
 const DISCOVERY_INTERVAL = 5000;
 
 interface Run {
   host: SourceHost;
-  cluster: KafkaClient;
+  client: KafkaClient;
   fetcher: Fetcher;
   group?: Group;
 }
 
-/** For each partition: its first offset, its last stable one, and where `start` says to begin. */
+/** For each partition: its first offset, its last stable offset, and the offset at which `start` says to begin. */
 export async function boundsFor(
-  cluster: KafkaClient,
-  places: readonly TopicPartition[],
+  client: KafkaClient,
+  partitions: readonly TopicPartition[],
   start: KafkaSourceOptions['start'],
 ): Promise<{ first: number; end: number; start: number }[]> {
-  // In this order, a record that arrives between two questions is not skipped.
-  const firsts = await cluster.offsets(places, EARLIEST);
-  const ends = await cluster.offsets(places, LATEST);
-  const timed = typeof start === 'number' ? await cluster.offsets(places, start) : [];
+  // Ask in this order, so that a record that arrives between two requests is not skipped.
+  const firsts = await client.offsets(partitions, EARLIEST);
+  const ends = await client.offsets(partitions, LATEST);
+  const timed = typeof start === 'number' ? await client.offsets(partitions, start) : [];
   return firsts.map((first, i) => {
     const end = ends[i];
     return {
@@ -47,7 +47,7 @@ export class KafkaSource implements Source {
   private stopping?: Promise<void>;
   private readonly partitions = new Map<string, KafkaPartition>();
   private readonly offsets = new Map<string, GroupOffset>();
-  /** Topics to which `start` no longer applies: a partition that appears in one is new, and is read whole. */
+  /** Topics to which `start` no longer applies. A partition that appears in such a topic is new, and is read whole. */
   private readonly begun = new Set<string>();
 
   constructor(private readonly options: KafkaSourceOptions) {}
@@ -55,10 +55,10 @@ export class KafkaSource implements Source {
   async start(host: SourceHost): Promise<void> {
     if (this.stopping) return;
     const { topics, group: groupId = `picket-${host.pipeline}` } = this.options;
-    const cluster = new KafkaClient(this.options, host.clock);
-    const fetcher = new Fetcher(cluster, host.log, () => host.wake());
-    const group = host.mode === 'replay' ? undefined : new Group(cluster, groupId, topics, host);
-    const run = (this.run = { host, cluster, fetcher, group });
+    const client = new KafkaClient(this.options, host.clock);
+    const fetcher = new Fetcher(client, host.log, () => host.wake());
+    const group = host.mode === 'replay' ? undefined : new Group(client, groupId, topics, host);
+    const run = (this.run = { host, client, fetcher, group });
     for (const topic of topics) if (host.saved.has(idOf({ topic, partition: 0 }))) this.begun.add(topic);
 
     await this.connect(run);
@@ -80,61 +80,70 @@ export class KafkaSource implements Source {
 
   stop(): Promise<void> {
     const left = this.run?.group && !this.stopping ? this.run.group.leave() : Promise.resolve();
-    return (this.stopping ??= left.finally(() => this.run?.cluster.close()));
+    return (this.stopping ??= left.finally(() => this.run?.client.close()));
   }
 
   private async connect(run: Run): Promise<void> {
-    const { host, cluster, group } = run;
-    const deadline = host.mode === 'follow' ? Infinity : host.clock.now() + START_PATIENCE;
+    const { host, client, group } = run;
+    const deadline = host.mode === 'follow' ? Infinity : host.clock.now() + START_TIMEOUT_MS;
     let logged = '';
     for (let failures = 1; !this.stopping; failures++) {
       try {
-        await cluster.refresh(this.options.topics);
+        await client.refresh(this.options.topics);
         await group?.checkVacant();
         return await this.addNewPartitions(run);
       } catch (error) {
         if (this.stopping) return;
         const message = messageOf(error);
         if (error instanceof FatalError || isDenied(error) || host.clock.now() >= deadline) {
-          cluster.close();
+          client.close();
           throw new FatalError(message);
         }
         if (error instanceof MissingTopicError) for (const topic of error.topics) this.begun.add(topic);
-        // A topic that was made a moment ago has no leader yet, which is not worth a line.
+        // A topic that was just created has no leader yet, which is not worth a warning.
         if (message !== logged && (failures > 3 || !isPassing(error))) {
           host.log.warn({}, `Waiting for Kafka. ${(logged = message)}`);
         }
-        await cluster.sleep(Math.min(backOff(failures), deadline - host.clock.now()));
+        await client.sleep(Math.min(backOff(failures), deadline - host.clock.now()));
       }
     }
   }
 
   private async watchTopics(run: Run): Promise<void> {
     // The fetcher reports outages.
-    const note = (error: unknown): void => run.host.log.debug({}, messageOf(error));
+    const logError = (error: unknown): void => run.host.log.debug({}, messageOf(error));
     for (;;) {
-      await run.cluster.sleep(DISCOVERY_INTERVAL);
+      await run.client.sleep(DISCOVERY_INTERVAL);
       if (this.stopping) return;
-      await run.cluster.refresh(this.options.topics).catch(note);
-      await this.addNewPartitions(run).catch(note);
+      await run.client.refresh(this.options.topics).catch(logError);
+      await this.addNewPartitions(run).catch(logError);
     }
   }
 
-  /** Adds all or none. Each has a real offset before the engine sees it, so the first commit pins `start`. */
-  private async addNewPartitions({ host, cluster, fetcher }: Run): Promise<void> {
+  /**
+   * Adds all new partitions or none. Each has a real offset before the engine sees it, so the first commit fixes where
+   * `start` was.
+   */
+  private async addNewPartitions({ host, client, fetcher }: Run): Promise<void> {
     const { topics, start } = this.options;
     const fresh = topics
-      .flatMap((topic) => cluster.partitionsOf(topic))
-      .filter((place) => !this.partitions.has(idOf(place)));
+      .flatMap((topic) => client.partitionsOf(topic))
+      .filter((topicPartition) => !this.partitions.has(idOf(topicPartition)));
     if (fresh.length === 0) return;
-    const bounds = await boundsFor(cluster, fresh, start);
+    const bounds = await boundsFor(client, fresh, start);
     if (this.stopping) return;
 
-    const added = fresh.map((place, i) => {
+    const added = fresh.map((topicPartition, i) => {
       const { first, end } = bounds[i];
-      const saved = host.saved.get(idOf(place));
-      const offset = typeof saved === 'number' ? saved : this.begun.has(place.topic) ? first : bounds[i].start;
-      const partition = new KafkaPartition(place, offset, end, host.mode === 'follow' ? Infinity : end, fetcher);
+      const saved = host.saved.get(idOf(topicPartition));
+      const offset = typeof saved === 'number' ? saved : this.begun.has(topicPartition.topic) ? first : bounds[i].start;
+      const partition = new KafkaPartition(
+        topicPartition,
+        offset,
+        end,
+        host.mode === 'follow' ? Infinity : end,
+        fetcher,
+      );
       partition.fitWithin(first, end);
       return partition;
     });

@@ -1,7 +1,7 @@
-// A pipeline's `sources` as one source. Each one's partitions are stored under its name, and say whose they are.
+// Combines a pipeline's `sources` into one source. Each partition carries its source's name, and is stored under it.
 import type { Partition, Source, SourceHost } from '../io/source';
 
-/** A name has no slash. */
+/** The positions of the source with this name, without the name. A source's name has no slash. */
 function under(name: string, positions: ReadonlyMap<string, unknown>): Map<string, unknown> {
   return new Map(
     [...positions].flatMap(([id, position]) =>
@@ -29,7 +29,7 @@ export function named(input: string, partition: Partition): Partition {
 function hostOf(name: string, host: SourceHost): SourceHost {
   return {
     ...host,
-    // So that two Kafka sources are not in one group.
+    // The name keeps two Kafka sources out of the same consumer group.
     pipeline: `${host.pipeline}-${name}`,
     saved: under(name, host.saved),
     add: (partition) => host.add(named(name, partition)),
@@ -37,7 +37,7 @@ function hostOf(name: string, host: SourceHost): SourceHost {
   };
 }
 
-/** A source with no name is a pipeline's only one. */
+/** A source with no name is the pipeline's only source. */
 export function combineSources(sources: ReadonlyMap<string | undefined, Source>): Source {
   if (sources.has(undefined)) return sources.get(undefined)!;
   const all = [...sources] as [string, Source][];

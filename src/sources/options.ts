@@ -1,4 +1,4 @@
-// The shape of a pipeline's `source`.
+// The schema of a pipeline's `source`.
 import { z } from 'zod';
 import { expression, integer, list, text } from '../base/schema';
 import { formatSchema, timeSchema } from '../io/formats/options';

@@ -2,7 +2,7 @@
 import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from '../io/source';
 import { spellObject } from '../rules/expr/json';
 
-/** An object is an event. A text or bytes are read in the pipeline's format. */
+/** An object is an event. A string or bytes are decoded in the pipeline's format. */
 export type PushedEvent = object | string | Uint8Array;
 
 const ID = 'push';
@@ -42,7 +42,7 @@ export class PushSource implements Source, Partition {
   private waiting: { offset: number; resolve(): void; reject(error: unknown): void }[] = [];
   private stopped = false;
 
-  /** With `all`, it is a finished input of those events. */
+  /** With `all`, the source is a finished input that holds just those events. */
   constructor(private readonly all?: readonly PushedEvent[]) {}
 
   async start(host: SourceHost): Promise<void> {
@@ -52,7 +52,7 @@ export class PushSource implements Source, Partition {
     host.add(this);
   }
 
-  /** Resolves once the events are saved. If it rejects because of one of them, none was taken. */
+  /** Resolves once the events are saved. If one bad event makes it reject, none of the events was taken. */
   send(events: PushedEvent | readonly PushedEvent[]): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.stopped || !this.host) throw new Error('the pipeline has stopped, so the events were not taken');

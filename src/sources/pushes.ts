@@ -6,7 +6,7 @@ export class Pushes extends Map<string | undefined, PushSource> {
     super(names.map((name) => [name, new PushSource()]));
   }
 
-  /** The name may be left out if there is only one. */
+  /** The name may be left out if there is only one push source. */
   async send(events: PushedEvent | readonly PushedEvent[], name?: string): Promise<void> {
     const source = name === undefined && this.size === 1 ? [...this.values()][0] : this.get(name);
     if (source) return source.send(events);

@@ -1,4 +1,4 @@
-// Standard input or a pipe as a source: one partition, which is read once and cannot be taken up again.
+// Standard input or a pipe as a source: one partition, which is read once and cannot be resumed.
 import { randomBytes } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { FatalError, messageOf } from '../base/errors';
@@ -20,14 +20,17 @@ export class StreamSource implements Source, Partition {
   private readonly buffer = new TextBuffer();
   private stream: Readable | undefined;
   private reading: Promise<void> | undefined;
-  /** The text so far, while the id waits for it. */
+  /** The text so far, while there is too little to make the id from. */
   private opening: Buffer | undefined;
   private onOpening = (): void => {};
   private onRoom = (): void => {};
   private finished = false;
   private stopped = false;
 
-  /** `idSuffix` keeps it apart from other inputs that start with the same text. One that `isStored` never falls silent. */
+  /**
+   * `idSuffix` keeps the stream apart from other inputs that start with the same text. A stream that `isStored`, such
+   * as a file on HDFS, always has more to read until it ends.
+   */
   constructor(
     readonly source: string,
     private readonly open: () => Readable,

@@ -3,24 +3,24 @@ import { KIB, MIB } from '../base/limits';
 import type { Chunk, FaultChunk } from '../io/source';
 import { NOTHING } from './encoding';
 
-/** Room before a block for the unfinished record that precedes it, so that only that record is copied. */
+/** Space before a block for the unfinished record that precedes it, so that only that record needs to be copied. */
 export const HEADROOM = 4 * KIB;
-const roomy = new WeakSet<ArrayBufferLike>();
-/** Full-sized blocks that have been read, for the next reads: fresh memory costs more than reading into it. */
+const withHeadroom = new WeakSet<ArrayBufferLike>();
+/** Used full-sized blocks, kept for the next reads: allocating a block costs more than reading into it. */
 const spare: Buffer[] = [];
-const MOST_SPARE = 4;
+const MAX_SPARE = 4;
 
-/** Memory whose first `HEADROOM` bytes a TextBuffer may overwrite, once it is given the bytes after them. */
+/** Allocates `HEADROOM + size` bytes. A TextBuffer that is given the last `size` bytes may overwrite the headroom. */
 export function allocateBlock(size: number): Buffer {
   const block = (size === MIB && spare.pop()) || Buffer.allocUnsafeSlow(HEADROOM + size);
-  roomy.add(block.buffer);
+  withHeadroom.add(block.buffer);
   return block;
 }
 
 function join(rest: Buffer, blocks: readonly Buffer[]): Buffer {
   const [block] = blocks;
   if (blocks.length === 1 && rest.length === 0) return block;
-  if (blocks.length > 1 || !roomy.has(block.buffer) || block.byteOffset < rest.length) {
+  if (blocks.length > 1 || !withHeadroom.has(block.buffer) || block.byteOffset < rest.length) {
     return Buffer.concat([rest, ...blocks]);
   }
   const joined = Buffer.from(block.buffer, block.byteOffset - rest.length, rest.length + block.length);
@@ -29,11 +29,11 @@ function join(rest: Buffer, blocks: readonly Buffer[]): Buffer {
 }
 
 export class TextBuffer {
-  /** Bytes that wait behind those on offer. */
+  /** Bytes that wait behind the chunk that `peek` returns. */
   queued = 0;
   private blocks: Buffer[] = [];
   private rest = NOTHING;
-  /** The block that `rest` is in, if nothing else uses that. */
+  /** The block that `rest` is in, if nothing else uses that block. */
   private owned: ArrayBufferLike | undefined;
   private starved = false;
   private offer: Chunk | undefined;
@@ -44,7 +44,7 @@ export class TextBuffer {
     return this.rest.length + this.queued;
   }
 
-  /** `end` was called, and the reader has not got there yet. Nothing may be pushed meanwhile. */
+  /** `end` was called, and the reader has not reached the end yet. Nothing may be pushed meanwhile. */
   get isEnding(): boolean {
     return this.ending !== undefined;
   }
@@ -56,7 +56,9 @@ export class TextBuffer {
     this.prepare();
   }
 
-  /** Ends the text. Before a fault, an unfinished record is dropped, since a part of it could pass for the whole. */
+  /**
+   * Ends the text. With a fault, an unfinished record is dropped, since a part could be mistaken for a whole record.
+   */
   end(fault?: FaultChunk): void {
     this.ending = fault ?? 'last';
     this.prepare();
@@ -66,7 +68,7 @@ export class TextBuffer {
     return this.offer;
   }
 
-  /** Returns whether that was the end of the text. */
+  /** Returns whether the consumed chunk was the end of the text. */
   consume(amount: number, starved: boolean): boolean {
     const chunk = this.offer;
     if (!chunk) return false;
@@ -76,7 +78,7 @@ export class TextBuffer {
     const ended = chunk.type !== 'stream' || (chunk.last && this.starved);
     if (ended) this.ending = undefined;
     if (ended || this.rest.length === 0) this.rest = NOTHING;
-    // A few bytes that may wait for long must not keep a whole block alive.
+    // Copy the rest: a few bytes that may wait a long time must not keep a whole block in memory.
     else if (starved && this.queued === 0) this.rest = Buffer.from(this.rest);
     if (this.rest.buffer !== this.owned) this.recycle();
     this.prepare();
@@ -84,7 +86,7 @@ export class TextBuffer {
   }
 
   private recycle(): void {
-    if (this.owned && spare.length < MOST_SPARE) spare.push(Buffer.from(this.owned));
+    if (this.owned && spare.length < MAX_SPARE) spare.push(Buffer.from(this.owned));
     this.owned = undefined;
   }
 
@@ -94,7 +96,8 @@ export class TextBuffer {
       const [block] = this.blocks;
       this.rest = join(this.rest, this.blocks);
       this.recycle();
-      const isWhole = block.length === MIB && block.buffer.byteLength === HEADROOM + MIB && roomy.has(block.buffer);
+      const isWhole =
+        block.length === MIB && block.buffer.byteLength === HEADROOM + MIB && withHeadroom.has(block.buffer);
       this.owned = isWhole ? block.buffer : undefined;
       this.blocks = [];
       this.queued = 0;

@@ -125,7 +125,9 @@ export class Outbox {
     const changes = this.store.changes();
     changes.put(sinkKey(sink), packSinkCommit(commit));
     // The other sinks' offsets are already in the store, so no stored offset is left pointing at a deleted entry.
-    const done = Math.min(...[...this.commits].map(([name, { offset }]) => (name === sink ? commit.offset : offset).entry));
+    const done = Math.min(
+      ...[...this.commits].map(([name, { offset }]) => (name === sink ? commit.offset : offset).entry),
+    );
     while (this.trimmed < done) changes.delete(outboxKey(++this.trimmed));
     await changes.write(sync);
     this.commits.set(sink, commit);

@@ -76,9 +76,9 @@ test('a sink that is down backs off, loses nothing, and does not stop the others
 test('what the destination says it holds is not written again', async () => {
   const rig = await outboxOf('once');
   await rig.commit('a');
-  const held = rig.outbox.head.sequence;
+  const lastSequence = rig.outbox.head.sequence;
   await rig.commit('b');
-  const { got } = rig.attach('once', { open: async () => held });
+  const { got } = rig.attach('once', { open: async () => lastSequence });
   await turns();
   expect([got, rig.log.lines]).toEqual([['b'], []]);
 });

@@ -1,4 +1,4 @@
-// In a small heap, each kind of bad record costs that record, and its neighbours count.
+// With a small heap, each kind of bad record loses only that record, and the records around it are counted.
 import { appendFileSync, mkdtempSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -12,13 +12,21 @@ export function delivery(sequence, ...records) {
   return { sequence, version: 1000 + sequence, records: batch };
 }
 
-/** Its clock makes no one wait. */
-export function contextWith(note?) {
+/** The context's clock ends every wait at once. */
+export function contextWith(state?) {
   const warnings = [];
   const after = (_, callback) => {
     const immediate = setImmediate(callback);
     return () => clearImmediate(immediate);
   };
   const log = { ...silentLog, warn: (_, message) => warnings.push(message) };
-  return { pipeline: 'test', name: 'sink', storeId: 'store', clock: { now: Date.now, after }, log, note, warnings };
+  return {
+    pipeline: 'test',
+    name: 'sink',
+    storeId: 'store',
+    clock: { now: Date.now, after },
+    log,
+    note: state,
+    warnings,
+  };
 }

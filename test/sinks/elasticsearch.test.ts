@@ -53,7 +53,7 @@ test.each([2, { size: 350 }])('requests keep within a batch of %j', async (batch
   expect(sent()).toEqual(['ab', 'cd', 'e']);
 });
 
-test('sends again only what a busy server put off', async () => {
+test('sends again only what a busy server rejected', async () => {
   const { sent } = await connect((ids, nth) =>
     nth === 1 ? [429] : items(ids, (id) => (id === 'b' && nth < 3 ? 429 : 201)),
   );
@@ -61,7 +61,7 @@ test('sends again only what a busy server put off', async () => {
   expect(sent()).toEqual(['abc', 'abc', 'b']);
 });
 
-test('halves a request that is too large, and refuses only a record that is', async () => {
+test('halves a request that is too large, and refuses only a record that is too large alone', async () => {
   const { sent } = await connect((ids) => (ids.includes('b') ? [413] : items(ids)));
   expect(await sink.write(alerts(...'abcd'))).toMatchObject([{ record: JSON.stringify(alert('b')) }]);
   expect(sent()).toEqual(['abcd', 'ab', 'a', 'b', 'cd']);

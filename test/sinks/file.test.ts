@@ -17,50 +17,50 @@ const read = (file = path) => fs.readFileSync(file, 'utf8');
 const lines = (...ids) => ids.map((id) => lineOf(alert(id))).join('');
 
 /** Opens a sink, writes each group of ids in turn, and closes it. */
-async function session(note, ...groups) {
+async function session(state, ...groups) {
   const sink = new FileSink(path);
-  const context = contextWith(note);
+  const context = contextWith(state);
   await sink.open(context);
   for (const group of groups) {
     if (typeof group === 'function') group();
     else await sink.write(group.map((id) => delivery(id, alert(id))));
   }
   await sink.close();
-  return { note: sink.note(), warnings: context.warnings };
+  return { state: sink.note(), warnings: context.warnings };
 }
 
 describe('the file sink', () => {
   test('writes each record once, wherever a crash cut the last write', async () => {
-    const { note } = await session(undefined, [1]);
+    const { state } = await session(undefined, [1]);
     for (let cut = lines(1).length; cut <= lines(1, 2, 3).length; cut += 3) {
       fs.writeFileSync(path, lines(1, 2, 3).slice(0, cut));
-      await session(note, [2], [3, 4]);
+      await session(state, [2], [3, 4]);
       expect(read()).toBe(lines(1, 2, 3, 4));
     }
   });
 
   test('survives a second crash while it is catching up', async () => {
-    const { note } = await session(undefined);
-    await session(note, [1, 2, 3]);
-    const halfway = await session(note, [1]);
-    await session(halfway.note, [2, 3, 4]);
+    const { state } = await session(undefined);
+    await session(state, [1, 2, 3]);
+    const halfway = await session(state, [1]);
+    await session(halfway.state, [2, 3, 4]);
     expect(read()).toBe(lines(1, 2, 3, 4));
   });
 
   test('writes a record that is meant to repeat', async () => {
-    const { note } = await session(undefined, [1]);
-    await session(note, [1]);
-    await session(note, [1, 1]);
+    const { state } = await session(undefined, [1]);
+    await session(state, [1]);
+    await session(state, [1, 1]);
     expect(read()).toBe(lines(1, 1, 1));
   });
 
   test("keeps other programs' lines, finished or not", async () => {
     fs.mkdirSync(dirname(path), { recursive: true });
     fs.writeFileSync(path, 'before');
-    const { note } = await session(undefined);
+    const { state } = await session(undefined);
     const other = (text) => () => fs.appendFileSync(path, text);
-    await session(note, [1], other('between\n'), [2], other('after'));
-    await session(note, [1, 2, 3]);
+    await session(state, [1], other('between\n'), [2], other('after'));
+    await session(state, [1, 2, 3]);
     expect(read()).toBe(`before\n${lines(1)}between\n${lines(2)}after\n${lines(3)}`);
   });
 
@@ -74,30 +74,30 @@ describe('the file sink', () => {
     }),
   )('rotated by %s', (_, rotate) => {
     test('while it runs, and then crashing', async () => {
-      const { note } = await session(undefined, [1]);
-      await session(note, [2], rotate, [3]);
-      await session(note, [2, 3, 4]);
+      const { state } = await session(undefined, [1]);
+      await session(state, [2], rotate, [3]);
+      await session(state, [2, 3, 4]);
       expect([read(`${path}.1`), read()]).toEqual([lines(1, 2), lines(3, 4)]);
     });
 
     test('after a torn write', async () => {
-      const { note } = await session(undefined, [1]);
+      const { state } = await session(undefined, [1]);
       fs.appendFileSync(path, lines(2, 3).slice(0, -5));
       rotate();
-      await session(note, [2, 3]);
+      await session(state, [2, 3]);
       expect(read()).toBe(lines(3));
     });
   });
 
   test('reports a file that is ahead of its store, and skips nothing', async () => {
     const backup = await session(undefined, [1]);
-    await session(backup.note, [2, 3]);
-    const { warnings } = await session(backup.note, [4]);
+    await session(backup.state, [2, 3]);
+    const { warnings } = await session(backup.state, [4]);
     expect(warnings).toEqual([expect.stringContaining('ahead of the state folder')]);
     expect(read()).toBe(lines(1, 2, 3, 4));
   });
 
-  test("a new store does not take an old one's records for its own", async () => {
+  test("a new store does not take an old store's records for its own", async () => {
     await session(undefined, [1]);
     await session(undefined, [1]);
     expect(read()).toBe(lines(1, 1));

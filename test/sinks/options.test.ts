@@ -18,7 +18,7 @@ describe('options', () => {
     { indx: 'a' },
   ])('refuse %j', (options) => expect(() => elasticsearch(options)).toThrow());
 
-  test('a name outlasts a change of address or credentials', () => {
+  test('a name survives a change of address or credentials', () => {
     const name = sinkName(elasticsearch({ index: 'a' }));
     expect(sinkName(elasticsearch({ index: 'a', url: 'https://me:pw@localhost' }))).toBe(name);
     expect(sinkName(elasticsearch({ index: 'b' }))).not.toBe(name);
@@ -26,7 +26,7 @@ describe('options', () => {
     expect(sinkName(elasticsearch({ name: 'on call!' }))).toMatch(/^on-call-[\w-]+$/);
   });
 
-  test('min_severity drops only what has a lower one', () => {
+  test('min_severity drops only what has a lower severity', () => {
     const passes = sinkFilter(sinkSchema.parse({ type: 'stdout', rules: 'a', min_severity: 'high' }));
     const tags = [
       { kind: 'alert', rule: 'a', severity: 'high' },

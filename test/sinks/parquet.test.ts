@@ -9,7 +9,7 @@ const events = (from, count) =>
   Array.from({ length: count }, (_, i) => ({ '@timestamp': at((from + i) * 30_000), n: from + i }));
 const numbersIn = async (lake) => (await eventsIn(lake)).map(({ n }) => n);
 
-/** `beforeStep` comes before each change to the lake. */
+/** `beforeStep` is called before each change to the lake. */
 function lakeRig(more = {}, beforeStep = () => {}, pipeline = {}) {
   const lake = scratch()('lake');
   const rig = new Rig({ ...ARCHIVE, time: { max_future: '1000d' }, ...pipeline });
@@ -28,7 +28,7 @@ function lakeRig(more = {}, beforeStep = () => {}, pipeline = {}) {
   return { rig, lake };
 }
 
-test('nothing shows until the time is up, which a restart does not put off; a stop finishes the files', async () => {
+test('nothing shows until the time is up, which a restart does not delay; a stop finishes the files', async () => {
   const { rig, lake } = lakeRig();
   await rig.start();
   await rig.send(events(0, 1));

@@ -45,11 +45,11 @@ describe('files as people save them', () => {
   test.each(
     Object.entries({
       plain: () => text,
-      'UTF-8 with a mark': () => `\ufeff${text}`,
+      'UTF-8 with a byte-order mark': () => `\ufeff${text}`,
       'UTF-16 LE': () => le(text),
-      'UTF-16 LE with a mark': () => le(`\ufeff${text}`),
+      'UTF-16 LE with a byte-order mark': () => le(`\ufeff${text}`),
       'UTF-16 BE': () => le(text).swap16(),
-      'UTF-16 BE with a mark, zipped': () => gzipSync(le(`\ufeff${text}`).swap16()),
+      'UTF-16 BE with a byte-order mark, zipped': () => gzipSync(le(`\ufeff${text}`).swap16()),
       'gzip of two members': () => Buffer.concat([gzipSync(text.slice(0, 999)), gzipSync(text.slice(999))]),
       'after a hole': () => Buffer.concat([Buffer.alloc(100_000), Buffer.from(text)]),
     }),
@@ -62,7 +62,7 @@ describe('files as people save them', () => {
     expect(reader.partitions[0].id).toBe((await replay('clean')).partitions[0].id);
   });
 
-  test('UTF-16 is taken up again where it was left', async () => {
+  test('UTF-16 resumes where it stopped', async () => {
     write('a', le(`\ufeff${textOf(numbered(0, 100))}`));
     const first = await run();
     append('a', le('més\n'));

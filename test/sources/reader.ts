@@ -74,7 +74,7 @@ export class Reader {
     return this;
   }
 
-  /** As the store would give them back. */
+  /** The positions, as the store would return them. */
   get saved() {
     const saved = new Map(this.options.saved);
     for (const partition of this.partitions) saved.set(partition.id, JSON.parse(JSON.stringify(partition.position())));

@@ -1,4 +1,4 @@
-// The socket source: its framing, its limits and its place from run to run.
+// The socket source: its framing, its limits and its offset from run to run.
 import fc from 'fast-check';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';

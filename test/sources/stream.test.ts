@@ -14,7 +14,7 @@ const open = (stream, options = {}) => new Reader(new StreamSource('stdin', () =
 
 describe('a stream', () => {
   test.each([
-    ['UTF-8 with a mark', Buffer.from('\ufeffa😀\nb')],
+    ['UTF-8 with a byte-order mark', Buffer.from('\ufeffa😀\nb')],
     ['UTF-16 LE', Buffer.from('a😀\nb', 'utf16le')],
     ['UTF-16 BE', Buffer.from('a😀\nb', 'utf16le').swap16()],
     ['gzip members', Buffer.concat([gzipSync('a😀'), gzipSync('\nb')])],

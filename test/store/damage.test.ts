@@ -5,7 +5,7 @@ import { findDamage } from '../../src/store/damage';
 import { checkTable, readManifest, recordsIn } from '../../src/store/level-files';
 import { scratch } from '../support/scratch';
 
-/** Each run is a list of value sizes. A start turns the log of the run before into a table. */
+/** Each run is a list of value sizes. Opening the store turns the previous run's log into a table. */
 async function storeOf(runs, options = {}) {
   const path = scratch();
   for (const sizes of runs) {

@@ -168,7 +168,8 @@ export class SinkActor implements Behaviour<'deliver'> {
 
   private async seal(offset: OutboxOffset): Promise<void> {
     const sink = this.sink!;
-    const commit = (): Promise<void> => this.setup.outbox.commit(this.factory.name, { offset, state: sink.note!() }, true);
+    const commit = (): Promise<void> =>
+      this.setup.outbox.commit(this.factory.name, { offset, state: sink.note!() }, true);
     await sink.roll!.seal();
     this.unpublished = true;
     await commit();
@@ -185,7 +186,8 @@ export class SinkActor implements Behaviour<'deliver'> {
     const sink = await this.factory.create();
     if (this.stopped()) return;
     this.sink = sink;
-    this.destinationSequence = (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.committedBy(name).state })) ?? 0;
+    this.destinationSequence =
+      (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.committedBy(name).state })) ?? 0;
     if (sink.note) await outbox.commit(name, { offset: this.committedOffset, state: sink.note() }, true);
     this.unpublished = false;
     let offset: OutboxOffset | undefined = this.committedOffset;

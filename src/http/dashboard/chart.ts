@@ -1,4 +1,4 @@
-// A line chart over time, drawn by uPlot, that follows its place's width and the theme.
+// A line chart over time, drawn by uPlot, that follows its container's width and the theme.
 import type Plot from 'uplot';
 import { make } from './elements.js';
 import { moment } from './format.js';
@@ -12,7 +12,7 @@ export interface Line {
   style?: 'filled' | 'dashed';
 }
 
-/** A canvas cannot read the style sheet's colours, so an element does it. */
+/** A canvas cannot read the style sheet's colours, so this hidden element reads them. */
 const swatch = document.body.appendChild(make('span', { hidden: '' }));
 
 function colourOf(name: string): string {
@@ -33,7 +33,7 @@ export class Chart {
   constructor(
     private readonly title: string,
     private readonly lines: readonly Line[],
-    private readonly spell: (value: number | null | undefined) => string,
+    private readonly format: (value: number | null | undefined) => string,
     private readonly height = 150,
   ) {
     this.observer.observe(this.element);
@@ -47,7 +47,7 @@ export class Chart {
     if (this.theme !== colourOf('text')) this.draw();
     this.plot!.setData(data as Plot.AlignedData);
     const latest = this.lines.map(
-      ({ label }, i) => `${label} ${this.spell(data[i + 1].findLast((value) => value !== null))}`,
+      ({ label }, i) => `${label} ${this.format(data[i + 1].findLast((value) => value !== null))}`,
     );
     this.element.ariaLabel = `${this.title}: ${latest.join(', ')}`;
   }
@@ -62,7 +62,7 @@ export class Chart {
   }
 
   private draw(): void {
-    const { spell } = this;
+    const { format } = this;
     const grid = { stroke: colourOf('line'), width: 1 };
     const axis = { stroke: colourOf('quiet'), font: '11px system-ui, sans-serif', ticks: { show: false } };
     const series = this.lines.map(({ label, colour, style }): Plot.Series => ({
@@ -73,8 +73,8 @@ export class Chart {
       width: style === 'dashed' ? 1 : 1.75,
       spanGaps: true,
       points: { show: (plot, line) => known(plot, line).length < 4, size: 4 },
-      // The latest, unless the pointer is on another.
-      value: (plot, value, line, at) => spell(at === null ? known(plot, line).at(-1) : value),
+      // Show the latest value, unless the pointer is on another point.
+      value: (plot, value, line, at) => format(at === null ? known(plot, line).at(-1) : value),
     }));
     this.theme = colourOf('text');
     this.plot?.destroy();
@@ -89,7 +89,7 @@ export class Chart {
       },
       axes: [
         { ...axis, size: 22, space: 90, grid: { show: false }, values: (_, times) => times.map(moment) },
-        { ...axis, size: 52, space: 28, grid, values: (_, values) => values.map(spell) },
+        { ...axis, size: 52, space: 28, grid, values: (_, values) => values.map(format) },
       ],
       series: [{}, ...series],
     };

@@ -13,7 +13,7 @@ export function make<Name extends keyof HTMLElementTagNameMap>(
   return element;
 }
 
-/** Leaves alone what has not changed, so that selected text stays selected and screen readers stay quiet. */
+/** Replaces only the children that changed, so that selected text stays selected and screen readers stay quiet. */
 export function fill(parent: Element, children: readonly Node[]): void {
   children.forEach((child, i) => {
     const old = parent.childNodes[i];
@@ -27,11 +27,11 @@ export const marked = (text: string, level: string | false): Node | string =>
   level ? make('span', { 'data-level': level }, text) : text;
 
 export function table(id: string, headings: readonly string[], rows: readonly (Node | string)[][]): void {
-  const place = byId(id);
-  if (rows.length === 0) return place.replaceChildren();
-  if (!place.firstChild) {
+  const container = byId(id);
+  if (rows.length === 0) return container.replaceChildren();
+  if (!container.firstChild) {
     const head = make('thead', {}, make('tr', {}, ...headings.map((heading) => make('th', { scope: 'col' }, heading))));
-    place.append(
+    container.append(
       make(
         'div',
         { class: 'table', tabindex: '0', role: 'region', 'aria-label': id },
@@ -40,7 +40,7 @@ export function table(id: string, headings: readonly string[], rows: readonly (N
     );
   }
   fill(
-    place.querySelector('tbody')!,
+    container.querySelector('tbody')!,
     rows.map((cells) => make('tr', {}, ...cells.map((cell) => make('td', {}, cell)))),
   );
 }

@@ -1,4 +1,4 @@
-// The list of alerts, each of which opens to its evidence. It stands still while one is open.
+// The list of alerts. Each alert opens to show its evidence, and the list is frozen while an alert is open.
 import { byId, make } from './elements.js';
 import { amount, moment } from './format.js';
 import type { AlertLine } from './protocol.js';
@@ -21,7 +21,7 @@ const MOST_CHARACTERS = 4000;
 const textOf = (value: unknown): string =>
   (typeof value === 'string' ? value : JSON.stringify(value)).slice(0, MOST_CHARACTERS);
 
-/** A number that is too long to be exact keeps its digits, where the browser tells them. */
+/** An integer that is too long to be exact keeps its digits, if the browser gives the source text. */
 const keepDigits = (_name: string, value: unknown, context?: { source?: string }): unknown =>
   Number.isInteger(value) && !Number.isSafeInteger(value) ? (context?.source ?? value) : value;
 
@@ -95,16 +95,16 @@ function itemOf({ id, time, rule, severity, message, key }: AlertLine): HTMLElem
 export function showAlerts(alerts: readonly AlertLine[]): void {
   const list = byId('alerts');
   const items = new Map(Array.from(list.children as Iterable<HTMLElement>, (item) => [item.dataset.id, item]));
-  const news = alerts.filter(({ id }) => !items.has(id));
-  const isHeld = list.querySelector('[open]') !== null;
+  const added = alerts.filter(({ id }) => !items.has(id));
+  const isFrozen = list.querySelector('[open]') !== null;
   byId('feed-note').textContent =
-    isHeld && news.length > 0 ? `${news.length} more, once you close this one` : 'newest first';
+    isFrozen && added.length > 0 ? `${added.length} more, once you close this one` : 'newest first';
   for (const { id, resolved } of alerts) {
     const label = resolved && items.get(id)?.querySelector('b:not([data-level=good])');
     if (label) label.replaceWith(make('b', { 'data-level': 'good' }, 'resolved'));
   }
-  if (isHeld) return;
-  list.prepend(...news.map(itemOf));
+  if (isFrozen) return;
+  list.prepend(...added.map(itemOf));
   for (const [id, item] of items)
     if (!alerts.some((alert) => alert.id === id) && !item.contains(document.activeElement)) item.remove();
 }

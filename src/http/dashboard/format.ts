@@ -19,7 +19,7 @@ export function duration(ms: number | null | undefined): string {
   return `${Number(count.toFixed(Math.abs(count) < 10 ? 1 : 0))} ${name}`;
 }
 
-/** In the viewer's zone, with the date unless it is today's. */
+/** Formats a time in the viewer's zone, with the date unless that is today. */
 export function moment(time: number | null): string {
   if (time === null) return NONE;
   const date = new Date(time);

@@ -35,7 +35,7 @@ export class History {
     byId('batches').append(this.batches.element);
   }
 
-  /** Asks only for what it lacks. */
+  /** The query for the next poll, which asks only for the samples that are missing. */
   get query(): URLSearchParams {
     const rule = this.choice.value;
     return new URLSearchParams({ since: String(rule === this.rule?.name ? (this.samples.at(-1)?.at ?? 0) : 0), rule });
@@ -46,7 +46,7 @@ export class History {
     this.startedAt = startedAt;
     this.samples = joined(this.samples, samples);
     if (!rule) return;
-    if (isRestart || rule.name !== this.rule?.name) this.lay(rule);
+    if (isRestart || rule.name !== this.rule?.name) this.buildCharts(rule);
     this.rule!.samples = joined(this.rule!.samples, rule.samples);
     if (document.activeElement === this.choice && !isRestart) return;
     const chosen = this.choice.value || rule.name;
@@ -82,7 +82,7 @@ export class History {
     );
   }
 
-  private lay({ name, values }: NonNullable<State['rule']>): void {
+  private buildCharts({ name, values }: NonNullable<State['rule']>): void {
     const titles = ['matched events', ...values];
     const charts = titles.map((title, i) => {
       const first = { label: i === 0 ? 'a second' : 'mean', colour: 'first', style: 'filled' } as const;
@@ -96,6 +96,6 @@ export class History {
   }
 }
 
-function joined<Item extends { at: number }>(old: readonly Item[], news: readonly Item[]): Item[] {
-  return [...old.filter(({ at }) => at < (news[0]?.at ?? Infinity)), ...news].slice(-KEPT);
+function joined<Item extends { at: number }>(old: readonly Item[], added: readonly Item[]): Item[] {
+  return [...old.filter(({ at }) => at < (added[0]?.at ?? Infinity)), ...added].slice(-KEPT);
 }

@@ -1,4 +1,4 @@
-// The dashboard: it asks Picket for its state once a second, and says at the top whether all is well.
+// The dashboard: asks Picket for its state once a second, and shows at the top whether all is well.
 import { byId, fill, make } from './elements.js';
 import { showAlerts } from './feed.js';
 import { duration, moment } from './format.js';
@@ -6,7 +6,7 @@ import { History } from './history.js';
 import { showPanels } from './panels.js';
 import type { State } from './protocol.js';
 
-const [POLL_MS, PATIENCE_MS] = [1000, 5000];
+const [POLL_MS, TIMEOUT_MS] = [1000, 5000];
 
 const past = new History();
 const [span, theme] = ['span', 'theme'].map((id) => byId<HTMLSelectElement>(id));
@@ -41,12 +41,12 @@ function draw(): void {
   if (state) past.show(state, Number(span.value) * 1000);
 }
 
-/** Gives the state, or why there is none. */
+/** Fetches the state, or returns the reason why that failed. */
 async function ask(): Promise<State | string> {
   try {
-    // An address that has the token in it cannot be fetched.
+    // Build the address without credentials: `fetch` refuses an address that has the token in it.
     const address = new URL(`api/state?${past.query}`, location.origin + location.pathname);
-    const response = await fetch(address, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const response = await fetch(address, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (response.status === 401) return 'Picket wants another token: reload the page';
     return response.ok ? ((await response.json()) as State) : `Picket answers with status ${response.status}`;
   } catch {

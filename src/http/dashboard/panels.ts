@@ -27,25 +27,25 @@ function showTiles({ totals, now, watermark, findings }: State, samples: readonl
   );
 }
 
-/** The bars' scale is logarithmic, since it is the few late events that matter. */
+/** The bars' scale is logarithmic, because the few late events are what matters. */
 function showDisorder({ bounds, counts, allowed }: State['disorder']): void {
   const most = Math.max(...counts);
-  const mark = bounds.indexOf(allowed);
+  const allowedBin = bounds.indexOf(allowed);
   const lines = counts
     .slice(
       0,
       Math.max(
-        mark + 1,
+        allowedBin + 1,
         counts.findLastIndex((count) => count > 0),
       ) + 1,
     )
     .map((count, bin) => {
       const label = bin === 0 ? 'in order' : bin < bounds.length ? `up to ${duration(bounds[bin])}` : 'more';
       const line = barLine(label, Math.log1p(count) / Math.log1p(most), amount(count));
-      if (bin > mark && count > 0) line.dataset.level = 'warning';
+      if (bin > allowedBin && count > 0) line.dataset.level = 'warning';
       return line;
     });
-  lines.splice(mark + 1, 0, make('li', { class: 'mark' }, `watermark: ${duration(allowed)}`));
+  lines.splice(allowedBin + 1, 0, make('li', { class: 'mark' }, `watermark: ${duration(allowed)}`));
   fill(byId('disorder'), most > 0 ? lines : []);
 }
 

@@ -1,4 +1,4 @@
-// What the dashboard is told. Times are in ms, and null where there is none yet.
+// The data that the server sends to the dashboard. Times are in ms, and null if there is none yet.
 
 export interface Finding {
   topic: string;
@@ -7,19 +7,19 @@ export interface Finding {
   grave: boolean;
 }
 
-/** One second of the pipeline's life. */
+/** The pipeline's figures for one second. */
 export interface Sample {
   at: number;
-  /** Events a second: arriving at the source, and while being worked on. */
+  /** Events a second: `input` is the rate at the source, and `processing` is the rate while the pipeline is busy. */
   input: number;
   processing: number | null;
-  /** The mean and the longest. */
+  /** The mean and the longest batch time. */
   batch: number | null;
   slowest: number | null;
   delay: number;
 }
 
-/** One second of a rule's life: each value's mean and greatest, over all its keys' evaluations. */
+/** A rule's figures for one second: each value's mean and maximum, over the evaluations of all keys. */
 export interface RuleSample {
   at: number;
   matched: number;
@@ -63,18 +63,21 @@ export interface State {
   trigger: number;
   watermark: number | null;
   totals: { read: number; late: number; shed: number; invalid: number; alerts: number; keys: number };
-  /** Those after the time that was asked for. */
+  /** The samples after the time that was asked for. */
   samples: Sample[];
-  /** The furthest behind, and how many there are in all. */
+  /** The partitions that are furthest behind, and how many partitions there are in all. */
   partitions: PartitionLine[];
   partitionCount: number;
-  /** How many events were out of order by up to each bound, and more than the one before. `allowed` is `time.watermark`. */
+  /**
+   * A histogram: `counts[i]` events were out of order by more than `bounds[i - 1]`, and at most `bounds[i]`. `allowed`
+   * is `time.watermark`.
+   */
   disorder: { bounds: number[]; counts: number[]; allowed: number };
   hotKeys: { rule: string; key: string; rate: number }[];
-  /** The busiest, and how many there are in all. */
+  /** The busiest rules, and how many rules there are in all. */
   rules: { name: string; matched: number; alerts: number; late: number }[];
   ruleCount: number;
-  /** The rule that was asked for, or else the first. */
+  /** The rule that was asked for, or else the first rule. */
   rule: { name: string; values: string[]; samples: RuleSample[] } | null;
   /** Newest first. */
   alerts: AlertLine[];

@@ -63,7 +63,9 @@ function alertmanager(line: string, severity: Severity | undefined): string {
   if (record.kind === 'resolved') return JSON.stringify([{ labels, endsAt: record['@timestamp'] }]);
   const { id, message, description, runbook, author, values } = record;
   const annotations = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
-  return JSON.stringify([{ labels, annotations: withFields(annotations, 'value', values), startsAt: record['@timestamp'] }]);
+  return JSON.stringify([
+    { labels, annotations: withFields(annotations, 'value', values), startsAt: record['@timestamp'] },
+  ]);
 }
 
 export const STYLES = { json: (line: string): string => line, slack, alertmanager };

@@ -1,4 +1,5 @@
-// Keeps track of which file holds which text, through renames, copies, compression and truncation.
+// Tracks which file holds which text. A "text" is a file's content, which stays the same partition when the file is
+// renamed, copied, compressed or truncated.
 import { dirname } from 'node:path';
 import { messageOf, PipelineError } from '../../base/errors';
 import type { SourceHost } from '../../io/source';
@@ -9,13 +10,13 @@ import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from '.
 import { FilePartition, type FilePosition, type PartitionContext } from './partition';
 
 const DAY = 86_400_000;
-/** A text is remembered for this long after its last file, in case a compressed or moved copy turns up. */
+/** A text is remembered for this long after its last file is gone, in case a compressed or moved copy appears. */
 const REMEMBERED_DAYS = 7;
-/** A file that was deleted, or renamed out of the listing, is followed until it has rested this long. */
+/** A file that was deleted, or renamed out of the listing, is followed until it has not changed for this long. */
 const LINGER_MS = 30_000;
 
-/** A file that is not read while it stays as it is: it is empty, or holds a part of a known text. */
-interface Passed {
+/** A file that is not read until it changes, because it is empty or holds a part of a known text. */
+interface Skipped {
   version: Version;
   copyOf?: FilePartition;
 }
@@ -24,8 +25,8 @@ export class FileCatalog {
   private readonly partitions = new Set<FilePartition>();
   private readonly added = new Set<FilePartition>();
   private readonly ids = new Set<string>();
-  /** These two are by inode. */
-  private readonly passed = new Map<string, Passed>();
+  /** `skipped` and `unreadable` are keyed by inode. */
+  private readonly skipped = new Map<string, Skipped>();
   private readonly unreadable = new Set<string>();
   private readonly descriptors = new Descriptors();
   private readonly context: PartitionContext;
@@ -47,36 +48,37 @@ export class FileCatalog {
     return this.byPath.get(path);
   }
 
-  /** Brings the partitions in line with a listing. Only one call may be under way. */
+  /** Updates the partitions to match a listing. Only one call may run at a time. */
   async update(list: () => Promise<readonly ListedFile[]>): Promise<void> {
-    // 1. A copy is complete before its original is truncated, so for texts lost by now the listing will show it.
-    const sought = [...this.partitions].filter((partition) => this.first || partition.state === 'lost');
+    // 1. List the files. A copy is complete before its original is truncated, so the listing will show the copy of
+    // every text that is already lost.
+    const searching = [...this.partitions].filter((partition) => this.first || partition.state === 'lost');
     const listed = new Map<string, ListedFile>();
     for (const entry of await list()) {
       const { inode } = entry.version;
       if (!listed.has(inode) || this.byPath.has(entry.path)) listed.set(inode, entry);
     }
-    for (const inode of this.passed.keys()) if (!listed.has(inode)) this.passed.delete(inode);
+    for (const inode of this.skipped.keys()) if (!listed.has(inode)) this.skipped.delete(inode);
 
     // 2. Follow each file that is being read to where it is now.
     for (const partition of this.partitions) if (partition.file) await this.track(partition, partition.file, listed);
 
-    // 3. Find out what the other files hold. The largest go first, so that copies find their originals known.
-    const held = new Set([...this.partitions].map(({ file }) => file?.version.inode));
-    const others = [...listed.values()].filter(({ version }) => !held.has(version.inode) && !this.isPassed(version));
+    // 3. Find out what the other files hold. The largest go first, so that an original is known before its copies.
+    const inUse = new Set([...this.partitions].map(({ file }) => file?.version.inode));
+    const others = [...listed.values()].filter(({ version }) => !inUse.has(version.inode) && !this.isSkipped(version));
     others.sort((a, b) => b.version.size - a.version.size);
-    const homes = new Map(sought.map((partition) => [partition.position().version?.inode, partition]));
-    const strangers: ListedFile[] = [];
+    const byLastInode = new Map(searching.map((partition) => [partition.position().version?.inode, partition]));
+    const unknownFiles: ListedFile[] = [];
     for (const entry of others) {
-      const partition = homes.get(entry.version.inode);
+      const partition = byLastInode.get(entry.version.inode);
       const resumed = partition && (await this.examine(entry, (candidate) => this.resume(partition, candidate, entry)));
-      if (!resumed) strangers.push(entry);
+      if (!resumed) unknownFiles.push(entry);
     }
-    for (const entry of strangers) await this.examine(entry, (candidate) => this.identify(candidate, entry));
+    for (const entry of unknownFiles) await this.examine(entry, (candidate) => this.identify(candidate, entry));
 
-    // 4. Look beside the old place of each text that is still without a file.
+    // 4. For each text that still has no file, search the folder that its file was in.
     const folders = new Map<string, ListedFile[]>();
-    for (const partition of sought) {
+    for (const partition of searching) {
       if (!partition.file) await this.searchBeside(partition, listed, folders);
       if (!partition.file && !this.stopped) partition.detach('gone');
     }
@@ -84,7 +86,7 @@ export class FileCatalog {
     this.first = false;
   }
 
-  /** Makes an update under way end soon. */
+  /** Makes a running update end soon. */
   abort(): void {
     this.stopped = true;
     this.descriptors.refusing = true;
@@ -108,9 +110,9 @@ export class FileCatalog {
     if (entry) return;
     const reachable = await file.stat().then(Boolean, () => false);
     if (partition.file !== file) return;
-    const rested = this.host.clock.now() - partition.changedAt >= LINGER_MS;
+    const isQuiet = this.host.clock.now() - partition.changedAt >= LINGER_MS;
     if (!reachable) this.lose(partition);
-    else if (rested && partition.state === 'caught-up' && sameVersion(partition.position().version, file.version)) {
+    else if (isQuiet && partition.state === 'caught-up' && sameVersion(partition.position().version, file.version)) {
       partition.detach('gone');
       this.host.wake();
     }
@@ -121,13 +123,13 @@ export class FileCatalog {
     this.context.rescan();
   }
 
-  private isPassed(version: Version): boolean {
-    const passed = this.passed.get(version.inode);
+  private isSkipped(version: Version): boolean {
+    const skipped = this.skipped.get(version.inode);
     // When a text loses its file, a copy may have to take over.
-    return passed !== undefined && sameVersion(passed.version, version) && !(passed.copyOf && !passed.copyOf.file);
+    return skipped !== undefined && sameVersion(skipped.version, version) && !(skipped.copyOf && !skipped.copyOf.file);
   }
 
-  /** Opens a file for `decide`, which answers whether a partition took it. */
+  /** Opens a file and calls `decide`, which returns whether a partition took the file. */
   private async examine(entry: ListedFile, decide: (candidate: Candidate) => Promise<boolean>): Promise<boolean> {
     if (this.stopped) return false;
     const { path, version } = entry;
@@ -150,25 +152,25 @@ export class FileCatalog {
 
   private async resume(partition: FilePartition, candidate: Candidate, entry: ListedFile): Promise<boolean> {
     if ((await match(candidate, partition.frontier(), this.host)) !== 'continues') return false;
-    return this.give(partition, candidate, entry);
+    return this.assign(partition, candidate, entry);
   }
 
-  private give(partition: FilePartition, { file, opening }: Candidate, { name }: ListedFile): true {
+  private assign(partition: FilePartition, { file, opening }: Candidate, { name }: ListedFile): true {
     if (!this.added.has(partition) && !isNamedAfter(partition.source, name)) partition.update({ name });
-    this.passed.delete(file.version.inode);
+    this.skipped.delete(file.version.inode);
     partition.attach(file, opening);
     return true;
   }
 
-  private pass({ version }: ListedFile, copyOf?: FilePartition): false {
-    this.passed.set(version.inode, { version, copyOf });
+  private skip({ version }: ListedFile, copyOf?: FilePartition): false {
+    this.skipped.set(version.inode, { version, copyOf });
     return false;
   }
 
   private async identify(candidate: Candidate, entry: ListedFile): Promise<boolean> {
     const { file, opening } = candidate;
     if (!opening.complete && mayBeGrowingGzip(file, opening.damage?.cutOff, this.host)) return false;
-    if (opening.bytes.length === 0 && !opening.damage) return this.pass(entry);
+    if (opening.bytes.length === 0 && !opening.damage) return this.skip(entry);
 
     for (const partition of this.partitions) {
       const { file: original, opening: known } = partition;
@@ -179,30 +181,30 @@ export class FileCatalog {
       });
       if (relation === 'within') {
         this.host.log.debug({ path: file.path }, `${entry.name} is not read: it is a copy of ${partition.source}`);
-        return this.pass(entry, partition);
+        return this.skip(entry, partition);
       }
-      // They may differ only because the original has been truncated, which its partition has yet to notice.
+      // The files may differ only because the original was truncated, and its partition has not noticed yet.
       if (!(await this.stillHolds(partition, original))) this.lose(partition);
       else if (relation === 'unknown') throw new FileChanged();
       else if (relation === 'beyond' && (known.complete || isNamedAfter(file.path, original.path))) {
         if (known.bytes.length <= known.header) continue;
         partition.update({ path: file.path });
-        return this.give(partition, candidate, entry);
+        return this.assign(partition, candidate, entry);
       }
     }
 
-    const earlier = this.passed.get(entry.version.inode);
+    const earlier = this.skipped.get(entry.version.inode);
     let verdict: 'copy' | 'undecided' | undefined;
     for (const partition of this.partitions) {
       if (partition.file) continue;
       const found = await match(candidate, partition.frontier(), this.host);
-      if (found === 'continues') return this.give(partition, candidate, entry);
+      if (found === 'continues') return this.assign(partition, candidate, entry);
       if (found !== 'different') verdict = found;
       const provenCopy = earlier?.copyOf === partition && sameVersion(earlier.version, entry.version);
       if (provenCopy && partition.frontier().offset > 0) verdict = 'copy';
     }
-    if (verdict) return verdict === 'copy' && this.pass(entry);
-    return (this.first || this.host.mode === 'follow') && this.give(this.create(candidate, entry), candidate, entry);
+    if (verdict) return verdict === 'copy' && this.skip(entry);
+    return (this.first || this.host.mode === 'follow') && this.assign(this.create(candidate, entry), candidate, entry);
   }
 
   private async stillHolds(partition: FilePartition, file: OpenFile): Promise<boolean> {
@@ -218,7 +220,7 @@ export class FileCatalog {
   private create({ opening }: Candidate, { path, name, version }: ListedFile): FilePartition {
     const { length } = opening.bytes;
     let id = opening.id;
-    // Record ids are made from this one, so the next file with the same header must never get it, even years on.
+    // Record ids are made from this id, so a later file with the same header must never get it, even years later.
     const mayBeHeader = length <= opening.header && !this.host.flush;
     if (mayBeHeader) id = `file-${fingerprint(`${id} ${version.inode} ${version.modified}`)}`;
     while (this.ids.has(id)) id = `file-${fingerprint(`${id} ${name} ${version.size}`)}`;
@@ -249,18 +251,18 @@ export class FileCatalog {
       if (listed.has(inode) || (inode !== version?.inode && !rotated)) continue;
       if ([...this.partitions].some(({ file }) => file?.version.inode === inode)) continue;
       const resume = async (candidate: Candidate): Promise<boolean> => {
-        // A header is no proof, and reading a file that the user did not ask for takes some.
+        // A matching header is not proof, and we need proof to read a file that the user did not ask for.
         const proven =
           Math.max(partition.frontier().offset, partition.position().opening[0]) > candidate.opening.header;
         if (!proven && !entry.path.startsWith(path) && inode !== version?.inode) return false;
         return this.resume(partition, candidate, entry);
       };
-      // A neighbour that cannot be read is not this source's concern.
+      // Another file in the folder that cannot be read is not an error of this source.
       if (await this.examine(entry, resume).catch(() => false)) return;
     }
   }
 
-  /** Tells the host of new partitions, sets all reading, and forgets the texts that have long been gone. */
+  /** Tells the host about new partitions, starts all partitions reading, and forgets texts that are long gone. */
   private publish(): void {
     const today = Math.floor(this.host.clock.now() / DAY);
     const fresh: FilePartition[] = [];

@@ -1,4 +1,4 @@
-// How a text is known by its content: by its opening, and by a trail of hashes over the part that has been read.
+// Recognises a text by its content: by its opening, and by a trail of hashes over the part that has been read.
 import { digest } from '../../base/bytes';
 import { KIB, MIB } from '../../base/limits';
 import { NOTHING, type GzipDamage } from '../encoding';
@@ -14,7 +14,7 @@ const MAX_OPENING_BYTES = 64 * KIB;
 
 export const fingerprint = (content: Buffer | string, digits = 16): string => digest(content, digits);
 
-/** How far a text's start could be a header, which other texts share: its comment lines, or else its first line. */
+/** The length of what could be a header that other texts share: the first line and any comment lines after it. */
 function headerLength(text: Buffer): number {
   const startsWith = (at: number, character: string): boolean => text[at] === character.charCodeAt(0);
   if (startsWith(0, '{')) return 0;
@@ -24,13 +24,13 @@ function headerLength(text: Buffer): number {
   return at;
 }
 
-/** A text's header and first records, or as much of them as there is. */
+/** A text's header and first records, or as much of them as exists so far. */
 export class Opening {
   readonly bytes: Buffer;
   readonly header: number;
-  /** More text would not change it. */
+  /** More text would not change the opening. */
   readonly complete: boolean;
-  /** As a Place at its end has them. */
+  /** The `marks` of a TextPosition at the end of the opening. */
   readonly marks: string;
   private readonly digests = new Map<number, string>();
 
@@ -63,7 +63,7 @@ export class Opening {
     return `file-${this.digest(this.bytes.length)}`;
   }
 
-  /** The hash of its first `length` bytes. */
+  /** The hash of the opening's first `length` bytes. */
   digest(length: number): string {
     if (length > this.bytes.length) return '';
     let hash = this.digests.get(length);
@@ -71,7 +71,7 @@ export class Opening {
     return hash;
   }
 
-  /** One of the two starts with the other. */
+  /** Whether either opening starts with the other. */
   agreesWith({ bytes }: Opening): boolean {
     const length = Math.min(bytes.length, this.bytes.length);
     if (length === 0 || bytes[length - 1] !== this.bytes[length - 1]) return false;
@@ -79,18 +79,18 @@ export class Opening {
   }
 }
 
-/** A place in a text, with enough about what precedes it to recognise the text under any name. */
-export interface Place {
+/** An offset in a text, with enough hashes of the bytes before it to recognise the text under any file name. */
+export interface TextPosition {
   offset: number;
-  /** Hashes of the KiB before offsets 64, 128, 256 and so on, end to end. */
+  /** The hashes of the KiB before offsets 64, 128, 256 and so on, joined together. Each hash is one "mark". */
   marks: string;
   /** The hash of the KiB before `offset`. */
   tail: string;
 }
 
-export const START: Place = { offset: 0, marks: '', tail: fingerprint(NOTHING) };
+export const START: TextPosition = { offset: 0, marks: '', tail: fingerprint(NOTHING) };
 
-/** Keeps the Place of a text that passes through it. */
+/** Computes the TextPosition of a text while its bytes are read. */
 export class Trail {
   constructor(
     public offset = 0,
@@ -113,7 +113,7 @@ export class Trail {
     }
   }
 
-  place(): Place {
+  position(): TextPosition {
     return { offset: this.offset, marks: this.marks, tail: fingerprint(this.window) };
   }
 
@@ -125,25 +125,28 @@ export class Trail {
 export type Retraced =
   | { outcome: 'reached'; trail: Trail }
   | { outcome: 'different' }
-  /** The text ends before the place, and agrees with every mark that it has, the last of them at `agreed`. */
+  /** The text ends before the position, but matches every mark that it reaches. The last such mark is at `agreed`. */
   | { outcome: 'short'; agreed: number };
 
-/** Reads a fresh text as far as a place, to see if it is the text that the place was taken in. */
-export async function retrace(text: FileText, place: Place): Promise<Retraced> {
+/** Reads a newly opened text up to a position, to see if the position was taken in this same text. */
+export async function retrace(text: FileText, position: TextPosition): Promise<Retraced> {
   const trail = new Trail();
-  while (trail.offset < place.offset) {
+  while (trail.offset < position.offset) {
     const agreed = trail.offset;
-    const stop = Math.min(trail.nextMark, place.offset);
+    const stop = Math.min(trail.nextMark, position.offset);
     trail.offset = Math.max(trail.offset, stop - WINDOW);
     await text.skipTo(trail.offset);
     trail.advance(await text.read(stop - trail.offset));
     if (trail.offset < stop) return { outcome: 'short', agreed };
-    if (!place.marks.startsWith(trail.marks)) return { outcome: 'different' };
+    if (!position.marks.startsWith(trail.marks)) return { outcome: 'different' };
   }
-  return trail.place().tail === place.tail ? { outcome: 'reached', trail } : { outcome: 'different' };
+  return trail.position().tail === position.tail ? { outcome: 'reached', trail } : { outcome: 'different' };
 }
 
-/** Compares two files' texts byte for byte: the first is `within` the other if the other starts with all of it. */
+/**
+ * Compares two files' texts byte for byte. The first is `within` the other if the other starts with all of it, and
+ * `beyond` the other if it starts with all of the other and has more.
+ */
 export async function compare(file: OpenFile, other: OpenFile): Promise<'within' | 'beyond' | 'different'> {
   const texts = [new FileText(file), new FileText(other)];
   try {

@@ -1,4 +1,4 @@
-// The file source: looks at its files once, or, when following, whenever the system reports a change and now and then.
+// The file source. Scans its files once; or, when following, on each change that the system reports and on a timer.
 import { watch, type FSWatcher } from 'node:fs';
 import { join } from 'node:path';
 import type { Cancel } from '../../base/clock';
@@ -8,10 +8,10 @@ import { ParquetFiles } from '../parquet/files';
 import { FileCatalog } from './catalog';
 import { listFiles, type ListedFile } from './listing';
 
-/** Network file systems report no changes, so the files are polled too: less often, the more there are. */
+/** Network file systems report no changes, so the files are polled too. With more files, polls are less frequent. */
 const POLL_MS = 1000;
 const POLL_MS_PER_FILE = 5;
-/** A scan that was asked for waits for this share of the polling interval, so that a burst of changes shares one. */
+/** A requested scan waits for this share of the polling interval, so that a burst of changes needs only one scan. */
 const PROMPT_SHARE = 0.02;
 const MAX_WATCHED_FOLDERS = 256;
 
@@ -83,7 +83,7 @@ export class FileSource implements Source {
     }
     this.listed = new Set(files.map(({ path }) => path));
     if (this.host.mode === 'follow' && !this.stopped) this.watchOnly(folders);
-    // A run with an end reads the Parquet files that were there at its start.
+    // A run that has an end reads only the Parquet files that existed at its start.
     return this.parquet!.take(files, !this.started || this.host.mode === 'follow');
   }
 
@@ -109,7 +109,7 @@ export class FileSource implements Source {
         watcher.on('error', () => this.unwatch(folder));
         this.watchers.set(folder, watcher);
       } catch {
-        // The system is out of watches, or has none for this folder. Polling covers it.
+        // The system has no watches left, or cannot watch this folder. Polling still finds the changes.
       }
     }
   }

@@ -1,4 +1,4 @@
-// Finds the files that paths, folders and globs stand for now.
+// Finds the files that paths, folders and globs match now.
 import { statSync, type BigIntStats } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative, sep } from 'node:path';
@@ -14,13 +14,13 @@ export interface ListedFile {
 
 export interface Listing {
   files: ListedFile[];
-  /** Where a change to the listing would show. */
+  /** The folders to watch for changes to the listing. */
   folders: Set<string>;
-  /** The paths that stand for no file. */
+  /** The paths that match no file. */
   unmatched: string[];
 }
 
-/** Synchronous, because for a thousand files that takes a fraction of the CPU. */
+/** Synchronous, because for a thousand files that takes much less CPU. */
 export function statIfThere(path: string): BigIntStats | undefined {
   try {
     return statSync(path, { bigint: true, throwIfNoEntry: false });
@@ -30,7 +30,7 @@ export function statIfThere(path: string): BigIntStats | undefined {
   }
 }
 
-/** Paths are absolute. Folders are searched to any depth, but for names that start with a dot. */
+/** Paths are absolute. Folders are searched to any depth, except for names that start with a dot. */
 export async function listFiles(paths: readonly string[]): Promise<Listing> {
   const listing: Listing = { files: [], folders: new Set(), unmatched: [] };
   for (const path of paths) {
@@ -39,7 +39,7 @@ export async function listFiles(paths: readonly string[]): Promise<Listing> {
     if (stats?.isFile()) listing.files.push({ path, name: basename(path), version: versionOf(stats) });
     else if (stats) await search(path, '**', listing);
     else {
-      // Whatever exists is taken as written, so a folder may have brackets in its name.
+      // The part of the path that exists is never read as a glob, so a folder may have brackets in its name.
       let folder = dirname(path);
       while (folder !== dirname(folder) && !statIfThere(folder)?.isDirectory()) folder = dirname(folder);
       const pattern = relative(folder, path).split(sep).join('/');
@@ -62,14 +62,14 @@ async function search(folder: string, pattern: string, listing: Listing): Promis
   }
 }
 
-/** Whether rotation could have made the second name from the first: app.log.1, app.log.2.gz or app-0105.log from app.log. */
+/** Whether rotation could have made `path` from `original`: app.log.1, app.log.2.gz or app-0105.log from app.log. */
 export function isNamedAfter(original: string, path: string): boolean {
   const stem = basename(original).replace(/(?<=.)\..*/s, '');
   const name = basename(path);
   return name.startsWith(stem) && !/^[\p{L}\p{N}]/u.test(name.slice(stem.length));
 }
 
-/** A folder's own files, oldest first. */
+/** The files directly in a folder, oldest first. */
 export async function filesIn(folder: string): Promise<ListedFile[]> {
   const files: ListedFile[] = [];
   for (const entry of await readdir(folder, { withFileTypes: true }).catch(() => [])) {

@@ -1,4 +1,4 @@
-// Decides what a file is to a text whose own file has gone: its continuation, an old copy of it, or another text.
+// Compares a file with a text whose own file is gone: the file continues the text, is an old copy, or is unrelated.
 import type { SourceHost } from '../../io/source';
 import { retrace, type Opening } from './fingerprint';
 import { isNamedAfter } from './listing';
@@ -6,7 +6,7 @@ import { sameVersion, type OpenFile } from './open-file';
 import { GZIP_GRACE_MS, type FilePosition } from './partition';
 import { FileText } from './text';
 
-/** A file that starts like a known text but is shorter may be a copy in the making, until it has rested this long. */
+/** A file that starts like a known text but is shorter may be an unfinished copy, until it is unchanged this long. */
 const COPY_GRACE_MS = 2000;
 
 /** A file, and how it starts. */
@@ -16,9 +16,9 @@ export interface Candidate {
 }
 
 /**
- * - `continues`: it holds all that was read, and perhaps more.
- * - `copy`: it holds only a part of what was read.
- * - `undecided`: it is still being written, and could become either.
+ * - `continues`: the file holds all that was read, and perhaps more.
+ * - `copy`: the file holds only a part of what was read.
+ * - `undecided`: the file is still being written, and could become either.
  */
 export type Match = 'continues' | 'copy' | 'undecided' | 'different';
 
@@ -44,7 +44,7 @@ export async function match({ file, opening }: Candidate, position: FilePosition
   if (retraced.outcome !== 'short') return retraced.outcome === 'reached' ? 'continues' : 'different';
   if (mayBeGrowingGzip(file, text.damage?.cutOff, host)) return 'undecided';
   if (retraced.agreed <= opening.header) return 'different';
-  // Rotation by copying misses the lines written between the copy and the truncation, which may have been read.
+  // A rotated copy lacks the lines written between the copy and the truncation, and we may have read those lines.
   const older = !sameFile && file.version.modified <= (position.version?.modified ?? 0);
   if (file.path !== position.path && (older || namedAfter)) return 'copy';
   const age = Math.abs(host.clock.now() - file.version.modified);

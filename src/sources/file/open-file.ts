@@ -1,4 +1,4 @@
-// Files as things to read from, sharing a bounded number of descriptors.
+// Open files for reading, which share a limited number of file descriptors.
 import { constants, type BigIntStats } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { isMissing } from '../../base/errors';
@@ -27,14 +27,14 @@ export class FileChanged extends Error {
 }
 
 /**
- * An open descriptor is what lets a deleted file be read to its end. They are therefore kept for the files that were
- * written last, which are those that will be rotated next.
+ * A deleted file can be read to its end only through an open descriptor. So descriptors are kept for the files that
+ * were written most recently, because those files will be rotated next.
  */
 export class Descriptors {
   private readonly holders = new Set<OpenFile>();
   private readonly waiting: (() => void)[] = [];
   private reading = 0;
-  /** Makes every later read throw, which ends whatever is reading. */
+  /** Makes every later read throw, which stops all readers. */
   refusing = false;
 
   async enter(file: OpenFile): Promise<void> {
@@ -68,12 +68,12 @@ export class Descriptors {
 
 export class OpenFile {
   users = 0;
-  /** It has been deleted, or renamed to something that the source's path does not match. */
+  /** The file has been deleted, or renamed to something that the source's path does not match. */
   unlisted = false;
   private handle: Promise<FileHandle> | undefined;
   private closed = false;
 
-  /** `version` is the latest seen. Bytes from `limit` on are left for another run. */
+  /** `version` is the latest version seen. Bytes from `limit` on are left for another run. */
   constructor(
     private readonly descriptors: Descriptors,
     public path: string,
@@ -86,18 +86,18 @@ export class OpenFile {
     return this.version;
   }
 
-  /** Fills `target` from `position`, as far as the file goes, and returns how many bytes that took. */
+  /** Fills `target` from `position`, or up to the end of the file. Returns the number of bytes read. */
   async read(target: Buffer, position: number): Promise<number> {
     return (await this.use((handle) => handle.read(target, 0, target.length, position))).bytesRead;
   }
 
-  /** For good: a read that was waiting its turn throws. */
+  /** Closes the file permanently: a read that is still waiting for its turn throws. */
   close(): Promise<void> {
     this.closed = true;
     return this.release();
   }
 
-  /** Gives the descriptor up. The file is opened again if it is needed again. */
+  /** Closes the descriptor. The file is opened again if it is needed again. */
   async release(): Promise<void> {
     const { handle } = this;
     this.handle = undefined;
@@ -120,7 +120,7 @@ export class OpenFile {
     let handle: FileHandle | undefined;
     this.descriptors.opened(this);
     try {
-      // Opening would block for good if a pipe had taken the name.
+      // Without O_NONBLOCK, this would block for ever if a pipe now had the file's name.
       handle = await open(this.path, constants.O_RDONLY | constants.O_NONBLOCK);
       if (versionOf(await handle.stat({ bigint: true })).inode !== this.version.inode) throw new FileChanged();
       return handle;

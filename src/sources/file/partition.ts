@@ -1,28 +1,28 @@
-// One text as a partition. It reads ahead from whichever file holds the text now; FileCatalog says which that is.
+// One text as a partition. Reads ahead from the file that holds the text now, which FileCatalog chooses.
 import { FatalError, messageOf } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
 import type { Chunk, Partition, PartitionStatus, SourceHost } from '../../io/source';
 import { TextBuffer } from '../text-buffer';
-import { Opening, retrace, Trail, type Place } from './fingerprint';
+import { Opening, retrace, Trail, type TextPosition } from './fingerprint';
 import { FileChanged, sameVersion, type OpenFile, type Version } from './open-file';
 import { FileText } from './text';
 
-/** Shared among the files that have a backlog. Each holds up to two blocks. */
+/** Bytes shared among the files that have a backlog. Each file holds up to two blocks. */
 const BLOCK_BUDGET = 16 * MIB;
 const SMALLEST_BLOCK = 16 * KIB;
-/** A writer may finish its line in a rotated file before it turns to the new one. */
+/** A writer may finish its line in a rotated file before it switches to the new file. */
 const ROTATION_GRACE_MS = 1000;
-/** A gzip file that is cut off is taken to be still growing until it has not changed for this long. */
+/** A gzip file that is cut off counts as still growing until it has not changed for this long. */
 export const GZIP_GRACE_MS = 60_000;
 
-/** What is stored. Offsets count bytes of the text, after unzipping and transcoding. */
-export interface FilePosition extends Place {
+/** The stored position. Offsets count bytes of the text, after unzipping and transcoding. */
+export interface FilePosition extends TextPosition {
   name: string;
-  /** Where the text was before any rotation that is still to be seen through. */
+  /** The text's path. After a rotation, this stays the old path until the text has been read to its end. */
   path: string;
-  /** The length and hash of the opening, which identify a text that has not been read that far. */
+  /** The length and hash of the opening. They identify a text that has not been read past its opening. */
   opening: [number, string];
-  /** The file as it was when it last proved to hold the text. */
+  /** The version of the file when it was last proved to hold the text. */
   version?: Version;
   /** The reader has been told that the text ends at `offset`. */
   closed: boolean;
@@ -34,14 +34,14 @@ export interface PartitionContext {
   host: SourceHost;
   /** The partitions that have more to fetch. */
   busy: Set<FilePartition>;
-  /** Asks for the files to be looked at again. */
+  /** Asks for a new scan of the files. */
   rescan(): void;
 }
 
 /**
- * - `reading`, `caught-up`, `failed`: it has a file.
- * - `lost`: its file no longer holds the text, and a copy is being looked for.
- * - `gone`: there is none.
+ * - `reading`, `caught-up`, `failed`: the partition has a file.
+ * - `lost`: the file no longer holds the text, and the catalog is looking for a copy.
+ * - `gone`: no file holds the text.
  */
 type State = 'reading' | 'caught-up' | 'failed' | 'lost' | 'gone';
 
@@ -52,11 +52,11 @@ export class FilePartition implements Partition {
   state: State = 'gone';
   /** When the file last changed or moved, by the host's clock. */
   changedAt = 0;
-  /** Settles when no read is under way. */
+  /** Settles when the running read, if any, has ended. */
   fetching: Promise<void> | undefined;
   private readonly buffer = new TextBuffer();
   private text: FileText | undefined;
-  /** Both are known once the text has been retraced; until then, `stored` says where they stand. */
+  /** How far the text is fetched and consumed. Set once the text has been retraced; until then both are at `stored`. */
   private trails: { fetched: Trail; consumed: Trail } | undefined;
   private rotated = false;
   private poked = false;
@@ -89,7 +89,7 @@ export class FilePartition implements Partition {
     const { trails } = this;
     if (chunk?.type === 'stream' && trails && amount > 0) {
       trails.consumed.advance(chunk.bytes.subarray(0, amount));
-      this.update(trails.consumed.place());
+      this.update(trails.consumed.position());
     }
     if (this.buffer.consume(amount, starved)) {
       this.update({ closed: true, path: this.file?.path ?? this.stored.path });
@@ -111,16 +111,16 @@ export class FilePartition implements Partition {
     return this.buffer.length + (this.text?.unread ?? Math.max((this.file?.version.size ?? 0) - this.stored.offset, 0));
   }
 
-  /** The position that another file must reach to take over, which is past what waits in the buffer. */
+  /** The position that another file must reach to take over: just after the bytes that wait in the buffer. */
   frontier(): FilePosition {
-    return this.buffer.length > 0 && this.trails ? { ...this.stored, ...this.trails.fetched.place() } : this.stored;
+    return this.buffer.length > 0 && this.trails ? { ...this.stored, ...this.trails.fetched.position() } : this.stored;
   }
 
   update(changes: Partial<FilePosition>): void {
     this.stored = { ...this.stored, ...changes };
   }
 
-  /** Reads on from this file, once `fetch` is called. */
+  /** Continues the text from this file, once `fetch` is called. */
   attach(file: OpenFile, opening: Opening): void {
     this.detach('reading');
     this.file = file;
@@ -141,7 +141,7 @@ export class FilePartition implements Partition {
     void this.file?.close();
     this.file = undefined;
     this.enter(state);
-    // No file may now be taken to hold the text merely because it looks unchanged.
+    // Spoil the stored version, so that no file is trusted to hold the text only because it looks unchanged.
     if (state === 'lost') this.update({ version: this.stored.version && { ...this.stored.version, size: -1 } });
     if (state === 'gone' && hadText && !this.stored.closed && !this.buffer.isEnding) this.buffer.end();
   }
@@ -159,7 +159,7 @@ export class FilePartition implements Partition {
     this.fetch();
   }
 
-  /** Reads what is new in the file's latest version, and ends the text if the time for that has come. */
+  /** Reads what is new in the file's latest version, and ends the text if its end is due. */
   check(): void {
     const following = this.context.host.mode === 'follow';
     if (following && this.file && !sameVersion(this.stored.version, this.file.version)) this.poke();

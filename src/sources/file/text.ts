@@ -4,18 +4,18 @@ import { gunzip, GzipDamage, isGzip, NOTHING, Transcoder } from '../encoding';
 import { allocateBlock, HEADROOM } from '../text-buffer';
 import { FileChanged, type OpenFile, type Version } from './open-file';
 
-/** Each read takes this many of the bytes before it again, to see in the same system call that they are still there. */
+/** Each read includes this many earlier bytes, to check in the same system call that they have not changed. */
 const OVERLAP = KIB;
 const PACKED_READ = 32 * KIB;
 
 export class FileText {
-  /** Bytes of text given so far. */
+  /** Bytes of text returned so far. */
   offset = 0;
   /** The file as it was just before the last read. */
   version: Version;
   /** Why a gzip file's text ended early. */
   damage: GzipDamage | undefined;
-  /** A gzip file has been read to its end. If it grows, it must be read afresh, whereas a plain text just goes on. */
+  /** A gzip file has been read to its end. If it grows, it must be read from the start; a plain file just continues. */
   spent = false;
   private position = 0;
   private overlap = NOTHING;
@@ -37,7 +37,7 @@ export class FileText {
     return Math.max(Math.min(this.file.version.size, this.file.limit) - this.position, 0);
   }
 
-  /** The next `size` bytes, or fewer at the present end. Throws FileChanged. */
+  /** The next `size` bytes, or fewer at the current end. Throws FileChanged. */
   async read(size: number): Promise<Buffer> {
     const pieces = this.surplus.length > 0 ? [this.surplus] : [];
     let length = this.surplus.length;
@@ -55,7 +55,7 @@ export class FileText {
     return bytes.subarray(0, size);
   }
 
-  /** Moves on to an offset in the text. If the text is shorter, the next read gives nothing. */
+  /** Moves forward to an offset in the text. If the text is shorter, the next read returns nothing. */
   async skipTo(offset: number): Promise<void> {
     while (this.offset < offset) {
       const seekable = this.transcoder.transparent && !this.gzip && this.surplus.length === 0;
@@ -98,7 +98,7 @@ export class FileText {
     const from = HEADROOM - again;
     const end = from + (await this.file.read(block.subarray(from), this.position - again));
     if (end < HEADROOM || !block.subarray(from, HEADROOM).equals(this.overlap)) throw new FileChanged();
-    // What lies past the limit stays unread, so this version must not pass for the one that has it.
+    // Bytes past the limit stay unread, so this version must differ from the version that includes them.
     this.version = { ...version, size: Math.min(version.size, this.file.limit) };
     if (end === HEADROOM) return undefined;
     this.position += end - HEADROOM;

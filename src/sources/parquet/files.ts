@@ -1,4 +1,4 @@
-// Takes the Parquet files out of a file source's listing, and has them read.
+// Takes the Parquet files out of a file source's listing, and hands them to a ParquetReader.
 import { basename } from 'node:path';
 import { mayBeWithin } from '../../io/parquet/layout';
 import { isParquet, MAGIC_BYTES } from '../../io/parquet/magic';
@@ -8,12 +8,12 @@ import type { ListedFile } from '../file/listing';
 import { sameVersion, type Version } from '../file/open-file';
 import type { ParquetReader } from '.';
 
-/** A file with no footer is taken to be still growing for this long, in ms. */
+/** A file with no footer counts as still growing for this long, in ms. */
 const GROWING_FOR = 60_000;
 
 interface Seen {
   version: Version;
-  /** `short` has too few bytes to tell. */
+  /** `short` means that the file has too few bytes to tell its kind. */
   kind: 'text' | 'short' | 'parquet' | 'unready' | 'reported';
 }
 
@@ -23,7 +23,7 @@ export class ParquetFiles {
 
   constructor(private readonly host: SourceHost) {}
 
-  /** Returns the others. */
+  /** Returns the files that are not Parquet. */
   async take(files: readonly ListedFile[], readsNew: boolean): Promise<ListedFile[]> {
     const { host } = this;
     const seen = new Map<string, Seen>();
@@ -38,7 +38,7 @@ export class ParquetFiles {
       const now = isSame ? old : { version, kind: await kindOf(file) };
       seen.set(path, now);
       if (now.kind === 'text' || (now.kind === 'short' && !path.endsWith('.parquet'))) texts.push(file);
-      // Such as `_metadata`, which describes the others.
+      // Skip names such as `_metadata`: those files only describe the other files.
       else if (now.kind === 'parquet' && !isSame && !basename(path).startsWith('_'))
         fresh.set(localFile(path, name, version.size), now);
       else if (now.kind === 'unready' && host.clock.now() - version.modified > GROWING_FOR) {
@@ -58,7 +58,7 @@ export class ParquetFiles {
   }
 }
 
-/** A file that cannot be read is left to those who read texts, and they report it. */
+/** A file that cannot be read is left to the text reader, which reports the error. */
 async function kindOf({ path, name, version: { size } }: ListedFile): Promise<Seen['kind']> {
   if (size < MAGIC_BYTES) return 'short';
   const start = await localFile(path, name, size)

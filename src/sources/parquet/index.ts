@@ -1,4 +1,4 @@
-// Parquet files as partitions. Each file is one; but in a replay, the files of a lake are one together.
+// Parquet files as partitions. Each file is a partition, but in a replay all files of a lake form one partition.
 import { digest } from '../../base/bytes';
 import { FatalError, messageOf } from '../../base/errors';
 import { ParquetFile } from '../../io/parquet/parquet-file';
@@ -15,7 +15,7 @@ class ParquetPartition implements Partition {
   private isOver = false;
   fetching: Promise<void> | undefined;
 
-  /** `done` of its `rows` have been read. */
+  /** `rows` is the total number of rows, and `done` is how many have been read. */
   constructor(
     readonly id: string,
     readonly source: string,
@@ -71,7 +71,9 @@ export class ParquetReader {
 
   constructor(private readonly host: SourceHost) {}
 
-  /** Returns those that cannot be opened yet. Only a source that is followed has any: elsewhere they are invalid. */
+  /**
+   * Returns the files that cannot be opened yet. That happens only when following: otherwise such a file is invalid.
+   */
   async add(all: readonly Stored[]): Promise<Stored[]> {
     const { host } = this;
     const files: ParquetFile[] = [];
@@ -116,7 +118,7 @@ export class ParquetReader {
     await Promise.all(Array.from(this.partitions.values(), ({ fetching }) => fetching));
   }
 
-  /** A lake's rows and alerts were made from its events, so beside those they are no input. */
+  /** A lake's metrics and alerts were made from its events. So if the events are there, only the events are input. */
   private withoutResults(files: readonly ParquetFile[]): ParquetFile[] {
     const rules = new Set(files.flatMap(({ label }) => (label?.kind === 'event' ? label.rule! : [])));
     if (rules.size > 1)

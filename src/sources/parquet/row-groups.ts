@@ -1,28 +1,28 @@
-// Turns Parquet row groups into chunks of messages: one file's in its order, or a lake's in time order.
+// Turns Parquet row groups into chunks of messages: in file order for one file, or in time order for a lake.
 import { messageOf } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
 import type { Group, Lines, ParquetFile } from '../../io/parquet/parquet-file';
 import type { FaultChunk, MessageChunk } from '../../io/source';
 
-/** Decoded row groups are kept up to this size. One that is pushed out is decoded again when its turn comes. */
+/** Decoded row groups are cached up to this size. An evicted group is decoded again when it is needed. */
 const KEPT_BYTES = 256 * MIB;
 const CHUNK_BYTES = 256 * KIB;
 
-/** A row group, and the next of its rows. */
+/** A row group, and the next row to read from it. */
 export interface Run {
   file: ParquetFile;
   group: Group;
   row: number;
 }
 
-/** `after` is the number of the file's rows that are done once the chunk is. */
+/** `after` is how many of the file's rows are done once the chunk has been read. */
 export type Piece = { chunk: MessageChunk | FaultChunk; after: number };
 
-/** The volume has failed, whereas any other error is a fault in the file. */
+/** The storage has failed. Any other error is a fault in the file. */
 export class ReadFailure extends Error {}
 
 export class Decoded {
-  /** The one that was used longest ago comes first. */
+  /** The least recently used group comes first. */
   private readonly kept = new Map<Group, Lines>();
   private bytes = 0;
   private last: Promise<unknown> = Promise.resolve();
@@ -33,7 +33,7 @@ export class Decoded {
     return lines;
   }
 
-  /** One at a time, since decoding takes several times the memory of its result. */
+  /** Decodes one group at a time, since decoding takes several times the memory of its result. */
   load({ file, group }: Run): Promise<Lines | FaultChunk> {
     const loading = this.last.then(async (): Promise<Lines | FaultChunk> => {
       try {
@@ -68,7 +68,7 @@ class ChunkMaker {
   private readonly ends: number[] = [];
   private readonly received: number[] = [];
 
-  /** `before` is the offset of the row before its first. */
+  /** `before` is the offset of the row before the chunk's first row. */
   constructor(private readonly before: number) {}
 
   add({ bytes, ends, times }: Lines, row: number, now: number): void {
@@ -116,22 +116,22 @@ export async function* inFileOrder(runs: readonly Run[], decoded: Decoded, now: 
   }
 }
 
-/** Each of the lake's row groups is in time order, so they need only be merged. One is decoded when time reaches it. */
+/** Each row group of a lake is in time order, so a merge is enough. A group is decoded when the merge reaches it. */
 export async function* inTimeOrder(runs: readonly Run[], decoded: Decoded): AsyncGenerator<Piece> {
-  /** The earliest is last. */
+  /** Sorted so that the earliest run is at the end. */
   const queue = runs
-    .map((run, place) => ({ run, place, time: run.group.from }))
-    .sort((a, b) => b.time - a.time || b.place - a.place);
+    .map((run, order) => ({ run, order, time: run.group.from }))
+    .sort((a, b) => b.time - a.time || b.order - a.order);
   let maker = new ChunkMaker(0);
   for (let head = queue.pop(); head; head = queue.pop()) {
-    const { run, place } = head;
+    const { run, order } = head;
     const lines = decoded.peek(run) ?? (await decoded.load(run));
     if ('reason' in lines) {
       yield { chunk: lines, after: 0 };
       continue;
     }
     const isBefore = (other = queue.at(-1)): boolean =>
-      !other || (lines.times![run.row] - other.time || place - other.place) < 0;
+      !other || (lines.times![run.row] - other.time || order - other.order) < 0;
     while (run.row < run.group.rows && isBefore()) {
       maker.add(lines, run.row++, 0);
       if (maker.size < CHUNK_BYTES) continue;
@@ -141,7 +141,7 @@ export async function* inTimeOrder(runs: readonly Run[], decoded: Decoded): Asyn
     }
     if (run.row === run.group.rows) decoded.drop(run.group);
     else
-      queue.splice(queue.findLastIndex((other) => isBefore(other)) + 1, 0, { run, place, time: lines.times![run.row] });
+      queue.splice(queue.findLastIndex((other) => isBefore(other)) + 1, 0, { run, order, time: lines.times![run.row] });
   }
   if (maker.size > 0) yield maker.finish();
 }

@@ -6,7 +6,7 @@ export const MAX_FRAME_BYTES = MIB;
 export type Framing = 'auto' | 'newline' | 'octet';
 
 export interface FrameConsumer {
-  /** The bytes are only lent. A `counted` frame is one record, whatever newlines it holds. */
+  /** The bytes are valid only during the call. A `counted` frame is one record, even if it holds newlines. */
   frame(bytes: Buffer, counted: boolean): void;
   fault(reason: string): void;
 }
@@ -16,21 +16,21 @@ const RETURN = 0x0d;
 const NOTHING = Buffer.alloc(0);
 const TOO_LARGE = `the frame is larger than ${MAX_FRAME_BYTES} bytes, the limit of a socket source`;
 
-/** `whole` is how a counted frame starts, and `partial` is anything that may yet become that. */
+/** `whole` matches the start of a counted frame. `partial` matches bytes that may still grow into such a start. */
 const COUNT = { whole: /^([1-9]\d{0,8}) /, partial: /^[1-9]\d{0,8}$/ };
-/** Only a syslog priority after it tells a count from a line that starts with a number. */
+/** A count differs from a line that starts with a number only by the syslog priority that follows the count. */
 const COUNT_AND_PRIORITY = { whole: /^([1-9]\d{0,8}) <\d{1,3}>/, partial: /^[1-9]\d{0,8}(?: (?:<\d{0,3})?)?$/ };
 const LONGEST_START = 16;
 
 export class Framer {
-  /** The unfinished frame is the first `size` bytes. */
-  private held = NOTHING;
+  /** Holds the unfinished frame, in its first `size` bytes. */
+  private pending = NOTHING;
   private size = 0;
-  /** Before the framing of the next frame is known: its first few bytes. */
+  /** The first few bytes of the next frame, while its framing is not known yet. */
   private opening: Buffer = NOTHING;
   private state: 'between' | 'line' | 'counted' = 'between';
   private left = 0;
-  /** Within a frame that is too large, and has been reported. */
+  /** Inside a frame that is too large, and that has already been reported. */
   private skipping = false;
   private sawLine = false;
 
@@ -67,7 +67,7 @@ export class Framer {
 
   private begin(bytes: Buffer, at: number): number {
     if (bytes[at] === NEWLINE || bytes[at] === RETURN) return at + 1;
-    // A sender of plain lines keeps to them, so no later line of its can be taken for a count.
+    // A sender that has sent a plain line sends only lines, so none of its later lines is mistaken for a count.
     if (this.framing === 'octet' || (this.framing === 'auto' && !this.sawLine)) {
       const { whole, partial } = this.framing === 'octet' ? COUNT : COUNT_AND_PRIORITY;
       const start = bytes.toString('latin1', at, at + LONGEST_START);
@@ -92,19 +92,19 @@ export class Framer {
       this.skipping = true;
       this.consumer.fault(TOO_LARGE);
     }
-    if (!this.skipping && (this.size > 0 || !ends)) this.hold(part);
+    if (!this.skipping && (this.size > 0 || !ends)) this.appendPending(part);
     if (!ends) return;
     if (!this.skipping)
-      this.consumer.frame(this.size > 0 ? this.held.subarray(0, this.size) : part, this.state === 'counted');
-    this.held = NOTHING;
+      this.consumer.frame(this.size > 0 ? this.pending.subarray(0, this.size) : part, this.state === 'counted');
+    this.pending = NOTHING;
     this.size = 0;
     this.skipping = false;
     this.state = 'between';
   }
 
-  private hold(part: Buffer): void {
+  private appendPending(part: Buffer): void {
     const size = this.size + part.length;
-    if (size > this.held.length) this.held = Buffer.concat([this.held], Math.min(2 * size, MAX_FRAME_BYTES));
-    this.size += part.copy(this.held, this.size);
+    if (size > this.pending.length) this.pending = Buffer.concat([this.pending], Math.min(2 * size, MAX_FRAME_BYTES));
+    this.size += part.copy(this.pending, this.size);
   }
 }

@@ -12,7 +12,7 @@ import { SocketQueue } from './queue';
 
 const WARN_EVERY_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
-/** Asked of the system, to hold datagrams while the process is busy. It may give less. */
+/** The receive buffer to ask for, which holds datagrams while the process is busy. The system may give less. */
 const UDP_BUFFER_BYTES = 8 * MIB;
 
 const REMEDIES: Record<string, string> = {
@@ -27,11 +27,11 @@ export class SocketSource implements Source {
   private host!: SourceHost;
   private queue!: SocketQueue;
   private listening: Promise<Listener> | undefined;
-  /** Whether it had been listening. */
+  /** Resolves once the listener is closed: to true if it had been listening. */
   private closed: Promise<boolean> | undefined;
   private readonly clients = new Set<Socket>();
   private readonly paused = new Set<Socket>();
-  /** Datagrams or clients turned away in this run, and how many of them the log has told of. */
+  /** Datagrams dropped or clients refused in this run, and how many of them have been logged. */
   private dropped = 0;
   private reported = 0;
   private quiet: Cancel | undefined;
@@ -108,7 +108,7 @@ export class SocketSource implements Source {
       try {
         socket.setRecvBufferSize(UDP_BUFFER_BYTES);
       } catch {
-        // Some systems refuse what others cut down. Their default will do.
+        // Some systems refuse a large size instead of reducing it. Their default size is good enough.
       }
     });
     socket.on('message', (datagram) => {
@@ -129,7 +129,7 @@ export class SocketSource implements Source {
       if (this.queue.isFull()) this.paused.add(client.pause());
       this.host.wake();
     });
-    // An error is followed by `close`, which tells of it.
+    // An error is followed by `close`, which reports it.
     client.on('error', () => {});
     client.on('close', (broke) => {
       this.clients.delete(client);

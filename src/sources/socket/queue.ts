@@ -6,7 +6,7 @@ import type { FrameConsumer } from './frames';
 
 const MAX_SOCKET_BUFFER_BYTES = 16 * MIB;
 const CHUNK_BYTES = 64 * KIB;
-/** What a frame's place in the lists takes, so that tiny frames are bounded too. */
+/** The memory that a frame's entries in the lists take, so that tiny frames count towards the limit too. */
 const FRAME_COST = 32;
 
 interface Frames extends MessageChunk {
@@ -99,7 +99,7 @@ export class SocketQueue implements Partition, FrameConsumer {
     this.cost += costOf(chunk);
   }
 
-  /** Gives back the room that the last chunk did not use. */
+  /** Frees the space that the last chunk did not use. */
   private seal(): void {
     const chunk = this.filling;
     this.filling = undefined;
