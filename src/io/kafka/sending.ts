@@ -30,7 +30,7 @@ export async function sendBatches(
   transactions?: Transactions,
 ): Promise<Promise<Receipt>[]> {
   const answers: Promise<Receipt>[] = [];
-  const time = Date.now();
+  const time = cluster.clock.now();
   for (const [leader, led] of cluster.byLeader(batches)) {
     const link = await cluster.leaderLink(leader, 'produce');
     const sealed = led.map((batch) => {
