@@ -29,7 +29,7 @@ spec:
   clusterIP: None
   selector: { app: picket }
 ---
-# A pod that keeps its volume restores only the changelog's tail. Nothing is lost without one.
+# A pod that keeps its volume reads only the newest part of the changelog. Nothing is lost without a volume.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

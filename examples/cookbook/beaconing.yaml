@@ -1,4 +1,5 @@
-# Beaconing. The first rule measures the time since each pair's last connection; the second looks for gaps that hardly vary.
+# Beaconing. The first rule measures the time since each pair's last connection.
+# The second rule looks for gaps that are nearly equal.
 name: beaconing
 
 rules:

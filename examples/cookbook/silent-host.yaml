@@ -1,4 +1,4 @@
-# A host gone silent. The alert is resolved by the host's next event.
+# A host that has gone silent. The alert is resolved by the host's next event.
 name: silent-host
 
 rules:

@@ -1,4 +1,4 @@
-# A spike against the window before.
+# A spike compared with the previous window.
 name: spike
 
 rules:

@@ -1,4 +1,4 @@
-# Ten attempts on one address within five minutes are a flood. It alerts once, and again every five minutes it lasts.
+# Ten attempts on one address within five minutes are a flood. A flood raises one alert every five minutes.
 name: ddos
 
 source:

@@ -8,7 +8,7 @@ source:
 format: syslog
 
 time:
-  # Traditional syslog times are the server's local ones, and do not say so.
+  # Traditional syslog times are in the server's time zone, but do not name the zone.
   zone: ${AUTH_LOG_ZONE:-UTC}
   watermark: 10s
 

@@ -1,6 +1,6 @@
 # Statistics and anomaly scores per host and minute, from readings that may come up to 90 seconds out of order.
 # Raw readings go to a lake, `picket train pipeline.yaml lake` makes the first model from it, and the rule then keeps
-# its own model fresh. Until there is one, `score` is null.
+# its own model fresh. Until there is a model, `score` is null.
 name: telemetry
 
 source:
