@@ -8,7 +8,7 @@ export interface Clock {
   after(ms: number, callback: () => void): Cancel;
 }
 
-/** Node fires a longer timer at once. */
+/** In ms. Node fires a timer with a longer delay at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 export const systemClock: Clock = {

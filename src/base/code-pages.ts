@@ -1,8 +1,8 @@
-// Bytes to text. A record is UTF-8 if all of it is valid as that, and otherwise in a legacy code page.
+// Decodes bytes to text. A record is read as UTF-8 if all of it is valid UTF-8, and otherwise in a legacy code page.
 import { isUtf8 } from 'node:buffer';
 import { MAX_RAW_BYTES } from './limits';
 
-/** Each has one byte per character and agrees with ASCII, so records can be framed before they are decoded. */
+/** Each code page has one byte per character and agrees with ASCII, so records can be split before decoding. */
 export const CODE_PAGES = [
   'windows-1250',
   'windows-1251',
@@ -34,7 +34,7 @@ export function decodeRecord(bytes: Buffer, start: number, end: number, page: Co
   return isUtf8(record) ? text : decodeLegacy(record, page);
 }
 
-/** As much of an unreadable record as is kept. */
+/** Decodes the first MAX_RAW_BYTES of an unreadable record, for the `raw` field of its `invalid` record. */
 export function decodeRaw(bytes: Buffer, start: number, end: number, page: CodePage): string {
   const cut = Math.min(end, start + MAX_RAW_BYTES);
   // A cut inside a character would make all of a UTF-8 record look like legacy text.

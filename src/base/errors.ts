@@ -1,6 +1,6 @@
 // Errors, typed by how to recover. Any other error from a source or sink is an outage, and is retried.
 
-/** Where in a pipeline something is: keys and list positions from the top. */
+/** The location of a value in a pipeline: the keys and list indexes that lead to it from the top. */
 export type PipelinePath = readonly (string | number)[];
 
 /** The pipeline or the command is wrong, and the user must change it. Exit code 2. */

@@ -24,7 +24,10 @@ export class Histogram {
     }
   }
 
-  /** How many values are up to each of some rising bounds and over the one before; and then, how many are over all. */
+  /**
+   * Takes rising bounds. Returns, for each bound, the count of values up to that bound and above the previous bound. A
+   * last entry counts the values above all bounds.
+   */
   binned(bounds: readonly number[]): number[] {
     const bins = new Array<number>(bounds.length + 1).fill(0);
     for (let bucket = 0, bin = 0; bucket < BUCKETS; bucket++) {

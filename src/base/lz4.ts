@@ -1,4 +1,4 @@
-// The LZ4 library, loaded on first use by code that cannot wait.
+// The LZ4 library. It is loaded synchronously on first use, because its callers cannot await.
 import type * as Library from 'lz4-napi';
 
 let loaded: typeof Library | undefined;

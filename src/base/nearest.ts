@@ -1,4 +1,4 @@
-// Finds what a misspelt word was meant to be.
+// Finds the word that a user probably meant by a misspelt word.
 import { distance } from 'fastest-levenshtein';
 
 const plain = (word: string): string => word.toLowerCase().replace(/[\s_-]/g, '');
@@ -20,7 +20,7 @@ function costOf(typed: string, meant: string): number {
   const edits = distance(typed, meant);
   const shorter = Math.min(typed.length, meant.length);
   const longer = Math.max(typed.length, meant.length);
-  // Two letters that changed places are one slip, though two edits.
+  // Two swapped letters count as one mistake, although they are two edits.
   if (edits === 2 && shorter === longer && [...typed].sort().join() === [...meant].sort().join()) return 1;
   if (edits < longer && edits <= Math.max(1, Math.floor(longer / 3))) return edits;
   const cutShort = shorter >= 3 && (meant.startsWith(typed) || typed.startsWith(meant) || meant.endsWith(`.${typed}`));

@@ -2,7 +2,7 @@
 
 const NUMERIC = /^\s*[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?\s*$/;
 
-/** The number that a text spells, or null. */
+/** Returns null if the text is not a finite number. */
 export function parseNumber(text: string): number | null {
   const length = text.length;
   if (length > 0 && length < 16) {

@@ -34,8 +34,8 @@ export class Random {
   }
 
   /**
-   * As `below`, with the nth about 1/n^skew as likely as the first. It inverts the continuous form of Zipf's law, which
-   * needs no table however many keys there are.
+   * Like `below`, but the nth number is about 1/n^skew as likely as the first. This inverts the continuous form of
+   * Zipf's law, which needs no table however many keys there are.
    */
   skewed(count: number, skew: number): number {
     if (skew === 0) return this.below(count);

@@ -1,4 +1,4 @@
-// The small schemas that options are made of. Each also takes text, since that is what `${VAR}` gives.
+// The small schemas that options are made of. Each schema also accepts text, because `${VAR}` gives text.
 import { z } from 'zod';
 import { parseNumber } from './numbers';
 import { parseDuration, parseSize } from './units';
@@ -45,7 +45,7 @@ export const flag = z.union([z.boolean(), z.enum(['true', 'false'])]).transform(
 /** Text that is not empty. YAML reads `404` as a number, which is taken as written. */
 export const text = textOrNumber.transform(String).pipe(z.string().min(1, 'must not be empty'));
 
-/** A list, or one item standing alone. */
+/** A list, or a single item without a list around it. */
 export function list<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[], z.input<Item> | z.input<Item>[]> {
   const either = z.union([z.array(item), item]).transform((input) => (Array.isArray(input) ? input : [input]));
   return either as z.ZodType as z.ZodType<z.output<Item>[], z.input<Item> | z.input<Item>[]>;
@@ -59,5 +59,5 @@ export function callback<Callback>(): z.ZodType<Callback, Callback> {
   );
 }
 
-/** YAML reads `true` and `10` as values, and they are expressions too. */
+/** YAML reads `true` and `10` as a boolean and a number, but both are valid expressions too. */
 export const expression = z.union([z.string(), z.number(), z.boolean()]).transform(String);

@@ -3,14 +3,14 @@ import { readFile } from 'node:fs/promises';
 import { unescape } from 'node:querystring';
 import { messageOf } from './errors';
 
-/** Each spelling of the password in a URL. */
+/** The password of a URL in every form that a message may show: escaped, unescaped, or as a query parameter. */
 export function passwordsIn(url: URL): string[] {
   return [url.password, unescape(url.password), url.searchParams.get('password') ?? ''];
 }
 
-/** The error's words alone, on one line: a client's errors may carry the request, credentials and all. */
+/** Only the error's message, on one line and without secrets: a client's error may carry the request's credentials. */
 export function redacted(error: unknown, secrets: readonly string[]): string {
-  // A host with several addresses fails with one error for each, and no words of its own.
+  // A host with several addresses fails with one error per address, and the outer error has no message.
   const message = messageOf(error instanceof AggregateError && !error.message ? error.errors[0] : error);
   return secrets
     .filter((secret) => secret !== '')

@@ -11,7 +11,7 @@ export function decodeText(bytes: Buffer): string {
 
 function decode(bytes: Buffer): string {
   const pairs = bytes.subarray(0, bytes.length & ~1);
-  // With no mark, UTF-16 shows in the zero half of its first character, which is ASCII in any pipeline.
+  // Without a byte-order mark, a zero byte shows UTF-16, because the first character of any pipeline is ASCII.
   if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return pairs.toString('utf16le');
   if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0)
     return Buffer.from(pairs).swap16().toString('utf16le');

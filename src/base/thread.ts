@@ -1,4 +1,4 @@
-// A worker thread that answers jobs: the side that asks, and the side that serves.
+// A worker thread that answers jobs. `Thread` is the caller's side, and `serve` is the worker's side.
 import { parentPort, Worker, type WorkerOptions } from 'node:worker_threads';
 import { messageOf } from './errors';
 import { silentLog, type Log } from './log';
@@ -14,21 +14,21 @@ export class Thread<Job> {
   private asked = 0;
   private failure: Error | undefined;
 
-  /** `script` is a path within dist/. It is found from src/ too, which a thread cannot load. */
+  /** `script` is a path within dist/. Code that runs from src/ also uses dist/, as a thread cannot load TypeScript. */
   constructor(script: string, options: WorkerOptions, log = silentLog) {
     // Some of the embedding program's flags, such as --input-type, would stop a thread from starting.
     this.worker = new Worker(`${__dirname}/../../dist/${script}`, { ...options, execArgv: [] });
     this.worker.on('error', (error) => this.fail(messageOf(error))).on('exit', () => this.fail('it ended'));
-    this.worker.on('message', (news: FromThread) => {
-      if (news.type === 'warning') return log.warn(news.fields, news.message);
-      const reply = this.waiting.get(news.id);
-      this.waiting.delete(news.id);
-      if (news.type === 'answer') reply?.resolve(news.answer);
-      else reply?.reject(new Error(news.reason));
+    this.worker.on('message', (posted: FromThread) => {
+      if (posted.type === 'warning') return log.warn(posted.fields, posted.message);
+      const reply = this.waiting.get(posted.id);
+      this.waiting.delete(posted.id);
+      if (posted.type === 'answer') reply?.resolve(posted.answer);
+      else reply?.reject(new Error(posted.reason));
     });
   }
 
-  /** How many jobs it has yet to answer. */
+  /** How many jobs the thread has not answered yet. */
   get load(): number {
     return this.waiting.size;
   }
@@ -37,7 +37,7 @@ export class Thread<Job> {
     return this.failure !== undefined;
   }
 
-  /** `memory` is handed over, and not copied. */
+  /** `memory` is transferred to the thread, not copied. */
   ask<Answer>(job: Job, memory: ArrayBuffer[] = []): Promise<Answer> {
     return new Promise<unknown>((resolve, reject) => {
       if (this.failure) return reject(this.failure);
@@ -58,19 +58,19 @@ export class Thread<Job> {
   }
 }
 
-const tell = (news: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(news, memory);
+const post = (posted: FromThread, memory: ArrayBuffer[] = []): void => parentPort!.postMessage(posted, memory);
 
-/** Within a thread: its warnings go to the log of the side that asks. */
-export const threadLog: Log = { ...silentLog, warn: (fields, message) => tell({ type: 'warning', fields, message }) };
+/** For use inside a worker thread. Sends warnings to the caller's log. */
+export const threadLog: Log = { ...silentLog, warn: (fields, message) => post({ type: 'warning', fields, message }) };
 
-/** Within a thread. What `work` puts in `memory` is handed over with its answer. */
+/** For use inside a worker thread. The buffers that `work` adds to `memory` are transferred with its answer. */
 export function serve<Job>(work: (job: Job, memory: ArrayBuffer[]) => unknown): void {
   parentPort!.on('message', async ({ id, job }: { id: number; job: Job }) => {
     const memory: ArrayBuffer[] = [];
     try {
-      tell({ type: 'answer', id, answer: await work(job, memory) }, memory);
+      post({ type: 'answer', id, answer: await work(job, memory) }, memory);
     } catch (error) {
-      tell({ type: 'failure', id, reason: messageOf(error) });
+      post({ type: 'failure', id, reason: messageOf(error) });
     }
   });
 }

@@ -8,7 +8,7 @@ const DAY = 24 * HOUR;
 const DURATIONS: [RegExp, number][] = [
   [/^(ms|msecs?|millis|milliseconds?)$/i, 1],
   [/^(s|secs?|seconds?)$/i, SECOND],
-  // A capital M alone means months in other tools, so it is not guessed at.
+  // A capital M alone means months in other tools, so it is refused.
   [/^(m|[Mm]in(ute)?s?|MIN(UTE)?S?)$/, MINUTE],
   [/^(h|hrs?|hours?)$/i, HOUR],
   [/^(d|days?)$/i, DAY],
@@ -31,7 +31,7 @@ export function parseDuration(text: string): number | undefined {
   return Math.abs(total - Math.round(total)) < 1e-6 && total <= LONGEST ? Math.round(total) : undefined;
 }
 
-/** The shortest spelling that `parseDuration` reads back. */
+/** The shortest text that `parseDuration` reads back as the same duration. */
 export function formatDuration(ms: number): string {
   const units = [
     [DAY, 'd'],

@@ -1,4 +1,4 @@
-// What the parts of a pipeline must agree on, outside its rules.
+// Checks that the parts of a pipeline agree with each other. The planner checks the rules.
 import { sinkName } from '../sinks';
 import { advise, type Fault } from './faults';
 import { inputsOf, kafkaSourceOf } from './inputs';
@@ -40,7 +40,10 @@ function checkInputs(options: PipelineOptions, hasSource: boolean): Fault[] {
   return faults;
 }
 
-/** `hasSource` says whether the pipeline, as written, has that key. `ruleNames` are unknown if it has a fault in a rule. */
+/**
+ * `hasSource` is true if the pipeline, as written, has a `source` key. `ruleNames` is undefined if a fault in a rule
+ * means that the names are unknown.
+ */
 export function crossCheck(options: PipelineOptions, hasSource: boolean, ruleNames: string[] | undefined): Fault[] {
   const { rules, sigma, sinks = [] } = options;
   const faults = checkInputs(options, hasSource);

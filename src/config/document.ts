@@ -5,14 +5,14 @@ import type { PipelinePath } from '../base/errors';
 import { fillIn, type Environment } from './environment';
 import { faultError, type Fault, type Origin } from './faults';
 
-/** Enough to share settings among many rules, and too few for aliases of aliases to fill memory. */
+/** Enough to share settings among many rules, but too few for nested aliases to fill memory. */
 const MAX_ALIASES = 10_000;
 
 const QUOTE = 'put the whole value in quotes, or in a >- block';
 
-/** Throws a PipelineError. No message repeats the file's text, where a password may stand. */
+/** Throws a PipelineError. No message quotes the file's text, which may contain a password. */
 export function readDocument(text: string, file: string, environment: Environment): { data: unknown; origin: Origin } {
-  // Pasted from a web page, it looks like a space. YAML would take it for part of a key or a value.
+  // A no-break space, pasted from a web page, looks like a space. YAML would read it as part of a key or a value.
   const pasted = text
     .split('\n')
     .findIndex((line) => /^\s*(?:-\s*)?(?:[\w@.]+:\s*)?\u00a0|\u00a0\s*$/.test(line) && !/^\s*#/.test(line));
@@ -30,7 +30,7 @@ export function readDocument(text: string, file: string, environment: Environmen
   const lineAt = (offset: number): number => Math.max(1, lines.linePos(offset).line);
   const origin: Origin = { file, lineOf: (path) => lineAt(offsetOf(document, path)) };
 
-  // What follows the first syntax error is mostly its echo.
+  // Report only the first syntax error, which usually causes the later errors.
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
     const line = lineAt(error.pos[0]);
@@ -40,7 +40,7 @@ export function readDocument(text: string, file: string, environment: Environmen
 
   const faults: Fault[] = [];
   const refuse: Refuse = (node, path, message) => faults.push({ path, message, line: lineAt(startOf(node) ?? 0) });
-  settle(document.contents, [], { document, environment, refuse });
+  normalise(document.contents, [], { document, environment, refuse });
   if (faults.length > 0) throw faultError(faults, origin);
   try {
     return { data: document.toJS({ maxAliasCount: MAX_ALIASES }), origin };
@@ -67,43 +67,43 @@ function explainSyntax({ code, message }: YAMLError, line: string): string {
 
 type Refuse = (node: unknown, path: PipelinePath, message: string) => void;
 
-interface Settling {
+interface Context {
   document: Document;
   environment: Environment;
   refuse: Refuse;
 }
 
-/** Gives each value its final form, in place, and refuses what YAML allows but nobody means. */
-function settle(node: unknown, path: PipelinePath, settling: Settling): void {
-  if (isScalar(node)) settleScalar(node, path, settling);
-  else if (isMap(node)) settleMap(node, path, settling);
-  else if (isSeq(node)) node.items.forEach((item, i) => settle(item, [...path, i], settling));
+/** Gives each value its final form, in place. Refuses YAML that is valid but is almost surely a mistake. */
+function normalise(node: unknown, path: PipelinePath, context: Context): void {
+  if (isScalar(node)) normaliseScalar(node, path, context);
+  else if (isMap(node)) normaliseMap(node, path, context);
+  else if (isSeq(node)) node.items.forEach((item, i) => normalise(item, [...path, i], context));
   else if (isAlias(node)) {
-    const [start = 0, end = 0] = node.resolve(settling.document)?.range ?? [];
+    const [start = 0, end = 0] = node.resolve(context.document)?.range ?? [];
     const at = startOf(node) ?? 0;
-    if (end === 0) settling.refuse(node, path, `YAML reads * as an alias, and this one has no anchor: ${QUOTE}`);
-    else if (at > start && at < end) settling.refuse(node, path, 'an alias cannot stand inside its own anchor');
+    if (end === 0) context.refuse(node, path, `YAML reads * as an alias, and this one has no anchor: ${QUOTE}`);
+    else if (at > start && at < end) context.refuse(node, path, 'an alias cannot stand inside its own anchor');
   }
 }
 
-function settleMap(map: YAMLMap, path: PipelinePath, settling: Settling): void {
+function normaliseMap(map: YAMLMap, path: PipelinePath, context: Context): void {
   for (const { key, value } of map.items) {
     if (!isScalar(key)) {
-      settling.refuse(key, path, `a key must be a plain name; if this is text, ${QUOTE}`);
+      context.refuse(key, path, `a key must be a plain name; if this is text, ${QUOTE}`);
     } else if (key.type === 'PLAIN' && /^\/[/*]/.test(key.source ?? '')) {
-      settling.refuse(key, path, 'JSON has no comments, and those of YAML start with #');
+      context.refuse(key, path, 'JSON has no comments, and those of YAML start with #');
     } else if (value === null) {
       const advice = "put a space after a key's colon, and quotes around a value that holds a comma or starts with {";
-      settling.refuse(key, path, `inside { }, a key has no value: ${advice}`);
+      context.refuse(key, path, `inside { }, a key has no value: ${advice}`);
     } else if (key.value === '__proto__' && !isTestData(path)) {
-      settling.refuse(key, path, '__proto__ cannot be used as a name');
+      context.refuse(key, path, '__proto__ cannot be used as a name');
     } else {
-      settle(value, [...path, String(key.source)], settling);
+      normalise(value, [...path, String(key.source)], context);
     }
   }
 }
 
-function settleScalar(scalar: Scalar, path: PipelinePath, { environment, refuse }: Settling): void {
+function normaliseScalar(scalar: Scalar, path: PipelinePath, { environment, refuse }: Context): void {
   const { value, source } = scalar;
   if (typeof value === 'string') {
     scalar.value = fillIn(value, environment, (message) => refuse(scalar, path, message));
@@ -124,7 +124,7 @@ function startOf(node: unknown): number | undefined {
   return isNode(node) ? node.range?.[0] : undefined;
 }
 
-/** Where the last part of the path that exists starts. Position 0 also finds an item that stands alone. */
+/** The text offset of the deepest part of `path` that exists. Index 0 also finds a single item with no list. */
 function offsetOf(document: Document, path: PipelinePath): number {
   let node: unknown = document.contents;
   let offset = startOf(node) ?? 0;

@@ -3,11 +3,11 @@
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 const REFERENCE = /^\$\{([A-Za-z_]\w*)(\}|:-)/;
-/** The shell's other forms. Text such as `${jndi:` is none of these, and stays as it is. */
+/** The shell's other forms, such as `${VAR:?}`. Text such as `${jndi:` does not match, and stays as it is. */
 const OTHER_FORM = /^\$\{([A-Z_][A-Z\d_]*)(?:[-:?=+]|$)/;
 const ESCAPE = 'for the text itself, write $${';
 
-/** What a variable holds is never searched for further references. Calls `refuse` for each fault. */
+/** A variable's value is never searched for further references. Calls `refuse` for each fault. */
 export function fillIn(text: string, environment: Environment, refuse: (message: string) => void): string {
   let filled = '';
   let done = 0;
@@ -34,7 +34,7 @@ export function fillIn(text: string, environment: Environment, refuse: (message:
   return filled + text.slice(done);
 }
 
-/** A default may hold braces of its own: a template, or another reference. */
+/** A default may contain its own braces, for a template or another reference. */
 function closingBrace(text: string, from: number): number {
   for (let at = from, depth = 1; at < text.length; at++) {
     if (text[at] === '{') depth++;

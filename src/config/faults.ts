@@ -5,7 +5,7 @@ import { nearest } from '../base/nearest';
 export interface Fault {
   path: PipelinePath;
   message: string;
-  /** Where it is known without the path. */
+  /** Set if the line is already known. Otherwise the line is found from `path`. */
   line?: number;
 }
 
@@ -20,15 +20,15 @@ const MAX_CHOICES = 50;
 
 /** Each line reads `file:line: path: message`. The error's `path` is the first fault's. */
 export function faultError(faults: readonly Fault[], origin?: Origin): PipelineError {
-  const placed = faults
+  const located = faults
     .map((fault) => ({ ...fault, line: fault.line ?? origin?.lineOf(fault.path) ?? 0 }))
     .sort((a, b) => a.line - b.line);
-  const described = placed.map(({ path, message, line }) =>
+  const described = located.map(({ path, message, line }) =>
     [origin && `${origin.file}:${line}`, formatPath(path), message].filter(Boolean).join(': '),
   );
   const lines = [...new Set(described)];
   const more = lines.length > MAX_SHOWN ? [`and ${lines.length - MAX_SHOWN} more`] : [];
-  return new PipelineError([...lines.slice(0, MAX_SHOWN), ...more].join('\n'), placed[0].path);
+  return new PipelineError([...lines.slice(0, MAX_SHOWN), ...more].join('\n'), located[0].path);
 }
 
 /** As in `rules[0].alert.when`. */
@@ -36,7 +36,7 @@ function formatPath(path: PipelinePath): string {
   return path.map((step, i) => (typeof step === 'number' ? `[${step}]` : i === 0 ? step : `.${step}`)).join('');
 }
 
-/** The end of a message about a wrong word: the nearest right one, or else all of them. */
+/** The end of a message about a wrong word: suggests the nearest choice, or else lists the choices. */
 export function advise(word: string, choices: readonly string[]): string {
   const meant = nearest(word, choices);
   if (meant === undefined && choices.length > MAX_CHOICES)

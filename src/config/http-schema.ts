@@ -5,7 +5,7 @@ import { integer, text } from '../base/schema';
 
 export const DEFAULT_PORT = 9477;
 
-/** Takes an address or a name, with or without the brackets that IPv6 has in a URL. */
+/** Takes an address or a host name. An IPv6 address may have brackets, as in a URL. */
 export function isLoopback(host: string): boolean {
   return ['localhost', '::1', '[::1]'].includes(host.toLowerCase()) || (isIPv4(host) && host.startsWith('127.'));
 }

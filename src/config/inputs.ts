@@ -5,12 +5,12 @@ import type { SourceOptions } from '../sources/options';
 import type { PipelineOptions } from './schema';
 
 export interface InputOptions {
-  /** Its name in `sources`. */
+  /** The source's name in `sources`. */
   name: string | undefined;
   source: SourceOptions;
   format: FormatOptions;
   time: TimeOptions;
-  /** Its own, which are computed before the pipeline's. */
+  /** The source's own computed fields, which are computed before the pipeline's fields. */
   fields: Record<string, string>;
 }
 
@@ -25,13 +25,16 @@ export function inputsOf({ source, sources, format, time }: PipelineOptions): In
   }));
 }
 
-/** A source's `time` takes from the pipeline's what it does not set, which only the written form shows. */
+/**
+ * A source's `time` inherits the keys that it does not set from the pipeline's `time`. Only `written`, which has no
+ * defaults filled in, shows which keys were set.
+ */
 export function inheritTimes({ sources = {} }: PipelineOptions, written: unknown): void {
   const { time, sources: each } = written as { time?: object; sources: Record<string, { time?: object }> };
   for (const [name, source] of Object.entries(sources)) source.time = timeSchema.parse({ ...time, ...each[name].time });
 }
 
-/** The pipeline's first Kafka source. A Kafka sink inherits its connection, and its brokers hold a cluster's topics. */
+/** The pipeline's first Kafka source. Kafka sinks inherit its connection, and a cluster's topics are on its brokers. */
 export function kafkaSourceOf(options: PipelineOptions): KafkaSourceOptions | undefined {
   return inputsOf(options)
     .map(({ source }) => source)

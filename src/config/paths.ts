@@ -1,10 +1,10 @@
-// Makes a pipeline's paths absolute, so that it means the same from any working folder.
+// Makes a pipeline's paths absolute, so that the pipeline means the same from any working folder.
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { isPem } from '../base/secrets';
 import type { Pipeline, PipelineOptions } from './schema';
 
-/** Each leads to a path, through lists where there are any. `*` is every key. */
+/** The keys whose values are file paths. A list on the way means each of its items, and `*` means every key. */
 const PATHS = [
   'source.path',
   'sinks.path',
@@ -21,14 +21,14 @@ const PATHS_OR_PEM = [
   ...['source', 'sources.*', 'sinks'].flatMap((part) => ['ca', 'cert', 'key'].map((key) => `${part}.ssl.${key}`)),
 ];
 
-/** Takes a valid pipeline. It copies what it changes, since YAML's aliases share objects. */
+/** Takes a valid pipeline. Changed objects are copied, because YAML's aliases share objects. */
 export function resolvePaths(pipeline: Pipeline, folder: string): Pipeline {
   const absolute = (path: string): string =>
     /^\w+:\/\//.test(path) ? path : resolve(folder, /^~[/\\]/.test(path) ? join(homedir(), path.slice(2)) : path);
   const unlessPem = (value: string): string => (isPem(value) ? value : absolute(value));
   let data: unknown = { ...pipeline, state: { dir: join('.picket', String(pipeline.name)), ...pipeline.state } };
-  for (const place of PATHS) data = change(data, place.split('.'), absolute);
-  for (const place of PATHS_OR_PEM) data = change(data, place.split('.'), unlessPem);
+  for (const keyPath of PATHS) data = change(data, keyPath.split('.'), absolute);
+  for (const keyPath of PATHS_OR_PEM) data = change(data, keyPath.split('.'), unlessPem);
   return data as Pipeline;
 }
 

@@ -1,4 +1,4 @@
-// The shape of a rule. What its keys mean together is checked by the planner.
+// The schema of a rule. The planner checks that the keys make sense together.
 import { z } from 'zod';
 import { MAX_EVIDENCE, MAX_STEP_COUNT, MAX_STEPS } from '../base/limits';
 import { duration, expression, flag, integer, list, text } from '../base/schema';

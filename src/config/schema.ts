@@ -1,4 +1,4 @@
-// The shape of a whole pipeline. Sources, formats, rules and sinks each bring their own part.
+// The schema of a whole pipeline. Sources, formats, rules and sinks each define their own part.
 import { z } from 'zod';
 import { MAX_DEAD_LETTER_BYTES, MAX_KEY_SIZE, MAX_OUTBOX_BYTES, MAX_SHARDS } from '../base/limits';
 import { callback, expression, integer, list, size, text } from '../base/schema';

@@ -22,7 +22,7 @@ export function checkShape(input: unknown): { options: PipelineOptions } | { fau
   return result.success ? { options: result.data } : { faults: explainAll(result.error.issues, []) };
 }
 
-/** A finished issue no longer knows its schema, so the valid keys travel as its message. */
+/** Zod's final issues do not refer to their schema, so the valid keys are passed in the issue's message. */
 function listValidKeys(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code !== 'unrecognized_keys' && issue.code !== 'invalid_type') return undefined;
   if (!(issue.inst instanceof z.ZodObject)) return issue.code === 'invalid_type' ? '' : undefined;
@@ -32,7 +32,7 @@ function listValidKeys(issue: z.core.$ZodRawIssue): string | undefined {
 }
 
 function explainAll(issues: readonly Issue[], base: PipelinePath): Fault[] {
-  // A misspelt key is one fault, though the right key is missing too.
+  // Report a misspelt key once, and not again as a missing key.
   const explained = issues.flatMap((issue) => {
     if (issue.code !== 'unrecognized_keys') return [];
     const meant = issue.keys.map((key) => nearest(key, issue.message.split(' ')));
@@ -51,12 +51,12 @@ function explain(issue: Issue, path: PipelinePath): Fault[] {
   }
   if (isMismatch(issue)) return [{ path, message: mismatch(issue) }];
   if (issue.code !== 'invalid_union') return [{ path, message: issue.message }];
-  // Of a union's forms, the one that the user meant is the one that got past the value's outward shape.
+  // The user meant the branch of the union that accepted the value's outer type.
   const meant = issue.errors.find((branch) => !isRejected(branch)) ?? [];
   return explainAll(meant, path);
 }
 
-/** The value is of the wrong kind altogether, or is not one of a set of words. */
+/** True if the value has the wrong type, or is not one of the allowed words. */
 function isMismatch(issue: Issue): boolean {
   if (issue.code === 'invalid_union') return issue.discriminator === undefined && issue.errors.every(isRejected);
   return issue.code === 'invalid_type' || issue.code === 'invalid_value';
@@ -83,7 +83,7 @@ function mismatch(issue: Issue): string {
   const words = [...new Set(leaves.flatMap(choicesOf))];
   const types = leaves.flatMap((leaf) => (leaf.code === 'invalid_type' ? [leaf.expected] : []));
   if (typeof input === 'string' && words.length > 0) return unknownWord(input, words);
-  // A number is taken wherever text is, and a flag's words are its type.
+  // Do not list forms that add nothing: a number where text is accepted, or the words 'true' and 'false' of a flag.
   const kinds = types.filter((type) => !types.includes('string') || (type !== 'number' && type !== 'boolean'));
   const wanted = [
     ...(types.includes('boolean') ? [] : words),

@@ -1,4 +1,4 @@
-// The shape of one of a pipeline's `tables`.
+// The schema of one entry in a pipeline's `tables`.
 import { z } from 'zod';
 import { text } from '../base/schema';
 

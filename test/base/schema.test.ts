@@ -27,7 +27,7 @@ test('sizes', () => {
   expect(['0', '-1', 'MB', '1 parsec'].filter(parseSize)).toEqual([]);
 });
 
-test('atoms take text, which is all that the environment gives', () => {
+test('the small schemas accept text, because environment variables are text', () => {
   expect([5, '5', '50_000', '1e3'].map((n) => integer(1).parse(n))).toEqual([5, 5, 50_000, 1000]);
   expect([0, 1.5, '', '0x10', 11].filter((n) => integer(1, 10).safeParse(n).success)).toEqual([]);
   expect([flag.parse('false'), duration.parse('1s'), list(text).parse(404)]).toEqual([false, 1000, ['404']]);
