@@ -1,8 +1,8 @@
-// For formats whose events are a list of values with fixed names: fills the row from such a list, and writes it as JSON.
+// For formats whose events are a list of values with fixed names. Fills the row from the list, or formats it as JSON.
 import { lookUp, toJson, type Row, type Value } from '../../rules/expr/value';
 
 export class Columns {
-  /** By field, its column or -1. */
+  /** For each field, its column index or -1. */
   readonly indexes: readonly number[];
   /** The slots of fields that reach inside a column's value, such as `answers.0`. */
   private readonly inner: readonly number[];

@@ -1,9 +1,9 @@
 // What every format does: bytes in, events out, with no object made per event.
 import type { Row } from '../../rules/expr/value';
 
-/** Takes what a decoder finds. Both methods answer whether there is room for more. */
+/** Receives what a decoder finds. Both methods return whether there is room for more. */
 export interface EventConsumer {
-  /** The row now holds an event. `line` is where its record starts, from 1; it means nothing for a message. */
+  /** The row now holds an event. `line` is the record's first line, from 1. It has no meaning for a message. */
   event(line: number): boolean;
   invalid(reason: string, raw: string, line: number): boolean;
 }
@@ -17,18 +17,18 @@ export interface TimeSlot {
 export interface DecoderSetup {
   /** The names that the plan reads. Before each event, the decoder sets `row[i]` to `fields[i]`'s value, or null. */
   fields: readonly string[];
-  /** Nothing but the time parser reads this slot, so the decoder may fill it with a number that means the same time. */
+  /** Only the time parser reads this slot, so the decoder may fill it with a number that means the same time. */
   time?: TimeSlot;
   /** Slots that are read only after `complete` is called. Until then, they need only show whether they are null. */
   deferred?: readonly number[];
-  /** Slots from `fields.length` on are the reader's. */
+  /** Slots from `fields.length` on belong to the reader. */
   row: Row;
   consumer: EventConsumer;
-  /** What `save` gave, to carry on from. */
+  /** What `save` returned. The decoder continues from there. */
   saved?: unknown;
 }
 
-/** Messages `next` to `count - 1`, as places in one buffer. */
+/** Messages `next` to `count - 1`, as offsets in one buffer. */
 export interface Messages {
   bytes: Buffer;
   next: number;
@@ -39,33 +39,35 @@ export interface Messages {
 
 export interface Decoder {
   /**
-   * Decodes whole records from the start of `bytes`, and returns how many bytes it is done with. The next call starts
-   * with the rest. It stops after the record at which the consumer has no more room. With `last`, nothing follows these
-   * bytes, so an unfinished record is read as it stands. It never leaves more than about `max_record` bytes for want of an end.
+   * Decodes whole records from the start of `bytes`, and returns how many bytes it consumed. The next call starts with
+   * the rest. Stops after the record that fills the consumer. With `last`, no bytes follow, so an unfinished record is
+   * read as it is. Leaves at most about `max_record` bytes while it waits for a record's end.
    */
   stream(bytes: Buffer, last: boolean): number;
   /**
-   * Decodes all of one message, which may hold any number of events, whether or not the consumer has room. In a `whole`
-   * one, a format that reads lines as text takes it all as one line.
+   * Decodes all of one message, which may hold any number of events, even if the consumer has no room. With `whole`, a
+   * format that reads lines as text reads the message as one line.
    */
   message(bytes: Buffer, start: number, end: number, whole?: boolean): void;
-  /** Fetches what these messages need, such as schemas; undefined if they need nothing more. A rejection is an outage. */
+  /**
+   * Fetches what the messages need, such as schemas. Returns undefined if nothing is needed. A rejection is an outage.
+   */
   prepare?(messages: Messages): Promise<void> | undefined;
-  /** During `event`: fills in the deferred slots, if the decoder has put any off. */
+  /** Call during `event`. Fills in the deferred slots, if the decoder has deferred any. */
   complete?(): void;
-  /** During `event`: the whole event as a JSON object on one line. The text does not keep `bytes` alive. */
+  /** Call during `event`. The whole event as a JSON object on one line. The text does not keep `bytes` alive. */
   json(): string;
-  /** Plain data that lets a new decoder carry on after the bytes that this one is done with. It is stored. */
+  /** Plain data that lets a new decoder continue after the consumed bytes. The data is stored. */
   save(): unknown;
 }
 
 /** Turns a partition's time fields into milliseconds. */
 export interface TimeParser {
-  /** Whole milliseconds, or NaN. `now` is the clock, for times without a year. It changes nothing that `save` gives. */
+  /** Whole milliseconds, or NaN. `now` is the clock, for times without a year. Does not change what `save` returns. */
   parse(value: Row[number], now: number): number;
   /** Why `parse` gave NaN, and what to do about it. */
   explain(value: Row[number]): string;
-  /** The time last parsed was valid, so the year of later ones follows from it. */
+  /** Says that the last parsed time was valid, so that later times with no year can take their year from it. */
   accept(): void;
   save(): unknown;
 }

@@ -23,13 +23,13 @@ export class FunctionDecoder extends LineDecoder<OptionsOf<'function'>> {
     const { fields, row } = this.setup;
     let texts: string[] = [];
     try {
-      // The program may keep what it is given, and these bytes will be used again.
+      // Copy the bytes: the program may keep them, and this buffer will be reused.
       const decoded = this.options.decode(Buffer.from(bytes.subarray(start, end)));
       if (typeof (decoded as PromiseLike<unknown> | null)?.then === 'function') throw new Error('it must not be async');
-      const spelled = [decoded ?? []].flat().map(spellObject);
-      if (spelled.some((text) => !text.startsWith('{')))
+      const formatted = [decoded ?? []].flat().map(spellObject);
+      if (formatted.some((text) => !text.startsWith('{')))
         throw new Error('it must return an object, a list of them, or null');
-      texts = spelled;
+      texts = formatted;
     } catch (error) {
       this.invalid(`format.decode failed: ${messageOf(error)}`, bytes, start, end);
     }

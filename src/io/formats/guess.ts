@@ -1,4 +1,4 @@
-// Tells which format a line that is not JSON may be in, for whoever has not set one.
+// Guesses the format of a line that is not JSON, for a user who has not set `format`.
 const SIGNS: [format: string, sign: RegExp][] = [
   ['cef', /CEF:\d\|/],
   ['zeek', /^#separator /],
@@ -10,7 +10,7 @@ const SIGNS: [format: string, sign: RegExp][] = [
 
 const LOOKED_AT = 200;
 
-/** To add to the reason why a record is invalid; empty if there is no telling. */
+/** Advice to add to the reason why a record is invalid. Empty if the format cannot be guessed. */
 export function adviseFormat(raw: string): string {
   const [line] = raw.slice(0, LOOKED_AT).split(/[\r\n]/, 1);
   const likely = line[0] === '{' ? undefined : SIGNS.find(([, sign]) => sign.test(line));

@@ -1,4 +1,4 @@
-// The table of formats. A new one is a file, a line here, and its options in options.ts.
+// The table of formats. A new format needs a file, a line here, and its options in options.ts.
 import { AvroDecoder, openAvroSchema } from './binary/avro';
 import { openProtobufSchema, ProtobufDecoder } from './binary/protobuf';
 import { CsvDecoder } from './csv';

@@ -1,4 +1,4 @@
-// Short ASCII texts from bytes. A text seen before gives the same string, which costs no allocation and is already hashed.
+// Interns short ASCII texts. Bytes seen before give the same string, which needs no allocation and is already hashed.
 
 const FEWEST_SLOTS = 1 << 10;
 const MOST_SLOTS = 1 << 18;
@@ -6,19 +6,19 @@ const MOST_PROBES = 32;
 const LONGEST = 64;
 /** Up to this length, building a string here is quicker than a call into Node. */
 const LONGEST_BUILT = 24;
-/** A field is judged over this many reads: enough for a hundred thousand live values to show that they repeat. */
-const TRIAL = 1 << 17;
-/** How many reads pass the table by, after a trial in which nearly all were new. */
-const REST = 1 << 22;
+/** The hit rate of a field is measured over this many reads: enough for 100,000 live values to repeat. */
+const TRIAL_READS = 1 << 17;
+/** How many reads bypass the table after a trial in which nearly all texts were new. */
+const BYPASS_READS = 1 << 22;
 
 /**
- * One for the process, so that its size does not grow with the partitions. It never affects a result. It grows with the
- * texts, since a small table stays in the processor's cache.
+ * The process has one table, so that memory does not grow with the partitions. The table never affects a result. It
+ * starts small and grows with the texts, because a small table stays in the processor's cache.
  */
 class Table {
   readonly texts: string[];
-  /** For each text, its hash, and where its words are in `words`. */
-  readonly marks: Int32Array;
+  /** For each slot, the text's hash and the text's offset in `words`. */
+  readonly entries: Int32Array;
   readonly shift: number;
   /** Each text's length, then its bytes, four to a word. So finding a text never touches its string. */
   readonly words: Int32Array;
@@ -27,7 +27,7 @@ class Table {
 
   constructor(readonly slots: number) {
     this.texts = new Array<string>(slots).fill('');
-    this.marks = new Int32Array(slots * 2);
+    this.entries = new Int32Array(slots * 2);
     this.words = new Int32Array(slots * 4);
     this.shift = Math.clz32(slots) + 1;
   }
@@ -47,7 +47,7 @@ function build(bytes: Buffer, start: number, end: number): string {
 
 /** Reads one field's texts. */
 export class Interner {
-  /** Negative while resting. */
+  /** Negative while the table is bypassed. */
   private reads = 0;
   private misses = 0;
 
@@ -56,8 +56,8 @@ export class Interner {
     const length = end - start;
     if (length === 1) return String.fromCharCode(bytes[start]);
     if (length > LONGEST || ++this.reads < 0) return build(bytes, start, end);
-    if (this.reads === TRIAL) {
-      this.reads = this.misses > 0.9 * TRIAL ? -REST : 0;
+    if (this.reads === TRIAL_READS) {
+      this.reads = this.misses > 0.9 * TRIAL_READS ? -BYPASS_READS : 0;
       this.misses = 0;
     }
 
@@ -73,11 +73,11 @@ export class Interner {
       for (; at < end; at++) word = (word << 8) | bytes[at];
       hash = Math.imul(hash ^ (hash >>> 15) ^ (current[size++] = word), 0x9e3779b1 | 0);
     }
-    const { texts, marks, words, slots, shift } = table;
+    const { texts, entries, words, slots, shift } = table;
     let slot = hash >>> shift;
-    for (; marks[slot * 2 + 1] !== 0; slot = (slot + 1) & (slots - 1)) {
-      if (marks[slot * 2] !== hash) continue;
-      const from = marks[slot * 2 + 1];
+    for (; entries[slot * 2 + 1] !== 0; slot = (slot + 1) & (slots - 1)) {
+      if (entries[slot * 2] !== hash) continue;
+      const from = entries[slot * 2 + 1];
       let same = 0;
       while (same < size && words[from + same] === current[same]) same++;
       if (same === size) return texts[slot];
@@ -88,15 +88,15 @@ export class Interner {
 }
 
 function remember(slot: number, hash: number, size: number, text: string): string {
-  const { texts, marks, words, slots, shift } = table;
-  // Texts made to share a hash would make every search long.
+  const { texts, entries, words, slots, shift } = table;
+  // An attacker's texts with the same hash would make every search long.
   const isCrowded = ((slot - (hash >>> shift)) & (slots - 1)) > MOST_PROBES;
   if (table.used + size > words.length || table.filled * 2 > slots) {
     table = new Table(Math.min(slots * 2, MOST_SLOTS));
   } else if (!isCrowded) {
     texts[slot] = text;
-    marks[slot * 2] = hash;
-    marks[slot * 2 + 1] = table.used;
+    entries[slot * 2] = hash;
+    entries[slot * 2 + 1] = table.used;
     for (let i = 0; i < size; i++) words[table.used++] = current[i];
     table.filled++;
   }

@@ -1,4 +1,4 @@
-// What the formats with one record a line share: line ends, line numbers, blank lines and the limit on size.
+// The base of the formats with one record per line: line ends, line numbers, blank lines and the size limit.
 import { decodeRaw, hasBom, tooLarge, type CodePage } from '../../base/code-pages';
 import { MAX_RAW_BYTES } from '../../base/limits';
 import type { Decoder, DecoderSetup } from './decoder';
@@ -6,9 +6,9 @@ import type { Decoder, DecoderSetup } from './decoder';
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
 
-/** In place of a position: more bytes are needed. */
+/** Returned instead of an offset: more bytes are needed. */
 export const WAIT = -1;
-/** In place of a position: the input or the room for one record has run out. */
+/** Returned instead of an offset: the input has ended, or the record has reached `max_record`. */
 export const NO_MORE = -2;
 
 export interface LineOptions {
@@ -21,11 +21,13 @@ interface SavedLines {
   line: number;
   skipping: boolean;
   ending: Ending;
-  /** The format's own. */
+  /** What the format's `saveHeader` returned. */
   header: unknown;
 }
 
-/** Set by the first line. A lone carriage return ends a line only in a text whose first line ends with one. */
+/**
+ * Set by the first line. A lone carriage return ends lines only if the first line ended with a lone carriage return.
+ */
 type Ending = 'unknown' | 'newline' | 'return';
 
 export function savedHeader(setup: DecoderSetup): unknown {
@@ -34,7 +36,7 @@ export function savedHeader(setup: DecoderSetup): unknown {
 
 export abstract class LineDecoder<Options extends LineOptions = LineOptions> implements Decoder {
   private line: number;
-  /** Within a line that is too long, and has been reported. */
+  /** True inside a line that is too long and has already been reported. */
   private skipping: boolean;
   private ending: Ending;
   private room = true;
@@ -52,12 +54,12 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
     this.ending = saved?.ending ?? 'unknown';
   }
 
-  /** Reads the record that starts with this line. Returns where its last line ends, or WAIT having changed nothing. */
+  /** Reads the record that starts with this line. Returns the end of its last line, or WAIT with nothing changed. */
   protected abstract read(bytes: Buffer, start: number, end: number): number;
 
   abstract json(): string;
 
-  /** Plain data that the format must remember, and will not change. `savedHeader` gives it back. */
+  /** Plain data to store for the format, which must not change the data later. `savedHeader` gives it back. */
   protected saveHeader(): unknown {
     return null;
   }
@@ -75,7 +77,7 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
   message(bytes: Buffer, start: number, end: number): void {
     this.inMessage = true;
     this.walk(bytes, start, end, true);
-    // Messages have no line numbers, and what is saved should not change with each.
+    // Messages have no line numbers, and the saved state should not change with each message.
     this.line = 1;
   }
 
@@ -93,7 +95,7 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
     if (!this.setup.consumer.invalid(reason, raw, this.line)) this.room = false;
   }
 
-  /** For a record that goes on after the line that ends at `end`: where the next line ends, WAIT or NO_MORE. */
+  /** For a record that continues after the line that ends at `end`. Returns the next line's end, WAIT or NO_MORE. */
   protected nextLine(bytes: Buffer, start: number, end: number): number {
     if (end === this.limit) return NO_MORE;
     const next = this.lineEnd(bytes, this.after(bytes, end));

@@ -1,10 +1,10 @@
-// For formats whose events are whole objects: fills the row from one, and writes it as JSON.
+// For formats whose events are whole objects. Fills the row from the object, or formats it as JSON.
 import { lookUp, toJson, type Row, type Value } from '../../rules/expr/value';
 import type { DecoderSetup } from './decoder';
 
 export type Fields = Record<string, Value>;
 
-/** It has no prototype, so `__proto__` is a key like any other. */
+/** The object has no prototype, so `__proto__` is a key like any other. */
 export const newFields = (): Fields => Object.create(null) as Fields;
 
 export class ObjectEvent {
@@ -17,7 +17,7 @@ export class ObjectEvent {
     this.row = row;
   }
 
-  hold(event: Value): void {
+  set(event: Value): void {
     this.event = event;
     for (let slot = 0; slot < this.names.length; slot++) this.row[slot] = lookUp(event, this.names[slot]);
   }

@@ -12,7 +12,7 @@ import { openZone } from './time/zone';
 /** A record becomes one string, and V8's longest is 512 MiB. */
 const LARGEST_RECORD = 256 * MIB;
 
-/** Refuses a text for which `attempt` throws, in the error's own words. */
+/** Refuses a text for which `attempt` throws, with the error's message. */
 function usable(attempt: (input: string) => unknown) {
   return (input: string, context: z.RefinementCtx): void => {
     try {

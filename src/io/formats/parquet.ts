@@ -1,4 +1,4 @@
-// The `parquet` format. The sources know Parquet files by their bytes, so whatever reaches this decoder is not one.
+// The `parquet` format. Sources detect Parquet files by their bytes, so any input that reaches this decoder is invalid.
 import type { Decoder, DecoderSetup } from './decoder';
 
 const REASON = 'it is not a Parquet file; Parquet is read from files alone';

@@ -1,11 +1,11 @@
-// Finds typed columns for records whose fields are free to come, go and change type, and loses nothing of them.
+// Infers typed columns for records whose fields may appear, disappear and change type. No value is lost.
 import type { SchemaElement } from 'hyparquet';
 import { toJson, type Value } from '../../rules/expr/value';
 import { REST, TIME } from './layout';
 
 type Fields = Record<string, Value>;
 
-/** A type only ever widens, to `json` at last. `whole` is a number that has so far been an integer. */
+/** A type can only widen, and the widest is `json`. `whole` is a number column with only integers so far. */
 type Type = 'boolean' | 'whole' | 'number' | 'int64' | 'text' | 'time' | 'json' | 'struct';
 
 interface Column {
@@ -26,7 +26,7 @@ const TIMES = [TIME, 'window\0start', 'window\0end'];
 const STRING = { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } } as const;
 const ELEMENTS: Record<Exclude<Type, 'struct'>, Partial<SchemaElement>> = {
   boolean: { type: 'BOOLEAN' },
-  // A rate that is 0 throughout one file is not so in the next, and readers want one type for both.
+  // A rate may be 0 throughout one file and a fraction in the next file. Readers need the same type in both.
   whole: { type: 'DOUBLE' },
   number: { type: 'DOUBLE' },
   int64: { type: 'INT64' },
@@ -72,7 +72,7 @@ export class Columns {
   private readonly root = new Struct();
   private count = 0;
 
-  /** Every record must be learnt before it is split. */
+  /** Every record must pass through `learn` before `split`. */
   learn(fields: Fields, struct = this.root, path = '', depth = 0): void {
     for (const name in fields) {
       const value = fields[name];
@@ -94,7 +94,7 @@ export class Columns {
     ];
   }
 
-  /** The data of each of the schema's top columns. It takes the records apart. */
+  /** Returns the data of each top-level column of the schema. Modifies the records in place. */
   split(records: Fields[]): { name: string; data: unknown[] }[] {
     const empty = new Set<Column>();
     const findEmpty = ({ columns }: Struct): void =>
@@ -110,7 +110,7 @@ export class Columns {
 
   private add(struct: Struct, name: string, type: Type): Column | undefined {
     const folded = name.toLowerCase();
-    // The library reads rows as plain objects, where such a name would be found on every one.
+    // The library reads rows as plain objects, so every row would seem to have a name from Object.prototype.
     const isFit = name !== '' && name.isWellFormed() && !name.includes('\0') && !(name in Object.prototype);
     if (!isFit || struct.folded.has(folded) || this.count >= MOST_COLUMNS) return undefined;
     this.count++;
@@ -121,7 +121,9 @@ export class Columns {
 
 const jsonBytes = (value: Value): Uint8Array => Buffer.from(toJson(value));
 
-/** Turns the fields, in place, into what the library writes. Returns what no column has, nulls included. */
+/**
+ * Converts the fields, in place, to what the library writes. Returns the values that fit no column, including nulls.
+ */
 function convert(fields: Fields, { columns }: Struct, empty: ReadonlySet<Column>, omitted?: string): Fields | null {
   const converted = fields as Record<string, unknown>;
   let rest: Fields | null = null;

@@ -9,7 +9,7 @@ export const LABEL = 'picket';
 export interface Label {
   version: number;
   kind: string;
-  /** It is no column, since readers take it from the folder's name. */
+  /** The rule has no column, because readers take it from the folder's name. */
   rule: string | undefined;
 }
 

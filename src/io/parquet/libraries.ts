@@ -1,5 +1,5 @@
-// The Parquet libraries. They are ES modules, which jest's `require` cannot load. So that a program can still test its
-// pipelines with jest, they are loaded by Node's own, outside any sandbox.
+// The Parquet libraries. They are ES modules, which jest's `require` cannot load. So they are loaded by Node's own
+// `require`, outside any sandbox, and a program can still test its pipelines with jest.
 import { runInThisContext } from 'node:vm';
 import type * as Reading from 'hyparquet';
 import type * as Writing from 'hyparquet-writer';
@@ -9,5 +9,5 @@ const load = (runInThisContext('process') as NodeJS.Process).getBuiltinModule('n
 export const reading = (): typeof Reading => load('hyparquet');
 export const writing = (): typeof Writing => load('hyparquet-writer');
 
-/** They know a promise only if it is from outside the sandbox too. */
+/** The libraries recognise a promise only if it also comes from outside the sandbox. */
 export const OuterPromise = runInThisContext('Promise') as PromiseConstructor;

@@ -1,8 +1,8 @@
-// Tells Parquet by its bytes, without loading its library.
+// Detects Parquet by its first bytes, without loading the Parquet library.
 
 export const MAGIC_BYTES = 5;
 
-/** After its four letters comes Thrift, whose first byte no text has. */
+/** After `PAR1` comes Thrift data, whose first byte is a control character that text does not have. */
 export function isParquet(start: Buffer): boolean {
   return (
     start.toString('latin1', 0, 4) === 'PAR1' && start[4] < 0x20 && !'\t\r\n'.includes(String.fromCharCode(start[4]))

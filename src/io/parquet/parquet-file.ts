@@ -1,4 +1,4 @@
-// Reads a Parquet file, anyone's, as lines of JSON, a row group at a time.
+// Reads a Parquet file from any writer as lines of JSON, one row group at a time.
 import { unescape } from 'node:querystring';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
 import type { AsyncBuffer, Compressors, FileMetaData, RowGroup } from 'hyparquet';
@@ -9,7 +9,7 @@ import { parseJson } from '../../rules/expr/json';
 import type { Value } from '../../rules/expr/value';
 import { CODECS, decompress } from '../kafka/protocol/codecs';
 import type { Stored } from '../storage/volume';
-import { Json, PARSERS, spell, spellRecord, type Fields } from './cells';
+import { Json, PARSERS, formatCell, formatRecord, type Fields } from './cells';
 import { LABEL, LAKE_VERSION, REST, TIME, type Label } from './layout';
 import { OuterPromise, reading } from './libraries';
 
@@ -22,10 +22,10 @@ export interface Lines {
 }
 
 export interface Group {
-  /** How many of the file's rows come before it, and how many it has. */
+  /** How many of the file's rows come before this row group, and how many rows the group has. */
   start: number;
   rows: number;
-  /** The least and greatest time, where the file tells them. */
+  /** The earliest and latest time. Infinite if the file's statistics do not have them. */
   from: number;
   to: number;
 }
@@ -37,12 +37,12 @@ const COMPRESSORS: Compressors = {
   GZIP: (bytes, size) => gunzipSync(bytes, { maxOutputLength: size || 1 }),
   BROTLI: (bytes, size) => brotliDecompressSync(bytes, { maxOutputLength: size || 1 }),
   ZSTD: (bytes) => decompress(CODECS.zstd, asBuffer(bytes)),
-  // The library wants a block's size before it.
+  // The library expects the uncompressed size in front of the block.
   LZ4_RAW: (bytes, size) => lz4().uncompressSync(Buffer.concat([new Uint8Array(Uint32Array.of(size).buffer), bytes])),
 };
 
 export class ParquetFile {
-  /** From its footer, which has the place and size of everything in it. */
+  /** A digest of the footer, which has the offset and size of everything in the file. */
   readonly digest: string;
   /** Only for a file of the lake. */
   readonly label: Label | undefined;
@@ -58,7 +58,7 @@ export class ParquetFile {
     this.label = label === undefined ? undefined : (JSON.parse(label) as Label);
     if (this.label && this.label.version > LAKE_VERSION)
       throw new FatalError(`${stored.name} is of a lake that a newer Picket wrote: upgrade this one`);
-    // The library goes by the older annotation alone.
+    // The library reads only the older annotation, `converted_type`.
     for (const element of metadata.schema) if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
   }
 
@@ -80,7 +80,7 @@ export class ParquetFile {
     return new ParquetFile(stored, buffer, metadata, [tail]);
   }
 
-  /** Times are those of the lake's records, or else of the column `timeField`, if that holds instants. */
+  /** The times come from the lake's time column, or else from the column `timeField` if it holds UTC timestamps. */
   groups(timeField: string): Group[] {
     const name = this.label ? TIME : timeField;
     const { logical_type: type } =
@@ -119,7 +119,7 @@ export class ParquetFile {
       parsers,
     });
     const times = label && Float64Array.from(rows, (row) => Date.parse(row[TIME]));
-    const texts = rows.map(label ? (row) => this.recordOf(row) : this.rowSpeller());
+    const texts = rows.map(label ? (row) => this.recordOf(row) : this.rowFormatter());
     let size = 0;
     const ends = Float64Array.from(texts, (text) => (size += Buffer.byteLength(text)));
     const bytes = Buffer.allocUnsafeSlow(size);
@@ -133,16 +133,16 @@ export class ParquetFile {
       .children.some(({ element }) => element.name === name);
   }
 
-  /** An `event` record gives its event, and any other itself. */
+  /** For an `event` record, returns only the event. For any other kind, returns the whole record. */
   private recordOf({ [REST]: cell, ...row }: Fields): string {
     const rest = cell ? (parseJson((cell as Json).text) as Record<string, Value & Fields>) : undefined;
     if (this.label!.kind === 'event' && (row.event || rest?.event))
-      return spellRecord((row.event ?? {}) as Fields, rest?.event);
-    return spellRecord({ ...row, rule: this.label!.rule }, rest);
+      return formatRecord((row.event ?? {}) as Fields, rest?.event);
+    return formatRecord({ ...row, rule: this.label!.rule }, rest);
   }
 
   /** Folders named KEY=VALUE add fields, and a time that has no zone is left for `time.zone`. */
-  private rowSpeller(): (row: Fields) => string {
+  private rowFormatter(): (row: Fields) => string {
     const folders = this.stored.name
       .split('/')
       .slice(0, -1)
@@ -159,7 +159,7 @@ export class ParquetFile {
       );
     return (row) => {
       for (const name of local) if (typeof row[name] === 'string') row[name] = row[name].slice(0, -1);
-      return spell(folders.length > 0 ? { ...shared, ...row } : row);
+      return formatCell(folders.length > 0 ? { ...shared, ...row } : row);
     };
   }
 }

@@ -1,4 +1,4 @@
-// The Parquet files of one rule, kind and day, while they are being made. They are held in memory, compressed.
+// The unfinished Parquet files of one rule, kind and day. They are kept in memory, compressed.
 import type { ByteWriter, ParquetWriter } from 'hyparquet-writer';
 import { parseJson } from '../../rules/expr/json';
 import type { Value } from '../../rules/expr/value';
@@ -13,7 +13,7 @@ interface Draft {
 }
 
 export class Series {
-  /** The characters of the records that are in no row group yet. */
+  /** The total length, in characters, of the records that are not in a row group yet. */
   waiting = 0;
   private lines: string[] = [];
   private readonly columns = new Columns();
@@ -34,12 +34,12 @@ export class Series {
     this.waiting += line.length;
   }
 
-  /** Makes a row group of what waits, in time order. */
+  /** Encodes the waiting records as one row group, in time order. */
   encode(): void {
     if (this.lines.length === 0) return;
     const records = this.lines.map((line) => {
       const record = parseJson(line) as Record<string, Value>;
-      // The label has it. A null makes no column, and unlike a deletion it keeps the object quick.
+      // The label has the rule. A null makes no column, and unlike `delete` it keeps the object fast in V8.
       record.rule = null;
       return record;
     });
@@ -54,7 +54,8 @@ export class Series {
   finish(): Uint8Array[] {
     this.encode();
     for (const { writer } of this.drafts) {
-      // DuckDB goes by the older annotation. With it there from the start, the library would spell the JSON itself, and lose digits.
+      // DuckDB reads only the older annotation, `converted_type`. Set it last: if it were set from the start, the
+      // library would format the JSON itself, and lose digits.
       for (const element of writer.schema) if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
       void writer.finish();
     }

@@ -7,7 +7,7 @@ import { folderOf, LAKE_VERSION, TIME } from './layout';
 import { Series } from './series';
 import type { Job, MadeFile } from './writer';
 
-/** The JSON in one row group, which is encoded at a go; and that of all the row groups that one sink is gathering. */
+/** Limits on JSON characters: in one row group, which is encoded at once, and in all waiting records of one sink. */
 const GROUP_CHARACTERS = 8 * MIB;
 const WAITING_CHARACTERS = 32 * MIB;
 const BEFORE_DATE = `"${TIME}":"`;

@@ -1,5 +1,5 @@
-// One sink's unfinished Parquet files. They are made on another thread: a row group takes some hundreds of ms to encode,
-// for which no alert should wait.
+// One sink's unfinished Parquet files. Another thread builds them, because encoding a row group takes hundreds of ms
+// and alerts must not wait for that.
 import { Thread } from '../../base/thread';
 import type { RecordBatch } from '../../rules/records/batch';
 
@@ -13,7 +13,7 @@ export interface MadeFile {
   bytes: Uint8Array;
 }
 
-/** A cluster's process has a sink for each of its shards. They share one thread, which ends with the last of them. */
+/** A cluster's process has one sink per shard. The sinks share one thread, which ends when the last sink closes. */
 let shared: { thread: Thread<Job>; users: number } | undefined;
 let sinks = 0;
 
@@ -23,7 +23,7 @@ export class Workshop {
 
   constructor(private readonly fileSize: number) {}
 
-  /** Gives the bytes that its files have so far. */
+  /** Returns the size of this sink's files so far, in bytes. */
   add(batches: RecordBatch[]): Promise<number> {
     return this.thread.ask({ type: 'add', sink: this.sink, batches, fileSize: this.fileSize });
   }
@@ -37,7 +37,7 @@ export class Workshop {
     if (!joined) return;
     this.joined = undefined;
     if (--joined.users === 0) return joined.thread.end();
-    // A thread that has failed holds nothing.
+    // Ignore a failure: a failed thread has nothing left to drop.
     joined.thread.ask({ type: 'drop', sink: this.sink }).catch(() => {});
   }
 

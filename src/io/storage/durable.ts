@@ -1,10 +1,10 @@
-// Writes files so that they outlast a power cut.
+// Writes files so that they survive a power cut.
 import { randomUUID } from 'node:crypto';
 import { access, constants, stat, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { isMissing } from '../../base/errors';
 
-/** Makes a new or renamed file's name last. */
+/** Makes the name of a new or renamed file durable. */
 export async function syncFolder(folder: string): Promise<void> {
   // Windows cannot open a folder, and some file systems cannot sync one.
   const handle = await open(folder, 'r').catch(() => undefined);
@@ -41,7 +41,7 @@ export async function replaceFile(path: string, content: string): Promise<void> 
     .finally(() => rm(draft, { force: true }));
 }
 
-/** Throws if nothing could be made in a folder, which need not exist yet. */
+/** Throws if files cannot be created in the folder. The folder need not exist yet. */
 export async function checkWritable(folder: string): Promise<void> {
   const stats = await stat(folder).catch((error: unknown) => (isMissing(error) ? undefined : Promise.reject(error)));
   if (!stats && folder !== dirname(folder)) return checkWritable(dirname(folder));

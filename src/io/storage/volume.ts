@@ -6,7 +6,7 @@ import { isWebHdfs } from '../parquet/magic';
 import { checkWritable, moveFile, writeSynced } from './durable';
 import { WebHdfs } from './webhdfs';
 
-/** A file to read parts of. */
+/** A stored file, which is read by byte ranges. */
 export interface Stored {
   /** The base name, or the path from the folder that was asked for. */
   name: string;
@@ -14,13 +14,13 @@ export interface Stored {
   read(start: number, end: number): Promise<Buffer>;
 }
 
-/** Paths are from its root, with slashes. */
+/** Paths are relative to the volume's root, and use forward slashes. */
 export interface Volume {
-  /** Throws if nothing could be written. It makes nothing. */
+  /** Throws if the volume is not writable. Creates nothing. */
   check(): Promise<void>;
-  /** Resolves once the file is whole and safe. */
+  /** Resolves once the file is complete and durable. */
   put(path: string, pieces: readonly Uint8Array[]): Promise<void>;
-  /** In one step, making folders as needed. False if neither name exists. */
+  /** Renames atomically, creating folders as needed. Returns false if neither name exists. */
   move(from: string, to: string): Promise<boolean>;
   /** Empty if there is no such folder. */
   names(folder: string): Promise<string[]>;
@@ -70,6 +70,6 @@ class Folder implements Volume {
   }
 }
 
-/** The signal breaks off whatever is under way. */
+/** `signal` aborts the requests in progress. */
 export const openVolume = (path: string, signal: AbortSignal): Volume =>
   isWebHdfs(path) ? new WebHdfs(path, signal) : new Folder(path);

@@ -7,8 +7,8 @@ import { unescape } from 'node:querystring';
 import { redacted } from '../../base/secrets';
 import type { Stored, Volume } from './volume';
 
-/** For a connection that is silent, in ms. */
-const PATIENCE = 30_000;
+/** How long a connection may be silent, in ms. */
+const TIMEOUT_MS = 30_000;
 const MOST_READS = 8;
 
 interface Status {
@@ -26,9 +26,9 @@ interface Answer {
 export class WebHdfs implements Volume {
   private readonly origin: string;
   private readonly root: string;
-  /** The user, and a delegation token if the address has one. No message may show it. */
+  /** The user, and a delegation token if the address has one. Messages must never show the token. */
   private readonly identity: URLSearchParams;
-  /** Each read waits for the one that is so many before it. */
+  /** Limits concurrent reads: each read waits for the read that is MOST_READS before it. */
   private readonly reads: Promise<unknown>[] = [];
 
   constructor(
@@ -37,7 +37,7 @@ export class WebHdfs implements Volume {
   ) {
     if (!URL.canParse(address) || !new URL(address).hostname)
       throw new Error('an HDFS address is webhdfs://HOST:PORT/PATH');
-    // Every request under way listens to it.
+    // Every request in progress listens to the signal, so turn off Node's warning about many listeners.
     setMaxListeners(0, signal);
     const { protocol, username, hostname, port, pathname, searchParams } = new URL(address);
     const isSecure = protocol === 'swebhdfs:';
@@ -57,7 +57,7 @@ export class WebHdfs implements Volume {
   }
 
   async put(path: string, pieces: readonly Uint8Array[]): Promise<void> {
-    // The name node says which data node is to have the bytes.
+    // The name node answers with the data node that must receive the bytes.
     const { location } = await this.call('PUT', path, {
       op: 'CREATE',
       overwrite: 'true',
@@ -88,7 +88,9 @@ export class WebHdfs implements Volume {
     await this.call('DELETE', path, { op: 'DELETE' });
   }
 
-  /** The file at its root, or those under it, leaving out names that start with a dot or `_`, and unwanted folders. */
+  /**
+   * The root if it is a file, or else the files under it. Skips names that start with `.` or `_`, and unwanted folders.
+   */
   async files(isWanted: (folder: string) => boolean, folder = ''): Promise<Stored[]> {
     const files: Stored[] = [];
     for (const { pathSuffix, type, length: size } of await this.list(folder)) {
@@ -114,8 +116,8 @@ export class WebHdfs implements Volume {
       if (body.length !== end - start) throw new Error(`HDFS sent ${body.length} of ${end - start} bytes`);
       return body;
     };
-    const turn = this.reads.length < MOST_READS ? Promise.resolve() : this.reads.shift()!;
-    const bytes = turn.then(fetchRange);
+    const earlierRead = this.reads.length < MOST_READS ? Promise.resolve() : this.reads.shift()!;
+    const bytes = earlierRead.then(fetchRange);
     this.reads.push(bytes.then(Boolean, Boolean));
     return bytes;
   }
@@ -153,13 +155,13 @@ export class WebHdfs implements Volume {
       'content-length': body?.length ?? 0,
       'x-xsrf-header': 'picket',
     };
-    const options = { method, headers, signal: this.signal, timeout: PATIENCE, agent: false };
+    const options = { method, headers, signal: this.signal, timeout: TIMEOUT_MS, agent: false };
     try {
       const response = await new Promise<IncomingMessage>((resolve, reject) => {
         const request = (url.startsWith('https:') ? https : http).request(url, options, resolve);
         request
           .on('error', reject)
-          .on('timeout', () => request.destroy(new Error(`it was silent for ${PATIENCE / 1000} s`)))
+          .on('timeout', () => request.destroy(new Error(`it was silent for ${TIMEOUT_MS / 1000} s`)))
           .end(body);
       });
       const status = response.statusCode!;

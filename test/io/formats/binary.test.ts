@@ -56,7 +56,7 @@ describe('avro', () => {
     expect(ids).toEqual([0, 1, 2, 3, 4, 5]);
   });
 
-  test('a damaged block costs that block, and a file that cannot be read says why', () => {
+  test('only a damaged block is lost, and an unreadable file is reported with the reason', () => {
     const damaged = Buffer.from(BYTES.container);
     damaged[damaged.indexOf('0123456789abcdef') + 17] = 2;
     expect(rows(read('avro', damaged, ['id'])).flat()).toEqual(['invalid', 2, 3, 4, 5]);
@@ -74,7 +74,7 @@ describe('protobuf', () => {
     );
   });
 
-  test('gives defaults for fields not sent, and passes over those that it does not know', () => {
+  test('gives defaults for fields not sent, and skips unknown fields', () => {
     expect(events(messages(PROTOBUF, ['']))).toMatchObject([{ at: null, id: 0, result: 'OK', ports: [], age: null }]);
     const schema = join(folder, 'old.proto');
     writeFileSync(schema, 'message Login { optional string user_name = 2; optional int32 age = 10 [default = 7]; }');

@@ -36,7 +36,7 @@ test('reads quoted newlines, and counts their lines', () => {
   ]);
 });
 
-test('a bad row costs only itself', () => {
+test('a bad row does not affect other rows', () => {
   const found = read('csv', 'a,b\n1,"open\n2,x\n3,"y"\n4\n5,x,y\n6,"x"y\n7,5" disk\n8,"open\n9,x', ['a']);
   expect(rows(found)).toEqual([X, ['2'], ['3'], X, X, X, ['7'], X, ['9']]);
   expect(found[3]).toEqual({ line: 5, raw: '4', reason: 'the row has 1 cells, but the header has 2' });

@@ -18,7 +18,7 @@ export function open(format, fields = [], { saved = undefined, found = [], room 
   return { decoder, found };
 }
 
-/** Feeds the input in pieces of these sizes, over and over; with `restart`, to a new decoder for every call. */
+/** Feeds the input in chunks, cycling through the given sizes. With `restart`, every call uses a new decoder. */
 export function stream(format, input, fields = [], { sizes = [Infinity], restart = false, room = true } = {}) {
   const bytes = Buffer.from(input);
   const found = [];
@@ -34,14 +34,14 @@ export function stream(format, input, fields = [], { sizes = [Infinity], restart
   }
 }
 
-/** As `stream`, having checked that byte-by-byte feeding with restarts finds the same. */
+/** Like `stream`, but also checks that feeding byte by byte, with restarts, gives the same result. */
 export function read(format, input, fields = []) {
   const found = stream(format, input, fields);
   expect(stream(format, input, fields, { sizes: [1], restart: true, room: false })).toEqual(found);
   return found;
 }
 
-/** Each message lies between bytes that would change its meaning if the decoder strayed. */
+/** Each message lies between bytes that would change its meaning if the decoder read outside the message. */
 export function messages(format, inputs, fields = []) {
   const { decoder, found } = open(format, fields);
   for (const input of inputs) {

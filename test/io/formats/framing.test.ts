@@ -1,4 +1,4 @@
-// What holds for every format, whatever the bytes.
+// What is true of every format, for any bytes.
 import fc from 'fast-check';
 import { parseJson } from '../../../src/rules/expr/json';
 import { messages, open, stream } from './decode';
@@ -45,7 +45,7 @@ test.each([
   ['json', '{"a":"', '"}\n{"a":1}\n'],
   [{ type: 'csv', columns: ['a', 'b'] }, '1,', '\n1,2\n'],
   ['syslog', '', '\nFeb  3 04:05:06 h p: m\n'],
-])('%j passes over a huge line without holding it', (format, start, end) => {
+])('%j skips a huge line without buffering it', (format, start, end) => {
   const { decoder, found } = open(format, ['a']);
   const filler = Buffer.alloc(1 << 18, 'x');
   let rest = Buffer.alloc(0);

@@ -1,4 +1,4 @@
-// Holds each byte scanner to the plain way of reading the same bytes.
+// Checks each fast byte scanner against the general parser, on the same bytes.
 import fc from 'fast-check';
 import { decodeRecord } from '../../../src/base/code-pages';
 import { splitCells } from '../../../src/io/formats/csv/cells';

@@ -37,7 +37,7 @@ test.each([
   expect(parser().explain(value)).toContain(reason);
 });
 
-test('cuts every spelling of an epoch down to its millisecond', () => {
+test('rounds every form of an epoch time down to its millisecond', () => {
   const auto = parser();
   const property = fc.property(fc.integer({ min: 1e11, max: 4e12 }), fc.constantFrom('000', '500', '999'), (ms, us) => {
     const seconds = `${String(ms).slice(0, -3)}.${String(ms).slice(-3)}${us}`;

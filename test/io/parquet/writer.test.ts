@@ -6,10 +6,10 @@ import { alert, delivery } from '../../sinks/deliveries';
 import { parseLines, scratch } from '../../support/scratch';
 import { ARCHIVE, eventsIn } from './lake';
 
-const add = (workshop, id) => workshop.add([delivery(1, alert(id, { '@timestamp': at(0) })).records]);
+const add = (writer, id) => writer.add([delivery(1, alert(id, { '@timestamp': at(0) })).records]);
 
-async function idsIn(workshop) {
-  const texts = await Promise.all((await workshop.finish()).map(({ bytes }) => textOfParquet(Buffer.from(bytes))));
+async function idsIn(writer) {
+  const texts = await Promise.all((await writer.finish()).map(({ bytes }) => textOfParquet(Buffer.from(bytes))));
   return parseLines(texts.join(''))
     .flat()
     .map(({ id }) => id);

@@ -7,7 +7,7 @@ import { deeper, exact, WireError, type ReadValue, type Wire } from './wire';
 type Read = ReadValue<Value>;
 type Node = Record<string, unknown>;
 
-/** 154 digits. Writing a longer number out takes more than linear time. */
+/** 154 digits. Formatting a longer number takes more than linear time. */
 const MOST_DECIMAL_BYTES = 64;
 const MOST_DECIMAL_SCALE = 200;
 
@@ -27,7 +27,7 @@ function pick<Choice>(choices: readonly Choice[], index: number | bigint, what: 
   return choices[Number(index)];
 }
 
-/** The last text is the schema. Those before it define names that it uses. */
+/** The last text is the schema. The earlier texts define named types that the schema uses. */
 export function compileAvro(texts: readonly string[]): Read {
   const names = new Map<string, Read>();
   return texts.map((text) => compile(JSON.parse(text), '', names, 0))[texts.length - 1];
@@ -54,7 +54,7 @@ function compile(schema: unknown, space: string, names: Map<string, Read>, level
     case 'error': {
       const name = fullName(node, space);
       const fields: [string, Read][] = [];
-      // Named before its fields are, since they may refer to it.
+      // Register the record's name before compiling its fields, because a field may refer to the record.
       const read = recordOf(fields);
       names.set(name, read);
       const within = name.slice(0, Math.max(name.lastIndexOf('.'), 0));
@@ -114,7 +114,7 @@ function fixedOf(node: Node): Read {
   return node.logicalType === 'decimal' ? decimalOf(node, size) : (wire) => wire.text(size, 'base64');
 }
 
-/** A number where a double keeps every digit, and otherwise numeric text. */
+/** Reads a decimal as a number if a double keeps every digit, and otherwise as numeric text. */
 function decimalOf(node: Node, size?: number): Read {
   const scale = Number(node.scale ?? 0);
   if (!Number.isInteger(scale) || scale < 0 || scale > MOST_DECIMAL_SCALE) throw new Error('a decimal has a bad scale');

@@ -10,7 +10,7 @@ import { SchemaDecoder } from './schema-decoder';
 import { withSchemaFile } from './schema-file';
 import { CutOffError, MAX_BINARY_VALUES, Wire, WireError, type ReadValue } from './wire';
 
-/** What one block of a container file may unpack to. */
+/** The largest size of one block of a container file after decompression. */
 const MAX_AVRO_BLOCK_BYTES = 16 * MIB;
 const MAGIC = 'Obj\x01';
 const SYNC_BYTES = 16;
@@ -18,54 +18,54 @@ const SYNC_BYTES = 16;
 interface Header {
   schema: string;
   codec: string;
-  /** In hex. It ends the header and every block. */
+  /** The sync marker, in hex. It ends the header and every block. */
   sync: string;
 }
 
-interface Place {
+interface Cursor {
   /** The number of the next record, from 1. */
   line: number;
   header?: Header;
-  /** `lost` looks for the end of a damaged block, and `refused` passes over the whole file. */
+  /** `lost`: looking for the end of a damaged block. `refused`: skipping the whole file. */
   state?: 'lost' | 'refused';
 }
 
 export class AvroDecoder extends SchemaDecoder<OptionsOf<'avro'>> {
-  private readonly place: Place = { line: 1, ...(this.setup.saved as Partial<Place> | undefined) };
+  private readonly cursor: Cursor = { line: 1, ...(this.setup.saved as Partial<Cursor> | undefined) };
   private readRecord: ReadValue<Value> | undefined;
   private room = true;
 
   stream(bytes: Buffer, last: boolean): number {
-    const { place, options } = this;
+    const { cursor, options } = this;
     let at = 0;
     for (this.room = true; at < bytes.length && this.room;) {
-      if (place.state === 'refused') return bytes.length;
-      if (place.state === 'lost') {
-        const sync = bytes.indexOf(place.header!.sync, at, 'hex');
+      if (cursor.state === 'refused') return bytes.length;
+      if (cursor.state === 'lost') {
+        const sync = bytes.indexOf(cursor.header!.sync, at, 'hex');
         if (sync < 0) return last ? bytes.length : Math.max(at, bytes.length - SYNC_BYTES);
-        place.state = undefined;
+        cursor.state = undefined;
         at = sync + SYNC_BYTES;
         continue;
       }
       const wire = new Wire(bytes, at, Math.min(bytes.length, at + options.max_record));
       try {
-        if (place.header) this.readBlock(wire, place.header);
-        else place.header = this.readHeader(wire);
+        if (cursor.header) this.readBlock(wire, cursor.header);
+        else cursor.header = this.readHeader(wire);
         at = wire.at;
       } catch (error) {
         const full = wire.end - at === options.max_record;
         if (error instanceof CutOffError && !full && !last) break;
         const reason = error instanceof CutOffError && full ? tooLarge(options.max_record) : messageOf(error);
-        const part = place.header ? 'a block is lost' : 'the file is not read';
-        this.room = this.refuse(`${part}: ${reason}`, bytes.subarray(at, wire.at), place.line++);
-        place.state = place.header ? 'lost' : 'refused';
+        const part = cursor.header ? 'a block is lost' : 'the file is not read';
+        this.room = this.refuse(`${part}: ${reason}`, bytes.subarray(at, wire.at), cursor.line++);
+        cursor.state = cursor.header ? 'lost' : 'refused';
       }
     }
     return at;
   }
 
   save(): unknown {
-    return { ...this.place, type: 'avro' };
+    return { ...this.cursor, type: 'avro' };
   }
 
   protected fromFile(): ReadValue<Value> {
@@ -98,7 +98,7 @@ export class AvroDecoder extends SchemaDecoder<OptionsOf<'avro'>> {
     const bytes = codec === 'null' ? stored : inflateRawSync(stored, { maxOutputLength: MAX_AVRO_BLOCK_BYTES });
     const read = (this.readRecord ??= compileAvro([schema]));
     const block = new Wire(bytes, 0, bytes.length);
-    // One allowance for the whole block, or its records could each use the limit and take no bytes.
+    // The whole block shares one limit. Otherwise each record could hold the most values while taking no bytes.
     for (let left = Number(count), spare = MAX_BINARY_VALUES + 8 * bytes.length; left > 0; left--) {
       const start = block.at;
       let event: Value;
@@ -108,11 +108,11 @@ export class AvroDecoder extends SchemaDecoder<OptionsOf<'avro'>> {
         if ((spare -= block.values) < 0) throw new WireError('its block holds too many values for its size');
       } catch (error) {
         const reason = `${messageOf(error)}; the ${left - 1} after it in its block are lost too`;
-        this.room = this.refuse(reason, bytes.subarray(start), this.place.line);
-        this.place.line += left;
+        this.room = this.refuse(reason, bytes.subarray(start), this.cursor.line);
+        this.cursor.line += left;
         return;
       }
-      this.room = this.emit(event, this.place.line++);
+      this.room = this.emit(event, this.cursor.line++);
     }
   }
 }

@@ -9,7 +9,10 @@ const LARGEST_TAG = 2 ** 32 - 1;
 const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int32|U?Int64|Bool|String|Bytes)Value$/;
 const UNKNOWN: Message = { name: '', fields: new Map(), nested: [] };
 
-/** Reads to the wire's end, or to the end of the group with this number. A message sent in parts merges `into` the first. */
+/**
+ * Reads to the end of `wire`, or to the end of the group numbered `group`. When a message is sent in several parts,
+ * `into` is the first part, and later parts merge into it.
+ */
 export function readMessage(message: Message, wire: Wire, depth: number, into?: Fields, group?: number): Fields {
   const below = deeper(depth);
   const fields = into ?? blank(message, wire);
@@ -56,9 +59,9 @@ function readField(field: Field, number: number, wireType: number, wire: Wire, d
   }
 }
 
-function put({ name, repeated, rivals }: Field, value: Value, wire: Wire, fields: Fields): void {
-  wire.count(1 + rivals.length);
-  for (const rival of rivals) fields[rival] = null;
+function put({ name, repeated, oneofNames }: Field, value: Value, wire: Wire, fields: Fields): void {
+  wire.count(1 + oneofNames.length);
+  for (const other of oneofNames) fields[other] = null;
   if (repeated) (fields[name] as Value[]).push(value);
   else fields[name] = value;
 }
@@ -74,7 +77,7 @@ function within<Result>(wire: Wire, read: () => Result): Result {
   return result;
 }
 
-/** A Timestamp becomes ISO text, and a wrapper its value. */
+/** A Timestamp becomes ISO text, and a wrapper type becomes its value. */
 function plain({ name }: Message, fields: Fields): Value {
   if (name !== 'google.protobuf.Timestamp') return WRAPPER.test(name) ? (fields.value ?? null) : fields;
   const nanos = Number(fields.nanos);

@@ -1,4 +1,4 @@
-// How each scalar type of Protocol Buffers lies on the wire.
+// How each scalar type of Protocol Buffers is encoded.
 import type { Value } from '../../../rules/expr/value';
 import { exact, type Wire } from './wire';
 

@@ -9,16 +9,16 @@ export interface Field {
   name: string;
   type: Scalar | Message;
   repeated: boolean;
-  /** Its type is then a message of `key` and `value`. */
+  /** If true, `type` is a message with the fields `key` and `value`. */
   map: boolean;
-  /** The names in its `oneof`, of which only one may be set. */
-  rivals: readonly string[];
-  /** What it reads as when it was not sent. */
+  /** The names in the field's `oneof`. Only one of these fields may be set. */
+  oneofNames: readonly string[];
+  /** The field's value when it was not sent. */
   absent: Value;
 }
 
 export interface Message {
-  /** With its package. */
+  /** The full name, with the package. */
   name: string;
   fields: Map<number, Field>;
   /** In the order written, which a registry's message indexes follow. */
@@ -33,7 +33,7 @@ export function importsOf(text: string): string[] {
   return library().parse(text, { keepCase: true }).imports ?? [];
 }
 
-/** The top-level messages of the last text. The other texts are those that it imports. */
+/** The top-level messages of the last text. The other texts are its imports. */
 export function compileProtobuf(texts: readonly string[]): Message[] {
   const { common, parse, Root } = library();
   const types = new Types();
@@ -69,7 +69,7 @@ class Types {
     });
   }
 
-  /** Fills in the fields of a message, and of all that it uses or holds. */
+  /** Fills in the fields of a message, and of every message that it uses or contains. */
   link(message: Message): void {
     const source = this.unlinked.get(message);
     if (!source) return;
@@ -80,7 +80,7 @@ class Types {
       if (field.map) type = entryOf(SCALARS.get((field as unknown as Library.MapField).keyType)!, type);
       const { name, repeated, map, partOf } = field;
       const absent = 'fields' in type || partOf ? null : source.proto3 ? type.zero : defaultOf(field);
-      message.fields.set(field.id, { name, type, repeated, map, rivals: partOf?.oneof ?? [], absent });
+      message.fields.set(field.id, { name, type, repeated, map, oneofNames: partOf?.oneof ?? [], absent });
     }
     for (const nested of message.nested) this.link(nested);
   }
@@ -113,7 +113,7 @@ function enumOf(values: Record<string, number>): Scalar {
 function entryOf(key: Scalar, value: Scalar | Message): Message {
   const fields = Object.entries({ key, value }).map(([name, type], at): [number, Field] => [
     at + 1,
-    { name, type, repeated: false, map: false, rivals: [], absent: 'zero' in type ? type.zero : null },
+    { name, type, repeated: false, map: false, oneofNames: [], absent: 'zero' in type ? type.zero : null },
   ]);
   return { name: '', fields: new Map(fields), nested: [] };
 }

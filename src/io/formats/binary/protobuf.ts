@@ -32,7 +32,7 @@ export class ProtobufDecoder extends SchemaDecoder<OptionsOf<'protobuf'>> {
   }
 }
 
-/** After the id comes the way to the message among those of the schema. An empty way means the first. */
+/** After the schema id comes a list of indexes that lead to the message. An empty list means the first message. */
 function indexed(messages: Message[], wire: Wire): Message {
   let message = messages[0];
   for (let steps = Number(wire.zigzag()), choices = messages; steps !== 0; steps--, choices = message.nested) {
@@ -49,7 +49,7 @@ export function openProtobufSchema(path: string, name: string | undefined): Read
   });
 }
 
-/** An import that is not found matters only if one of its types is used, and that is then the error. */
+/** A missing import is ignored. If the schema uses one of its types, the undefined type is reported instead. */
 function withImports(path: string, text: string, seen: Set<string>): string[] {
   const imported = importsOf(text).flatMap((name) => {
     const found = findUpwards(dirname(path), name);
@@ -59,7 +59,7 @@ function withImports(path: string, text: string, seen: Set<string>): string[] {
   return [...imported, text];
 }
 
-/** Imports are written from the root of a tree of schemas, which is the file's folder or one above it. */
+/** Imports are relative to the root of a tree of schemas. The root is the file's folder or a folder above it. */
 function findUpwards(folder: string, name: string): string | undefined {
   if (existsSync(join(folder, name))) return join(folder, name);
   return dirname(folder) === folder ? undefined : findUpwards(dirname(folder), name);

@@ -1,4 +1,4 @@
-// A client of the Confluent Schema Registry: the texts of a schema and of those that it refers to.
+// A client of the Confluent Schema Registry. Fetches the text of a schema and of its references.
 import type { IncomingMessage } from 'node:http';
 import { z } from 'zod';
 import { messageOf } from '../../../base/errors';
@@ -16,7 +16,7 @@ export interface RegistryOptions {
   password?: string;
 }
 
-/** Asking again will not help. Any other error is an outage. */
+/** A retry will not help. Any other error is an outage. */
 export class NoSchemaError extends Error {}
 
 const answerSchema = z.object({
@@ -26,7 +26,7 @@ const answerSchema = z.object({
 });
 type Answer = z.output<typeof answerSchema>;
 
-/** Each text comes after those that it refers to, so the schema itself is the last. */
+/** Each text comes after its references, so the schema itself is last. */
 export async function fetchSchema(options: RegistryOptions, id: number, type: string): Promise<string[]> {
   const texts: string[] = [];
   const seen = new Set<string>();
@@ -60,7 +60,7 @@ async function ask(options: RegistryOptions, path: string): Promise<Answer> {
     return answer.data;
   } catch (error) {
     if (error instanceof NoSchemaError) throw error;
-    // The origin leaves out a password in the URL.
+    // Show only the origin, because the URL may contain a password.
     throw new Error(`cannot use the schema registry at ${url.origin}: ${messageOf(error)}`, { cause: error });
   }
 }
@@ -81,7 +81,7 @@ async function request(url: URL, { username, password = '' }: RegistryOptions): 
   });
 }
 
-/** Null if it is not JSON. */
+/** Returns null if the body is not JSON. */
 async function readBody(response: IncomingMessage): Promise<unknown> {
   const pieces: Buffer[] = [];
   let size = 0;

@@ -8,7 +8,7 @@ import { ObjectEvent } from '../object-event';
 import { fetchSchema, NoSchemaError, type RegistryOptions } from './registry';
 import { Wire, WireError, type ReadValue } from './wire';
 
-/** Schemas kept for a partition. Past this, they are all fetched afresh. */
+/** The most schemas cached for a partition. Past this number, the cache is cleared. */
 const MAX_CACHED_SCHEMAS = 1000;
 /** Confluent's framing: a zero, then the schema's id in four bytes. */
 const FRAME_BYTES = 5;
@@ -24,7 +24,7 @@ const idAt = (bytes: Buffer, start: number, end: number): number | undefined =>
 export abstract class SchemaDecoder<Options extends SchemaOptions> implements Decoder {
   private readonly current: ObjectEvent;
   private readonly known = new Map<number, ReadValue<Value>>();
-  /** Why an id is of no use. It holds for one chunk, since the schema may yet be registered. */
+  /** Why each id cannot be used. Cleared for every chunk, because the schema may be registered later. */
   private readonly unusable = new Map<number, string>();
   private prepared: Buffer | undefined;
   private local: ReadValue<Value> | undefined;
@@ -40,7 +40,7 @@ export abstract class SchemaDecoder<Options extends SchemaOptions> implements De
   abstract save(): unknown;
   /** The reader of messages with no framing. */
   protected abstract fromFile(): ReadValue<Value>;
-  /** The reader of what follows the id. The last text is the schema, and the others are its references. */
+  /** The reader of the bytes after the schema id. The last text is the schema, and the others are its references. */
   protected abstract fromRegistry(texts: readonly string[]): ReadValue<Value>;
 
   prepare({ bytes, starts, ends, next, count }: Messages): Promise<void> | undefined {
@@ -81,7 +81,7 @@ export abstract class SchemaDecoder<Options extends SchemaOptions> implements De
 
   protected emit(event: Value, line: number): boolean {
     const isObject = typeof event === 'object' && event !== null && !Array.isArray(event);
-    this.current.hold(isObject ? event : { value: event });
+    this.current.set(isObject ? event : { value: event });
     return this.setup.consumer.event(line);
   }
 
@@ -104,7 +104,7 @@ export abstract class SchemaDecoder<Options extends SchemaOptions> implements De
     for (const id of ids) {
       let texts: string[] | undefined;
       try {
-        // Ids are signed, and the registry answers a larger one as it does a wrong URL.
+        // Ids are signed 32-bit integers. The registry answers a larger id as if the URL were wrong.
         if (id >= 2 ** 31) throw new NoSchemaError('no registry has such an id');
         texts = await fetchSchema(registry, id, this.options.type.toUpperCase());
         this.known.set(id, this.fromRegistry(texts));

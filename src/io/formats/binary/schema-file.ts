@@ -1,4 +1,4 @@
-// Reads the file that `format.schema` names, as editors save it.
+// Reads the file that `format.schema` names, in whichever encoding an editor saved it.
 import { readFileSync } from 'node:fs';
 import { messageOf, PipelineError } from '../../../base/errors';
 import { decodeText } from '../../../base/text-encoding';

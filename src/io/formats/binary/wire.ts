@@ -1,10 +1,10 @@
 // A bounded cursor over one binary record, with the numbers that Avro and Protocol Buffers share.
 import { MAX_NESTING } from '../../../base/limits';
 
-/** Values in one record. Some take no bytes, so its size alone does not bound them. */
+/** The most values in one record. Some values take no bytes, so the record's size does not limit their number. */
 export const MAX_BINARY_VALUES = 250_000;
 
-/** The bytes are not what the schema says. It costs the record. */
+/** The bytes do not match the schema. The record becomes invalid. */
 export class WireError extends Error {}
 
 export class CutOffError extends WireError {
@@ -41,7 +41,7 @@ export class Wire {
       throw new WireError(`it holds more than ${MAX_BINARY_VALUES} values, the limit`);
   }
 
-  /** Passes over so many bytes, and returns where they start. */
+  /** Skips `length` bytes, and returns the offset where they start. */
   skip(length: number | bigint): number {
     if (length < 0) throw new WireError('it has a negative length');
     if (length > this.end - this.at) throw new CutOffError();
@@ -78,7 +78,7 @@ export class Wire {
 
   float(): number | null {
     const value = this.bytes.readFloatLE(this.skip(4));
-    // The fewest digits that mean this float, so that 0.1 equals 0.1.
+    // Use the fewest digits that identify this float, so that a float 0.1 equals 0.1 in an expression.
     for (let digits = 6; digits <= 9; digits++) {
       const short = Number(value.toPrecision(digits));
       if (Math.fround(short) === value) return finite(short);

@@ -1,4 +1,4 @@
-// The plain way to split a CSV record into cells, with quotes, and newlines inside them.
+// The general, slower way to split a CSV record into cells. Handles quotes, and newlines inside quotes.
 import { isUtf8 } from 'node:buffer';
 import { decodeLegacy, type CodePage } from '../../../base/code-pages';
 import { NO_MORE, WAIT } from '../lines';
@@ -14,13 +14,13 @@ export interface CsvLine {
   start: number;
   end: number;
   encoding: CodePage;
-  /** Given where a line ends, where the next one does; or WAIT, or NO_MORE. */
+  /** Takes the end of a line. Returns the end of the next line, WAIT or NO_MORE. */
   next(end: number): number;
 }
 
 const UNCLOSED = 'a quote is not closed, or not within format.max_record';
 
-/** Undefined if more bytes are needed. A record with more than `most` cells is not followed onto further lines. */
+/** Returns undefined if more bytes are needed. A record with more than `most` cells cannot go on to further lines. */
 export function splitCells(line: CsvLine, delimiter: string, most: number): Split | undefined {
   const { bytes, start } = line;
   const separator = delimiter.charCodeAt(0);
@@ -63,7 +63,10 @@ export function splitCells(line: CsvLine, delimiter: string, most: number): Spli
   return { cells: cells.map(decode), end };
 }
 
-/** `1,5` and `1.234,5` as `1.5` and `1234.5`. Only where a comma is `certain` to be the mark is `1.234` a thousand. */
+/**
+ * Turns `1,5` into `1.5`, and `1.234,5` into `1234.5`. `1.234` becomes `1234` only if it is `certain` that the decimal
+ * mark is a comma.
+ */
 export function withDecimalPoint(cell: string, certain: boolean): string {
   if (!certain && !cell.includes(',')) return cell;
   if (!/^ *[+-]?(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d+(?:[eE][+-]?\d+)?)? *$/.test(cell)) return cell;

@@ -1,4 +1,4 @@
-// The `csv` format: finds the header, then reads rows by the scanner, or plainly where that gives up.
+// The `csv` format. Finds the header, then reads rows with the fast scanner, or else with `splitCells`.
 import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
 import type { DecoderSetup } from '../decoder';
@@ -12,20 +12,20 @@ import { CsvScanner, type Commas } from './scanner';
 const MAX_TITLES = 20;
 
 interface Header {
-  /** Null until it is known. */
+  /** Null until the delimiter is known. */
   delimiter: string | null;
-  /** The header's cells as written, so that a changed plan can match them afresh. */
+  /** The header's cells as written, so that a changed plan can match them again. */
   cells: string[] | null;
-  /** How many wanted fields it names. Until it is settled, a line that names more takes its place. */
+  /** How many wanted fields the header names. Until `settled`, a line that names more fields replaces the header. */
   named: number;
   settled: boolean;
-  /** The lines seen before it was settled. */
+  /** The number of lines seen before the header was settled. */
   lines: number;
 }
 
 interface Layout {
   columns: Columns;
-  /** By field, its column or -1. */
+  /** For each field, its column index or -1. */
   indexes: number[];
   commas: Commas;
   scanner: CsvScanner;
@@ -43,7 +43,8 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
     const saved = savedHeader(setup) as Header | undefined;
     this.header = { delimiter: null, cells: null, named: 0, settled: false, lines: 0, ...saved };
     this.update({ delimiter: delimiter ?? this.header.delimiter });
-    // The pipeline's columns may have been edited since the save. Only a header row in the data outranks them.
+    // `format.columns` may have been edited since the save. It replaces the saved header, unless that header came from
+    // a header row in the data.
     const { cells } = this.header;
     if (columns && (cells?.length !== columns.length || !this.header.named || !repeatsHeader(cells, columns))) {
       this.update({ cells: columns, named: 0, settled: true });
@@ -124,7 +125,7 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
     const names = this.header.cells as string[];
     const split = this.split(line, names.length);
     if (split === undefined) return WAIT;
-    // A bad record costs its first line only: the others are likely to be rows that an unclosed quote took in.
+    // Only the first line of a bad record is invalid. Its other lines are probably good rows after an unclosed quote.
     if ('fault' in split) {
       this.invalid(split.fault, bytes, start, line.end);
       return line.end;
@@ -143,7 +144,7 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
     }
 
     if (!this.header.settled && this.header.named > 0) this.update({ settled: true });
-    const { indexes, commas } = (this.layout ??= this.lay());
+    const { indexes, commas } = (this.layout ??= this.makeLayout());
     indexes.forEach((index, slot) => (this.setup.row[slot] = index < 0 ? null : valueOf(cells[index], commas)));
     this.cells = cells;
     this.event();
@@ -170,7 +171,7 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
     if ('cells' in change || 'delimiter' in change) this.layout = undefined;
   }
 
-  private lay(): Layout {
+  private makeLayout(): Layout {
     const { fields, row } = this.setup;
     const { decimal } = this.options;
     const cells = this.header.cells as string[];

@@ -1,5 +1,5 @@
-// The fast way from a CSV line's bytes to a row: one pass finds the cells, and only the wanted ones become texts.
-// It gives up on anything unusual, so that the plain path decides.
+// The fast path from a CSV line's bytes to a row. One pass finds the cells, and only wanted cells become strings. The
+// scanner gives up on anything unusual, and `splitCells` then reads the line.
 import { isUtf8 } from 'node:buffer';
 import type { Row } from '../../../rules/expr/value';
 import type { TimeSlot } from '../decoder';
@@ -22,8 +22,11 @@ export class CsvScanner {
   private readonly bounds: Int32Array;
   private readonly indexes: Int32Array;
   private readonly texts: Interner[];
-  /** By first byte, the lengths of the header's names as bits: a line that starts with one may be a repeated header. */
-  private readonly suspects = new Int32Array(256);
+  /**
+   * For each first byte, a bit mask of the lengths of the header's names that start with that byte. A line whose first
+   * cell matches may be a repeated header.
+   */
+  private readonly headerLengths = new Int32Array(256);
   private bytes: Buffer = Buffer.alloc(0);
   private ascii = true;
 
@@ -41,16 +44,16 @@ export class CsvScanner {
     this.indexes = Int32Array.from(indexes);
     this.texts = indexes.map(() => new Interner());
     // A byte-order mark.
-    this.suspects[0xef] = -1;
+    this.headerLengths[0xef] = -1;
     for (const name of header.map(fold).filter(Boolean)) {
       const first = name.charCodeAt(0);
       const lengths = /^[ -~]*$/.test(name) ? 1 << name.length : -1;
-      if (first > 0x7f) this.suspects.fill(-1, 0x80);
-      else for (const byte of [first, name.toUpperCase().charCodeAt(0)]) this.suspects[byte] |= lengths;
+      if (first > 0x7f) this.headerLengths.fill(-1, 0x80);
+      else for (const byte of [first, name.toUpperCase().charCodeAt(0)]) this.headerLengths[byte] |= lengths;
     }
   }
 
-  /** Whether the bytes are exactly one ordinary row, which is then in the row. */
+  /** Returns true, with the row filled, if the bytes are exactly one ordinary record. */
   scan(bytes: Buffer, start: number, end: number): boolean {
     const { bounds, separator } = this;
     let count = 0;
@@ -102,7 +105,7 @@ export class CsvScanner {
     return cells;
   }
 
-  /** Judges by the first cell that is not empty whether the line could be blank or a header. */
+  /** True if the first non-empty cell suggests that the line is blank or is a header. */
   private mayBeNoEvent(bytes: Buffer): boolean {
     const { bounds } = this;
     for (let at = 0; at < bounds.length; at += 2) {
@@ -110,7 +113,7 @@ export class CsvScanner {
       const end = bounds[at + 1];
       if (start === end) continue;
       if (bytes[start] <= SPACE || bytes[end - 1] <= SPACE) return true;
-      return (this.suspects[bytes[start]] & (1 << (end - start))) !== 0;
+      return (this.headerLengths[bytes[start]] & (1 << (end - start))) !== 0;
     }
     return true;
   }

@@ -1,5 +1,5 @@
 // Looks ahead in a JSON stream to tell what a byte begins or ends. Undefined means that the bytes ran out first.
-import type { Place } from './place';
+import type { Cursor } from './cursor';
 import type { JsonSyntax } from './syntax';
 
 const SPACE = 0x20;
@@ -9,8 +9,8 @@ const CLOSE_LIST = 0x5d;
 const OPEN_OBJECT = 0x7b;
 
 /**
- * Where the stray text is that follows a value outside any list, or -1 if its line ends or another value starts. So a
- * record is not read before its line is finished, and the first half of a damaged line is not taken for an event.
+ * The offset of stray text after a value outside any list, or -1 if the line ends or another value starts. This makes a
+ * record wait for the end of its line, so that the first half of a damaged line is not read as an event.
  */
 export function strayAfter(bytes: Buffer, at: number, end: number): number | undefined {
   for (; at < end; at++) {
@@ -43,18 +43,18 @@ export function wrapperStarts(records: string): Buffer[] {
   return ['', ' '].map((space) => Buffer.from(start + space + (head === records ? '[' : '{')));
 }
 
-/** Whether this byte, in the first column, starts a new list or wrapper because the open one was cut off. */
+/** True if this byte, in the first column, starts a new list or wrapper, which means that the open one was cut off. */
 export function startsAfresh(
-  place: Place,
+  cursor: Cursor,
   starts: Buffer[],
   bytes: Buffer,
   at: number,
   end: number,
 ): boolean | undefined {
-  if (bytes[at] === OPEN_LIST) return place.open[0] === null;
-  if (bytes[at] !== OPEN_OBJECT || place.open[0] === null) return false;
-  if (place.open.at(-1) !== null || place.inset) return true;
-  if (!place.expectsElement && place.line === place.firstLine + 1) return true;
+  if (bytes[at] === OPEN_LIST) return cursor.open[0] === null;
+  if (bytes[at] !== OPEN_OBJECT || cursor.open[0] === null) return false;
+  if (cursor.open.at(-1) !== null || cursor.inset) return true;
+  if (!cursor.expectsElement && cursor.line === cursor.firstLine + 1) return true;
   for (const start of starts) {
     const length = Math.min(start.length, end - at);
     if (start.compare(bytes, at, at + length, 0, length) === 0) return length === start.length ? true : undefined;

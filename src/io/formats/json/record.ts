@@ -1,4 +1,4 @@
-// Reads one JSON record at a known place: into the row as an event, or into the reason why it is none.
+// Reads one JSON record at a known offset. Fills the row, or explains why the record is invalid.
 import { decodeRecord, tooLarge } from '../../../base/code-pages';
 import { MAX_NESTING } from '../../../base/limits';
 import { parseJson } from '../../../rules/expr/json';
@@ -24,7 +24,7 @@ export class JsonRecord {
     this.scanner = new JsonScanner(setup.fields, setup.row, this.syntax, setup);
   }
 
-  /** Returns where the value ends, having filled the row if it is an object; or -1, with the fault in `syntax`. */
+  /** Returns the offset where the value ends, and fills the row for an object. On a fault, returns -1: see `syntax`. */
   read(bytes: Buffer, start: number, end: number): number {
     const limit = Math.min(end, start + this.options.max_record);
     const isObject = bytes[start] === OPEN_OBJECT;
@@ -41,13 +41,15 @@ export class JsonRecord {
     return stop;
   }
 
-  /** The last object as it was written. No text holds a raw line break, so taking them out changes no value. */
+  /**
+   * The last object as written, on one line. A JSON string has no raw line break, so removing them changes no value.
+   */
   json(): string {
     const text = decodeRecord(this.bytes, this.start, this.end, this.options.encoding);
     return this.syntax.breaks === 0 ? text : text.replace(/[\r\n]\s*/g, '');
   }
 
-  /** Words for the fault in `syntax`, for a value that starts here. */
+  /** The message for the fault in `syntax`, for a value that begins at `start`. */
   explain(bytes: Buffer, start: number): string {
     const { fault, faultAt } = this.syntax;
     if (fault === 'deep') return `the record is nested more than ${MAX_NESTING} deep`;

@@ -1,5 +1,5 @@
-// Finds the end of a JSON record that could not be read, in fixed memory, so that the damage costs that record only.
-// Two clues are followed at once: brackets, which are exact for a record that is merely too large, and the layout of lines.
+// Finds the end of an unreadable JSON record, in fixed memory, so that only that record is lost. It follows both the
+// brackets, which are exact for a record that is only too large, and the layout of the lines.
 
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
@@ -14,7 +14,7 @@ const OPEN_OBJECT = 0x7b;
 const OUTSIDE = 0;
 const IN_TEXT = 1;
 const AFTER_BACKSLASH = 2;
-/** Whether a quote ends its text is judged by what follows, so that one lost quote does not turn the rest inside out. */
+/** The next byte decides whether a quote ends the string, so that one lost quote does not invert all later strings. */
 const AFTER_QUOTE = 3;
 
 /** Plain data: it is saved with the decoder. */
@@ -23,17 +23,17 @@ export interface Resync {
   indent: number;
   /** The record ends where its brackets close. */
   balanced: boolean;
-  /** It is known to be valid over many lines, so a line that could go on with it does. */
+  /** The record is known to be valid over many lines, so any line that could continue the record is taken to do so. */
   sound: boolean;
-  /** Its first byte. */
+  /** The record's first byte. */
   opener: number;
   depth: number;
   text: number;
   /** The last byte outside texts that was not white space. */
   previous: number;
-  /** The indentation so far, or -1 past it. */
+  /** The indentation of the current line so far, or -1 after the indentation. */
   column: number;
-  /** A further line has been taken as part of it. */
+  /** A further line has been taken as part of the record. */
   continued: boolean;
   done: boolean;
 }
@@ -47,7 +47,7 @@ const opens = (byte: number): boolean => byte === OPEN_OBJECT || byte === OPEN_L
 const closes = (byte: number): boolean => opens(byte - 2);
 const precedesValue = (byte: number): boolean => byte === COMMA || byte === COLON || opens(byte);
 
-/** Passes over the record, and at least its first byte. Returns where it stopped: `end`, unless it set `done`. */
+/** Skips the record, and always at least its first byte. Returns where it stopped: `end`, unless `done` is now set. */
 export function resync(state: Resync, bytes: Buffer, at: number, end: number): number {
   for (; at < end; at++) {
     const byte = bytes[at];
@@ -89,11 +89,11 @@ function followsRecord(state: Resync, byte: number): boolean {
   if (state.column >= 0 && !continuesRecord(state, byte)) return true;
   if (!state.balanced) return false;
   if (state.depth === 0) return byte === COMMA || closes(byte);
-  // An object where a key should be: the record has lost its end, and this is the next.
+  // An object where a key should be: the record has lost its end, and this object is the next record.
   return state.depth === 1 && state.opener === OPEN_OBJECT && byte === OPEN_OBJECT && state.previous === COMMA;
 }
 
-/** Judges a line by its indentation and first byte. */
+/** Decides by the line's indentation and first byte. */
 function continuesRecord({ column, indent, opener, previous, continued, sound }: Resync, byte: number): boolean {
   if (sound) return !opens(byte) || column > indent || (precedesValue(previous) && indent === column);
   if (opens(byte)) return column > indent && continued;

@@ -1,5 +1,5 @@
-// The fast way from a JSON object's bytes to a row. It expects keys in the order last seen, builds only the wanted
-// values, and gives up on anything it is not sure of, so that the plain path decides.
+// The fast path from a JSON object's bytes to a row. The scanner expects keys in the order last seen, and builds only
+// the wanted values. It gives up when unsure, and `parseJson` then reads the record.
 import { isUtf8 } from 'node:buffer';
 import { MAX_NESTING } from '../../../base/limits';
 import { numberOf, parseJson } from '../../../rules/expr/json';
@@ -20,11 +20,11 @@ const BACKSLASH = 0x5c;
 const OPEN_OBJECT = 0x7b;
 const CLOSE_OBJECT = 0x7d;
 
-/** Each is exact as a double, so dividing an exact integer by one rounds just as parsing the digits would. */
+/** Each power is exact as a double, so dividing an exact integer by it rounds just as parsing the digits would. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
-/** Stands in the row for a text that has not been made. */
-const PUT_OFF: Value = [];
+/** A placeholder in the row for a deferred string. */
+const DEFERRED: Value = [];
 
 function startsWith(view: DataView, at: number, end: number, member: Member): boolean {
   const { length, words } = member;
@@ -34,7 +34,10 @@ function startsWith(view: DataView, at: number, end: number, member: Member): bo
   return view.getInt32(at + length - 4, true) === words[last];
 }
 
-/** Where the closing quote is, if the text before it is printable ASCII with no escapes; or ~ where it stops being so. */
+/**
+ * The offset of the closing quote, if the string is printable ASCII with no escapes. Otherwise the complement (~) of
+ * the offset where the scan stopped.
+ */
 function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): number {
   // Four bytes at a time: subtracting sets a byte's top bit if it is a quote, a backslash or a control character.
   for (; at + 4 <= end; at += 4) {
@@ -53,7 +56,7 @@ function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): numbe
   return ~at;
 }
 
-/** Takes a result of `plainEnd` past escaped backslashes and quotes, of which Windows paths and commands are full. */
+/** Continues a result of `plainEnd` past escaped backslashes and quotes, which are common in Windows events. */
 function pastEscapes(bytes: Buffer, view: DataView, found: number, end: number): number {
   while (found < 0) {
     const at = ~found;
@@ -63,19 +66,19 @@ function pastEscapes(bytes: Buffer, view: DataView, found: number, end: number):
   return found;
 }
 
-/** Its methods return where they ended, or -1 to give up. */
+/** The methods return the offset where they ended, or -1 to give up. */
 export class JsonScanner {
   private readonly root: Shape | undefined;
   private readonly keys = new Interner();
   /** By slot, the number of the last record that set a dotted field. */
   private readonly filled: Float64Array;
-  /** Where an ISO time may go as milliseconds, or -1. */
+  /** The slot in which an ISO time may be stored as milliseconds, or -1. */
   private readonly isoSlot: number;
   private readonly deferred: readonly number[];
-  /** By slot, where the text is that has been put off. */
-  private readonly putOff: ({ start: number; end: number; texts: Interner } | undefined)[];
+  /** By slot, the offsets of the deferred string. */
+  private readonly deferredSpans: ({ start: number; end: number; texts: Interner } | undefined)[];
   private record = 0;
-  /** Something was decoded as UTF-8, which is right only if all of the record is. */
+  /** A value was decoded as UTF-8. That is correct only if the whole record is valid UTF-8. */
   private assumedUtf8 = false;
   private bytes: Buffer = Buffer.alloc(0);
   private view: DataView = new DataView(new ArrayBuffer(0));
@@ -89,12 +92,12 @@ export class JsonScanner {
     { time, deferred = [] }: Pick<DecoderSetup, 'time' | 'deferred'> = {},
   ) {
     this.deferred = deferred;
-    this.putOff = fields.map((_, slot) =>
+    this.deferredSpans = fields.map((_, slot) =>
       deferred.includes(slot) ? { start: 0, end: 0, texts: new Interner() } : undefined,
     );
     this.isoSlot = time?.format === 'auto' ? time.slot : -1;
     const wanted = fields.map((name, slot) => ({ name, slot, dotted: name.includes('.') }));
-    // A member has room for one slot.
+    // A member has only one slot, so the scanner is off if a field is listed twice.
     this.root = new Set(fields).size === fields.length ? new Shape(wanted) : undefined;
     this.filled = new Float64Array(fields.length);
   }
@@ -117,8 +120,8 @@ export class JsonScanner {
   complete(): void {
     const { row, deferred } = this;
     for (let i = 0; i < deferred.length; i++) {
-      if (row[deferred[i]] !== PUT_OFF) continue;
-      const { start, end, texts } = this.putOff[deferred[i]]!;
+      if (row[deferred[i]] !== DEFERRED) continue;
+      const { start, end, texts } = this.deferredSpans[deferred[i]]!;
       row[deferred[i]] = texts.read(this.bytes, start, end);
     }
   }
@@ -170,7 +173,10 @@ export class JsonScanner {
     return at;
   }
 
-  /** A value on the way of a dotted name. Where a key repeats or two places offer one name, `lookUp` must choose. */
+  /**
+   * Reads a value on the path of a dotted name. Gives up if a key repeats or two paths match one name, because `lookUp`
+   * must then choose.
+   */
   private path(member: Member, bytes: Buffer, at: number, end: number, depth: number): number {
     if (member.seen === this.record || (member.dotted && !this.claim(member.slot))) return -1;
     member.seen = this.record;
@@ -202,10 +208,10 @@ export class JsonScanner {
     if (byte === QUOTE) {
       const timeEnd = member.slot === this.isoSlot ? readUtc(bytes, at + 1, end, this.row, member.slot) : -1;
       if (timeEnd > 0 && timeEnd < end && bytes[timeEnd] === QUOTE) return timeEnd + 1;
-      const place = this.putOff[member.slot];
-      if (place !== undefined && (place.end = plainEnd(bytes, this.view, (place.start = at + 1), end)) > 0) {
-        this.row[member.slot] = PUT_OFF;
-        return place.end + 1;
+      const span = this.deferredSpans[member.slot];
+      if (span !== undefined && (span.end = plainEnd(bytes, this.view, (span.start = at + 1), end)) > 0) {
+        this.row[member.slot] = DEFERRED;
+        return span.end + 1;
       }
       const stop = this.string(member.texts, bytes, at, end);
       this.row[member.slot] = this.text;

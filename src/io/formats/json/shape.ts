@@ -1,27 +1,27 @@
 // What the JSON scanner knows of the objects at one path: which keys are wanted, and which key followed which.
 import { Interner } from '../intern';
 
-/** Bound what is learned from data whose keys never repeat. */
+/** Limits on what is learned, for data whose keys never repeat. */
 const MAX_MEMBERS = 1024;
 const LONGEST_KEY = 128;
 
-/** A field of the plan, by what is left of its name at this depth. */
+/** A field that the plan reads. `name` is the part of its name that is left at this depth. */
 export interface Wanted {
   name: string;
   slot: number;
-  /** Its whole name has dots, so one event may offer it in more than one place. */
+  /** The full name has dots, so more than one path in an event may match it. */
   dotted: boolean;
 }
 
 export class Member {
   /** The length of `"key":`. 0 if this member cannot be recognised by its bytes. */
   length = 0;
-  /** Those bytes, four to a word; the last word ends where they do, and may overlap the one before. */
+  /** The bytes of `"key":`, four to a word. The last word ends at the last byte, and may overlap the word before it. */
   words = new Int32Array(0);
-  /** The key that came next last time, and the other one that did before that. */
+  /** `next` is the key that followed this key last time. `other` is the different key that followed it before. */
   next: Member | undefined = undefined;
   other: Member | undefined = undefined;
-  /** Where the value goes, or -1. */
+  /** The row slot for the value, or -1. */
   slot = -1;
   dotted = false;
   /** What is wanted inside the value. */
@@ -32,9 +32,9 @@ export class Member {
 }
 
 export class Shape {
-  /** Stands before the first key. */
+  /** A dummy member before the first key. */
   readonly head = new Member();
-  private readonly stranger = new Member();
+  private readonly unknownMember = new Member();
   private readonly members = new Map<string, Member>();
 
   constructor(readonly wanted: readonly Wanted[]) {}
@@ -47,7 +47,7 @@ export class Shape {
     const exact = this.wanted.find(({ name }) => name === key);
     const inner = this.wanted.filter(({ name }) => name[key.length] === '.' && name.startsWith(key));
     const worthKeeping = this.members.size < MAX_MEMBERS && key.length <= LONGEST_KEY;
-    if (!exact && inner.length === 0 && !worthKeeping) return this.stranger;
+    if (!exact && inner.length === 0 && !worthKeeping) return this.unknownMember;
 
     const member = new Member();
     member.slot = exact?.slot ?? -1;
@@ -55,7 +55,7 @@ export class Shape {
     if (inner.length > 0) {
       member.inner = new Shape(inner.map((field) => ({ ...field, name: field.name.slice(key.length + 1) })));
     }
-    // What other bytes mean depends on the record's encoding.
+    // Only ASCII keys are matched by their bytes, because other bytes depend on the record's encoding.
     if (/^[ -~]+$/.test(key)) {
       const bytes = Buffer.from(`${JSON.stringify(key)}:`);
       member.length = bytes.length;

@@ -1,7 +1,7 @@
 // Finds where a JSON value ends, and checks it as strictly as JSON.parse does, without building it.
 import { MAX_NESTING } from '../../../base/limits';
 
-// Each scanner has its own constants: an imported one is a property lookup on every use.
+// Each scanner has its own constants, because an imported constant costs a property lookup on every use.
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
 const SPACE = 0x20;
@@ -13,12 +13,12 @@ const BACKSLASH = 0x5c;
 const OPEN_LIST = 0x5b;
 const OPEN_OBJECT = 0x7b;
 
-/** Each method takes where to start and returns where it ended: or -1, with `fault` and `faultAt` set. */
+/** Each method takes a start offset and returns the end offset, or returns -1 and sets `fault` and `faultAt`. */
 export class JsonSyntax {
   /** `short` means that the bytes ran out. */
   fault: 'broken' | 'short' | 'deep' = 'broken';
   faultAt = 0;
-  /** The newlines and carriage returns passed, for the caller to reset. */
+  /** The number of newlines and carriage returns passed. The caller resets it. */
   breaks = 0;
 
   /** `depth` is how many lists and objects are around the value. */
@@ -91,7 +91,7 @@ export class JsonSyntax {
       return -1;
     }
     const keyed = bytes[at] === OPEN_OBJECT;
-    // In ASCII each closing bracket is two after its opening one.
+    // In ASCII, the code of each closing bracket is that of its opening bracket plus 2.
     const close = bytes[at] + 2;
     at = this.space(bytes, at + 1, end);
     if (at < end && bytes[at] === close) return at + 1;

@@ -1,10 +1,10 @@
-// The `access` format: Apache's and nginx's common and combined logs. Each line is passed over once.
+// The `access` format: Apache's and nginx's common and combined logs. Each line is read in one pass.
 import { Columns } from '../columns';
 import { TextLineDecoder } from './text-lines';
 
 const NAMES = ['client', 'user', 'timestamp', 'method', 'path', 'protocol', 'status', 'bytes', 'referrer', 'agent'];
 
-/** The sender chooses the user name, spaces and brackets included; but servers escape its quotes. */
+/** The client chooses the user name, which may have spaces and brackets. But servers escape any quote in it. */
 const TIME = / \[([^[\]]{1,64})\] "/;
 const WHO = /^ *(\S+) (\S+) (.+)$/s;
 const OUTCOME = /" (\d{3}|-) (\d{1,15}|-)(?= |$)/y;
@@ -40,7 +40,7 @@ export class AccessDecoder extends TextLineDecoder {
     const outcome = OUTCOME.exec(line);
     if (!outcome) return `${NOT_ACCESS}: expected a status and a size after the request`;
     const request = line.slice(start, at);
-    // What a scanner sends need not be HTTP. It is kept whole, as the path.
+    // A network scanner's request need not be HTTP. Such a request is kept whole, as the path.
     const [, method, path, protocol] = REQUEST.exec(request) ?? [undefined, undefined, request || undefined];
 
     const quoted: string[] = [];

@@ -32,7 +32,7 @@ export class LogfmtDecoder extends PairLineDecoder {
   }
 }
 
-/** Returns why the pairs cannot be read, if so. */
+/** Returns the reason if the pairs cannot be read. */
 function readPairs(line: string, at: number, fields: Fields): string | undefined {
   const { length } = line;
   for (;;) {

@@ -6,7 +6,7 @@ import { TextLineDecoder } from './text-lines';
 const PRIORITY_ALONE = /^\s*<\d{1,3}>\s*$/;
 const HEADER_FIELDS = ['timestamp', 'host', 'program', 'pid', 'facility', 'severity', 'message'] as const;
 
-/** Reads what stands before the fields. Devices leave out the host, or all but the priority. */
+/** Reads the syslog header before the fields. Some devices leave out the host, or everything except the priority. */
 export function parseHeader(prefix: string): Partial<SyslogLine> | undefined {
   if (PRIORITY_ALONE.test(prefix)) {
     const line = parseSyslog(`${prefix.trim()}1 - - - - - -`);
@@ -25,7 +25,7 @@ export abstract class PairLineDecoder extends TextLineDecoder {
     return this.current.json();
   }
 
-  /** What the header says, for the line's own fields to be written over. */
+  /** The header's fields. The line's own fields then overwrite them. */
   protected fieldsOf(header: Partial<SyslogLine> | undefined): Fields {
     const fields = newFields();
     for (const name of header ? HEADER_FIELDS : []) {
@@ -36,7 +36,7 @@ export abstract class PairLineDecoder extends TextLineDecoder {
   }
 
   protected emitFields(fields: Fields): undefined {
-    this.current.hold(fields);
+    this.current.set(fields);
     this.event();
   }
 }

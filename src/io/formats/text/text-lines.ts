@@ -8,7 +8,7 @@ export abstract class TextLineDecoder<Options extends LineOptions = LineOptions>
   private eventColumns: Columns | undefined = undefined;
   private eventValues: readonly Value[] = [];
 
-  /** Calls `emit` for each event in the line, or returns why it is invalid. */
+  /** Calls `emit` for each event in the line, or returns why the line is invalid. */
   protected abstract parse(line: string): string | undefined;
 
   json(): string {

@@ -7,7 +7,7 @@ import { Columns } from '../columns';
 import { savedHeader } from '../lines';
 import { TextLineDecoder } from './text-lines';
 
-/** By the names that Zeek gives them. */
+/** The properties have Zeek's own names. */
 interface Header {
   separator: string;
   set_separator: string;
@@ -28,7 +28,7 @@ const USUAL: Header = {
 
 const DIRECTIVE = /^#(separator|set_separator|empty_field|unset_field|fields|types|path|open|close)(?!\w)/;
 
-/** Undefined for a text that is not of the type. */
+/** Returns undefined if the text does not fit the column's type. */
 type Convert = (text: string) => Value | undefined;
 
 /** Escaped bytes that are not UTF-8 stay as they were written. */
@@ -50,7 +50,7 @@ const SCALARS = new Map<string, Convert>([
   ['port', integer],
   ['double', real],
   ['interval', real],
-  // zeek-cut -d writes times out, and leaves their type as it was.
+  // zeek-cut -d writes times as dates, but leaves the column's type as `time`.
   ['time', (text) => parseNumber(text) ?? text],
   ['bool', (text) => (text === 'T' ? true : text === 'F' ? false : undefined)],
 ]);
@@ -73,7 +73,7 @@ function converter(type: string, header: Header): Convert {
 
 export class ZeekDecoder extends TextLineDecoder {
   private header = (savedHeader(this.setup) as Header | undefined) ?? USUAL;
-  /** Made from the header at the first record after it. */
+  /** Built from the header when the first record after the header is read. */
   private layout: { columns: Columns; converters: Convert[] } | undefined = undefined;
 
   protected override saveHeader(): unknown {

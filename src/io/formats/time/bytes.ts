@@ -1,5 +1,5 @@
-// The commonest spellings of a time, read straight from the bytes into a number that the time parser reads the same way.
-// Each function says so if the bytes are anything else, and the text is then made as usual.
+// Reads the most common time formats straight from bytes, into a number that the time parser reads as the same time.
+// For any other bytes the functions report failure, and the caller makes a string as usual.
 import type { Row } from '../../../rules/expr/value';
 import type { TimeSlot } from '../decoder';
 import { isEpochUnit } from './epoch';
@@ -12,7 +12,7 @@ const MOST_DIGITS = 16;
 /** The last date read, as yyyymmdd, and its midnight. */
 const last = { date: 0, midnight: NaN };
 
-/** Far below zero if they are not both digits. */
+/** Returns a large negative number unless both bytes are digits. */
 function twoDigits(bytes: Buffer, at: number): number {
   const tens = bytes[at] ^ ZERO;
   const ones = bytes[at + 1] ^ ZERO;
@@ -52,7 +52,7 @@ export function readUtc(bytes: Buffer, start: number, end: number, row: Row, slo
   return at + 1;
 }
 
-/** Reads a whole cell that is such a time, or a whole epoch number. */
+/** Reads a whole cell that is a time as `readUtc` reads it, or an integer epoch time. */
 export function readTime(bytes: Buffer, start: number, end: number, row: Row, { slot, format }: TimeSlot): boolean {
   if (end - start >= SHORTEST) return format === 'auto' && readUtc(bytes, start, end, row, slot) === end;
   if (end - start > MOST_DIGITS || !(format === 'auto' || isEpochUnit(format))) return false;

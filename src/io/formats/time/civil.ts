@@ -3,9 +3,9 @@
 export const MINUTE = 60_000;
 export const DAY = 86_400_000;
 
-/** Readers fill one of these in again and again, so that reading a time allocates nothing. */
+/** Parsers reuse one instance, so that reading a time allocates nothing. */
 export class Civil {
-  /** Undefined if none was written. */
+  /** Undefined if no year was written. */
   year: number | undefined = undefined;
   month = 1;
   day = 1;
@@ -16,7 +16,7 @@ export class Civil {
   /** Minutes east of UTC; undefined if no zone was written. */
   offset: number | undefined = undefined;
 
-  /** Milliseconds since the epoch if it were in UTC and in this year; NaN if there is no such time. */
+  /** Milliseconds since the epoch, taking this time as UTC in `year`. NaN if there is no such time. */
   inYear(year: number): number {
     const { month, day, hour, minute, second, millisecond } = this;
     if (!(month >= 1 && month <= 12 && day >= 1 && day <= daysInMonth(year, month))) return NaN;
@@ -28,7 +28,7 @@ export class Civil {
   }
 }
 
-/** Fills in `civil`, and answers whether the text has the reader's form. */
+/** Fills in `civil`, and returns whether the text has the reader's form. */
 export type CivilReader = (text: string, civil: Civil) => boolean;
 
 const MONTH_LENGTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
@@ -51,7 +51,7 @@ const MONTHS = new Map(
     .flatMap((name, index) => [name, name.slice(0, 3)].map((spelling) => [spelling, index + 1] as const)),
 ).set('sept', 9);
 
-/** From 1, or 0 for a name that is no month's. */
+/** From 1 to 12, or 0 if the name is not a month. */
 export function monthOf(name: string): number {
   return MONTHS.get(name.toLowerCase()) ?? 0;
 }
@@ -66,7 +66,9 @@ export function fullYear(year: number): number {
   return year + (year < 50 ? 2000 : 1900);
 }
 
-/** The names in RFC 2822, in hours. Other abbreviations mean different things in different countries. */
+/**
+ * The zone names in RFC 2822, with offsets in hours. Other abbreviations mean different zones in different countries.
+ */
 const ZONE_NAMES = new Map(
   Object.entries({
     Z: 0,

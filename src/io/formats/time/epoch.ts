@@ -1,4 +1,4 @@
-// Epoch numbers, cut down to whole milliseconds exactly. With no unit, a number's size gives it.
+// Converts epoch numbers to whole milliseconds, rounding down exactly. With no unit given, the number's size decides.
 import { parseNumber } from '../../../base/numbers';
 
 export type EpochUnit = 's' | 'ms' | 'us' | 'ns';
@@ -69,7 +69,7 @@ function leadingDigits(text: string, point: number, given: EpochUnit | undefined
   return ms;
 }
 
-/** A sign or an exponent, or no number at all. */
+/** For a text that has a sign or an exponent, or is not a number. */
 function epochOfOddText(text: string, given: EpochUnit | undefined): number {
   const number = parseNumber(text);
   return number === null ? NaN : epochOfNumber(number, given);

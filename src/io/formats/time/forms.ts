@@ -1,4 +1,4 @@
-// The written forms that `time.format: auto` knows. In none can day and month be confused.
+// The written forms that `time.format: auto` knows. Day and month cannot be confused in any of these forms.
 import { fullYear, millisecondsOf, monthOf, offsetOf, type Civil } from './civil';
 
 /** -1 unless both characters are digits. */
@@ -8,7 +8,7 @@ function twoDigits(text: string, at: number): number {
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : -1;
 }
 
-/** The usual ISO 8601, `2026-01-05T10:00:00.123+01:00`, without allocating. `readWritten` has its other spellings. */
+/** Reads the usual ISO 8601, `2026-01-05T10:00:00.123+01:00`, without allocating. `readWritten` reads the rest. */
 export function readIso(text: string, civil: Civil): boolean {
   const length = text.length;
   if (length < 19 || text[4] !== '-' || text[7] !== '-' || text[13] !== ':' || text[16] !== ':') return false;

@@ -1,4 +1,4 @@
-// Reads a partition's time fields, and keeps track of the year for those that have none.
+// Parses a partition's time fields, and tracks the year for times that have no year.
 import { toJson, type Value } from '../../../rules/expr/value';
 import type { TimeParser } from '../decoder';
 import type { TimeOptions } from '../options';
@@ -26,7 +26,7 @@ class PartitionTime implements TimeParser {
   private readonly civil = new Civil();
   /** The newest accepted time that had no year, in months since the year 0. */
   private newestMonth: number;
-  /** The same for the time last parsed. */
+  /** The month of the last parsed time, in the same unit. */
   private parsedMonth = NONE;
 
   constructor(
@@ -89,13 +89,13 @@ class PartitionTime implements TimeParser {
     if (padded.length > LONGEST_TEXT) return NaN;
     const text = padded.charCodeAt(0) > 32 && padded.charCodeAt(padded.length - 1) > 32 ? padded : padded.trim();
     if (this.unit) return epochOfText(text, this.unit);
-    if (this.pattern) return this.pattern(text, this.civil) ? this.place(now) : NaN;
-    if (readIso(text, this.civil)) return this.place(now);
+    if (this.pattern) return this.pattern(text, this.civil) ? this.resolveCivil(now) : NaN;
+    if (readIso(text, this.civil)) return this.resolveCivil(now);
     const epoch = epochOfText(text, undefined);
-    return Number.isNaN(epoch) && readWritten(text, this.civil) ? this.place(now) : epoch;
+    return Number.isNaN(epoch) && readWritten(text, this.civil) ? this.resolveCivil(now) : epoch;
   }
 
-  private place(now: number): number {
+  private resolveCivil(now: number): number {
     if (this.civil.year !== undefined) return this.inYear(this.civil.year);
     const year = this.newestMonth === NONE ? (this.options.year ?? this.yearByClock(now)) : this.yearByNewest();
     this.parsedMonth = year * 12 + this.civil.month - 1;
@@ -115,7 +115,7 @@ class PartitionTime implements TimeParser {
     return year;
   }
 
-  /** A log may skip many months forward, but runs only a little backward: December just after January is a straggler. */
+  /** A log may jump many months forward, but only a little backward: December just after January is a late event. */
   private yearByNewest(): number {
     const year = Math.floor(this.newestMonth / 12);
     const step = this.civil.month - 1 - (this.newestMonth % 12);

@@ -6,7 +6,7 @@ import { createTimeParser } from '.';
 /** A date, milliseconds since the epoch, or a text in any form that `time.format: auto` reads. */
 export type Instant = Date | number | string;
 
-/** NaN if it is no time. */
+/** Returns NaN if the text is not a time. */
 export function parseInstant(text: string, zone?: string): number {
   return createTimeParser(timeSchema.parse({ zone })).parse(text, Date.now());
 }

@@ -2,7 +2,7 @@
 import type { CivilReader } from './civil';
 import { readGroups } from './forms';
 
-/** A token's spellings, the group that it fills, and what it matches. */
+/** For each token: its letters, the group that it fills, and the text that it matches. */
 const TOKENS: [RegExp, string, string][] = [
   [/^(y|yyyy|uuuu)$/, 'year', '\\d{4}'],
   [/^yy$/, 'year', '\\d\\d'],
@@ -39,10 +39,10 @@ export function compileTimePattern(pattern: string): CivilReader {
     }
     if (part === 'T' || !/^[a-z]/i.test(part)) return literal(part);
     const [, group, source] =
-      TOKENS.find(([spellings]) => spellings.test(part)) ?? refuse(`${part} means nothing (put plain text in quotes)`);
+      TOKENS.find(([letters]) => letters.test(part)) ?? refuse(`${part} means nothing (put plain text in quotes)`);
     if (seen.has(group)) refuse(`it has the ${group} twice (MM is the month, mm the minute)`);
     seen.add(group);
-    // Between numbers that touch, only their widths say where one ends.
+    // When two numbers have no separator, only their widths show where the first number ends.
     const touches = DIGITS.test(parts[index - 1] ?? '') || DIGITS.test(parts[index + 1] ?? '');
     return `(?<${group}>${touches && part.length === 2 && source === '\\d\\d?' ? '\\d\\d' : source})`;
   });

@@ -7,7 +7,10 @@ export type ToUtc = (wall: number) => number;
 
 const MAX_CACHED_OFFSETS = 4096;
 
-/** A time that came twice is the first; one that the clocks skipped is read with the offset before the change. */
+/**
+ * When clocks go back, a repeated time means its first occurrence. When clocks go forward, a skipped time is read with
+ * the offset from before the change.
+ */
 export function openZone(name: string): ToUtc {
   const fixed = /^(UTC|GMT|Z)$|[+-]\d/i.test(name) ? offsetOf(name) : undefined;
   if (fixed !== undefined) return (wall) => wall - fixed * MINUTE;
