@@ -1,4 +1,4 @@
-// `approx_distinct`: a HyperLogLog of 4,096 registers, whose standard error is 1.6%. Few values are counted exactly.
+// `approx_distinct`: a HyperLogLog of 4,096 registers, with a standard error of 1.6%. Small counts are exact.
 import { toText } from '../expr/value';
 import type { Aggregate, Cells } from './aggregate';
 import { distinct } from './distinct';
@@ -8,7 +8,7 @@ const REGISTERS = 1 << INDEX_BITS;
 const TOP_RANK = 32 - INDEX_BITS + 1;
 const MOST_HASHES = 256;
 
-/** The hashes seen, or once they are too many, the registers. */
+/** The set of hashes seen, or the registers once there are too many hashes. */
 type Sketch = Set<number> | Uint8Array;
 
 const isExact = (sketch: Sketch): sketch is Set<number> => !ArrayBuffer.isView(sketch);

@@ -1,4 +1,4 @@
-// `count`: the events, or those for which a condition holds.
+// `count`: the number of events, or of events for which a condition is true.
 import type { Order } from '../event';
 import { isTrue } from '../expr/value';
 import type { Aggregate, Tracker } from './aggregate';

@@ -11,8 +11,8 @@ export function addCount<T>(counts: Counts<T>, value: T, amount: number): number
   return count;
 }
 
-/** Where a value is in a sorted list, or would go. */
-export function placeOf<T extends string | number>(sorted: readonly T[], value: T): number {
+/** The index of a value in a sorted list, or the index at which to insert the value. */
+export function sortedIndexOf<T extends string | number>(sorted: readonly T[], value: T): number {
   let low = 0;
   let high = sorted.length;
   while (low < high) {

@@ -2,7 +2,7 @@
 import { MAX_COLLECTED } from '../../base/limits';
 import { toText } from '../expr/value';
 import type { Aggregate, Cells, Tracker } from './aggregate';
-import { addCount, countedCells, placeOf, type Counts } from './counts';
+import { addCount, countedCells, sortedIndexOf, type Counts } from './counts';
 
 class DistinctTracker implements Tracker {
   private readonly counts: Counts<string> = new Map();
@@ -47,17 +47,17 @@ class CollectTracker implements Tracker {
   }
 
   private changeAt(input: string): number {
-    const place = placeOf(this.sorted, input);
-    if (place < MAX_COLLECTED) this.listed = undefined;
-    return place;
+    const index = sortedIndexOf(this.sorted, input);
+    if (index < MAX_COLLECTED) this.listed = undefined;
+    return index;
   }
 }
 
 function offer(cells: Cells, at: number, input: unknown): void {
   const sorted = (cells[at] ??= []) as string[];
-  const place = placeOf(sorted, input as string);
-  if (place >= MAX_COLLECTED || sorted[place] === input) return;
-  sorted.splice(place, 0, input as string);
+  const index = sortedIndexOf(sorted, input as string);
+  if (index >= MAX_COLLECTED || sorted[index] === input) return;
+  sorted.splice(index, 0, input as string);
   if (sorted.length > MAX_COLLECTED) sorted.pop();
 }
 

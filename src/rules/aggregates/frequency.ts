@@ -1,4 +1,4 @@
-// For Sigma's `value_percentile`: the percentage of a rolling window's values that equal the newest. Users do not call it.
+// For Sigma's `value_percentile`, not for users: the percentage of a rolling window's values that equal the newest.
 import type { Aggregate, Tracker } from './aggregate';
 import { addCount, type Counts } from './counts';
 import { distinct } from './distinct';

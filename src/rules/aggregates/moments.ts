@@ -1,5 +1,5 @@
-// `sum`, `avg` and `stddev`. Each total is a number and its rounding error, which gives about 30 digits:
-// enough for values to be taken out again, and for the result not to depend on how events were batched.
+// `sum`, `avg` and `stddev`. Each total is a number plus its rounding error, which gives about 30 digits. That is
+// enough to remove values again, and to make the result independent of how events were batched.
 import type { Order } from '../event';
 import { toNumber } from '../expr/value';
 import type { Aggregate, Cells, Tracker } from './aggregate';
@@ -8,7 +8,7 @@ const COUNT = 0;
 const SUM = 1;
 const SQUARES = 3;
 
-/** A value this many times the total that it leaves behind may have swamped the others' digits. */
+/** If a removed value is this many times the remaining total, the other values' digits may have been lost. */
 const SWAMPS = 2 ** 40;
 
 function addTo(cells: number[], at: number, value: number, error: number): void {
@@ -36,7 +36,7 @@ function deviation(cells: number[], at: number): number {
   const scaledError = productError(count, squares) + count * squaresError;
   const squaredError = productError(sum, sum) + (2 * sum + sumError) * sumError;
   const spread = count * squares - sum * sum + (scaledError - squaredError);
-  // What is left of equal values is rounding, not spread.
+  // For equal values, any remainder is a rounding error, so the spread is 0.
   return spread < count * squares * 1e-29 ? 0 : Math.sqrt(spread / (count * (count - 1)));
 }
 
@@ -54,7 +54,7 @@ function change(cells: number[], at: number, value: number, weight: number, squa
   const square = value * value;
   addTo(cells, at + SQUARES, weight * square, weight * productError(value, value));
   if (weight === 1 || weight === -1) return;
-  // Without these, equal values would seem to have a spread.
+  // Without these rounding errors, equal values would seem to have a spread.
   cells[at + SUM + 1] += productError(weight, value);
   cells[at + SQUARES + 1] += productError(weight, square);
 }

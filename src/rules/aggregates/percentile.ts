@@ -2,7 +2,7 @@
 import type { Order } from '../event';
 import { toNumber } from '../expr/value';
 import type { Aggregate, Tracker } from './aggregate';
-import { addCount, countedCells, placeOf, type Counts } from './counts';
+import { addCount, countedCells, sortedIndexOf, type Counts } from './counts';
 
 function rounded(value: number): number {
   const size = Math.abs(value);
@@ -15,7 +15,7 @@ function rounded(value: number): number {
 /** The rank is ⌈p/100 × n⌉; the small margin keeps rounding from pushing a whole number up. */
 const rankOf = (p: number, total: number): number => Math.max(1, Math.ceil((p * total) / 100 - 1e-9));
 
-/** Remembers where the answer was, since one event moves it by little. */
+/** Remembers the previous answer, because one event moves the answer only a little. */
 class PercentileTracker implements Tracker {
   private readonly counts: Counts<number> = new Map();
   private readonly sorted: number[] = [];
@@ -27,11 +27,11 @@ class PercentileTracker implements Tracker {
   constructor(private readonly p: number) {}
 
   add(input: number, { weight = 1 }: Order): void {
-    if (this.change(input, weight) === weight) this.sorted.splice(placeOf(this.sorted, input), 0, input);
+    if (this.change(input, weight) === weight) this.sorted.splice(sortedIndexOf(this.sorted, input), 0, input);
   }
 
   remove(input: number, { weight = 1 }: Order): boolean {
-    if (this.change(input, -weight) === 0) this.sorted.splice(placeOf(this.sorted, input), 1);
+    if (this.change(input, -weight) === 0) this.sorted.splice(sortedIndexOf(this.sorted, input), 1);
     return true;
   }
 
@@ -39,10 +39,10 @@ class PercentileTracker implements Tracker {
     if (this.total === 0) return null;
     const { counts, sorted } = this;
     const rank = rankOf(this.p, this.total);
-    let place = placeOf(sorted, this.answer);
-    while (this.below >= rank) this.below -= counts.get(sorted[--place])!;
-    while (this.below + counts.get(sorted[place])! < rank) this.below += counts.get(sorted[place++])!;
-    return (this.answer = sorted[place]);
+    let index = sortedIndexOf(sorted, this.answer);
+    while (this.below >= rank) this.below -= counts.get(sorted[--index])!;
+    while (this.below + counts.get(sorted[index])! < rank) this.below += counts.get(sorted[index++])!;
+    return (this.answer = sorted[index]);
   }
 
   private change(input: number, amount: number): number {

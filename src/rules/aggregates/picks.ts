@@ -3,10 +3,10 @@ import { compareOrder, keep, unwrap, type Event, type Kept, type Order } from '.
 import { toNumber, type Value } from '../expr/value';
 import type { Aggregate, Cells, Input, Tracker } from './aggregate';
 
-/** Whether an older event's input is picked over a newer one's. */
+/** Whether an older event's input is picked over a newer event's input. */
 type Beats = (older: Kept, newer: Kept) => boolean;
 
-/** Keeps, in event order, only the events that beat all later ones. The first of them is the pick. */
+/** Keeps, in event order, only the events that beat all later events. The first event in the queue is the result. */
 class PickTracker implements Tracker {
   private queue: Event[] = [];
   private head = 0;
@@ -92,7 +92,7 @@ export const max = extreme(1);
 export const first = end(-1);
 export const last = end(1);
 
-/** It has no cells: the planner refuses it in fixed windows. */
+/** `previous` has no cells, because the planner refuses it in fixed windows. */
 export const previous: Aggregate = {
   prepare: keep,
   blank: [],

@@ -2,7 +2,7 @@
 import type { Order } from '../event';
 import type { Aggregate, Cells } from './aggregate';
 
-/** State that was saved without sampling has no cells for it. */
+/** State that was saved without sampling lacks these cells. */
 const cell = (cells: Cells, at: number): number => (cells[at] as number | undefined) ?? 0;
 
 function change(cells: Cells, at: number, kept: number, all: number): true {

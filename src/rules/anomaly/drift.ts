@@ -1,4 +1,4 @@
-// How far rows have moved from those that a model was trained on.
+// Measures how far new rows have drifted from a model's training rows.
 import type { Model } from './model';
 import type { Rows } from './sample';
 
@@ -22,7 +22,7 @@ function distanceOf(percentiles: readonly number[], sorted: Float64Array): numbe
   return most;
 }
 
-/** That of the feature which has moved furthest. One that is mostly null is not judged. */
+/** The drift of the feature that has moved furthest. A feature that is mostly null is ignored. */
 export function driftOf({ features, percentiles }: Model, { values, width }: Pick<Rows, 'values' | 'width'>): Drift {
   const drifts = features.map(({ name: feature }, i) => {
     const sorted = values.filter((value, at) => at % width === i && !Number.isNaN(value)).sort();

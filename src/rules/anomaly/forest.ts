@@ -4,7 +4,7 @@ import { heightFor, LEAF, type Nodes } from './grow';
 
 const EULER = 0.5772156649;
 /** Trees are walked this many at a time, so that the processor can overlap their loads. */
-const ABREAST = 4;
+const TREES_AT_ONCE = 4;
 
 /** The paper's c(n): the mean length of a path that isolates one of n rows. */
 export function meanPath(rows: number): number {
@@ -13,21 +13,24 @@ export function meanPath(rows: number): number {
 
 export class Forest {
   private readonly height: number;
-  /** How many roots there are, and the first one's number. Node n has 2n and 2n + 1 below it. */
+  /** The number of roots, which is also the first root's index. The children of node n are 2n and 2n + 1. */
   private readonly roots: number;
   private readonly features: Uint8Array;
-  /** Above the last level, where to split: below a leaf, Infinity, which sends all left. On it, the path's length. */
+  /**
+   * Above the last level: the split value, or Infinity from a leaf down, which sends every row left. On the last level:
+   * the path's length.
+   */
   private readonly numbers: Float64Array;
   private readonly sizes: Uint16Array;
 
-  /** Throws if the nodes are not so many whole trees. */
+  /** Throws unless the nodes form exactly `trees` whole trees. */
   constructor(
     { feature, split, size }: Nodes,
     private readonly trees: number,
     private readonly sample: number,
   ) {
     this.height = heightFor(sample);
-    this.roots = Math.ceil(trees / ABREAST) * ABREAST;
+    this.roots = Math.ceil(trees / TREES_AT_ONCE) * TREES_AT_ONCE;
     const length = this.roots * (2 << this.height);
     this.features = new Uint8Array(length);
     this.numbers = new Float64Array(length);
@@ -55,7 +58,7 @@ export class Forest {
   pathOf(row: Float64Array): number {
     const { features, numbers, roots, height } = this;
     let total = 0;
-    for (let root = roots; root < 2 * roots; root += ABREAST) {
+    for (let root = roots; root < 2 * roots; root += TREES_AT_ONCE) {
       let a = root;
       let b = root | 1;
       let c = root | 2;
@@ -75,7 +78,7 @@ export class Forest {
     return 2 ** (-path / meanPath(this.sample));
   }
 
-  /** By feature, how many bits rarer than usual the turns were that the row took at its splits, in a mean tree. */
+  /** For each feature: how much rarer than usual the row's branches were at that feature's splits, in bits per tree. */
   surprisesOf(row: Float64Array): number[] {
     const { features, numbers, sizes, roots, height, trees } = this;
     const bits = Array.from(row, () => 0);

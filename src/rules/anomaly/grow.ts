@@ -1,12 +1,12 @@
 // Grows the trees of an Isolation Forest (Liu, Ting and Zhou, 2008).
 import { Random } from '../../base/random';
 
-/** Every tree's nodes in turn, each before its left and then its right part. */
+/** The nodes of every tree in pre-order: a node, then its left subtree, then its right subtree. */
 export interface Nodes {
-  /** LEAF, or what the node splits on. A value below `split` goes left. */
+  /** LEAF, or the feature that the node splits on. A value below `split` goes left. */
   feature: number[];
   split: number[];
-  /** How many of the tree's rows reached it. */
+  /** How many of the tree's rows reached the node. */
   size: number[];
 }
 
@@ -15,7 +15,7 @@ export const LEAF = -1;
 /** Past the mean height of a tree, no row is an outlier, so the paper stops there. */
 export const heightFor = (sample: number): number => Math.ceil(Math.log2(sample));
 
-/** `rows` has `width` numbers for each row. Each tree gets `sample` of them, which must be no more than there are. */
+/** `rows` has `width` numbers per row. Each tree uses `sample` rows, so there must be at least that many rows. */
 export function grow(rows: Float64Array, width: number, trees: number, sample: number, seed: number): Nodes {
   const random = new Random(Math.imul(seed, 0x2545f491));
   const nodes: Nodes = { feature: [], split: [], size: [] };

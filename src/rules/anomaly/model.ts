@@ -1,4 +1,4 @@
-// A model as it is stored, in a file or in state, and how one is made from rows.
+// A model as it is stored, in a file or in state, and how a model is trained from rows.
 import { Forest } from './forest';
 import { grow, type Nodes } from './grow';
 import type { Rows } from './sample';
@@ -7,13 +7,13 @@ export const MODEL_VERSION = 1;
 
 export interface Feature {
   name: string;
-  /** The expression of the value that it names, or else the name. */
+  /** The expression, if the name is one of the rule's values. Otherwise the name itself. */
   definition: string;
 }
 
-/** What a model is made with. */
+/** The settings that a model is trained with. */
 export interface Recipe {
-  /** The window that its rows are over. */
+  /** The window over which the rows were computed. */
   window: string;
   features: readonly Feature[];
   trees: number;
@@ -23,13 +23,15 @@ export interface Recipe {
 
 export interface Model extends Recipe {
   version: typeof MODEL_VERSION;
-  /** How many rows it was trained on, and the least and greatest event time of those that they were drawn from. */
+  /** The number of training rows, and the earliest and latest event time of the rows that they were sampled from. */
   rows: number;
   from: number;
   to: number;
   /** By feature, its percentiles from 0 to 100. */
   percentiles: number[][];
-  /** Some training rows' scores, by their rank from the highest, which is 0. Closest at the top, where thresholds are. */
+  /**
+   * The scores of some training rows, by rank. Rank 0 is the highest score. Densest at the top, where thresholds are.
+   */
   scores: [rank: number, score: number][];
   nodes: Nodes;
 }
@@ -80,12 +82,12 @@ export function trainModel({ window, features, trees, sample: wanted, seed }: Re
   };
 }
 
-/** The score that this share of the training rows are above. */
+/** The score that `share` of the training rows exceed. */
 export function scoreAbove({ scores, rows }: Model, share: number): number {
   return scores.findLast(([rank]) => rank <= share * rows)![1];
 }
 
-/** Why a model cannot score a rule's rows, if it cannot. */
+/** Why a model cannot score a rule's rows, or undefined if the model fits. */
 export function misfitOf(model: Model, { window, features }: Recipe): string | undefined {
   const [had, has] = [model.features, features].map((list) => list.map(({ name }) => name).join(', '));
   if (had !== has) return `its features are ${had}, and the rule's are ${has}`;

@@ -13,10 +13,10 @@ export interface ModelVersion {
 /** Plain data, which is stored. */
 export interface Retraining {
   samples: Samples;
-  /** The first step that has not been judged, and the first that the newest model knows nothing of. */
+  /** `next` is the first step not processed yet. `fresh` is the first step after the newest model's training data. */
   next: number;
   fresh: number;
-  /** The number of the last `every` that has been seen to. */
+  /** The number of the last `every` period that has been handled. */
   period: number | undefined;
 }
 
@@ -29,10 +29,10 @@ export const newRetraining = (): Retraining => ({
 
 const LEAST_ROWS = 16;
 
-/** A step's model takes effect one step after its end, which gives a cluster time to hand it round. */
+/** A step's model takes effect one step after the step ends, which gives a cluster time to distribute the model. */
 export const settledUntil = (schedule: Schedule, { next }: Retraining): number => startOf(schedule, next + 1);
 
-/** The fewest of the newest samples that have enough rows to judge by. */
+/** The fewest newest samples that together have enough rows to measure drift. */
 function newestOf(samples: readonly Sample[]): Sample[] | undefined {
   for (let from = samples.length - 1, rows = 0; from >= 0; from--) {
     if ((rows += samples[from].rows.length) >= LEAST_FOR_DRIFT) return samples.slice(from);
@@ -40,13 +40,17 @@ function newestOf(samples: readonly Sample[]): Sample[] | undefined {
   return undefined;
 }
 
-/** Half and half: the new ways are then usual at once, and the old ones stay so in case they return. */
+/** Mixes recent and old rows equally. New behaviour is normal at once, and old behaviour stays normal if it returns. */
 function blended(recent: readonly Sample[], all: readonly Sample[]): Sample {
-  const [news, old] = [pooled(recent), pooled(all.slice(0, -recent.length))];
-  return { ...news, rows: [...news.rows, ...old.rows.slice(0, news.rows.length)], from: Math.min(old.from, news.from) };
+  const [newer, old] = [pooled(recent), pooled(all.slice(0, -recent.length))];
+  return {
+    ...newer,
+    rows: [...newer.rows, ...old.rows.slice(0, newer.rows.length)],
+    from: Math.min(old.from, newer.from),
+  };
 }
 
-/** Judges every step before `through`, all of whose rows must be in `samples`. */
+/** Processes every step before `through`. All rows of those steps must be in `samples`. */
 export function retrain(
   state: Retraining,
   through: number,
@@ -54,7 +58,7 @@ export function retrain(
   recipe: Recipe,
   schedule: Schedule,
 ): (ModelVersion & { drift?: Drift })[] {
-  const eras: (ModelVersion & { drift?: Drift })[] = [];
+  const versions: (ModelVersion & { drift?: Drift })[] = [];
   const { samples } = state;
   for (; (state.next = Math.max(state.next, Math.min(through, ...samples.keys()))) < through; state.next++) {
     const step = state.next;
@@ -74,12 +78,12 @@ export function retrain(
     const sample = drifted ? blended(recent!, all) : pooled(all);
     if (sample.rows.length < LEAST_ROWS) continue;
     state.period = period;
-    // Soon after a start, a model from a file may know more than the sample does.
+    // Soon after a start, a model from a file may cover more time than the sample does.
     const known = current ? Math.min(schedule.on / 2, current.to - current.from) : 0;
     if (!drifted && stepAt(schedule, sample.from + known) > step) continue;
     current = trainModel(recipe, rowsOf(sample));
     state.fresh = step + 1;
-    eras.push({ from, model: current, ...(drifted && { drift }) });
+    versions.push({ from, model: current, ...(drifted && { drift }) });
   }
-  return eras;
+  return versions;
 }

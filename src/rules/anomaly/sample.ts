@@ -1,13 +1,13 @@
-// A bounded sample of rows: those with the least hashes. So it is the same in whatever order and parts the rows come.
+// A bounded sample that keeps the rows with the smallest hashes. The order and batching of rows cannot change it.
 
 /** Plain data, which is stored. */
 export interface Sample {
-  /** Each is a hash, and then the features. Sorted, and cut to size, only by `tidy`. */
+  /** Each row is a hash followed by the features. Only `tidy` sorts the rows and cuts them to `capacity`. */
   rows: number[][];
   capacity: number;
   /** No row with a greater hash is kept. */
   cut: number;
-  /** The least and greatest time of all rows offered. */
+  /** The earliest and latest time of all rows offered. */
   from: number;
   to: number;
 }
@@ -20,7 +20,7 @@ export interface Rows {
   to: number;
 }
 
-/** By the step of event time that they are of. */
+/** Samples by their step of event time. */
 export type Samples = Map<number, Sample>;
 
 export const newSample = (capacity: number): Sample => ({
@@ -46,7 +46,7 @@ export function offer(sample: Sample, row: number[], time: number): void {
   if (row[0] <= sample.cut && sample.rows.push(row) >= 2 * sample.capacity) tidy(sample);
 }
 
-/** Adds one to the other, and says whether that changed. */
+/** Merges `from` into `into`, and returns whether `into` changed. */
 export function merge(into: Samples, from: Samples): boolean {
   let changed = false;
   for (const [step, other] of from) {
@@ -59,7 +59,10 @@ export function merge(into: Samples, from: Samples): boolean {
   return changed;
 }
 
-/** An even sample of all that the samples are of: a busy one has kept fewer of its rows, so all are cut as it is. */
+/**
+ * Combines samples into one uniform sample. A busy step kept a smaller share of its rows, so the lowest `cut` applies
+ * to all the samples.
+ */
 export function pooled(samples: readonly Sample[]): Sample {
   const rows = samples.flatMap((sample) => tidy(sample).rows);
   const [cut, from] = [Math.min(...samples.map(({ cut }) => cut)), Math.min(...samples.map(({ from }) => from))];
@@ -81,7 +84,7 @@ function mix(bits: number): number {
   return bits ^ (bits >>> 16);
 }
 
-/** 52 bits, from what tells a row from every other. Stored samples depend on it. */
+/** A 52-bit hash of the values that identify a row. Stored samples depend on this function. */
 export function hashOf(text: string, number: number): number {
   let high = mix(number | 0);
   let low = mix(Math.floor(number / 2 ** 32) ^ 0x9e3779b9);

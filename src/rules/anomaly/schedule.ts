@@ -7,9 +7,9 @@ export interface Schedule {
   drift: number;
 }
 
-/** In the shorter of `every` and `on`. Stored state depends on it. */
+/** The number of steps in the shorter of `every` and `on`. Stored state depends on this number. */
 const STEPS = 28;
-/** About so many rows are kept in all. */
+/** About this many rows are kept over all steps. */
 const KEPT_ROWS = 16_384;
 
 const unitOf = ({ every, on }: Schedule): number => Math.min(every, on);

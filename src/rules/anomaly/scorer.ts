@@ -1,11 +1,11 @@
-// What a model makes of one row: its score, and the reasons for it. A null feature is NaN here.
+// Gives one row's score under a model, and the reasons for the score. A null feature is NaN here.
 import { Forest } from './forest';
 import { MEDIAN, scoreAbove, type Model } from './model';
 
 export type Reason = { feature: string; value: number; usual: [low: number, high: number] };
 
 const MOST_REASONS = 3;
-/** A feature is a reason if it did at least this share of what the first did. */
+/** A feature is a reason if it contributed at least this share of what the top feature contributed. */
 const LEAST_SHARE = 0.25;
 const USUAL = [5, 95];
 
@@ -36,8 +36,8 @@ export class Scorer {
   }
 
   /**
-   * A tree cannot tell a value that is just past its rows' range from one that is far past it, nor see a change in a
-   * feature that never varied. So the path of a row past the training range is drawn towards 1, by the gap's share.
+   * A tree cannot tell a value just outside its training range from a value far outside, and cannot see a change in a
+   * feature that never varied. So a row outside the range has its path shortened towards 1, in proportion to `gapOf`.
    */
   score(row: Float64Array): number {
     const { lows, highs } = this;
@@ -73,7 +73,10 @@ export class Scorer {
     return filled;
   }
 
-  /** Of the way from the usual range to the value, the share that no training row reached. Halves cannot overflow. */
+  /**
+   * The share of the distance from the usual range to the value that lies beyond all training rows. The numbers are
+   * halved so that the subtraction cannot overflow.
+   */
   private gapOf(feature: number, value: number): number {
     const percentiles = this.model.percentiles[feature];
     const side = value > percentiles[100] ? 1 : value < percentiles[0] ? 0 : -1;

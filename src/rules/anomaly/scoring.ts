@@ -9,27 +9,30 @@ import type { Schedule } from './schedule';
 import { Scorer } from './scorer';
 
 export interface Anomaly extends Recipe {
-  /** Each reads a feature from the frame, into `row`, which has those of the last evaluation. */
+  /** Each function reads one feature from the frame. `row` has the features of the last evaluation. */
   read: readonly Evaluate[];
   row: Float64Array;
   contamination: number;
-  /** What its file holds now. A rule with no state scores by that; any other by the eras that are saved with it. */
+  /** The model file's current content. A stateless rule scores with it. Other rules use their saved model versions. */
   file: { readonly model: Model | undefined; readonly digest: string } | undefined;
   schedule: Schedule | undefined;
-  /** Whether its rows are wanted, for `retrain` or `picket train`. */
+  /** Whether the rule's rows are collected, for `retrain` or `picket train`. */
   collects: boolean;
   scoreSlot: number;
   outlierSlot: number;
   reasonsSlot: number;
 }
 
-/** What a rule's shape says of a model that only a file gives. */
+/** The text in a rule's shape when the model comes only from a file. */
 export const FROM_A_FILE = 'a file';
 
 /** By rule, oldest first. */
 export type ModelVersions = ReadonlyMap<number, readonly ModelVersion[]>;
 
-/** Fills in `score` and `outlier`, and returns the scorer that did. They stay null if there is no model, or no feature. */
+/**
+ * Fills in `score` and `outlier`, and returns the scorer used. Both are null with no model, or if all features are
+ * null.
+ */
 export function score({ rule }: Owner, frame: Row, time: number, { eras }: Effects): Scorer | undefined {
   const { read, row, file, contamination, scoreSlot, outlierSlot, reasonsSlot } = rule.anomaly!;
   let known = false;
@@ -48,7 +51,7 @@ export function score({ rule }: Owner, frame: Row, time: number, { eras }: Effec
   return scorer;
 }
 
-/** After `score`. An event is known by its place, since its time may be that of its reading. */
+/** Call after `score`. An event is identified by its offset, because its time may be the time when it was read. */
 export function collect(owner: Owner, time: number, event: Order | undefined, { results }: Effects): void {
   const { row: features } = owner.rule.anomaly!;
   if (features.every(Number.isNaN)) return;

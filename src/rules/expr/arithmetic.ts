@@ -17,7 +17,7 @@ const ON_NUMBERS: Record<Arithmetic, (a: number, b: number) => number> = {
   '%': (a, b) => a % b,
 };
 
-/** Nothing where the result is not a whole number. */
+/** Returns undefined if the result is not a whole number. */
 const ON_BIGINTS: Record<Arithmetic, (a: bigint, b: bigint) => bigint | undefined> = {
   '+': (a, b) => a + b,
   '-': (a, b) => a - b,

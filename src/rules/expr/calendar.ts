@@ -8,7 +8,7 @@ const DAY = 24 * HOUR;
 /** The range of a Date, less a day for the zone. */
 const LATEST = 8.64e15 - DAY;
 
-/** Gives a time as the wall clock shows it, counted in ms as if that were UTC; null for what is not a time. */
+/** Converts a time to wall-clock time, in ms as if that were UTC. Returns null for a value that is not a time. */
 export type WallClock = (time: Value) => number | null;
 
 let library: typeof Luxon | undefined;
@@ -40,7 +40,7 @@ function zoneNamed(name: string): Luxon.Zone {
   throw new Error(`'${name}' is not a time zone, such as UTC, Europe/Paris or +05:30`);
 }
 
-/** Asking a zone takes microseconds, so an hour in which the offset does not change is asked about once. */
+/** A zone lookup takes microseconds, so the offset is cached for an hour in which it does not change. */
 function cachedOffsets(zone: Luxon.Zone): (time: number) => number {
   let start = NaN;
   let offset: number | undefined;

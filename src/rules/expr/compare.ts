@@ -19,8 +19,8 @@ export function equals(left: Value, right: Value): boolean {
   if (left === null || right === null) return false;
   if (typeof left === 'object' || typeof right === 'object') return sameMembers(left, right);
   if (typeof left === typeof right) return false;
-  if (typeof left === 'boolean' && typeof right === 'string') return spells(right, left);
-  if (typeof left === 'string' && typeof right === 'boolean') return spells(left, right);
+  if (typeof left === 'boolean' && typeof right === 'string') return isTextOf(right, left);
+  if (typeof left === 'string' && typeof right === 'boolean') return isTextOf(left, right);
   return order(left, right) === 0;
 }
 
@@ -37,7 +37,7 @@ export function isIn(value: Value, list: Value): boolean {
   return Array.isArray(list) && list.some((item) => equals(value, item));
 }
 
-function spells(text: string, flag: boolean): boolean {
+function isTextOf(text: string, flag: boolean): boolean {
   const word = flag ? 'true' : 'false';
   return text.length === word.length && text.toLowerCase() === word;
 }

@@ -9,7 +9,7 @@ import { lookupCall, noteColumn, ownCall, tableNamed } from './supplied';
 import { ExpressionError, type BinaryOperator, type Call, type Syntax } from './syntax';
 import { isTrue, lookUp, type Evaluate } from './value';
 
-/** Known here only to say where they belong: the scope supplies them. */
+/** Listed here only for the error that says where aggregates belong. The scope supplies the aggregates. */
 const AGGREGATES = new Set(
   'count sum avg min max stddev distinct approx_distinct percentile first last previous collect prior'.split(' '),
 );
@@ -122,7 +122,7 @@ function call(syntax: Call, scope: Scope): Operand {
   return derived(at, args, builtIn.build(args));
 }
 
-/** A quoted text that stands alone is the zone, unless it starts as a date does. */
+/** A single quoted argument is the zone, unless it starts with a digit, as a date does. */
 function timeAndZone({ at, args }: Call, scope: Scope): Syntax[] {
   const now: Syntax = { type: 'name', at, name: '$time' };
   const [time = now, zone] = args;
@@ -142,8 +142,8 @@ function checkArity({ at, name, args }: Call, { least, most, usage }: BuiltIn): 
 function whyUnknown({ name, args }: Call, scope: Scope): string {
   if (AGGREGATES.has(name)) {
     const plain = args.length > 1 && { min: 'least', max: 'greatest' }[name];
-    const place = "it belongs in a rule's values or alert.when, and not inside another aggregate";
-    return `${name} is an aggregate: ${place}${plain ? `; for several values of one event use ${plain}` : ''}`;
+    const advice = "it belongs in a rule's values or alert.when, and not inside another aggregate";
+    return `${name} is an aggregate: ${advice}${plain ? `; for several values of one event use ${plain}` : ''}`;
   }
   const dot = name.lastIndexOf('.');
   const meant = nearest(name.slice(dot + 1), [

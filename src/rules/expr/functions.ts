@@ -1,4 +1,4 @@
-// The built-in functions. A new one is one line in the table.
+// The built-in functions. A new function is one line in the table.
 import { finite } from './arithmetic';
 import { hourOf, wallClock, weekdayOf } from './calendar';
 import { exactNumber, isIn } from './compare';
@@ -12,7 +12,7 @@ export interface BuiltIn {
   usage: string;
   least: number;
   most: number;
-  /** What it makes depends on the arguments' values alone. */
+  /** The result of the built function must depend only on the arguments' values. */
   build(args: readonly Operand[]): Evaluate;
 }
 

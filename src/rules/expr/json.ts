@@ -1,7 +1,7 @@
 // JSON.parse, but integers beyond 2^53 keep their digits.
 import type { Value } from './value';
 
-/** Without one of these, a text has no number that a double cannot hold. */
+/** A text that does not match this pattern has no number that a double cannot hold. */
 const LONG_NUMBER = /(?:^|[\s:,[-])\d{16}|\d[eE]\+?\d{3}/;
 const NUMBER = /[-+.\deE]+/y;
 
@@ -76,7 +76,7 @@ export function spellObject(event: object): string {
   try {
     return JSON.stringify(event) ?? 'null';
   } catch {
-    // JSON.stringify has no way to write a bigint's digits, so they go out as marked texts, which then lose their quotes.
+    // JSON.stringify cannot write a bigint. So write each bigint as a marked string, then remove the marks and quotes.
     const mark = crypto.randomUUID();
     const marked = JSON.stringify(event, (_key, value: unknown) =>
       typeof value === 'bigint' ? `${mark}${value}` : value,

@@ -17,7 +17,7 @@ export function parseAddress(text: string): Address | null {
   return parts && isMapped(parts) ? (parts[6] << 16) | parts[7] : parts;
 }
 
-/** One network or a list of them; an address alone is a network of one. Throws an Error for anything else. */
+/** Takes a network or a list of networks. A single address counts as a network. Throws an Error for anything else. */
 export function parseNetworks(value: Value): Network {
   if (!Array.isArray(value)) return parseNetwork(toText(value) ?? 'null');
   const networks = value.map(parseNetworks);

@@ -5,9 +5,9 @@ import type { Evaluate, Row, Value } from './value';
 export interface Operand {
   at: number;
   evaluate: Evaluate;
-  /** Its value, if that is the same for every row. */
+  /** The operand's value, if the value is the same for every row. */
   constant?: Value;
-  /** The slot of the row, if reading that is all it does. */
+  /** The row slot, if the operand only reads a slot. */
   slot?: number;
 }
 
@@ -25,12 +25,12 @@ export function derived(at: number, inputs: readonly Operand[], evaluate: Evalua
   return inputs.every((input) => input.constant !== undefined) ? constant(at, evaluate([])) : { at, evaluate };
 }
 
-/** How many patterns, networks or zones that came from events are kept ready, per call. */
+/** How many prepared patterns, networks or zones from events are cached for each call in an expression. */
 const MAX_PREPARED = 256;
 
 /**
- * Reads an argument that is costly to make ready. A constant is prepared once, and refused if `prepare` throws.
- * One that comes from an event is cached, and a bad one gives null, since data must not stop a pipeline.
+ * Reads an argument that is expensive to prepare. A constant is prepared once, and refused if `prepare` throws. A value
+ * from an event is cached, and a bad value gives null, because data must not stop a pipeline.
  */
 export function prepared<Ready>(operand: Operand, prepare: (value: Value) => Ready): (row: Row) => Ready | null {
   if (operand.constant !== undefined) {

@@ -3,7 +3,7 @@ import { MAX_NESTING } from '../../base/limits';
 import { ExpressionError, type BinaryOperator, type Syntax } from './syntax';
 import { tokenise, type Token } from './tokens';
 
-/** A chain such as `a or b or c` makes the tree one deeper per operator, and whatever walks it recurses. */
+/** Each operator in a chain such as `a or b or c` adds a level to the tree, and the tree is walked recursively. */
 const MAX_OPERATORS = 1000;
 
 /** How tightly each operator binds: as in JavaScript, with `not` between `and` and the comparisons. */

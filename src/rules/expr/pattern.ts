@@ -2,11 +2,11 @@
 import type * as Re2 from 're2js';
 
 export interface Pattern {
-  /** Whether it matches anywhere in the text. */
+  /** Whether the pattern matches anywhere in the text. */
   test(text: string): boolean;
   /** The first match, then each group: null for a group that took no part. */
   exec(text: string): (string | null)[] | null;
-  /** Each named group's place in what `exec` gives, in the pattern's order. */
+  /** Each named group's index in the result of `exec`, in the pattern's order. */
   groups: ReadonlyMap<string, number>;
 }
 

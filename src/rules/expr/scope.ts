@@ -1,4 +1,4 @@
-// What the names in an expression mean. The planner supplies it to `compile`.
+// What the names in an expression mean. The planner passes a scope to `compile`.
 import type { Call } from './syntax';
 import type { Evaluate, Value } from './value';
 
@@ -10,15 +10,19 @@ export interface Lookup {
 }
 
 export interface Scope {
-  /** The slot of the row that holds a name, or a function that reads it. Throws an ExpressionError to refuse it. */
+  /**
+   * The row slot that holds a name, or a function that reads the name. Throws an ExpressionError to refuse the name.
+   */
   name(name: string, at: number): number | Evaluate;
-  /** Offered each call before the built-in functions are. This is how aggregates get in. */
+  /** Is tried for each call before the built-in functions. Aggregates are supplied this way. */
   call?(call: Call): number | Evaluate | undefined;
   /** The names that `call` knows, for suggestions. */
   calls?: readonly string[];
   /** The time zone of `hour` and `weekday`; UTC if there is none. */
   zone?: string;
   tables?: ReadonlyMap<string, Lookup>;
-  /** The program's own. They come before built-in ones, so that a new built-in one breaks no program. */
+  /**
+   * The program's own functions. They override built-in functions, so that a new built-in function breaks no program.
+   */
   functions?: ReadonlyMap<string, (...args: never[]) => unknown>;
 }

@@ -1,4 +1,4 @@
-// Quick closures for comparing with constants. Each gives what compare.ts gives, and leaves odd values to it.
+// Fast closures for comparing with constants. Each agrees with compare.ts, and calls compare.ts for unusual values.
 import { parseNumber } from '../../base/numbers';
 import { COMPARISONS, equals, isIn, order, type Comparison } from './compare';
 import type { Operand } from './operand';
@@ -6,7 +6,7 @@ import type { Evaluate, Value } from './value';
 
 const MIRRORED: Record<Comparison, Comparison> = { '==': '==', '!=': '!=', '<': '>', '<=': '>=', '>': '<', '>=': '<=' };
 
-/** Against such a number, a text's lost digits beyond 2^53 cannot change the answer. */
+/** When a text is compared with such a number, digits that the text loses beyond 2^53 cannot change the answer. */
 const isSmall = (value: Value): value is number =>
   typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER;
 
@@ -60,7 +60,7 @@ export function membership({ slot, evaluate }: Operand, right: Operand): Evaluat
 
   const texts = new Set(list.filter((item) => typeof item === 'string'));
   const numbers = new Set<number | null>(list.filter(isSmall));
-  const spelt = new Set([...texts].map(parseNumber));
+  const numbersInTexts = new Set([...texts].map(parseNumber));
   const others = list.filter((item) => typeof item !== 'string' && !isSmall(item));
   const hasNull = list.includes(null);
   return (row) => {
@@ -69,7 +69,7 @@ export function membership({ slot, evaluate }: Operand, right: Operand): Evaluat
     if (typeof value === 'string') {
       if ((texts.size > 0 && texts.has(value)) || (numbers.size > 0 && numbers.has(parseNumber(value)))) return true;
     } else if (isSmall(value)) {
-      if (numbers.has(value) || spelt.has(value)) return true;
+      if (numbers.has(value) || numbersInTexts.has(value)) return true;
     } else return isIn(value, list);
     return others.length > 0 && isIn(value, others);
   };

@@ -1,4 +1,4 @@
-// What a pipeline adds to the language: its tables, and its program's functions. Neither is ever taken for a constant.
+// What a pipeline adds to the language: its tables and its program's functions. Neither is folded into a constant.
 import { nearest } from '../../base/nearest';
 import type { Operand } from './operand';
 import type { Lookup, Scope } from './scope';
@@ -27,7 +27,7 @@ export function lookupCall({ at, args }: Call, scope: Scope, operandOf: (syntax:
   return { at, evaluate: (row) => find(evaluate(row)) };
 }
 
-/** If this is `lookup('table', key).name`, tells the table. */
+/** For `lookup('table', key).name`, records in the table that the column `name` is read. */
 export function noteColumn(object: Syntax, name: string, { tables }: Scope): void {
   const [table] = object.type === 'call' && object.name === 'lookup' ? object.args : [];
   if (table?.type === 'literal') tables?.get(String(table.value))?.columns.add(name);

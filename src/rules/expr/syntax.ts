@@ -19,7 +19,7 @@ export type Syntax = { at: number } & (
 
 export type Call = Extract<Syntax, { type: 'call' }>;
 
-/** A fault in an expression's text. The planner adds where in the pipeline it stands. */
+/** A fault in an expression's text. The planner adds the expression's location in the pipeline. */
 export class ExpressionError extends Error {
   override name = 'ExpressionError';
 

@@ -15,12 +15,12 @@ export interface Tag {
 
 /** Each record has four numbers in a batch's index. */
 export const INDEX_WIDTH = 4;
-/** Its bytes, with its newline. */
+/** The record's length in bytes, with its newline. */
 export const LENGTH = 0;
-/** Where the JSON object of its `key` starts, from the record's start, and its bytes: 0 if it has no key fields. */
+/** The offset of the `key` object's JSON from the record's start, and its length in bytes (0 with no key fields). */
 export const KEY_START = 1;
 export const KEY_LENGTH = 2;
-/** Its place in `tags`. */
+/** The index of the record's tag in `tags`. */
 export const TAG = 3;
 
 export interface RecordBatch {

@@ -15,14 +15,14 @@ export class RecordBuffer {
   private sealed: SealedBatch[] = [];
   private bytes = Buffer.allocUnsafeSlow(16 * KIB);
   private view = new DataView(this.bytes.buffer);
-  /** Where the record being written starts, and how far it has got. */
+  /** The offsets of the start and the current end of the record being written. */
   private start = 0;
   private size = 0;
   private readonly index = new Uint32Array(BATCH_RECORDS * INDEX_WIDTH);
   private count = 0;
   private tags: Tag[] = [];
 
-  /** A whole record at once: the three texts in a row. `key` is the JSON of its key, and `tail` ends with a newline. */
+  /** Adds a whole record: `head`, `key` and `tail` joined. `key` is the key's JSON, and `tail` ends with a newline. */
   add(tag: Tag, head: string, key: string, tail: string): void {
     const line = head + key + tail;
     this.text(line);
@@ -54,15 +54,15 @@ export class RecordBuffer {
     }
   }
 
-  /** Ends the record, whose key's JSON is at this place in it. */
+  /** Ends the record. `keyStart` and `keyLength` locate the key's JSON within the record, in bytes. */
   end(tag: Tag, keyStart: number, keyLength: number): void {
     const { index, tags } = this;
-    const place = tags.length > 0 && tags[tags.length - 1] === tag ? tags.length - 1 : tags.indexOf(tag);
+    const tagIndex = tags.length > 0 && tags[tags.length - 1] === tag ? tags.length - 1 : tags.indexOf(tag);
     const at = this.count++ * INDEX_WIDTH;
     index[at + LENGTH] = this.size - this.start;
     index[at + KEY_START] = keyStart;
     index[at + KEY_LENGTH] = keyLength > '{}'.length ? keyLength : 0;
-    index[at + TAG] = place < 0 ? tags.push(tag) - 1 : place;
+    index[at + TAG] = tagIndex < 0 ? tags.push(tag) - 1 : tagIndex;
     this.start = this.size;
     if (this.size >= BATCH_BYTES || this.count === BATCH_RECORDS) this.seal();
   }

@@ -21,7 +21,7 @@ interface OfKey extends Base {
 interface Evaluated extends OfKey {
   window?: { start: string; end: string };
   values: Fields;
-  /** The share of its events that `overload: sample` kept, if it shed any. */
+  /** The share of the events that `overload: sample` kept, if any were shed. */
   sampled?: number;
 }
 
@@ -38,9 +38,9 @@ export interface AlertRecord extends Evaluated {
   description?: string;
   tags?: string[];
   runbook?: string;
-  /** Of a Sigma rule. */
+  /** Only for a Sigma rule. */
   author?: string;
-  /** Of an anomaly rule: the features that did most to isolate the row. */
+  /** Only for an anomaly rule: the features that did most to isolate the row. */
   reasons?: { feature: string; value: number; usual: [low: number, high: number] }[];
   events: Fields[];
 }

@@ -1,4 +1,4 @@
-// Writes a rule's `metric` records. They can outnumber the events, so they are put together from bytes, not texts.
+// Writes a rule's `metric` records. They can outnumber the events, so they are built from bytes, not from strings.
 import { iso } from '../../base/iso';
 import { toJson } from '../expr/value';
 import type { Rule } from '../rule';
@@ -7,7 +7,7 @@ import type { RecordBuffer } from './buffer';
 import { Piece } from './piece';
 import { spellSampled, spellWindow, startOf, type RuleText } from './rule-text';
 
-/** What the rows of one window share: from the id's end to the key, and from the key to the first value. */
+/** The bytes that all rows of one window share: from the id's end to the key, and from the key to the first value. */
 interface WindowText {
   time: number;
   since: number;
@@ -30,7 +30,7 @@ export class RowWriter {
     this.names = text.valueNames.map((name) => new Piece(name));
   }
 
-  /** `id` is the record's start, up to the part of its id that tells the key's rows apart. */
+  /** `id` is the record's start, up to the part of the id that differs between rows of one key. */
   write(row: RowResult, id: Piece, key: Piece): void {
     const { frame, final } = row;
     const { buffer, names, rule } = this;

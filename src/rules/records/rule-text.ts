@@ -1,4 +1,4 @@
-// The parts of a rule's records that never vary, spelled once.
+// The parts of a rule's records that never vary, formatted once.
 import type { RuleCounters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import type { Event } from '../event';
@@ -42,7 +42,7 @@ export function textOf(pipeline: string, rule: Rule, counters: RuleCounters): Ru
   };
 }
 
-/** Where the window starts that a result at this time is over, if the rule has one. */
+/** The start of the window that a result at `time` covers, if the rule has a window. */
 export function startOf({ window }: Rule, { time, start }: { time: number; start?: number }): number | undefined {
   return (window.type === 'fixed' || window.type === 'rolling') && window.length > 0 ? time - window.length : start;
 }
@@ -51,7 +51,9 @@ export function spellWindow(start: number | undefined, end: number): string {
   return start === undefined ? '' : `,"window":{"start":"${iso(start)}","end":"${iso(end)}"}`;
 }
 
-/** Nothing, unless events were shed: from the window, or where there is none, beside the event. */
+/**
+ * The `sampled` field, or '' if no events were shed. The share is the window's, or the event's if there is no window.
+ */
 export function spellSampled({ sampledSlot }: Rule, frame: Row, event?: Event): string {
   const share = sampledSlot === undefined ? event?.weight && 1 / event.weight : frame[sampledSlot];
   return typeof share === 'number' ? `,"sampled":${Number(share.toPrecision(4))}` : '';

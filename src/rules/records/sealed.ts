@@ -1,4 +1,4 @@
-// A batch of records as the outbox keeps it. Records repeat themselves, so a big batch is compressed.
+// A batch of records as the outbox keeps it. Records are repetitive, so a big batch is compressed.
 import { asBuffer } from '../../base/bytes';
 import { KIB } from '../../base/limits';
 import { lz4 } from '../../base/lz4';
@@ -14,7 +14,7 @@ export interface SealedBatch {
 
 const COMPRESS_FROM_BYTES = 16 * KIB;
 
-/** Copies what it keeps of `bytes`, which holds the records and their index. */
+/** `bytes` holds the records and their index. The result shares no memory with `bytes`. */
 export function sealBatch(bytes: Buffer, count: number, tags: readonly Tag[]): SealedBatch {
   const big = bytes.length >= COMPRESS_FROM_BYTES;
   return { count, tags, packed: big ? lz4().compressSync(bytes) : Buffer.from(bytes), lz4: big };
