@@ -8,10 +8,13 @@ import type { Rule, Window } from '../rules/rule';
 import type { FrameLayout } from './frame';
 import { ModelFile } from './model-file';
 import { readerOf } from './row';
-import { placed, spell } from './syntax';
-import { spellWindow } from './window';
+import { withLocation, formatExpression } from './syntax';
+import { formatWindow } from './window';
 
-/** Call it after the rule's own values are in the frame. It gives the two that it adds, and the rest once the window is known. */
+/**
+ * Call this after the rule's own values are in the frame. Returns the two added values, `score` and `outlier`, and
+ * `finish`, which builds the rest once the window is known.
+ */
 export function planAnomaly(
   { name: rule, anomaly, values: written }: RuleOptions,
   frame: FrameLayout,
@@ -28,20 +31,20 @@ export function planAnomaly(
       taken,
     ]);
   const read = anomaly.features.map((name, i) => {
-    const place = [...path, 'anomaly', 'features', i];
+    const featurePath = [...path, 'anomaly', 'features', i];
     if (name.includes('('))
-      throw new PipelineError(`${name} is not a name: add it to \`values\`, and name that`, place);
-    return readerOf(placed(name, place, () => frame.name(name, 0)));
+      throw new PipelineError(`${name} is not a name: add it to \`values\`, and name that`, featurePath);
+    return readerOf(withLocation(name, featurePath, () => frame.name(name, 0)));
   });
   const features = anomaly.features.map((name) => ({
     name,
-    definition: Object.hasOwn(written, name) ? spell(parse(written[name])) : name,
+    definition: Object.hasOwn(written, name) ? formatExpression(parse(written[name])) : name,
   }));
   const [scoreSlot, outlierSlot, reasonsSlot] = [...added, '\0reasons'].map((name) => frame.value(name));
   return {
     values: [scoreSlot, outlierSlot].map((slot, i) => ({ name: added[i], slot, evaluate: () => null })),
     finish(window) {
-      const recipe = { window: spellWindow(window), features, trees, sample, seed };
+      const recipe = { window: formatWindow(window), features, trees, sample, seed };
       return {
         ...{ ...recipe, read, contamination, scoreSlot, outlierSlot, reasonsSlot },
         row: new Float64Array(read.length),
@@ -53,9 +56,9 @@ export function planAnomaly(
   };
 }
 
-/** As much of it as shapes stored samples and models. */
-export function spellAnomaly({ features, schedule }: Anomaly): string {
+/** The anomaly settings that stored samples and models depend on, as text. */
+export function formatAnomaly({ features, schedule }: Anomaly): string {
   if (!schedule) return FROM_A_FILE;
-  const spelled = features.map(({ name, definition }) => (name === definition ? name : `${name} = ${definition}`));
-  return `${spelled.join(', ')}, retrained every ${formatDuration(schedule.every)} on ${formatDuration(schedule.on)}`;
+  const formatted = features.map(({ name, definition }) => (name === definition ? name : `${name} = ${definition}`));
+  return `${formatted.join(', ')}, retrained every ${formatDuration(schedule.every)} on ${formatDuration(schedule.on)}`;
 }

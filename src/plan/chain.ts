@@ -1,10 +1,10 @@
-// `from`: checks which rules feed which, and tells each rule its place among them.
+// `from`: checks which rules feed which, and gives each rule its position in the chain.
 import { PipelineError } from '../base/errors';
 import { nearest } from '../base/nearest';
 import type { Scope } from '../rules/expr/scope';
 import { isWindowed, type Rule } from '../rules/rule';
 
-/** A chained rule's row has just the names that it reads. `base` gives all else that a scope has. */
+/** A chained rule's row has only the names that the rule reads. The rest of the scope comes from `base`. */
 export function chainedScope(base: Scope): { scope: Scope; reads: readonly string[] } {
   const reads: string[] = [];
   return {
@@ -29,11 +29,11 @@ function gateOf(rule: Rule, index: number): Rule {
   return { ...rule, ...bare, index, name: `${name}\0gate`, depth: depth + 1, window };
 }
 
-/** `from` has each rule's own. Gates are added after the users' rules. */
+/** `from` has each rule's `from` key, by rule index. Gates are added after the user's rules. */
 export function linkRules(planned: readonly Rule[], from: readonly (readonly string[] | undefined)[]): Rule[] {
   const rules = planned.map((rule) => ({ ...rule }));
   const names = rules.map(({ name }) => name);
-  /** Whether a rule's results are made in a key actor. Null while that is being worked out. */
+  /** Whether a rule's results are made in a key actor. Null while the rule is being linked, to detect a cycle. */
   const inActor = new Map<Rule, boolean | null>();
 
   function link(rule: Rule): boolean {

@@ -1,16 +1,19 @@
-// Reads the files that a plan needs beside the pipeline's own.
+// Reads the files that a plan needs, other than the pipeline file.
 import type { Cancel, Clock } from '../base/clock';
 import type { Log } from '../base/log';
 import { checkSchemaFile } from '../io/formats';
 import type { Plan } from './plan';
 
-/** Loads its tables and models, and checks its schema files. */
+/** Loads the plan's tables and models, and checks its schema files. */
 export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<void> {
   for (const file of files) await file.load(log);
   for (const { format } of inputs) checkSchemaFile(format);
 }
 
-/** Reads them, names the Sigma rules that are left out, and with `watch` reads them again when they change, until what it returns is called. */
+/**
+ * Reads the files, and logs the Sigma rules that are not loaded. With `watch`, reads each file again when it changes,
+ * until the returned functions are called.
+ */
 export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
   await readPlanFiles(plan, log);
   const { loaded, refused = [] } = plan.sigma ?? {};

@@ -1,4 +1,4 @@
-// A plan as `picket train` runs it: the chosen rules only collect rows, and nothing runs that they do not need.
+// Adapts a plan for `picket train`: the chosen rules only collect rows, and only the rules that feed them run.
 import type { Rule } from '../rules/rule';
 import { ModelFile } from './model-file';
 import type { Plan } from './plan';
@@ -13,13 +13,13 @@ export function forTraining(plan: Plan, names: readonly string[]): Plan {
     if (rule.anomaly && isNeeded(rule) && !names.includes(rule.name)) return quiet;
     const shape = Object.fromEntries(Object.entries(rule.shape).filter(([part]) => part !== 'anomaly'));
     if (!isNeeded(rule)) return { ...quiet, shape, where: () => false, anomaly: undefined };
-    // Rules that it feeds go on getting the scores of its old model.
+    // The rules that this rule feeds still get the scores of its old model.
     const file = feeds.length > 0 ? rule.anomaly!.file : undefined;
     return { ...quiet, shape, anomaly: { ...rule.anomaly!, file, schedule: undefined, collects: true } };
   };
   const inputs = plan.inputs.map((input) => ({ ...input, rules: input.rules.map(adapt) }));
   const [{ rules }] = inputs;
-  // An old model that no longer fits must not stand in the way of its successor.
+  // Do not load an old model that is being replaced: it may no longer fit the rule, which would stop the training.
   const files = plan.files.filter(
     (file) => !(file instanceof ModelFile) || rules.some(({ anomaly }) => anomaly?.file === file),
   );

@@ -7,10 +7,10 @@ import { ExpressionError, type Call } from '../rules/expr/syntax';
 import type { Evaluate } from '../rules/expr/value';
 import { isWindowed, type Measure, type Rule, type Window } from '../rules/rule';
 import { findSlot, readerOf } from './row';
-import { spell } from './syntax';
+import { formatExpression } from './syntax';
 
 type Draft = Omit<Measure, 'input' | 'at'> & {
-  /** The aggregate and its input: all that its state depends on. */
+  /** The aggregate and its input, as text. The measure's state depends on nothing else. */
   shape: string;
   prior: boolean;
 };
@@ -38,7 +38,7 @@ export class FrameLayout implements Scope {
     ({ zone: this.zone, tables: this.tables, functions: this.functions } = row);
   }
 
-  /** From here on, the name means the value. */
+  /** Adds a value and returns its slot. In later expressions, the name refers to this value. */
   value(name: string): number {
     this.values.set(name, this.width);
     return this.width++;
@@ -86,7 +86,7 @@ export class FrameLayout implements Scope {
     }
     const slot = inner?.type === 'call' && others.length === 0 ? this.aggregate(inner, true) : undefined;
     if (slot === undefined) throw new ExpressionError('prior() takes one aggregate, as in prior(count())', at);
-    // The count tells the windows that hold events from those that only have one before them.
+    // Add a count, to tell a window with events from an empty window that only has a prior window.
     this.aggregate({ type: 'call', name: 'count', args: [], at }, false);
     return slot;
   }
@@ -110,7 +110,7 @@ export class FrameLayout implements Scope {
     if (name !== 'percentile' && args.length !== 1 && !(name === 'count' && args.length === 0)) {
       throw new ExpressionError(`${name}() takes one argument${name === 'count' ? ' or none' : ''}`, at);
     }
-    const own = `${name}(${args.length > 0 ? spell(args[0]) : ''})`;
+    const own = `${name}(${args.length > 0 ? formatExpression(args[0]) : ''})`;
     const shape = prior ? `prior(${own})` : own;
     const read = args.length > 0 ? compile(args[0], this.row) : always;
     const same = (draft: Draft): boolean => draft.shape === shape && draft.parameter === parameter;

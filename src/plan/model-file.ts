@@ -47,7 +47,7 @@ function parseModel(text: string): Model {
     throw new Error(`it has version ${data.version}, from a newer Picket: upgrade this one`);
   const model = stored.safeParse(data).data;
   if (!model) throw new Error('it is damaged');
-  // This checks the trees.
+  // Building the scorer throws if the trees are damaged.
   Scorer.of(model);
   return model;
 }

@@ -19,7 +19,7 @@ import type { WatchedFile } from './watched-file';
 export interface Input extends Omit<InputOptions, 'fields'> {
   /** The names that the decoder fills the first slots of the row with. */
   fields: readonly string[];
-  /** For each of them, what reads it, for warnings. Sigma names many that no event is expected to have. */
+  /** For each field, what reads it, for warnings. Undefined for Sigma's fields, which events need not have. */
   readBy: readonly (string | undefined)[];
   /** The slots that are read only for events that pass some rule's `where`. */
   deferred: readonly number[];
@@ -27,7 +27,7 @@ export interface Input extends Omit<InputOptions, 'fields'> {
   /** The slot of the event's time, or undefined for `$received`. */
   timeSlot: number | undefined;
   timeField: string;
-  /** Whether expressions read that field too. */
+  /** Whether expressions also read the time field. */
   timeIsRead: boolean;
   /** The slot of each `$name` that is read. */
   metadata: Partial<Record<Metadata, number>>;
@@ -43,7 +43,7 @@ export interface Plan {
   rules: readonly Rule[];
   /** The fields that events are expected to have, each with what reads it. */
   expected: ReadonlyMap<string, string>;
-  /** Its tables and models, which are empty until they are loaded. */
+  /** The tables and models, which are empty until they are loaded. */
   files: readonly WatchedFile[];
   sigma: SigmaReport | undefined;
 }
@@ -96,7 +96,7 @@ export function makePlan(options: PipelineOptions): Plan {
   const library = libraryOf(options);
   const inputs = inputsOf(options).map((input) => {
     const base = { zone: input.time.zone, tables, functions };
-    // The decoder's slots come first in the row, and only compiling tells how many there are.
+    // Plan twice: the decoder's slots come first in the row, and their number is known only after compiling.
     const draft = planInput(options, library, input, new RowLayout(0, base));
     return planInput(options, library, input, new RowLayout(draft.fields.length, base));
   });
@@ -105,11 +105,11 @@ export function makePlan(options: PipelineOptions): Plan {
       fields.flatMap((field, slot): [string, string][] => (readBy[slot] ? [[field, readBy[slot]]] : [])),
     ),
   );
-  // What one source computes, another need not have.
+  // A field that one source computes is not expected in the events of other sources.
   for (const { computed, fields } of inputs)
     for (const { name } of computed) if (!fields.includes(name)) expected.delete(name);
   const rules = inputs[0]?.rules ?? [];
-  // Every input has its own copy of a rule, but they share its model.
+  // Every input has its own copy of a rule, but the copies share the rule's model file.
   for (const input of inputs)
     for (const { anomaly, index } of input.rules) if (anomaly) anomaly.file = rules[index].anomaly!.file;
   const models = rules.flatMap(({ anomaly }) => (anomaly?.file as ModelFile | undefined) ?? []);

@@ -7,7 +7,7 @@ import { lookUp, type Evaluate } from '../rules/expr/value';
 const METADATA = ['$time', '$received', '$input', '$source', '$partition', '$offset', '$key'] as const;
 export type Metadata = (typeof METADATA)[number];
 
-/** Finds a name among some slots, or as a path into what one of them holds. */
+/** Finds a name among the slots, or as a path into the value of a slot. */
 export function findSlot(slots: ReadonlyMap<string, number>, name: string): number | Evaluate | undefined {
   if (slots.has(name)) return slots.get(name);
   for (const [head, slot] of slots) {
@@ -48,7 +48,7 @@ export class RowLayout {
     return this.slots.get(name)!;
   }
 
-  /** From here on, the name means the computed field. */
+  /** Adds a computed field and returns its slot. In later expressions, the name refers to this field. */
   compute(name: string): number {
     this.computed.set(name, this.width);
     return this.width++;

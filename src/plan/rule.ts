@@ -1,24 +1,24 @@
-// Checks that a rule's keys make sense together, and compiles it.
+// Checks that a rule's keys make sense together, and compiles the rule.
 import { PipelineError, type PipelinePath } from '../base/errors';
 import { alertSchema, type RuleOptions } from '../config/rule-schema';
 import { share } from '../rules/aggregates/share';
 import type { Scope } from '../rules/expr/scope';
 import { toText, type Evaluate, type Row } from '../rules/expr/value';
 import { isWindowed, type Alert, type Emit, type Measure, type Rule, type Window } from '../rules/rule';
-import { planAnomaly, spellAnomaly } from './anomaly';
+import { planAnomaly, formatAnomaly } from './anomaly';
 import { FrameLayout } from './frame';
 import { readerOf } from './row';
-import { compileAt, placed } from './syntax';
-import { impliedWindow, spellWindow, statedWindow } from './window';
+import { compileAt, withLocation } from './syntax';
+import { impliedWindow, formatWindow, statedWindow } from './window';
 
 function planMessage(template: string, frame: Scope, path: PipelinePath): (frame: Row) => string {
-  // Splitting leaves the names at the odd places.
+  // After the split, the names are at the odd indexes.
   const pieces = template.split(/\{\s*([^\s{}"':](?:[^{}"':]*[^\s{}"':])?)\s*\}/);
   const fills = pieces.map((piece, i) => {
     if (i % 2 === 0) return () => piece;
     if (piece.includes('('))
       throw new PipelineError(`{${piece}} is not a name: add it to \`values\`, and name that`, path);
-    return readerOf(placed(piece, path, () => frame.name(piece, 0)));
+    return readerOf(withLocation(piece, path, () => frame.name(piece, 0)));
   });
   return (row) => fills.map((fill) => toText(fill(row)) ?? 'null').join('');
 }
@@ -71,7 +71,10 @@ function planEmit(options: RuleOptions, window: Window, path: PipelinePath): Emi
   return emit;
 }
 
-/** `first` is the scope of `where`, and `row` that of all else. It stands alone: `linkRules` adds what `from` needs. */
+/**
+ * `first` is the scope of `where`, and `row` is the scope of all other expressions. The rule is not linked yet:
+ * `linkRules` adds what `from` needs.
+ */
 export function planRule(
   written: RuleOptions,
   index: number,
@@ -86,8 +89,8 @@ export function planRule(
   const path = ['rules', index];
   const twice = by.find((field, i) => by.indexOf(field) < i);
   if (twice) throw new PipelineError(`${twice} is listed twice`, [...path, 'by']);
-  const readersOf = (fields: readonly string[], ...place: string[]): Evaluate[] =>
-    fields.map((field) => readerOf(placed(field, [...path, ...place], () => row.name(field, 0))));
+  const readersOf = (fields: readonly string[], ...keys: string[]): Evaluate[] =>
+    fields.map((field) => readerOf(withLocation(field, [...path, ...keys], () => row.name(field, 0))));
   const where = options.where === undefined ? undefined : compileAt(options.where, first, [...path, 'where']);
   const readKey = readersOf(by, 'by');
   const dedupe = options.dedupe && {
@@ -116,12 +119,12 @@ export function planRule(
   const shown = Math.max(alert?.evidence.count ?? 0, emit === 'each' || join ? 1 : 0);
   const matchesAt = layout.measures.length;
   const identityAt = matchesAt + Math.sign(tests.length);
-  const places = { matchesAt, identityAt, carriedAt: identityAt + (dedupe ? 1 : 0) };
+  const inputIndexes = { matchesAt, identityAt, carriedAt: identityAt + (dedupe ? 1 : 0) };
   const shape: Rule['shape'] =
-    window.type === 'none' ? {} : { by: JSON.stringify(by), window: spellWindow(window), aggregates };
+    window.type === 'none' ? {} : { by: JSON.stringify(by), window: formatWindow(window), aggregates };
   if (options.dedupe) shape.dedupe = JSON.stringify(options.dedupe.by);
   const anomaly = scoring?.finish(window);
-  if (anomaly && window.type !== 'none') shape.anomaly = spellAnomaly(anomaly);
+  if (anomaly && window.type !== 'none') shape.anomaly = formatAnomaly(anomaly);
   const alone = { depth: 0, reads: [], feeds: [], delay: 0 };
   const rule: Rule = {
     index,
@@ -140,7 +143,7 @@ export function planRule(
     shown,
     shape,
     ...layout,
-    ...places,
+    ...inputIndexes,
     ...alone,
     sampledSlot: undefined,
     probe: undefined,
@@ -150,10 +153,10 @@ export function planRule(
   return samples && window.type !== 'none' && window.type !== 'join' ? withShare(rule) : rule;
 }
 
-/** An event has no input at this place, so events keep their layout, and cells only gain some at their end. */
+/** No event has an input at this index. So events keep their layout, and new cells are only added at the end. */
 const NO_INPUT = 2 ** 20;
 
-/** Adds the measure behind `sampled`. It is no part of the rule's shape, so `overload` can change with the state kept. */
+/** Adds the measure for `sampled`. It is not part of the rule's shape, so a change of `overload` keeps the state. */
 function withShare(rule: Rule): Rule {
   const { frameWidth: slot, blankCells } = rule;
   const measure: Measure = {

@@ -1,4 +1,4 @@
-// Compiles the expressions of a pipeline, with faults placed where they stand in it.
+// Compiles a pipeline's expressions, and adds the location in the pipeline to each error.
 import { PipelineError, type PipelinePath } from '../base/errors';
 import { compile } from '../rules/expr/compile';
 import { parse } from '../rules/expr/parse';
@@ -6,7 +6,7 @@ import type { Scope } from '../rules/expr/scope';
 import { ExpressionError, type Syntax } from '../rules/expr/syntax';
 import { toJson, type Evaluate } from '../rules/expr/value';
 
-export function placed<T>(text: string, path: PipelinePath, work: () => T): T {
+export function withLocation<T>(text: string, path: PipelinePath, work: () => T): T {
   try {
     return work();
   } catch (error) {
@@ -16,27 +16,30 @@ export function placed<T>(text: string, path: PipelinePath, work: () => T): T {
 }
 
 export function compileAt(text: string, scope: Scope, path: PipelinePath): Evaluate {
-  return placed(text, path, () => compile(parse(text), scope));
+  return withLocation(text, path, () => compile(parse(text), scope));
 }
 
-/** One spelling for an expression, however it was spaced and quoted. Stored state is checked against it, so it must not change. */
-export function spell(syntax: Syntax): string {
+/**
+ * The canonical text of an expression, however it was spaced and quoted. Stored state is checked against this text, so
+ * the format must not change.
+ */
+export function formatExpression(syntax: Syntax): string {
   switch (syntax.type) {
     case 'literal':
       return toJson(syntax.value);
     case 'name':
       return /^[\w$@.]+$/.test(syntax.name) ? syntax.name : `field(${JSON.stringify(syntax.name)})`;
     case 'member':
-      return `${spell(syntax.object)}.${syntax.name}`;
+      return `${formatExpression(syntax.object)}.${syntax.name}`;
     case 'list':
-      return `[${syntax.items.map(spell).join(', ')}]`;
+      return `[${syntax.items.map(formatExpression).join(', ')}]`;
     case 'unary':
-      return `${syntax.operator}${spell(syntax.operand)}`;
+      return `${syntax.operator}${formatExpression(syntax.operand)}`;
     case 'binary':
-      return `(${spell(syntax.left)} ${syntax.operator} ${spell(syntax.right)})`;
+      return `(${formatExpression(syntax.left)} ${syntax.operator} ${formatExpression(syntax.right)})`;
     case 'conditional':
-      return `(${spell(syntax.test)} ? ${spell(syntax.then)} : ${spell(syntax.otherwise)})`;
+      return `(${formatExpression(syntax.test)} ? ${formatExpression(syntax.then)} : ${formatExpression(syntax.otherwise)})`;
     case 'call':
-      return `${syntax.name}(${syntax.args.map(spell).join(', ')})`;
+      return `${syntax.name}(${syntax.args.map(formatExpression).join(', ')})`;
   }
 }

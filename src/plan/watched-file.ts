@@ -7,7 +7,7 @@ import type { Log } from '../base/log';
 const POLL_MS = 1000;
 
 export abstract class WatchedFile {
-  /** What the file was like when it was last read, whether or not that worked. */
+  /** The file's version at the last attempt to read it, whether or not the attempt worked. */
   private tried = '';
 
   constructor(
@@ -16,7 +16,7 @@ export abstract class WatchedFile {
     readonly path: string,
   ) {}
 
-  /** If it throws a PipelineError, what was read before stays. */
+  /** If this throws a PipelineError, the content from the previous read stays in use. */
   protected abstract read(log: Log): Promise<void>;
 
   load(log: Log): Promise<void> {
@@ -24,20 +24,20 @@ export abstract class WatchedFile {
     return this.read(log);
   }
 
-  /** A changed file is read once it has stayed the same for one more look, so that a half-written one is not. */
+  /** A changed file is read only after it stays the same for one more poll, to avoid reading a half-written file. */
   watch(clock: Clock, log: Log): Cancel {
     const { kind, name } = this;
     let seen = this.tried;
-    const look = (): void => {
+    const poll = (): void => {
       const [before, now] = [seen, (seen = this.version())];
-      cancel = clock.after(POLL_MS, look);
+      cancel = clock.after(POLL_MS, poll);
       if (now !== before || now === this.tried) return;
       this.load(log).then(
         () => log.info({ [kind]: name }, `a ${kind} has changed, and was read again`),
         (error: unknown) => log.warn({ [kind]: name }, `${messageOf(error)}; the old ${kind} stays`),
       );
     };
-    let cancel = clock.after(POLL_MS, look);
+    let cancel = clock.after(POLL_MS, poll);
     return () => cancel();
   }
 

@@ -1,4 +1,4 @@
-// Which kind of rule its keys make it.
+// Works out a rule's kind of window from the rule's keys.
 import { PipelineError, type PipelinePath } from '../base/errors';
 import { MAX_SLIDES } from '../base/limits';
 import { formatDuration } from '../base/units';
@@ -31,7 +31,7 @@ function planWindow(window: NonNullable<RuleOptions['window']>, refuse: Refuse):
   return { type: 'fixed', length, step };
 }
 
-/** What the rule says of itself. `none` is only for now: its aggregates may yet give it state. */
+/** The window that the rule's keys state. `none` is not final: `impliedWindow` may still give the rule state. */
 export function statedWindow(options: RuleOptions, path: PipelinePath): Window {
   const { window, sequence, absence, join, dedupe } = options;
   const refuse = refuser(path);
@@ -67,8 +67,8 @@ export function impliedWindow(
   return alert?.hold || alert?.learn || dedupe || anomaly?.retrain ? { type: 'rolling', length: 0 } : stated;
 }
 
-/** As much of it as shapes stored state, which is checked against this text. */
-export function spellWindow(window: Window): string {
+/** The window settings that stored state depends on, as text. Stored state is checked against this text. */
+export function formatWindow(window: Window): string {
   switch (window.type) {
     case 'fixed': {
       const [length, step] = [window.length, window.step].map(formatDuration);
@@ -81,7 +81,7 @@ export function spellWindow(window: Window): string {
     case 'totals':
       return window.forget === Infinity ? 'running totals' : `running totals, forget ${formatDuration(window.forget)}`;
     case 'sequence':
-      // Its counts are thresholds.
+      // The steps' counts are left out: they are thresholds, and do not shape the state.
       return `sequence of ${window.counts.length} steps within ${formatDuration(window.length)}`;
     case 'absence':
       return `absence ${formatDuration(window.silence)}`;

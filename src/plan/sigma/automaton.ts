@@ -1,5 +1,5 @@
-// Finds many literals in one pass over a text (Aho and Corasick, 1975). A state gets its row of the table when a text
-// first reaches it, so that memory goes only to the few that real events visit.
+// Finds many literals in one pass over a text (Aho and Corasick, 1975). A state gets its row in the table when a text
+// first reaches that state, so only the few states that real events visit use memory.
 import { DASHES, lower } from './glob';
 
 /** A row starts with its state's outputs. Then come the symbols: the text's two ends, and classes of characters. */
@@ -12,7 +12,10 @@ export interface Literal {
   atEnd: boolean;
 }
 
-/** It takes all dashes for one another, and all characters beyond ASCII. */
+/**
+ * Whether the automaton matches this text exactly. It treats all dashes and `/` as one character, and all other
+ * non-ASCII characters as another.
+ */
 export const isExact = (text: string): boolean => !/[-/\x80-\uffff]/.test(text);
 
 const [DASH, BEYOND] = [0x2d, 0x80];
@@ -22,14 +25,18 @@ const codeOf = (code: number): number =>
 export class Automaton<Output> {
   private readonly classes = new Uint8Array(BEYOND + 1).fill(OTHER);
   private readonly width: number;
-  /** The trie, by node: its symbol, first child and next sibling; what ends at it; where it fails to; and its row. */
+  /**
+   * The trie, by node: symbol, first child, next sibling, outputs that end here, failure link, and row in the table.
+   */
   private readonly symbols = [0];
   private readonly children = [0];
   private readonly siblings = [0];
   private readonly ending = new Map<number, Output[]>();
   private readonly fails: Int32Array;
   private readonly rows: Int32Array;
-  /** An entry is where a row starts, or the complement of a node that has outputs, or no row yet. */
+  /**
+   * An entry is the offset of a row. For a node that has outputs or has no row yet, it is the node's complement (~).
+   */
   private table: Int32Array;
   private used: number;
   private readonly outputs: Output[][] = [[]];
@@ -55,7 +62,9 @@ export class Automaton<Output> {
     this.branch(0, 0);
   }
 
-  /** The literals must be in lower case, and the text may be in any. Outputs come for each place where their literal is. */
+  /**
+   * The literals must be in lower case; the text may be in any case. Reports outputs at each occurrence of a literal.
+   */
   search(given: string, found: (outputs: readonly Output[]) => void): void {
     const { classes } = this;
     const text = BEYOND_ASCII.test(given) ? lower(given) : given;
@@ -90,7 +99,7 @@ export class Automaton<Output> {
     return (children[node] = symbols.push(symbol) - 1);
   }
 
-  /** A state does what the one that it fails to does, but where it has a child. */
+  /** A state's row is a copy of the row of its failure link, except for the symbols where the state has a child. */
   private rowOf(entry: number): number {
     if (entry >= 0) return entry;
     const node = ~entry;

@@ -1,4 +1,4 @@
-// Reads a `correlation`, and says what native rule does its work.
+// Parses a Sigma `correlation`, and describes the native rule that implements it.
 import { MAX_STEPS } from '../../base/limits';
 import { parseNumber } from '../../base/numbers';
 import { parseDuration } from '../../base/units';
@@ -6,20 +6,22 @@ import { advise } from '../../config/faults';
 import { isMap, listOf, textsOf, type Yaml, type YamlMap } from './documents';
 
 export interface Correlation {
-  /** The rules that it is over, by `name` or `id`. */
+  /** The rules that it correlates, by `name` or `id`. */
   references: string[];
   by: string[];
   /** Alias → reference → field. */
   aliases: Map<string, Map<string, string>>;
-  /** The field that its value is of; several make one value. */
+  /** The field to aggregate. Several fields are combined into one value. */
   fields: string[];
-  /** The rule's keys, but for its name and what feeds it. Its events have `$value` and `$step`, their reference's number. */
+  /**
+   * The native rule's keys, except `name` and `from`. Its events have `$value`, and `$step`, an index in `references`.
+   */
   rule: { window?: object; sequence?: object; values: Record<string, string>; alert: { when: string; fire?: string } };
 }
 
 const OPERATORS = new Map(Object.entries({ gt: '>', gte: '>=', lt: '<', lte: '<=', eq: '==', neq: '!=' }));
 
-/** `grows` says that a further event never lowers it. */
+/** `grows` means that a further event never lowers the value. */
 const TYPES = new Map<string, { value: string; aggregate: string; grows?: true }>([
   ['event_count', { value: 'count', aggregate: 'count()', grows: true }],
   ['value_count', { value: 'count', aggregate: 'distinct($value)', grows: true }],
@@ -126,7 +128,7 @@ export function parseCorrelation(written: YamlMap): Correlation {
         alert: { when: value === 'share' ? `$value != null and ${when}` : when, fire: 'watermark' },
       },
     };
-  // A count passes through every small number on its way up, so an upper bound can be judged only of a finished span.
+  // A count starts low and rises, so an upper bound can be checked only when the span has ended.
   const isCapped = bounds.some(
     ([operator, bound]) =>
       operator[0] !== '>' && !(type === 'temporal' && operator === '==' && bound === references.length),

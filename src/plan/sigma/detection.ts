@@ -7,7 +7,7 @@ import { matchesGlob, parseGlob } from './glob';
 import { parseItem } from './modifiers';
 import { joined, not, type Tree } from './tree';
 
-/** Counts as it goes, since YAML's aliases can make a small file stand for a huge rule. */
+/** Counts values while parsing, because YAML's aliases can expand a small file into a huge rule. */
 class Selections {
   private items = 0;
   private readonly parsed = new Map<string, { tree: Tree; items: number }>();
@@ -27,7 +27,7 @@ class Selections {
     return tree;
   }
 
-  /** A name that starts with `_` is matched only by a pattern that does. */
+  /** A name that starts with `_` is matched only by a pattern that also starts with `_`. */
   matching(pattern: string): Tree[] {
     const glob = parseGlob(pattern === 'them' ? '*' : pattern);
     const names = Object.keys(this.written).filter(

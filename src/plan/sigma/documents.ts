@@ -1,5 +1,8 @@
 // Finds Sigma files, and reads their YAML documents.
 import { readFileSync, statSync } from 'node:fs';
+// Pipeline files need the `yaml` library for line numbers, but it would slow start-up here. Loading the library and
+// parsing SigmaHQ's 3,754 rules takes 0.26 s of CPU time with js-yaml 4.3, and 1.23 s with yaml 2.9
+// (bench/yaml-parsers.js: the median of three new processes, on Node 20).
 import { FAILSAFE_SCHEMA, loadAll, Type, YAMLException } from 'js-yaml';
 import { globSync } from 'tinyglobby';
 import { messageOf, PipelineError } from '../../base/errors';
@@ -15,7 +18,7 @@ export type SigmaFile = { path: string; documents: YamlMap[]; fault?: string };
 export const isMap = (value: Yaml | undefined): value is YamlMap =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** Where a list is expected, one item may stand alone. */
+/** Where a list is expected, a single item is accepted too. */
 export const listOf = (value: Yaml | undefined): Yaml[] =>
   value === undefined ? [] : Array.isArray(value) ? value : [value];
 
@@ -32,7 +35,7 @@ const schema = FAILSAFE_SCHEMA.extend({
   ],
 });
 
-/** A command plans its pipeline more than once. */
+/** Caches parsed files, because a command plans its pipeline more than once. */
 const known = new Map<string, { version: string; file: SigmaFile }>();
 
 function parse(path: string): YamlMap[] {
@@ -52,16 +55,16 @@ function read(path: string): SigmaFile {
     if (known.get(path)?.version !== version) known.set(path, { version, file: { path, documents: parse(path) } });
     return known.get(path)!.file;
   } catch (error) {
-    const place = error instanceof YAMLException && error.mark ? `line ${error.mark.line + 1}: ` : '';
+    const location = error instanceof YAMLException && error.mark ? `line ${error.mark.line + 1}: ` : '';
     return {
       path,
       documents: [],
-      fault: error instanceof YAMLException ? `${place}not valid YAML: ${error.reason}` : messageOf(error),
+      fault: error instanceof YAMLException ? `${location}not valid YAML: ${error.reason}` : messageOf(error),
     };
   }
 }
 
-/** Folders are searched to any depth, but for names that start with a dot. */
+/** Folders are searched to any depth. Names that start with a dot are skipped. */
 export function readSigmaFiles(paths: readonly string[]): SigmaFile[] {
   const all = paths.flatMap((path, i) => {
     const stats = statSync(path, { throwIfNoEntry: false });

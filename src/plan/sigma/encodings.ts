@@ -24,7 +24,7 @@ export function expanded(text: string, placeholders: Placeholders): Glob[] {
   return combinations(choices);
 }
 
-/** A dash or a slash starts a flag if a word follows it and none comes before. */
+/** A dash or a slash starts a flag if a word character follows it and no word character comes before it. */
 export function windashed(glob: Glob): Glob {
   const flag = /(?<![\p{L}\p{N}_])[-/](?=[\p{L}\p{N}_])/u;
   return globOf(
@@ -55,7 +55,7 @@ const CHARSETS: Record<string, (text: string) => Buffer> = {
 
 export const ENCODINGS = [...Object.keys(CHARSETS), 'base64', 'base64offset'];
 
-/** For each place in a group of three bytes: the characters that no byte before or after has a part in. */
+/** For each of the three offsets in a Base64 group: the characters that do not depend on neighbouring bytes. */
 function atAnyOffset(bytes: Buffer): string[] {
   return [0, 1, 2].map((shift) => {
     const text = Buffer.concat([Buffer.alloc(shift), bytes]).toString('base64');

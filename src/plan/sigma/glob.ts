@@ -1,4 +1,4 @@
-// Sigma's texts: with the wildcards `*` and `?`, and their escapes.
+// Sigma's string values, with the wildcards `*` and `?` and their escapes.
 
 export const ANY = 0;
 export const ONE = 1;
@@ -6,10 +6,10 @@ export const ONE = 1;
 export const DASH = 2;
 export const DASHES = '-/–—―';
 
-/** Plain texts, never empty or side by side, and wildcards. */
+/** A list of plain texts and wildcards. A text is never empty, and is never next to another text. */
 export type Glob = readonly (string | typeof ANY | typeof ONE | typeof DASH)[];
 
-/** Folds case. Two letters have a second small form, which `toLowerCase` leaves or makes by its neighbours. */
+/** Folds case. The letters σ and s each have a second lower-case form, which `toLowerCase` may keep or produce. */
 export function lower(text: string): string {
   const small = text.toLowerCase();
   return small.includes('ς') || small.includes('ſ') ? small.replaceAll('ς', 'σ').replaceAll('ſ', 's') : small;
@@ -49,7 +49,7 @@ function matchAt(glob: Glob, first: number, text: string, at: number): number {
   return at;
 }
 
-/** Each stretch between two stars takes its first place, so nothing is ever tried twice. */
+/** Each part between two stars takes its first match, so there is no backtracking. */
 export function matchesGlob(glob: Glob, text: string): boolean {
   let at = matchAt(glob, 0, text, 0);
   for (let star = glob.indexOf(ANY); star >= 0 && at >= 0;) {

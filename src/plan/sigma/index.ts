@@ -1,3 +1,3 @@
-// What the planner uses of Sigma. It is loaded only for a pipeline that has some.
+// The planner's entry to Sigma. This module is loaded only for a pipeline that has Sigma rules.
 export { loadLibrary } from './library';
 export { planSigma } from './plan';

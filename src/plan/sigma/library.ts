@@ -1,4 +1,4 @@
-// A pipeline's Sigma rules, parsed: with their filters applied and their references resolved, and those that are refused.
+// Loads a pipeline's Sigma rules: parses them, applies filters, resolves references, and lists the refused rules.
 import { messageOf } from '../../base/errors';
 import type { LogSource, SigmaOptions } from '../../config/sigma-schema';
 import type { Severity } from '../../rules/records/batch';
@@ -10,12 +10,12 @@ import { joined, not, type Tree } from './tree';
 
 export interface Heading {
   file: string;
-  /** What its records have as `rule`. */
+  /** The `rule` field of the rule's records. */
   name: string;
   title: string;
   severity: Severity;
   notes: { description?: string; tags?: string[]; author?: string };
-  /** False if it only feeds correlations. */
+  /** False if the rule only feeds correlations. */
   alerts: boolean;
 }
 
@@ -48,7 +48,7 @@ const LEVELS = new Map<string, Severity>(
 );
 const PARTS = ['product', 'category', 'service'] as const;
 
-/** Whether a log source has all that another names. */
+/** True if `given` matches every part that `wanted` sets. */
 export const covers = (wanted: LogSource, given: LogSource): boolean =>
   PARTS.every((part) => wanted[part] === undefined || wanted[part].toLowerCase() === given[part]?.toLowerCase());
 
@@ -77,16 +77,19 @@ function logSourceOf({ logsource }: YamlMap): LogSource {
 const parsed = new WeakMap<YamlMap, { placeholders: string; tree: Tree }>();
 
 function treeOf(detection: YamlMap, placeholders: Placeholders): Tree {
-  const spelled = JSON.stringify(placeholders);
-  if (parsed.get(detection)?.placeholders !== spelled)
-    parsed.set(detection, { placeholders: spelled, tree: parseDetection(detection, placeholders) });
+  const placeholdersJson = JSON.stringify(placeholders);
+  if (parsed.get(detection)?.placeholders !== placeholdersJson)
+    parsed.set(detection, { placeholders: placeholdersJson, tree: parseDetection(detection, placeholders) });
   return parsed.get(detection)!.tree;
 }
 
 const isNegative = (tree: Tree): boolean =>
   tree.type === 'not' || (tree.type === 'and' && tree.parts.every(isNegative));
 
-/** The specification's filters say what to leave out, and pySigma's what to keep, which people begin with `not`. */
+/**
+ * The condition for events to keep. In the specification, a filter says what to leave out. In pySigma it says what to
+ * keep, and people start such a condition with `not`.
+ */
 function keptBy(filter: YamlMap, placeholders: Placeholders): Tree {
   const tree = parseDetection(
     Object.fromEntries(Object.entries(filter).filter(([key]) => key !== 'rules')),
@@ -151,7 +154,7 @@ export function loadLibrary({ rules: paths, placeholders }: SigmaOptions, taken:
 
   for (const rule of library.rules)
     if (rule.kind === 'correlation') rule.inputs = rule.references.map((handle) => byHandle.get(handle));
-  // The parts of a correlation that is refused stay quiet too: alone, each would alert far too often.
+  // The rules under a refused correlation do not alert either: alone, each rule would alert far too often.
   for (const generates of [false, true]) {
     for (const { document } of documents) {
       const { correlation, generate } = document;

@@ -1,4 +1,4 @@
-// From Sigma's names and log sources to one input's row.
+// Maps Sigma's field names and log sources to one input's row.
 import type { LogSource, LogSourceEntry, SigmaOptions } from '../../config/sigma-schema';
 import type { Scope } from '../../rules/expr/scope';
 import type { Evaluate } from '../../rules/expr/value';
@@ -16,7 +16,7 @@ export class Mapping implements Names {
   private readonly readers = new Map<string, Evaluate>();
   private readonly gates = new Map<string, Evaluate[]>();
 
-  /** An entry of the pipeline's takes the place of the preset's for the same rules. */
+  /** An entry in the pipeline's `logsources` replaces the preset's entry for the same rules. */
   constructor(
     { preset, roots, fields, logsources }: SigmaOptions,
     private readonly row: Scope,
@@ -32,17 +32,17 @@ export class Mapping implements Names {
     );
   }
 
-  places(name: string): string[] {
+  paths(name: string): string[] {
     return (this.fields.get(name) ?? [name]).flatMap((field) => [
       field,
       ...(field.startsWith('$') ? [] : this.roots.map((root) => `${root}.${field}`)),
     ]);
   }
 
-  /** It gives the first of the name's places that is not null. */
+  /** The reader returns the first value that is not null among the name's paths. */
   reader(name: string): Evaluate {
     if (!this.readers.has(name)) {
-      const found = this.places(name).map((place) => this.row.name(place, 0));
+      const found = this.paths(name).map((path) => this.row.name(path, 0));
       const slots = found.every((each) => typeof each === 'number') ? found : undefined;
       const reads = found.map(readerOf);
       this.readers.set(name, (row) => {
@@ -56,7 +56,7 @@ export class Mapping implements Names {
     return this.readers.get(name)!;
   }
 
-  /** Throws for a log source that the preset ought to know and does not: its rule would run on the wrong events. */
+  /** Throws for an unknown log source of the preset's own product, because the rule would run on the wrong events. */
   gatesOf(logsource: LogSource): Evaluate[] {
     const { preset } = this;
     const wheres = this.entries.filter((entry) => covers(entry, logsource)).map(({ where }) => where);

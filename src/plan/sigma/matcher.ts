@@ -1,27 +1,28 @@
-// Finds the detections that an event matches, meeting only those that could. An event's log sources say which fields to
-// search; one search of each field finds all its literals; and a detection is evaluated only if one that it needs is
-// there. Whatever is known of the event in hand is stamped with its number, so nothing is cleared.
+// Finds the detections that an event matches, and evaluates only the detections that could match. The event's log
+// sources say which fields to search. One search of a field finds all its literals. A detection is evaluated only if
+// one of its required literals was found. What is known about the current event is stamped with the event's number (the
+// `…At` properties), so nothing has to be cleared between events.
 import { parseJson } from '../../rules/expr/json';
 import { isTrue, type Evaluate, type Row, type Value } from '../../rules/expr/value';
 import type { RuleIndex } from '../../rules/rule';
 import { lower } from './glob';
-import { cluesOf, likelihoodOf, neededBy, type Clue } from './required-literals';
+import { requiredLiteralsOf, likelihoodOf, neededBy, type RequiredLiteral } from './required-literals';
 import { Search } from './search';
 import type { Match, Test, Tree } from './tree';
 import { hasField, leavesIn, NO_TEXTS, passes, textsIn } from './values';
 
 export interface Indexed {
   tree: Tree;
-  /** All must hold of an event for it to run. Equal lists must be the same list. */
+  /** The detection runs only on events that pass all these conditions. Equal lists must be the same object. */
   gates: readonly Evaluate[];
-  /** The rules that take what it matches. */
+  /** The indexes of the rules that receive the matching events. */
   rules: readonly number[];
 }
 
 export interface Names {
   reader(field: string): Evaluate;
-  /** Where in an event it may be. */
-  places(field: string): readonly string[];
+  /** The paths in an event where the field may be. */
+  paths(field: string): readonly string[];
 }
 
 interface Field {
@@ -36,54 +37,54 @@ interface Field {
 /** A match on a field, shared by all the tests that have it. */
 interface Atom {
   match: Match;
-  /** Undefined if it has no literal, and so is always worth a try. */
-  clues: Clue[] | undefined;
-  /** Finding its literal is as good as the match. */
-  sure: boolean;
-  /** How many tests have it. */
-  askers: number;
+  /** Undefined if the match has no required literal, and so must always be evaluated. */
+  requiredLiterals: RequiredLiteral[] | undefined;
+  /** Finding the literal proves the match. */
+  provesMatch: boolean;
+  /** How many tests use this match. */
+  uses: number;
   foundAt: number;
-  judgedAt: number;
+  evaluatedAt: number;
   passed: boolean;
-  /** The detections that need it, and the long tests that it tells when it is found. */
-  wakes: Candidate[];
-  tells: Check[];
+  /** The detections that require this match, and the long tests to notify when its literal is found. */
+  candidates: Candidate[];
+  longChecks: Check[];
 }
 
 interface Check {
   field: Field;
   atoms: Atom[];
-  /** It is worth a look only for the event at which it was told. */
+  /** A long test can pass only for an event in which one of its literals was found. */
   isLong: boolean;
-  toldAt: number;
+  literalFoundAt: number;
   passedAt: number;
 }
 
-/** A tree, with one shape for every kind of node. */
+/** A node of a tree. Every kind of node has the same properties. */
 interface Node {
   type: Tree['type'];
   parts: readonly Node[];
   check: Check | undefined;
   field: Field | undefined;
-  places: readonly string[];
+  paths: readonly string[];
 }
 
 interface Candidate {
   root: Node;
   group: Group;
   rules: readonly number[];
-  wokenAt: number;
+  selectedAt: number;
 }
 
 interface Group {
   gates: readonly Evaluate[];
   openAt: number;
   fields: Field[];
-  /** Those that need no literal. */
+  /** The detections that have no required literal. */
   always: Candidate[];
 }
 
-/** A test with more matches than this goes through them only if one was found. */
+/** A test with more matches than this is long: its matches are checked only if a literal was found. */
 const SHORT = 8;
 const NONE: never[] = [];
 
@@ -91,7 +92,7 @@ export class Matcher implements RuleIndex {
   private readonly fields = new Map<string | undefined, Field>();
   private readonly checks = new Map<string, Check>();
   private readonly groups: Group[];
-  private readonly woken: Candidate[] = [];
+  private readonly selected: Candidate[] = [];
   private event = 0;
   private current!: { readonly row: Row; json(): string };
   private parsed: { at: number; value: Value } = { at: 0, value: null };
@@ -102,16 +103,19 @@ export class Matcher implements RuleIndex {
   ) {
     const roots = detections.map(({ tree }) => this.nodeOf(tree));
     const likelihood = (test: Test): number =>
-      this.checkOf(test).atoms.reduce((total, { clues, askers }) => total + askers * likelihoodOf(clues), 0);
+      this.checkOf(test).atoms.reduce(
+        (total, { requiredLiterals, uses }) => total + uses * likelihoodOf(requiredLiterals),
+        0,
+      );
     const groups = new Map<Indexed['gates'], Group>();
     detections.forEach(({ tree, gates, rules }, i) => {
       if (!groups.has(gates)) groups.set(gates, { gates, openAt: 0, fields: [], always: [] });
       const group = groups.get(gates)!;
-      const candidate = { root: roots[i], group, rules, wokenAt: 0 };
+      const candidate = { root: roots[i], group, rules, selectedAt: 0 };
       const needed = neededBy(tree, likelihood);
       if (needed.likelihood === Infinity) return void group.always.push(candidate);
       for (const { field, atoms } of needed.tests.map((test) => this.checkOf(test))) {
-        for (const { wakes } of atoms) wakes.push(candidate);
+        for (const { candidates } of atoms) candidates.push(candidate);
         if (!group.fields.includes(field)) group.fields.push(field);
       }
     });
@@ -119,11 +123,11 @@ export class Matcher implements RuleIndex {
   }
 
   match(current: Matcher['current']): number[] {
-    const { groups, woken } = this;
+    const { groups, selected } = this;
     const event = ++this.event;
     const matched: number[] = [];
     this.current = current;
-    woken.length = 0;
+    selected.length = 0;
     for (const group of groups) {
       let open = true;
       for (let i = 0; open && i < group.gates.length; i++) open = isTrue(group.gates[i](current.row));
@@ -132,22 +136,22 @@ export class Matcher implements RuleIndex {
     for (const { openAt, fields, always } of groups) {
       if (openAt !== event) continue;
       for (const field of fields) this.search(field);
-      for (const candidate of always) woken.push(candidate);
+      for (const candidate of always) selected.push(candidate);
     }
-    for (const { root, rules } of woken) if (this.holds(root)) for (const rule of rules) matched.push(rule);
+    for (const { root, rules } of selected) if (this.holds(root)) for (const rule of rules) matched.push(rule);
     return matched;
   }
 
   private nodeOf(tree: Tree): Node {
     const parts = 'parts' in tree ? tree.parts : tree.type === 'not' ? [tree.part] : NONE;
     const check = tree.type === 'test' ? this.checkOf(tree) : undefined;
-    for (const atom of check?.atoms ?? NONE) atom.askers++;
+    for (const atom of check?.atoms ?? NONE) atom.uses++;
     return {
       type: tree.type,
       parts: parts.length > 0 ? parts.map((part) => this.nodeOf(part)) : NONE,
       check,
       field: 'field' in tree ? this.fieldOf(tree.field) : undefined,
-      places: tree.type === 'exists' ? this.names.places(tree.field) : NONE,
+      paths: tree.type === 'exists' ? this.names.paths(tree.field) : NONE,
     };
   }
 
@@ -173,11 +177,11 @@ export class Matcher implements RuleIndex {
     const check: Check = {
       field,
       atoms,
-      isLong: atoms.length > SHORT && atoms.every(({ clues }) => clues),
-      toldAt: 0,
+      isLong: atoms.length > SHORT && atoms.every(({ requiredLiterals }) => requiredLiterals),
+      literalFoundAt: 0,
       passedAt: 0,
     };
-    if (check.isLong) for (const { tells } of atoms) tells.push(check);
+    if (check.isLong) for (const { longChecks } of atoms) longChecks.push(check);
     return this.checks.set(signature, check).get(signature)!;
   }
 
@@ -185,17 +189,17 @@ export class Matcher implements RuleIndex {
     const key = match.type === 'glob' ? JSON.stringify(match.glob) + Number(match.cased) : match;
     if (match.type === 'field') this.fieldOf(match.other);
     if (!atoms.has(key)) {
-      const clues = cluesOf(match);
+      const requiredLiterals = requiredLiteralsOf(match);
       atoms.set(key, {
         match,
-        clues,
-        sure: clues?.[0].sure ?? false,
-        askers: 0,
+        requiredLiterals,
+        provesMatch: requiredLiterals?.[0].provesMatch ?? false,
+        uses: 0,
         foundAt: 0,
-        judgedAt: 0,
+        evaluatedAt: 0,
         passed: false,
-        wakes: [],
-        tells: [],
+        candidates: [],
+        longChecks: [],
       });
     }
     return atoms.get(key)!;
@@ -220,28 +224,30 @@ export class Matcher implements RuleIndex {
     field.searchedAt = this.event;
     for (const text of this.textsOf(field)) {
       field.search ??= new Search(
-        [...field.atoms.values()].flatMap((atom) => (atom.clues ?? NONE).map((clue) => [clue, atom] as const)),
+        [...field.atoms.values()].flatMap((atom) =>
+          (atom.requiredLiterals ?? NONE).map((literal) => [literal, atom] as const),
+        ),
       );
-      field.search.run(text, this.note);
+      field.search.run(text, this.markFound);
     }
   }
 
-  private readonly note = (atoms: readonly Atom[]): void => {
+  private readonly markFound = (atoms: readonly Atom[]): void => {
     const { event } = this;
     for (let i = 0; i < atoms.length; i++) {
       const atom = atoms[i];
       if (atom.foundAt === event) continue;
       atom.foundAt = event;
-      const { tells, wakes } = atom;
-      for (let j = 0; j < tells.length; j++) {
-        const check = tells[j];
-        check.toldAt = event;
-        if (atom.sure) check.passedAt = event;
+      const { longChecks, candidates } = atom;
+      for (let j = 0; j < longChecks.length; j++) {
+        const check = longChecks[j];
+        check.literalFoundAt = event;
+        if (atom.provesMatch) check.passedAt = event;
       }
-      for (let j = 0; j < wakes.length; j++) {
-        const candidate = wakes[j];
-        if (candidate.wokenAt !== event && candidate.group.openAt === event) this.woken.push(candidate);
-        candidate.wokenAt = event;
+      for (let j = 0; j < candidates.length; j++) {
+        const candidate = candidates[j];
+        if (candidate.selectedAt !== event && candidate.group.openAt === event) this.selected.push(candidate);
+        candidate.selectedAt = event;
       }
     }
   };
@@ -252,7 +258,7 @@ export class Matcher implements RuleIndex {
     if (type === 'not') return !this.holds(parts[0]);
     if (parts.length === 0) {
       const isNull = node.field!.read!(this.current.row) === null;
-      return type === 'null' ? isNull : !isNull || node.places.some((place) => hasField(this.whole(), place));
+      return type === 'null' ? isNull : !isNull || node.paths.some((path) => hasField(this.whole(), path));
     }
     const decisive = type === 'or';
     for (let i = 0; i < parts.length; i++) if (this.holds(parts[i]) === decisive) return decisive;
@@ -262,18 +268,19 @@ export class Matcher implements RuleIndex {
   private passes(check: Check): boolean {
     const { event } = this;
     this.search(check.field);
-    if (check.isLong && check.toldAt !== event) return false;
+    if (check.isLong && check.literalFoundAt !== event) return false;
     if (check.passedAt === event) return true;
     for (let i = 0; i < check.atoms.length; i++) {
       const atom = check.atoms[i];
-      if (atom.foundAt !== event && atom.clues !== undefined) continue;
-      if (atom.sure || (atom.judgedAt === event ? atom.passed : this.judge(atom, check.field))) return true;
+      if (atom.foundAt !== event && atom.requiredLiterals !== undefined) continue;
+      if (atom.provesMatch || (atom.evaluatedAt === event ? atom.passed : this.evaluate(atom, check.field)))
+        return true;
     }
     return false;
   }
 
-  private judge(atom: Atom, field: Field): boolean {
-    atom.judgedAt = this.event;
+  private evaluate(atom: Atom, field: Field): boolean {
+    atom.evaluatedAt = this.event;
     return (atom.passed = this.textsOf(field).some((text) => passes(atom.match, text, lower(text), this.textsNamed)));
   }
 }

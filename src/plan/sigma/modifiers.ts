@@ -11,7 +11,7 @@ import { ANY, globOf, lower, parseGlob, type Glob } from './glob';
 import { literalsOf } from './regex-literals';
 import { joined, not, type Match, type Tree } from './tree';
 
-const PLACES = ['contains', 'startswith', 'endswith'] as const;
+const POSITIONS = ['contains', 'startswith', 'endswith'] as const;
 const TIME_PARTS = {
   minute: 'minute',
   hour: 'hour',
@@ -29,14 +29,14 @@ const ORDERS: Record<string, (a: number, b: number) => boolean> = {
 /** pySigma also takes the long names. */
 const FLAGS: Record<string, string> = { i: 'i', m: 'm', s: 's', ignorecase: 'i', multiline: 'm', dotall: 's' };
 
-/** Each kind of match: the modifiers that choose it, and the others that may go with them, beside `all` and `neq`. */
+/** For each kind of match: the modifiers that select it, and the others that it allows besides `all` and `neq`. */
 const KINDS = {
-  re: [['re'], [...Object.keys(FLAGS), ...PLACES]],
+  re: [['re'], [...Object.keys(FLAGS), ...POSITIONS]],
   cidr: [['cidr'], []],
   exists: [['exists'], []],
-  fieldref: [['fieldref'], [...PLACES, 'cased']],
+  fieldref: [['fieldref'], [...POSITIONS, 'cased']],
   number: [[...Object.keys(ORDERS), ...Object.keys(TIME_PARTS)], []],
-  text: [[], [...PLACES, ...ENCODINGS, 'cased', 'windash', 'expand']],
+  text: [[], [...POSITIONS, ...ENCODINGS, 'cased', 'windash', 'expand']],
 } satisfies Record<string, string[][]>;
 type Kind = keyof typeof KINDS;
 
@@ -48,7 +48,7 @@ function kindOf(modifiers: readonly string[]): Kind {
   const kind =
     (Object.keys(KINDS) as Kind[]).find((name) => KINDS[name][0].some((own) => modifiers.includes(own))) ?? 'text';
   const stray = modifiers.find((modifier) => ![...KINDS[kind].flat(), 'all', 'neq'].includes(modifier));
-  const doubled = [PLACES, Object.keys(ORDERS), Object.keys(TIME_PARTS)].some(
+  const doubled = [POSITIONS, Object.keys(ORDERS), Object.keys(TIME_PARTS)].some(
     (group: readonly string[]) => modifiers.filter((modifier) => group.includes(modifier)).length > 1,
   );
   if (stray !== undefined || doubled) throw new Error(`the modifiers ${modifiers.join('|')} do not go together`);
@@ -57,7 +57,7 @@ function kindOf(modifiers: readonly string[]): Kind {
 
 const numberOf = (text: string): number | null => (/^0x[\da-f]+$/i.test(text) ? Number(text) : parseNumber(text));
 
-/** As it is written, with no change of zone. A number is an epoch time, in UTC. */
+/** Keeps the zone that the time was written in. A number is an epoch time, in UTC. */
 function timeOf(text: string): DateTime {
   const epoch = epochOfText(text, undefined);
   return Number.isNaN(epoch)
@@ -80,7 +80,7 @@ function numberMatch(value: string, modifiers: readonly string[]): Match {
 
 function regexMatch(value: string, modifiers: readonly string[]): Match {
   const flags = [...new Set(modifiers.flatMap((modifier) => FLAGS[modifier] ?? []))].join('');
-  // It must be whole by itself before anything is put round it.
+  // Compile the pattern alone first, because the group added below could hide unbalanced brackets.
   const bare = compilePattern(value);
   const source = modifiers.includes('startswith')
     ? `\\A(?:${value})`
@@ -112,12 +112,12 @@ function textMatches(
   let globs: Glob[] = has('expand') ? expanded(value, placeholders) : [parseGlob(value)];
   if (has('windash')) globs = globs.map(windashed);
   if (encodings.length > 0) globs = globs.flatMap((glob) => encoded(glob, encodings));
-  const anywhere = has('contains') || (isKeyword && !PLACES.some(has));
-  // The field may hold the number that the value spells in another way.
+  const anywhere = has('contains') || (isKeyword && !POSITIONS.some(has));
+  // The field may hold the same number in another form: 16 for `0x10`, or 1.5 for `1.50`.
   const number =
     modifiers.length === 0 && !isKeyword && /^(0x[\da-f]{1,12}|-?\d{1,9}\.\d*0)$/i.test(value) && numberOf(value);
   if (typeof number === 'number') globs.push([String(number)]);
-  const [before, after] = ['endswith', 'startswith'].map((place): Glob => (anywhere || has(place) ? [ANY] : []));
+  const [before, after] = ['endswith', 'startswith'].map((position): Glob => (anywhere || has(position) ? [ANY] : []));
   const cased = has('cased');
   return globs.map((glob) => ({
     type: 'glob',
@@ -151,7 +151,7 @@ function matchesOf(
     {
       type: 'field',
       other: value,
-      place: PLACES.find((place) => modifiers.includes(place)) ?? 'equals',
+      position: POSITIONS.find((position) => modifiers.includes(position)) ?? 'equals',
       cased: modifiers.includes('cased'),
     },
   ];

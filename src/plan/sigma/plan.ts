@@ -1,5 +1,6 @@
-// Compiles a library of Sigma rules to native ones. A detection is a stateless rule that the index feeds. A correlation
-// is a chained rule, fed through one hidden link for each of its references, which gives events the names that it reads.
+// Compiles a library of Sigma rules to native rules. A detection becomes a stateless rule that the index feeds. A
+// correlation becomes a chained rule with one hidden link rule per reference. The link gives each event the names that
+// the correlation reads.
 import { messageOf } from '../../base/errors';
 import { ruleSchema, type RuleOptions } from '../../config/rule-schema';
 import type { SigmaOptions } from '../../config/sigma-schema';
@@ -13,7 +14,7 @@ import { Mapping } from './mapping';
 import { Matcher, type Indexed } from './matcher';
 import { fieldsIn } from './tree';
 
-/** How the planner is asked for a rule. */
+/** What this module needs from the planner. */
 export interface Planner {
   /** The scope of the reader's row. */
   row: Scope;
@@ -32,7 +33,7 @@ const MOST_DEPTH = 10;
 const fieldFor = ({ aliases, references }: Correlated, name: string, step: number): string =>
   aliases.get(name)?.get(references[step]) ?? name;
 
-/** The `group-by` fields that it has in common with every correlation under it. Throws if it cannot run. */
+/** The `group-by` fields that a correlation shares with every correlation under it. Throws if it cannot run. */
 function sharedFields(rule: Correlated, mapping: Mapping, above: readonly Correlated[] = []): string[] {
   if (above.includes(rule)) throw new Error('it refers to itself');
   if (above.length > MOST_DEPTH) throw new Error(`it chains more than ${MOST_DEPTH} correlations`);
@@ -48,7 +49,7 @@ function sharedFields(rule: Correlated, mapping: Mapping, above: readonly Correl
   return shared;
 }
 
-/** The names that each correlation must pass up from its events, for those that chain it. */
+/** The names that each correlation must pass on from its events to the correlations that chain it. */
 function namesPassedUp(rules: readonly Correlated[]): Map<Correlated, Set<string>> {
   const passed = new Map(rules.map((rule) => [rule, new Set<string>()]));
   const visit = (rule: Correlated): void =>
@@ -70,8 +71,8 @@ function authorsOf(rule: SigmaRule): string[] {
 }
 
 class SigmaPlan {
-  /** The rules that take what each detection matches. */
-  readonly takers = new Map<Detection, number[]>();
+  /** For each detection, the indexes of the rules that receive its matches. */
+  readonly receivers = new Map<Detection, number[]>();
   private readonly planned = new Set<string>();
 
   constructor(
@@ -85,8 +86,9 @@ class SigmaPlan {
   }
 
   /**
-   * A chain's rules must all start their keys with one field. Where that is not the one that a correlation would choose
-   * alone, the chain gets a hidden copy, so that adding a rule never changes another's stored keys. Returns its name.
+   * Plans a correlation, and returns the name of its native rule. All rules in a chain must start their keys with the
+   * same field, `first`. If the correlation alone would choose another field, the chain gets a hidden copy of it. So
+   * adding a rule never changes another rule's stored keys.
    */
   correlation(rule: Correlated, first?: string): string {
     const [own] = sharedFields(rule, this.mapping);
@@ -108,7 +110,7 @@ class SigmaPlan {
 
   private link(rule: Correlated, owner: string, step: number, head: string | undefined): string {
     const input = rule.inputs[step]!;
-    // One event's links are ordered by name. The later step comes first, so that no event is two steps of one run.
+    // One event's links run in name order. The later step comes first, so that one event never fills two steps.
     const name = `${owner}\0${999 - step}\0${input.name}`;
     const chained = chainedScope(this.planner.row);
     const readerFor = (field: string): Evaluate =>
@@ -122,7 +124,7 @@ class SigmaPlan {
         : (row) => (parts.every((read) => read(row) === null) ? null : toJson(parts.map((read) => read(row))));
     const reads = new Map([...rule.by, ...this.passed.get(rule)!].map((field) => [field, readerFor(field)]));
     if (parts.length > 0) reads.set('$value', value);
-    // A field's name may be any text, so each stands in the expressions under a number.
+    // A field's name may be any text, so the expressions refer to each field by a number.
     const values = Object.fromEntries([
       ...[...reads.keys()].map((field, i) => [field, `$read${i}`]),
       ['$step', String(step)],
@@ -144,7 +146,7 @@ class SigmaPlan {
 
   private index(detection: Detection, rule: Rule): void {
     rule.indexed = true;
-    this.takers.set(detection, [...(this.takers.get(detection) ?? []), rule.index]);
+    this.receivers.set(detection, [...(this.receivers.get(detection) ?? []), rule.index]);
   }
 
   private headed(planned: Rule, rule: SigmaRule): Rule {
@@ -175,7 +177,7 @@ export function planSigma(
     if (rule.kind === 'detection') plan.detection(rule);
     else plan.correlation(rule);
   }
-  const indexed = Array.from(plan.takers, ([{ tree, logsource }, rules]): Indexed => ({
+  const indexed = Array.from(plan.receivers, ([{ tree, logsource }, rules]): Indexed => ({
     tree,
     rules,
     gates: mapping.gatesOf(logsource),

@@ -4,11 +4,11 @@ import { WINDOWS_SOURCES } from './windows';
 
 export interface Preset extends Pick<SigmaOptions, 'roots' | 'fields' | 'logsources'> {
   product: string;
-  /** Whether an event is of its kind. */
+  /** An expression that is true for events of this product. */
   where: string;
 }
 
-/** Names that Security 4688 and Defender spell in their own way. */
+/** Fields that have other names in Security event 4688 and in Defender. */
 const WINDOWS_NAMES = {
   Image: ['Image', 'NewProcessName'],
   ParentImage: ['ParentImage', 'ParentProcessName'],
@@ -49,7 +49,7 @@ const ECS_NAMES = {
   ScriptBlockText: 'powershell.file.script_block_text',
 };
 
-/** Zeek's JSON may not say which log a line is from, so a field that only that log has tells instead. */
+/** Zeek's JSON may not say which log a line is from. So each log is also recognised by a field that only it has. */
 const ZEEK_LOGS = {
   conn: 'conn_state',
   dns: 'trans_id',

@@ -1,4 +1,4 @@
-// Finds texts of which a regular expression's match must hold one. Where it is unsure, it finds none.
+// Finds literals such that every match of a regular expression contains at least one. When unsure, it finds none.
 
 /** An escape, a class, a group's opening, a repeat, or one character. */
 const TOKEN =
@@ -8,7 +8,7 @@ const worth = (texts: readonly string[]): number => Math.min(...texts.map(({ len
 
 /** The pattern must be valid. */
 export function literalsOf(pattern: string): string[] | undefined {
-  // A repeat after flags is for what stands before them.
+  // A repeat after a flag group applies to the item before the group.
   if (/\\[Q\d]|\(\?[a-zA-Z-]*\)[*+?{]/.test(pattern)) return undefined;
   const tokens = pattern.match(TOKEN) ?? [];
   let at = 0;

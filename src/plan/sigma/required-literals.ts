@@ -1,51 +1,58 @@
-// What the index looks for: the literals that a test needs, and the tests that a rule needs.
+// What the index searches for: the literals that a test requires, and the tests that a rule requires.
 import { isExact, type Literal } from './automaton';
 import { ANY, DASH, globOf, lower } from './glob';
 import type { Match, Test, Tree } from './tree';
 
-export interface Clue extends Literal {
-  /** Finding it is as good as the match. */
-  sure: boolean;
+export interface RequiredLiteral extends Literal {
+  /** Finding the literal proves the match. */
+  provesMatch: boolean;
 }
 
-/** Of a longer literal only the end is looked for. */
+/** For a longer literal, only its last characters are searched for. */
 const LONGEST = 40;
-/** An end of the text says about as much as this many characters. */
+/** An anchor at the start or end of the text is about as selective as this many characters. */
 const ANCHOR = 2;
 
 const weightOf = ({ text, atStart, atEnd }: Literal): number =>
   text.length + ANCHOR * (Number(atStart) + Number(atEnd));
 
-/** A value that matches has one of these. Undefined if that cannot be said. */
-export function cluesOf(match: Match): Clue[] | undefined {
+/** Every value that matches contains at least one of these literals. Undefined if no such literals are known. */
+export function requiredLiteralsOf(match: Match): RequiredLiteral[] | undefined {
   if (match.type === 'field') return undefined;
   if (match.type === 'pattern')
-    return match.literals?.map((text) => ({ text: text.slice(-LONGEST), atStart: false, atEnd: false, sure: false }));
+    return match.literals?.map((text) => ({
+      text: text.slice(-LONGEST),
+      atStart: false,
+      atEnd: false,
+      provesMatch: false,
+    }));
   const glob = globOf(match.glob.map((part) => (part === DASH ? '-' : part)));
-  if (glob.length === 0) return [{ text: '', atStart: true, atEnd: true, sure: true }];
-  let best: Clue | undefined;
+  if (glob.length === 0) return [{ text: '', atStart: true, atEnd: true, provesMatch: true }];
+  let best: RequiredLiteral | undefined;
   glob.forEach((part, i) => {
     if (typeof part !== 'string') return;
     const text = lower(part);
-    const sure =
+    const provesMatch =
       !match.cased && text.length <= LONGEST && isExact(text) && glob.every((other, j) => j === i || other === ANY);
-    const clue = {
+    const literal = {
       text: text.slice(-LONGEST),
       atStart: i === 0 && text.length <= LONGEST,
       atEnd: i === glob.length - 1,
-      sure,
+      provesMatch,
     };
-    if (!best || weightOf(clue) > weightOf(best)) best = clue;
+    if (!best || weightOf(literal) > weightOf(best)) best = literal;
   });
   return best && [best];
 }
 
-/** A guess at how often a value has one of the clues: the shorter, the commoner. Infinity if there are none to go by. */
-export function likelihoodOf(clues: readonly Clue[] | undefined): number {
-  return clues?.reduce((total, clue) => total + 1.6 ** -Math.min(weightOf(clue), 12), 0) ?? Infinity;
+/** Estimates how often a value contains one of the literals: short literals are common. Infinity if there are none. */
+export function likelihoodOf(requiredLiterals: readonly RequiredLiteral[] | undefined): number {
+  return requiredLiterals?.reduce((total, literal) => total + 1.6 ** -Math.min(weightOf(literal), 12), 0) ?? Infinity;
 }
 
-/** Tests of which one must pass for the tree to hold, and as unlikely as can be found. */
+/**
+ * A set of tests, at least one of which passes whenever the tree is true. Prefers the set that is least likely to pass.
+ */
 export function neededBy(tree: Tree, likelihood: (test: Test) => number): { tests: Test[]; likelihood: number } {
   if (tree.type === 'test') return { tests: [tree], likelihood: likelihood(tree) };
   if (tree.type !== 'and' && tree.type !== 'or') return { tests: [], likelihood: Infinity };

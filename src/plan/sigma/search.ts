@@ -1,19 +1,19 @@
-// Searches one field's texts for its literals. Most fields repeat a few values, such as programs' paths and hashes, and
-// each step of the automaton may miss the processor's cache, so what was found in a text is remembered.
+// Searches one field's texts for its literals, and caches the result for each text. Most fields repeat a few values,
+// such as programs' paths and hashes, and each step of the automaton may miss the processor's cache.
 import { Automaton, type Literal } from './automaton';
 
 const MOST_TEXTS = 2048;
 const LONGEST_TEXT = 512;
-/** A field whose texts were mostly new is not remembered for so many searches. */
-const REST = 64 * MOST_TEXTS;
+/** If a field's texts were mostly new, the cache is bypassed for this many searches. */
+const BYPASS_SEARCHES = 64 * MOST_TEXTS;
 
-/** A slice of a text would keep all of that in memory. */
+/** In V8, a slice of a string keeps the whole string in memory. */
 const copyOf = (text: string): string => ` ${text}`.slice(1);
 
 export class Search<Output> {
   private readonly automaton: Automaton<Output>;
   private readonly known = new Map<string, Output[]>();
-  /** Since `known` was emptied. Negative while resting. */
+  /** The searches since `known` was cleared. Negative while the cache is bypassed. */
   private searches = 0;
 
   constructor(literals: readonly (readonly [Literal, Output])[]) {
@@ -28,7 +28,7 @@ export class Search<Output> {
 
   private learn(text: string): Output[] {
     if (this.known.size === MOST_TEXTS) {
-      this.searches = this.searches < 2 * MOST_TEXTS ? -REST : 0;
+      this.searches = this.searches < 2 * MOST_TEXTS ? -BYPASS_SEARCHES : 0;
       this.known.clear();
     }
     const all = new Set<Output>();

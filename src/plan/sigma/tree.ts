@@ -3,18 +3,18 @@ import type { Glob } from './glob';
 
 /** One way for a field's value to match. A value that is a list matches if an item does. */
 export type Match =
-  /** Unless it is `cased`, its texts are in lower case. */
+  /** Unless `cased` is set, the glob's texts are in lower case. */
   | { type: 'glob'; glob: Glob; cased: boolean }
-  /** A match holds one of the `literals`, in some case. */
+  /** Every matching text contains one of the `literals`, ignoring case. */
   | { type: 'pattern'; test(text: string): boolean; literals: readonly string[] | undefined }
-  | { type: 'field'; other: string; place: 'equals' | 'contains' | 'startswith' | 'endswith'; cased: boolean };
+  | { type: 'field'; other: string; position: 'equals' | 'contains' | 'startswith' | 'endswith'; cased: boolean };
 
-/** With no field, it is on every value in the event. */
+/** A test with no field applies to every value in the event. */
 export interface Test {
   type: 'test';
   field: string | undefined;
   any: readonly Match[];
-  /** The same for tests that are the same. */
+  /** Equal tests have equal signatures. */
   signature: string;
 }
 

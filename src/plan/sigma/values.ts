@@ -1,11 +1,11 @@
-// An event's values as Sigma's tests see them, and those tests done the plain way.
+// An event's values as Sigma's tests see them, and the direct evaluation of a match, without the index.
 import { toText, type Value } from '../../rules/expr/value';
 import { lower, matchesGlob } from './glob';
 import type { Match } from './tree';
 
 export const NO_TEXTS: readonly string[] = [];
 
-/** A list gives its items, and an object its JSON. */
+/** A list gives its items, and an object gives its JSON. */
 export function textsIn(value: Value): readonly string[] {
   if (value === null) return NO_TEXTS;
   return Array.isArray(value) ? value.flatMap(textsIn) : [toText(value)!];
@@ -28,7 +28,7 @@ export function hasField(value: Value, name: string): boolean {
   );
 }
 
-/** `small` is the text in lower case. `textsOf` gives another field's. */
+/** `small` is the text in lower case. `textsOf` returns the texts of another field. */
 export function passes(
   match: Match,
   text: string,
@@ -37,12 +37,12 @@ export function passes(
 ): boolean {
   if (match.type === 'glob') return matchesGlob(match.glob, match.cased ? text : small);
   if (match.type === 'pattern') return match.test(text);
-  const { place, cased } = match;
+  const { position, cased } = match;
   const own = cased ? text : small;
   return textsOf(match.other).some((given) => {
     const other = cased ? given : lower(given);
-    return place === 'equals'
+    return position === 'equals'
       ? own === other
-      : own[place === 'contains' ? 'includes' : place === 'startswith' ? 'startsWith' : 'endsWith'](other);
+      : own[position === 'contains' ? 'includes' : position === 'startswith' ? 'startsWith' : 'endsWith'](other);
   });
 }

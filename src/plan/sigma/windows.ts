@@ -1,18 +1,18 @@
 // Which Windows events each of Sigma's log sources stands for, in the names that both Windows presets supply.
 import type { LogSourceEntry } from '../../config/sigma-schema';
 
-const spelled = (...names: string[]): string[] => names.map((name) => `Microsoft-Windows-${name}`);
-const operational = (...names: string[]): string[] => spelled(...names.map((name) => `${name}/Operational`));
+const prefixed = (...names: string[]): string[] => names.map((name) => `Microsoft-Windows-${name}`);
+const operational = (...names: string[]): string[] => prefixed(...names.map((name) => `${name}/Operational`));
 
 const CHANNELS: Record<string, string[]> = {
   application: ['Application'],
-  applocker: spelled(
+  applocker: prefixed(
     'AppLocker/EXE and DLL',
     'AppLocker/MSI and Script',
     'AppLocker/Packaged app-Deployment',
     'AppLocker/Packaged app-Execution',
   ),
-  'appmodel-runtime': spelled('AppModel-Runtime/Admin'),
+  'appmodel-runtime': prefixed('AppModel-Runtime/Admin'),
   'appxdeployment-server': operational('AppXDeploymentServer'),
   'appxpackaging-om': operational('AppxPackaging'),
   'bits-client': operational('Bits-Client'),
@@ -22,11 +22,11 @@ const CHANNELS: Record<string, string[]> = {
   'diagnosis-scripted': operational('Diagnosis-Scripted'),
   'dns-client': operational('DNS-Client', 'DNS Client Events'),
   'dns-server': ['DNS Server'],
-  'dns-server-analytic': spelled('DNS-Server/Analytical', 'DNSServer/Analytical'),
+  'dns-server-analytic': prefixed('DNS-Server/Analytical', 'DNSServer/Analytical'),
   'driver-framework': operational('DriverFrameworks-UserMode'),
-  'firewall-as': spelled('Windows Firewall With Advanced Security/Firewall'),
+  'firewall-as': prefixed('Windows Firewall With Advanced Security/Firewall'),
   'iis-configuration': ['Microsoft-IIS-Configuration/Operational'],
-  ldap: spelled('LDAP-Client/Debug'),
+  ldap: prefixed('LDAP-Client/Debug'),
   'lsa-server': operational('LSA'),
   'microsoft-servicebus-client': [
     'Microsoft-ServiceBus-Client',
@@ -38,19 +38,19 @@ const CHANNELS: Record<string, string[]> = {
   openssh: ['OpenSSH/Operational'],
   powershell: [...operational('PowerShell'), 'PowerShellCore/Operational'],
   'powershell-classic': ['Windows PowerShell'],
-  'printservice-admin': spelled('PrintService/Admin'),
+  'printservice-admin': prefixed('PrintService/Admin'),
   'printservice-operational': operational('PrintService'),
   security: ['Security'],
-  'security-mitigations': spelled(
+  'security-mitigations': prefixed(
     'Security-Mitigations/KernelMode',
     'Security-Mitigations/Kernel Mode',
     'Security-Mitigations/UserMode',
     'Security-Mitigations/User Mode',
   ),
   'shell-core': operational('Shell-Core'),
-  'smbclient-connectivity': spelled('SmbClient/Connectivity'),
-  'smbclient-security': spelled('SmbClient/Security'),
-  'smbserver-connectivity': spelled('SMBServer/Connectivity'),
+  'smbclient-connectivity': prefixed('SmbClient/Connectivity'),
+  'smbclient-security': prefixed('SmbClient/Security'),
+  'smbserver-connectivity': prefixed('SMBServer/Connectivity'),
   sysmon: operational('Sysmon'),
   system: ['System'],
   taskscheduler: operational('TaskScheduler'),

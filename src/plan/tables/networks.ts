@@ -1,4 +1,4 @@
-// Finds the narrowest network that holds an address, with one look for each prefix length in use.
+// Finds the narrowest network that contains an address, with one lookup for each prefix length in use.
 import { parseAddress, type Address } from '../../rules/expr/network';
 import type { Value } from '../../rules/expr/value';
 
@@ -13,7 +13,7 @@ export class Networks {
   /** For IPv4, then IPv6: the narrowest first. */
   private readonly levels: Level[][] = [[], []];
 
-  /** An address alone is a network of one. */
+  /** An address with no prefix length is a network of that one address. */
   set(network: string, row: Value): void {
     const [, start = '', length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(network) ?? [];
     const base = parseAddress(start);

@@ -35,7 +35,7 @@ function tidied(row: Record<string, Value>, columns: readonly string[]): Value {
   return Object.fromEntries(Object.entries(row).map(([name, cell]) => [name, toText(cell)?.trim() || null]));
 }
 
-/** `columns` are those that expressions name. A CSV header may spell them in another case. */
+/** `columns` are the columns that expressions read. A CSV header may have them in another letter case. */
 function readRows(bytes: Buffer, { key, match }: TableOptions, columns: readonly string[]): Rows {
   const opening = bytes.toString('utf8', 0, OPENING_BYTES).trim();
   if (opening === '') throw new Error('it is empty');

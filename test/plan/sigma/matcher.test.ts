@@ -1,4 +1,4 @@
-// The index never changes which rules match: it is compared with trying every rule on every event, the plain way.
+// The index never changes which rules match: its result is compared with evaluating every rule on every event.
 import fc from 'fast-check';
 import { parseDetection } from '../../../src/plan/sigma/detection';
 import { ANY, DASH, DASHES, lower, ONE } from '../../../src/plan/sigma/glob';
@@ -97,9 +97,9 @@ function holds(tree, event) {
   );
 }
 
-test('the index gives the rules that trying each would', () => {
+test('the index finds the same rules as evaluating every rule', () => {
   const gates = [[], [(row) => row[0].kind === 1], [(row) => row[0].kind === 2]];
-  const names = { reader: (field) => (row) => row[0][field] ?? null, places: (field) => [field] };
+  const names = { reader: (field) => (row) => row[0][field] ?? null, paths: (field) => [field] };
   let [found, tried] = [0, 0];
   const property = fc.property(
     fc.array(rules, { maxLength: 20, size: 'max' }),

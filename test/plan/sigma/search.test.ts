@@ -1,6 +1,6 @@
 import { Search } from '../../../src/plan/sigma/search';
 
-test('it finds the same whether a text is new, remembered, forgotten, too long to keep, or in a field that never repeats', () => {
+test('the result is the same whether a text is new, cached, evicted, too long to cache, or in a field that never repeats', () => {
   const digits = ['7', '42', '100'];
   const search = new Search(digits.map((text) => [{ text, atStart: false, atEnd: false }, text]));
   const repeating = Array.from({ length: 30_000 }, (_, n) => String(n % 3 === 0 ? n : n % 50));
