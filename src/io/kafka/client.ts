@@ -1,19 +1,23 @@
-// A Kafka cluster as one client sees it: who leads what, the links to them, and waits that end when it is closed.
-// kafkajs's own metadata is all or nothing: one partition without a leader would stop the others.
+// The Kafka client: it knows each partition's leader, keeps the links to the brokers, and has waits that end when it is
+// closed. It does not use kafkajs's metadata, because there one partition without a leader makes the whole request
+// fail.
 import type { Cancel, Clock } from '../../base/clock';
-import { AccessError, denialOf, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
+import { AccessError, accessDenied, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
 import { Link } from './link';
 import { parseAddress, type Address, type KafkaConnection } from './options';
 import { byTopic, idOf, type TopicPartition } from './protocol/wire';
 
-/** Times that `offsets` takes for the two ends of a partition. The latest is the last stable offset. */
+/**
+ * Special timestamps for `offsets`, for the two ends of a partition. For READ_COMMITTED, the latest is the last stable
+ * offset.
+ */
 export const EARLIEST = -2;
 export const LATEST = -1;
 export const READ_COMMITTED = 1;
 export const READ_UNCOMMITTED = 0;
 
-/** How long `patiently` goes on, in ms. */
-const PATIENCE = 15_000;
+/** How long `patiently` keeps retrying. */
+const RETRY_TIMEOUT_MS = 15_000;
 
 export class KafkaClient {
   closed = false;
@@ -25,7 +29,7 @@ export class KafkaClient {
   private readonly links = new Map<string, { link: Link; opened: Promise<void> }>();
   private readonly sleepers = new Set<() => void>();
   /** The broker that answered last. */
-  private informant?: Address;
+  private lastBroker?: Address;
 
   constructor(
     private readonly connection: KafkaConnection,
@@ -34,10 +38,13 @@ export class KafkaClient {
     this.seeds = connection.brokers.flatMap((broker) => parseAddress(broker) ?? []);
   }
 
-  /** A broker answers a socket's requests one by one, so work that must not wait for other work has its own lane. */
-  async link(address: Address, lane: string): Promise<Link> {
+  /**
+   * A broker answers a socket's requests one by one. So each channel has its own socket, and does not wait for other
+   * channels.
+   */
+  async link(address: Address, channel: string): Promise<Link> {
     if (this.closed) throw new Error('The connection to Kafka was closed');
-    const key = `${address.host}:${address.port}/${lane}`;
+    const key = `${address.host}:${address.port}/${channel}`;
     let entry = this.links.get(key);
     if (!entry || entry.link.closed) {
       const link = new Link({ host: address.host, port: address.port }, this.connection);
@@ -51,13 +58,13 @@ export class KafkaClient {
 
   /** A link to whichever broker answers. */
   async anyLink(): Promise<Link> {
-    const candidates = [...(this.informant ? [this.informant] : []), ...this.seeds, ...this.brokers.values()];
+    const candidates = [...(this.lastBroker ? [this.lastBroker] : []), ...this.seeds, ...this.brokers.values()];
     const distinct = new Map(candidates.map((address) => [`${address.host}:${address.port}`, address]));
     let failure: unknown;
     for (const address of distinct.values()) {
       try {
         const link = await this.link(address, 'control');
-        this.informant = address;
+        this.lastBroker = address;
         return link;
       } catch (error) {
         if (error instanceof AccessError) throw error;
@@ -70,7 +77,7 @@ export class KafkaClient {
   /** A link to the broker that takes requests to make and delete topics. */
   async controllerLink(): Promise<Link> {
     const link = await this.anyLink();
-    // kafkajs spells an empty list as every topic, so one is named.
+    // kafkajs sends an empty list as a request for every topic, so name one topic.
     const { brokers, controllerId } = await link.call(
       'Metadata',
       { topics: ['picket'], allowAutoTopicCreation: false },
@@ -84,7 +91,9 @@ export class KafkaClient {
     return this.brokers.size;
   }
 
-  /** Learns the topics' partitions and leaders. It learns what it can before it throws for a topic. */
+  /**
+   * Updates the topics' partitions and leaders. If a topic has an error, this updates the other topics and then throws.
+   */
   async refresh(topics: readonly string[], create = false): Promise<void> {
     const link = await this.anyLink();
     const reply = await link.call('Metadata', { topics, allowAutoTopicCreation: create }, true);
@@ -96,11 +105,11 @@ export class KafkaClient {
       for (const { partitionId, leader } of partitionMetadata) leaders[partitionId] = leader;
       this.leaders.set(topic, leaders);
     }
-    const having = (type: string): string[] =>
+    const topicsWith = (type: string): string[] =>
       failed.filter((topic) => typeOf(errorOf(topic.topicErrorCode)) === type).map(({ topic }) => topic);
-    const [denied] = having('TOPIC_AUTHORIZATION_FAILED');
-    if (denied) throw denialOf('topic', denied);
-    const missing = having('UNKNOWN_TOPIC_OR_PARTITION');
+    const [denied] = topicsWith('TOPIC_AUTHORIZATION_FAILED');
+    if (denied) throw accessDenied('topic', denied);
+    const missing = topicsWith('UNKNOWN_TOPIC_OR_PARTITION');
     if (missing.length > 0) throw new MissingTopicError(missing);
     if (failed.length > 0) throw errorOf(failed[0].topicErrorCode);
   }
@@ -109,7 +118,7 @@ export class KafkaClient {
     return Array.from(this.leaders.get(topic) ?? [], (_, partition) => ({ topic, partition }));
   }
 
-  /** The items by their partitions' leaders. Those with none are under undefined. */
+  /** Groups the items by their partitions' leaders. Items with no leader have the key undefined. */
   byLeader<Item extends TopicPartition>(items: Iterable<Item>): Map<Address | undefined, Item[]> {
     const groups = new Map<Address | undefined, Item[]>();
     for (const item of items) {
@@ -121,36 +130,42 @@ export class KafkaClient {
     return groups;
   }
 
-  leaderLink(leader: Address | undefined, lane: string): Promise<Link> {
+  leaderLink(leader: Address | undefined, channel: string): Promise<Link> {
     const LEADER_NOT_AVAILABLE = 5;
-    return leader ? this.link(leader, lane) : Promise.reject(errorOf(LEADER_NOT_AVAILABLE));
+    return leader ? this.link(leader, channel) : Promise.reject(errorOf(LEADER_NOT_AVAILABLE));
   }
 
-  /** Each partition's first offset at or after a time, or -1 if it has none. In the order given. */
+  /**
+   * Each partition's first offset at or after a time, or -1 if there is none. The result is in the order of
+   * `partitions`.
+   */
   async offsets(
     partitions: readonly TopicPartition[],
     timestamp: number,
     isolationLevel = READ_COMMITTED,
   ): Promise<number[]> {
     const found = new Map<string, number>();
-    const asked = Array.from(this.byLeader(partitions), async ([leader, led]) => {
+    const requests = Array.from(this.byLeader(partitions), async ([leader, ofLeader]) => {
       const link = await this.leaderLink(leader, 'control');
-      const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }));
+      const topics = byTopic(ofLeader, ({ partition }) => ({ partition, timestamp }));
       const { responses } = await link.call('ListOffsets', { isolationLevel, topics });
       for (const { topic, partitions } of responses) {
         for (const { partition, offset } of partitions) found.set(idOf({ topic, partition }), Number(offset));
       }
     });
-    await Promise.all(asked);
+    await Promise.all(requests);
     return partitions.map((partition) => found.get(idOf(partition)) ?? -1);
   }
 
-  /** Runs `work` on a link to the coordinator of a group or a transactional id, which is looked up again if it fails. */
-  async coordinated<Result>(
+  /**
+   * Runs `work` on a link to the coordinator of a group or a transactional id. After a failure, the next call looks the
+   * coordinator up again.
+   */
+  async withCoordinator<Result>(
     kind: 'group' | 'transaction',
     id: string,
     work: (link: Link) => Promise<Result>,
-    lane: string = kind,
+    channel: string = kind,
   ): Promise<Result> {
     const key = `${kind}/${id}`;
     try {
@@ -160,7 +175,7 @@ export class KafkaClient {
         const found = await link.call('GroupCoordinator', { groupId: id, coordinatorType: kind === 'group' ? 0 : 1 });
         this.coordinators.set(key, (address = found.coordinator));
       }
-      return await work(await this.link(address, lane));
+      return await work(await this.link(address, channel));
     } catch (error) {
       if (typeOf(error) !== 'CONCURRENT_TRANSACTIONS') this.coordinators.delete(key);
       throw error;
@@ -171,13 +186,16 @@ export class KafkaClient {
     this.coordinators.delete(`${kind}/${id}`);
   }
 
-  /** Tries again while the broker is in the middle of a change. The first waits are short: most changes take a few ms. */
+  /**
+   * Retries while the broker is in the middle of a change, such as a new leader. The first waits are short, because
+   * most changes take a few ms.
+   */
   async patiently<Result>(work: () => Promise<Result>): Promise<Result> {
     for (let waited = 0; ;) {
       try {
         return await work();
       } catch (error) {
-        if (!isPassing(error) || waited >= PATIENCE || this.closed) throw error;
+        if (!isPassing(error) || waited >= RETRY_TIMEOUT_MS || this.closed) throw error;
       }
       const wait = Math.min(1 + Math.floor(waited / 4), 250);
       await this.sleep(wait);
@@ -185,12 +203,12 @@ export class KafkaClient {
     }
   }
 
-  /** Ends early when the cluster is closed. */
+  /** Ends early when the client is closed. */
   sleep(ms: number): Promise<void> {
     return this.waitFor((wake) => this.clock.after(ms, wake)).catch(() => {});
   }
 
-  /** Waits until what `listen` sets up calls back. Rejects when the cluster is closed. */
+  /** Gives `listen` a `wake` function, and waits until that function is called. Rejects when the client is closed. */
   async waitFor(listen: (wake: () => void) => Cancel): Promise<void> {
     if (!this.closed) {
       await new Promise<void>((resolve) => {

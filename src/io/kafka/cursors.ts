@@ -1,8 +1,11 @@
-// The two things that Picket writes to Kafka, as messages: its own records, and plain texts.
+// Presents Picket's records, and plain texts, as Kafka messages for the batch encoder.
 import { INDEX_WIDTH, KEY_LENGTH, KEY_START, LENGTH, type RecordBatch } from '../../rules/records/batch';
 import type { MessageCursor } from './protocol/batch-encoder';
 
-/** A record's line is the value, and the JSON of its `key`, inside that line, is the key. */
+/**
+ * The message's value is the record's JSON line. The message's key is the JSON of the record's `key`, which is a part
+ * of that line.
+ */
 export class RecordCursor implements MessageCursor {
   bytes: Buffer = Buffer.alloc(0);
   start = 0;
@@ -15,7 +18,7 @@ export class RecordCursor implements MessageCursor {
   private end = 0;
   private nextStart = 0;
 
-  /** With `keyless`, records that have no key are handed to it and passed over. */
+  /** If `keyless` is given, a record that has no key is passed to that function and is not written. */
   constructor(
     private readonly batches: readonly RecordBatch[],
     private readonly keyless?: (record: string) => void,

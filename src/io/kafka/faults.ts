@@ -1,13 +1,13 @@
 // What can go wrong between Picket and Kafka, sorted by what to do about it.
 import { kafkajs } from './kafkajs';
 
-/** A password, certificate or permission is wrong: trying again helps only once someone has changed something. */
+/** A password, certificate or permission is wrong. A retry helps only after someone has fixed the setting. */
 export class AccessError extends Error {
   override name = 'AccessError';
 }
 
-/** Kafka's own refusals do not say what they were for. */
-export const denialOf = (resource: string, name: string, advice = 'Check its ACLs'): AccessError =>
+/** Kafka's own authorization errors do not name the resource, so this error does. */
+export const accessDenied = (resource: string, name: string, advice = 'Check its ACLs'): AccessError =>
   new AccessError(`Kafka denies this account the ${resource} '${name}'. ${advice}.`);
 
 export class MissingTopicError extends Error {
@@ -23,7 +23,7 @@ export class MissingTopicError extends Error {
 /** The error that a code in a reply stands for. */
 export const errorOf = (code: number): Error => kafkajs().createErrorFromCode(code);
 
-/** The protocol's name for the error, as kafkajs spells it, or '' if it did not come in a reply. */
+/** The protocol's name for the error, as kafkajs writes it, or '' if the error did not come from a broker's reply. */
 export function typeOf(error: unknown): string {
   const type = (error as { type?: unknown } | null | undefined)?.type;
   return typeof type === 'string' ? type : '';
@@ -33,7 +33,7 @@ export function isDenied(error: unknown): boolean {
   return error instanceof AccessError || typeOf(error).endsWith('_AUTHORIZATION_FAILED');
 }
 
-const PASSING = new Set([
+const RETRIABLE = new Set([
   'CONCURRENT_TRANSACTIONS',
   'GROUP_COORDINATOR_NOT_AVAILABLE',
   'GROUP_LOAD_IN_PROGRESS',
@@ -45,5 +45,5 @@ const PASSING = new Set([
   'UNSTABLE_OFFSET_COMMIT',
 ]);
 
-/** The broker did nothing, because it is in the middle of a change. The same request may be sent again. */
-export const isPassing = (error: unknown): boolean => PASSING.has(typeOf(error));
+/** Whether the broker did nothing because it is in the middle of a change. Then the same request may be sent again. */
+export const isPassing = (error: unknown): boolean => RETRIABLE.has(typeOf(error));

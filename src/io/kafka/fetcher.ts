@@ -1,4 +1,4 @@
-// Keeps partitions fed from their leaders, within a bound, through leader changes and outages.
+// Fetches records ahead of the readers, up to a limit in bytes. It retries through leader changes and outages.
 import { backOff } from '../../base/clock';
 import { messageOf } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
@@ -8,48 +8,53 @@ import { errorOf, MissingTopicError } from './faults';
 import type { Address } from './options';
 import type { KafkaPartition, PartitionOwner } from './partition';
 import { fetchRequest } from './protocol/fetch';
-import { hold, release } from './protocol/frames';
+import { release, retain } from './protocol/frames';
 
 const PREFETCH_BYTES = 24 * MIB;
-const MOST_SHARE_BYTES = 6 * MIB;
-const LEAST_SHARE_BYTES = 16 * KIB;
+const MAX_PARTITION_BYTES = 6 * MIB;
+const MIN_PARTITION_BYTES = 16 * KIB;
 const OFFSET_OUT_OF_RANGE = 1;
-/** Between questions about where full partitions end, in ms. It is how finely delay is known. */
-const END_POLL = 40;
+/**
+ * How often to ask for the end offsets of partitions whose buffer is full. This sets how exactly the delay is known.
+ */
+const END_POLL_MS = 40;
 
 /**
- * Each broker has two lanes, by how long it may wait for records, in ms. Partitions at their end wait in `tail`. The
- * rest go by `backlog`, and so does one that reaches its end while a `tail` fetch is out, until that comes back.
+ * Each broker has two channels. The number is how long the broker may wait for records, in ms. Partitions at their end
+ * use `tail`, and the others use `backlog`. A partition that reaches its end during a `tail` fetch uses `backlog` until
+ * that fetch returns.
  */
-const LANES = { tail: 500, backlog: 5 };
-type Lane = keyof typeof LANES;
+const CHANNELS = { tail: 500, backlog: 5 };
+type Channel = keyof typeof CHANNELS;
 
 export class Fetcher implements PartitionOwner {
-  private count = 0;
+  private partitionCount = 0;
   private watchingEnds = false;
-  /** Those that are neither being fetched nor backing off, with the one that has gone longest without records first. */
+  /**
+   * The partitions that are not being fetched and not backing off. The first has had no records for the longest time.
+   */
   private readonly free = new Set<KafkaPartition>();
-  private readonly busyLanes = new Set<string>();
-  /** Those whose outage has been logged. */
+  private readonly busyChannels = new Set<string>();
+  /** The partitions whose outage has been logged. */
   private readonly down = new Set<KafkaPartition>();
 
   constructor(
-    private readonly cluster: KafkaClient,
+    private readonly client: KafkaClient,
     readonly log: Log,
     private readonly wake: () => void,
     readonly tombstones = false,
   ) {}
 
   add(partitions: readonly KafkaPartition[]): void {
-    this.count += partitions.length;
+    this.partitionCount += partitions.length;
     this.release(partitions);
   }
 
-  shareBytes(): number {
-    return Math.max(Math.min(PREFETCH_BYTES / this.count, MOST_SHARE_BYTES), LEAST_SHARE_BYTES);
+  prefetchBytes(): number {
+    return Math.max(Math.min(PREFETCH_BYTES / this.partitionCount, MAX_PARTITION_BYTES), MIN_PARTITION_BYTES);
   }
 
-  hasRoom(): void {
+  resumeFetching(): void {
     this.dispatch();
   }
 
@@ -59,53 +64,60 @@ export class Fetcher implements PartitionOwner {
   }
 
   private dispatch(): void {
-    if (this.cluster.closed) return;
+    if (this.client.closed) return;
     if (!this.watchingEnds) void this.watchEnds();
-    const hungry = [...this.free].filter((partition) => partition.wantsMore);
-    for (const [leader, led] of this.cluster.byLeader(hungry)) {
-      // One that has failed goes by the quick lane, so that it is soon known to be back.
-      const waiting = led.filter((partition) => partition.atEnd && partition.failures === 0);
+    const fetchable = [...this.free].filter((partition) => partition.wantsMore);
+    for (const [leader, ofLeader] of this.client.byLeader(fetchable)) {
+      // A partition that has failed uses the `backlog` channel, whose wait is short, so that its recovery is seen soon.
+      const waiting = ofLeader.filter((partition) => partition.atEnd && partition.failures === 0);
       this.send(leader, 'tail', waiting);
-      const rest = led.filter((partition) => this.free.has(partition));
+      const rest = ofLeader.filter((partition) => this.free.has(partition));
       this.send(leader, 'backlog', rest);
     }
   }
 
   private async watchEnds(): Promise<void> {
-    const fullOnes = (): KafkaPartition[] => [...this.free].filter((partition) => partition.isFull);
+    const fullPartitions = (): KafkaPartition[] => [...this.free].filter((partition) => partition.isFull);
     this.watchingEnds = true;
-    while (!this.cluster.closed && fullOnes().length > 0) {
-      await this.cluster.sleep(END_POLL);
-      const full = fullOnes();
+    while (!this.client.closed && fullPartitions().length > 0) {
+      await this.client.sleep(END_POLL_MS);
+      const full = fullPartitions();
       // The next fetch reports an outage.
-      const ends = await this.cluster.offsets(full, LATEST).catch(() => this.cluster.sleep(backOff(4)));
-      ends?.forEach((end, i) => full[i].hearEnd(end));
+      const ends = await this.client.offsets(full, LATEST).catch(() => this.client.sleep(backOff(4)));
+      ends?.forEach((end, i) => full[i].updateEnd(end));
     }
     this.watchingEnds = false;
   }
 
-  private send(leader: Address | undefined, lane: Lane, partitions: KafkaPartition[]): void {
-    const key = `${leader?.host}:${leader?.port}/${lane}`;
-    if (partitions.length === 0 || this.busyLanes.has(key)) return;
-    this.busyLanes.add(key);
+  private send(leader: Address | undefined, channel: Channel, partitions: KafkaPartition[]): void {
+    const key = `${leader?.host}:${leader?.port}/${channel}`;
+    if (partitions.length === 0 || this.busyChannels.has(key)) return;
+    this.busyChannels.add(key);
     for (const partition of partitions) this.free.delete(partition);
-    void this.fetch(leader, lane, partitions).then((answered) => {
-      this.busyLanes.delete(key);
+    void this.fetch(leader, channel, partitions).then((answered) => {
+      this.busyChannels.delete(key);
       this.release(answered);
     });
   }
 
-  /** Returns the partitions that can be fetched again at once. `recover` has the others. */
-  private async fetch(leader: Address | undefined, lane: Lane, asked: KafkaPartition[]): Promise<KafkaPartition[]> {
-    const unfed: KafkaPartition[] = [];
-    const fed: KafkaPartition[] = [];
+  /**
+   * Returns the partitions that can be fetched again at once. `recover` or `resetOffsets` releases the others later.
+   */
+  private async fetch(
+    leader: Address | undefined,
+    channel: Channel,
+    asked: KafkaPartition[],
+  ): Promise<KafkaPartition[]> {
+    const unchanged: KafkaPartition[] = [];
+    const advanced: KafkaPartition[] = [];
     const failed = new Map<number, KafkaPartition[]>();
     let changed = false;
     try {
-      const link = await this.cluster.leaderLink(leader, lane);
-      const { partitions } = await link.send(fetchRequest(asked, LANES[lane]));
-      // A partition may be done with its part at once, while the others have yet to take theirs.
-      for (const { records } of partitions.values()) hold(records);
+      const link = await this.client.leaderLink(leader, channel);
+      const { partitions } = await link.send(fetchRequest(asked, CHANNELS[channel]));
+      // The partitions share the reply's buffer. Retain every part first, because one partition may release its part at
+      // once.
+      for (const { records } of partitions.values()) retain(records);
       for (const partition of asked) {
         const fetched = partitions.get(partition.id);
         const before = partition.fetchOffset;
@@ -114,7 +126,7 @@ export class Fetcher implements PartitionOwner {
           continue;
         }
         if (fetched && partition.receive(fetched)) changed = true;
-        (partition.fetchOffset === before ? unfed : fed).push(partition);
+        (partition.fetchOffset === before ? unchanged : advanced).push(partition);
         if (this.down.delete(partition) && this.down.size === 0) this.log.info({}, 'Reading from Kafka again');
       }
       for (const { records } of partitions.values()) release(records);
@@ -123,37 +135,37 @@ export class Fetcher implements PartitionOwner {
       return [];
     }
     for (const [code, partitions] of failed) {
-      void (code === OFFSET_OUT_OF_RANGE ? this.refit(partitions) : this.recover(partitions, errorOf(code)));
+      void (code === OFFSET_OUT_OF_RANGE ? this.resetOffsets(partitions) : this.recover(partitions, errorOf(code)));
     }
-    if (changed && !this.cluster.closed) this.wake();
-    return [...unfed, ...fed];
+    if (changed && !this.client.closed) this.wake();
+    return [...unchanged, ...advanced];
   }
 
-  private async refit(partitions: KafkaPartition[]): Promise<void> {
+  private async resetOffsets(partitions: KafkaPartition[]): Promise<void> {
     try {
-      const firsts = await this.cluster.offsets(partitions, EARLIEST);
-      const ends = await this.cluster.offsets(partitions, LATEST);
+      const firsts = await this.client.offsets(partitions, EARLIEST);
+      const ends = await this.client.offsets(partitions, LATEST);
       partitions.forEach((partition, i) => partition.fitWithin(firsts[i], ends[i]));
     } catch (error) {
       return this.recover(partitions, error);
     }
     this.wake();
-    // A broker that goes on refusing an offset that it says it has must not be asked in a tight loop.
-    await this.cluster.sleep(backOff(1));
+    // A broker may keep refusing an offset that it reports to have. The wait prevents a tight loop.
+    await this.client.sleep(backOff(1));
     this.release(partitions);
   }
 
   private async recover(partitions: KafkaPartition[], error: unknown): Promise<void> {
-    if (this.cluster.closed) return;
-    const failures = partitions.reduce((most, partition) => Math.max(most, ++partition.failures), 0);
+    if (this.client.closed) return;
+    const failures = partitions.reduce((max, partition) => Math.max(max, ++partition.failures), 0);
     const topics = [...new Set(partitions.map((partition) => partition.topic))];
     this.wake();
-    await this.cluster.sleep(backOff(failures));
-    await this.cluster.refresh(topics).catch((refreshError: unknown) => {
+    await this.client.sleep(backOff(failures));
+    await this.client.refresh(topics).catch((refreshError: unknown) => {
       if (refreshError instanceof MissingTopicError) error = refreshError;
     });
-    // A single failure is an ordinary change of leader, or a connection that had been idle.
-    if (failures > 1 && !this.cluster.closed) {
+    // A single failure is not logged: it is an ordinary change of leader, or an idle connection that was closed.
+    if (failures > 1 && !this.client.closed) {
       if (this.down.size === 0) this.log.warn({ topics }, `Reading from Kafka will be retried. ${messageOf(error)}`);
       for (const partition of partitions) this.down.add(partition);
     }

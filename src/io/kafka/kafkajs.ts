@@ -1,4 +1,4 @@
-// The parts of kafkajs that Picket uses, typed. They lie below its public surface, so its version is pinned exactly.
+// The parts of kafkajs that Picket uses, with types. They are not in its public API, so its version is pinned exactly.
 /* eslint-disable @typescript-eslint/no-require-imports -- these modules have no types, and load on first use */
 
 /** A request, and the decoder of its reply. */
@@ -46,7 +46,7 @@ type Member = { groupId: string; memberId: string; groupInstanceId?: string };
 type Writer = { transactionalId: string; producerId: string; producerEpoch: number };
 type Node = { nodeId: number; host: string; port: number };
 
-/** The requests that kafkajs encodes: name → [request, reply]. It gives 64-bit numbers as text. */
+/** The requests that kafkajs encodes: name → [request, reply]. kafkajs gives 64-bit numbers as text. */
 export interface Apis {
   Metadata: [
     { topics: readonly string[]; allowAutoTopicCreation: boolean },

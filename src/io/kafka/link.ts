@@ -1,5 +1,5 @@
-// One socket to one broker. kafkajs frames the requests and logs in; Picket owns the socket and the time-outs.
-// A link never reconnects, since kafkajs would carry half a reply over to the next socket.
+// One socket to one broker. kafkajs frames the requests and logs in; Picket owns the socket and the time-outs. A link
+// never reconnects, because kafkajs would join half a reply from the old socket to bytes from the new socket.
 import { readFileSync } from 'node:fs';
 import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
@@ -38,11 +38,11 @@ export class Link {
       ...address,
       clientId: 'picket',
       logger: quiet,
-      // kafkajs writes to this object.
+      // A copy, because kafkajs changes this object.
       sasl: options.sasl && { ...options.sasl },
       connectionTimeout: 2 * CONNECT_TIMEOUT,
       requestTimeout: REQUEST_TIMEOUT,
-      // Its own check wakes the process ten times a second for each socket.
+      // kafkajs's own check would wake the process ten times a second for each socket.
       enforceRequestTimeout: false,
       socketFactory: ({ onConnect }: { onConnect: () => void }) => this.dial(onConnect),
     });
@@ -66,7 +66,7 @@ export class Link {
       this.secure = (options, onConnect) => tls.connect({ ...options, ...settings }, onConnect);
     }
     try {
-      await this.watch(() => this.broker.connect(), CONNECT_TIMEOUT);
+      await this.withTimeout(() => this.broker.connect(), CONNECT_TIMEOUT);
     } catch (error) {
       this.close();
       throw this.explain(error);
@@ -79,14 +79,16 @@ export class Link {
       const message = `Kafka at ${this.name} lacks version ${apiVersion} of ${apiName}. Picket needs Kafka 2.5 or later.`;
       return Promise.reject(new AccessError(message));
     }
-    return this.watch(() => this.connection.send(exchange), REQUEST_TIMEOUT);
+    return this.withTimeout(() => this.connection.send(exchange), REQUEST_TIMEOUT);
   }
 
-  /** Sends a request that kafkajs encodes. An error code in the reply is thrown, unless `lenient`. */
-  call<Name extends Api>(api: Name, request: Apis[Name][0], lenient = false): Promise<Apis[Name][1]> {
+  /** Sends a request that kafkajs encodes. An error code in the reply is thrown, unless `keepErrorCodes` is true. */
+  call<Name extends Api>(api: Name, request: Apis[Name][0], keepErrorCodes = false): Promise<Apis[Name][1]> {
     const { apiKeys, requests } = kafkajs();
     const exchange = this.broker.lookupRequest<Apis[Name][1]>(apiKeys[api], requests[api])(request);
-    return this.send(lenient ? { ...exchange, response: { ...exchange.response, parse: (reply) => reply } } : exchange);
+    return this.send(
+      keepErrorCodes ? { ...exchange, response: { ...exchange.response, parse: (reply) => reply } } : exchange,
+    );
   }
 
   /** Fails every request that is waiting. kafkajs's own disconnect would wait for their replies. */
@@ -103,7 +105,7 @@ export class Link {
   private dial(onConnect: () => void): Socket {
     const onread = readFrames(
       (frame) => {
-        // kafkajs would join the frame to the empty rest of the one before, which copies it.
+        // Without this, kafkajs would join the frame to the empty rest of the previous frame, and so copy it.
         this.connection.chunks = [];
         socket.emit('data', frame);
       },
@@ -111,18 +113,18 @@ export class Link {
     );
     const socket: Socket = (this.secure ?? connect)({ ...this.address, onread }, onConnect);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
-    // These listeners come before kafkajs's, so a lost socket is never taken for a refused password.
+    // These listeners run before kafkajs's, so a lost socket is never reported as a refused password.
     socket.on('error', (error: NodeJS.ErrnoException) => {
       this.socketError ??= error;
       this.close(error.message.trim() || error.code);
     });
     socket.on('end', () => this.close('it closed the connection'));
-    // kafkajs dials some turns after it is asked to, by when the link may have been closed.
+    // kafkajs connects some event-loop turns after it is asked to. The link may have been closed in between.
     if (this.closed) socket.destroy(new Error('the connection was closed'));
     return (this.socket = socket);
   }
 
-  private watch<Result>(work: () => Promise<Result>, timeout: number): Promise<Result> {
+  private withTimeout<Result>(work: () => Promise<Result>, timeout: number): Promise<Result> {
     if (this.closed) return Promise.reject(new Error(`Cannot reach Kafka at ${this.name}: the connection was closed`));
     let timer: NodeJS.Timeout;
     let fail: (error: Error) => void;
@@ -152,8 +154,10 @@ export class Link {
     if ((error as Error).name === 'KafkaJSSASLAuthenticationError') {
       return new AccessError(`${kafka} refused the login (${sasl?.mechanism}). Check sasl.username and sasl.password.`);
     }
-    const hungUp = code === '' || code === 'ECONNRESET';
-    return hungUp ? new Error(`${messageOf(error)}. If it is up, check that ssl and sasl suit this port.`) : error;
+    const closedByBroker = code === '' || code === 'ECONNRESET';
+    return closedByBroker
+      ? new Error(`${messageOf(error)}. If it is up, check that ssl and sasl suit this port.`)
+      : error;
   }
 }
 
@@ -168,7 +172,7 @@ function tlsSettings(
     try {
       return value === undefined || isPem(value) ? value : readFileSync(value, 'utf8');
     } catch (error) {
-      // A key that is not PEM would be taken for a path, and must not be shown.
+      // A key that is not valid PEM is treated as a path. It may still be secret, so the message does not show it.
       const file = name === 'key' ? '' : ` ${value}`;
       const { code } = error as NodeJS.ErrnoException;
       throw new AccessError(`Cannot read Kafka's ssl.${name}${file} (${code}). Give a file's path or PEM text.`);

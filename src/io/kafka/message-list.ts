@@ -1,9 +1,9 @@
-// Messages for one partition, encoded as they are added, so that a key or value need last only for the call.
+// Messages for one partition. Each is encoded when it is added, so the caller may reuse the bytes of its key and value.
 import { KIB } from '../../base/limits';
 import { BATCH_BYTES, putVarint, RECORD_OVERHEAD, sizeOfVarint, type OpenBatch } from './protocol/batch-encoder';
 import type { TopicPartition } from './protocol/wire';
 
-/** The longest value. With its key it fits the 1 MB that a topic takes by default. */
+/** The longest value. Together with its key, it fits the 1 MB that a topic accepts by default. */
 export const MOST_VALUE_BYTES = 512 * KIB;
 
 const sizeOf = (bytes: Uint8Array | null): number => (bytes ? sizeOfVarint(bytes.length) + bytes.length : 1);
@@ -21,17 +21,17 @@ export class MessageList implements TopicPartition {
 
   /** A value of null is a tombstone. */
   add(key: Uint8Array | null, value: Uint8Array | null): this {
-    const most = (key?.length ?? 0) + (value?.length ?? 0) + RECORD_OVERHEAD;
-    if (this.size + most > BATCH_BYTES) this.seal();
-    if (this.size + most > this.bytes.length) {
-      const larger = Buffer.allocUnsafe(Math.max(this.size + most, Math.min(4 * this.bytes.length, BATCH_BYTES)));
+    const maxSize = (key?.length ?? 0) + (value?.length ?? 0) + RECORD_OVERHEAD;
+    if (this.size + maxSize > BATCH_BYTES) this.seal();
+    if (this.size + maxSize > this.bytes.length) {
+      const larger = Buffer.allocUnsafe(Math.max(this.size + maxSize, Math.min(4 * this.bytes.length, BATCH_BYTES)));
       this.bytes.copy(larger, 0, 0, this.size);
       this.bytes = larger;
     }
     const { bytes } = this;
     let at = putVarint(bytes, this.size, 3 + sizeOfVarint(this.count) + sizeOf(key) + sizeOf(value));
     bytes[at++] = 0; // attributes
-    bytes[at++] = 0; // time, from the batch's
+    bytes[at++] = 0; // timestamp delta
     at = this.put(value, this.put(key, putVarint(bytes, at, this.count++)));
     bytes[at] = 0; // headers
     this.size = at + 1;

@@ -33,7 +33,7 @@ const topic = z.string().regex(/^[\w.-]{1,249}$/, "a topic's name has only lette
 
 const start = z.union([z.string(), z.number()]).transform((input, context): 'earliest' | 'latest' | number => {
   if (input === 'earliest' || input === 'latest') return input;
-  // A short number is more likely a year or an offset than a time in 1970.
+  // A short number is refused: it is more likely a year or an offset than a time in 1970.
   const time = /^\d{1,8}$/.test(String(input)) ? NaN : parseInstant(String(input));
   if (time >= 0) return time;
   const message = `'${input}' is not earliest, latest or a time, such as 2026-01-05T10:00:00Z`;

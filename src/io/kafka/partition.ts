@@ -2,27 +2,29 @@
 import { KIB, MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
 import type { Chunk, Partition, PartitionStatus } from '../source';
-import { BatchWalker, type Step } from './protocol/batch-walker';
-import type { Fetched, Wanted } from './protocol/fetch';
-import { hold, release } from './protocol/frames';
+import { BatchWalker, type ChunkAndOffset } from './protocol/batch-walker';
+import type { Fetched, FetchTarget } from './protocol/fetch';
+import { release, retain } from './protocol/frames';
 import { idOf, type TopicPartition } from './protocol/wire';
 
 const CHUNK_BYTES = MIB;
-const MOST_FETCH_BYTES = 2 * MIB;
-/** What a waiting fetch costs beside its bytes, so that tiny ones cannot pile up. */
+const MAX_FETCH_BYTES = 2 * MIB;
+/** Added to the size of each buffered fetch, so that very small fetches cannot pile up without limit. */
 const FETCH_OVERHEAD = 8 * KIB;
 
 export interface PartitionOwner {
   readonly log: Log;
   /** Whether tombstones are read, as empty messages. */
   readonly tombstones?: boolean;
-  /** Each partition has its own share of the prefetch, so that a paused one starves no other. */
-  shareBytes(): number;
-  /** A partition that was full can take another fetch. */
-  hasRoom(): void;
+  /**
+   * How many bytes one partition may buffer. Each has its own limit, so a paused partition does not block the others.
+   */
+  prefetchBytes(): number;
+  /** Called when a partition's full buffer has room for another fetch. */
+  resumeFetching(): void;
 }
 
-export class KafkaPartition implements Partition, Wanted {
+export class KafkaPartition implements Partition, FetchTarget {
   readonly id: string;
   readonly topic: string;
   readonly partition: number;
@@ -32,50 +34,50 @@ export class KafkaPartition implements Partition, Wanted {
   fetchOffset: number;
   /** Failed fetches in a row. */
   failures = 0;
-  /** The offset after what is consumed. */
+  /** The offset after the last consumed message. */
   private offset: number;
   private readonly walkers: BatchWalker[] = [];
   private waitingBytes = 0;
-  private step?: Step;
-  private cutShort = 0;
+  private current?: ChunkAndOffset;
+  private truncatedBatchBytes = 0;
 
-  /** `end` is the last stable offset, as last heard. Reading stops at `until`, which may be Infinity. */
+  /** `end` is the last stable offset that the broker reported. Reading stops at `until`, which may be Infinity. */
   constructor(
-    place: TopicPartition,
+    topicPartition: TopicPartition,
     offset: number,
     private end: number,
     private readonly until: number,
     private readonly owner: PartitionOwner,
   ) {
-    this.id = idOf(place);
-    this.topic = this.source = place.topic;
-    this.partition = this.number = place.partition;
+    this.id = idOf(topicPartition);
+    this.topic = this.source = topicPartition.topic;
+    this.partition = this.number = topicPartition.partition;
     this.offset = this.fetchOffset = offset;
   }
 
   status(): PartitionStatus {
-    if (this.step) return 'backlog';
+    if (this.current) return 'backlog';
     if (this.offset >= this.until) return 'finished';
     if (this.failures > 0) return 'unreachable';
     return this.atEnd ? 'end' : 'backlog';
   }
 
   peek(): Chunk | undefined {
-    return this.step?.chunk;
+    return this.current?.chunk;
   }
 
   consume(amount: number): void {
-    if (!this.step) return;
-    const { chunk, after } = this.step;
+    if (!this.current) return;
+    const { chunk, after } = this.current;
     if (chunk.type === 'messages' && (chunk.next += amount) < chunk.count) {
       if (amount > 0) this.offset = chunk.offsets[chunk.next];
       return;
     }
     const wasFull = !this.wantsMore;
     this.offset = after;
-    this.step = undefined;
+    this.current = undefined;
     this.advance();
-    if (wasFull && this.wantsMore) this.owner.hasRoom();
+    if (wasFull && this.wantsMore) this.owner.resumeFetching();
   }
 
   /** The next offset to read. It is stored, so it stays a plain number. */
@@ -87,38 +89,38 @@ export class KafkaPartition implements Partition, Wanted {
     return Math.max(Math.min(this.end, this.until) - this.offset, 0);
   }
 
-  /** All that is known to exist has been fetched. */
+  /** Whether everything up to the known end has been fetched. */
   get atEnd(): boolean {
     return this.fetchOffset >= this.end;
   }
 
   get wantsMore(): boolean {
-    return this.fetchOffset < this.until && this.waitingBytes < this.owner.shareBytes();
+    return this.fetchOffset < this.until && this.waitingBytes < this.owner.prefetchBytes();
   }
 
-  /** It fetches nothing until the reader has taken some, so no reply says how its end moves. */
+  /** Whether the buffer is full. Then nothing is fetched, so no fetch reply updates the end offset. */
   get isFull(): boolean {
     return this.until === Infinity && !this.wantsMore;
   }
 
-  hearEnd(end: number): void {
+  updateEnd(end: number): void {
     this.end = Math.max(this.end, end);
   }
 
   get fetchBytes(): number {
-    return Math.max(Math.min(Math.ceil(this.owner.shareBytes() / 2), MOST_FETCH_BYTES), this.cutShort);
+    return Math.max(Math.min(Math.ceil(this.owner.prefetchBytes() / 2), MAX_FETCH_BYTES), this.truncatedBatchBytes);
   }
 
-  /** Takes the answer to a fetch from `fetchOffset`. Returns whether the reader would see a change. */
+  /** Takes the reply to a fetch from `fetchOffset`. Returns whether the reader would see a change. */
   receive({ records, aborted, lastStableOffset }: Fetched): boolean {
     const { fetchOffset, end, failures } = this;
     if (records.length > 0) {
       const walker = new BatchWalker(records, aborted, fetchOffset, this.until, this.owner.tombstones);
-      this.cutShort = walker.cutShort;
+      this.truncatedBatchBytes = walker.truncatedBatchBytes;
       if (walker.after > fetchOffset) {
         this.fetchOffset = walker.after;
         this.walkers.push(walker);
-        hold(records);
+        retain(records);
         this.waitingBytes += records.length + FETCH_OVERHEAD;
         this.advance();
       }
@@ -128,7 +130,7 @@ export class KafkaPartition implements Partition, Wanted {
     return this.fetchOffset !== fetchOffset || this.end !== end || failures > 0;
   }
 
-  /** Moves to the partition's first offset if the next one to fetch is not there, and says what that means. */
+  /** If the next offset to fetch is out of range, moves to the partition's first offset and logs a warning. */
   fitWithin(first: number, end: number): void {
     const { topic, partition, fetchOffset: offset } = this;
     const name = `Partition ${partition} of Kafka topic '${topic}'`;
@@ -151,19 +153,19 @@ export class KafkaPartition implements Partition, Wanted {
     this.advance();
   }
 
-  /** Finds the next chunk that holds something. Whatever lies before it counts as consumed. */
+  /** Finds the next chunk that is not empty. All offsets before that chunk count as consumed. */
   private advance(): void {
-    while (!this.step && this.walkers.length > 0) {
+    while (!this.current && this.walkers.length > 0) {
       const [walker] = this.walkers;
-      const step = walker.next(Math.min(CHUNK_BYTES, this.owner.shareBytes()));
-      if (step && (step.chunk.type === 'fault' || step.chunk.count > 0)) this.step = step;
-      else this.offset = (step ?? walker).after;
-      if (!step) {
+      const next = walker.next(Math.min(CHUNK_BYTES, this.owner.prefetchBytes()));
+      if (next && (next.chunk.type === 'fault' || next.chunk.count > 0)) this.current = next;
+      else this.offset = (next ?? walker).after;
+      if (!next) {
         this.walkers.shift();
         release(walker.records);
         this.waitingBytes -= walker.records.length + FETCH_OVERHEAD;
       }
     }
-    if (!this.step) this.offset = this.fetchOffset;
+    if (!this.current) this.offset = this.fetchOffset;
   }
 }

@@ -7,19 +7,19 @@ import type { KafkaConnection } from './options';
 import { TopicWriter } from './topic-writer';
 
 export interface Producer {
-  /** Resolves once Kafka has them. Calls that overlap keep their order. */
+  /** Resolves when Kafka has the messages. Calls that overlap keep their order. */
   send(messages: readonly TextMessage[]): Promise<void>;
-  /** Waits for what has been sent. */
+  /** Waits for the sends that have begun, then disconnects. */
   close(): Promise<void>;
 }
 
 export async function openProducer(connection: KafkaConnection, topic: string, log: Log): Promise<Producer> {
-  const cluster = new KafkaClient(connection, systemClock);
-  const writer = new TopicWriter(cluster, topic, 'lz4', log);
+  const client = new KafkaClient(connection, systemClock);
+  const writer = new TopicWriter(client, topic, 'lz4', log);
   try {
     await writer.describe();
   } catch (error) {
-    cluster.close();
+    client.close();
     throw error;
   }
   let settled: Promise<unknown> = Promise.resolve();
@@ -36,7 +36,7 @@ export async function openProducer(connection: KafkaConnection, topic: string, l
     },
     async close() {
       await settled;
-      cluster.close();
+      client.close();
     },
   };
 }

@@ -6,20 +6,23 @@ import { Fetcher } from './fetcher';
 import { KafkaPartition } from './partition';
 import type { TopicPartition } from './protocol/wire';
 
-/** Its bytes are good until the next `advance`. A tombstone's value is empty. */
+/** The bytes are valid until the next `advance`. The value of a tombstone is empty. */
 export interface Message {
   key: Buffer;
   value: Buffer;
-  /** When it was written. */
+  /** When the message was written. */
   time: number;
 }
 
-/** Where a partition starts and ends. The end is past open transactions, so reading up to it waits for their outcome. */
-export function boundsOf(cluster: KafkaClient, place: TopicPartition): Promise<{ first: number; end: number }> {
-  return cluster.patiently(async () => {
-    await cluster.refresh([place.topic]);
-    const [first] = await cluster.offsets([place], EARLIEST);
-    const [end] = await cluster.offsets([place], LATEST, READ_UNCOMMITTED);
+/**
+ * Where a partition starts and ends. The end is after any open transaction, so a read up to the end waits for its
+ * outcome.
+ */
+export function boundsOf(client: KafkaClient, topicPartition: TopicPartition): Promise<{ first: number; end: number }> {
+  return client.patiently(async () => {
+    await client.refresh([topicPartition.topic]);
+    const [first] = await client.offsets([topicPartition], EARLIEST);
+    const [end] = await client.offsets([topicPartition], LATEST, READ_UNCOMMITTED);
     return { first, end };
   });
 }
@@ -27,21 +30,27 @@ export function boundsOf(cluster: KafkaClient, place: TopicPartition): Promise<{
 export class Tail {
   readonly partition: KafkaPartition;
 
-  /** It reads until the cluster is closed, or up to `until`. `wake` hears of every change. */
+  /** Reads up to `until`, or until the client is closed. `wake` is called after every change. */
   constructor(
-    cluster: KafkaClient,
-    place: TopicPartition,
+    client: KafkaClient,
+    topicPartition: TopicPartition,
     range: { from: number; until: number },
     log: Log,
     wake: () => void,
   ) {
-    const fetcher = new Fetcher(cluster, log, wake, true);
-    // Nothing is known of the end until the first answer, which must therefore not wait.
-    this.partition = new KafkaPartition(place, range.from, Math.min(range.from + 1, range.until), range.until, fetcher);
+    const fetcher = new Fetcher(client, log, wake, true);
+    // The end is not known before the first reply. Assume a backlog, so that the first fetch does not wait for records.
+    this.partition = new KafkaPartition(
+      topicPartition,
+      range.from,
+      Math.min(range.from + 1, range.until),
+      range.until,
+      fetcher,
+    );
     fetcher.add([this.partition]);
   }
 
-  /** The offset after what has been passed. */
+  /** The offset after the last message that `advance` has passed. */
   get offset(): number {
     return this.partition.position();
   }

@@ -1,16 +1,20 @@
-// One producer's transactions. One may carry a note, as the metadata of an offset in a group of the same id.
-// After any error it must be thrown away: its sequence numbers no longer match the brokers'.
+// One producer's transactions. A transaction may also save a note: a text, stored as the metadata of an offset in the
+// consumer group that has the same id. After any error, discard this object: its sequence numbers no longer match the
+// brokers'.
 import type { KafkaClient } from './client';
-import { denialOf, errorOf, typeOf } from './faults';
+import { accessDenied, errorOf, typeOf } from './faults';
 import type { Api, Apis, Exchange } from './kafkajs';
 import type { Link } from './link';
-import type { Stamp } from './protocol/batch-encoder';
+import type { BatchOptions } from './protocol/batch-encoder';
 import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './protocol/wire';
 
-/** How long a dead process's open transaction holds committed readers back, if nothing takes its place. In ms. */
+/**
+ * How long a dead process's open transaction blocks read-committed consumers if no other producer takes over the id, in
+ * ms.
+ */
 const TRANSACTION_TIMEOUT = 60_000;
 const SEQUENCES = 2 ** 31;
-const NOTE_PARTITION = 0;
+const METADATA_PARTITION = 0;
 const DENIED = new Map([
   ['GROUP_AUTHORIZATION_FAILED', 'group'],
   ['TRANSACTIONAL_ID_AUTHORIZATION_FAILED', 'transactional id'],
@@ -22,61 +26,61 @@ export class Transactions {
   private readonly sequences = new Map<string, number>();
   /** The open transaction's partitions. */
   private readonly included = new Set<string>();
-  /** The coordinator takes one change at a time, so they queue here. */
+  /** The coordinator accepts one change at a time, so the changes queue here. */
   private changes: Promise<unknown> = Promise.resolve();
   private state: 'idle' | 'open' | 'ending' = 'idle';
 
   constructor(
-    private readonly cluster: KafkaClient,
+    private readonly client: KafkaClient,
     readonly id: string,
     private readonly timeout = TRANSACTION_TIMEOUT,
   ) {}
 
-  /** Shuts out earlier holders of the id, and settles what they left open. */
+  /** Fences earlier producers of the id. A transaction that they left open is committed or aborted. */
   async takeOver(): Promise<void> {
     ({ producerId: this.producerId, producerEpoch: this.producerEpoch } = await this.fence());
   }
 
   /** The last committed note, or ''. */
   readNote(topic: string): Promise<string> {
-    return this.ask('group', (link) => link.send(noteRequest(this.id, topic)));
+    return this.askCoordinator('group', (link) => link.send(offsetFetchRequest(this.id, topic)));
   }
 
-  /** Must be done before a partition's first batch is sent. */
-  include(places: readonly TopicPartition[]): Promise<unknown> | undefined {
-    const fresh = places.filter((place) => !this.included.has(idOf(place)));
-    if (fresh.length === 0) return undefined;
-    for (const place of fresh) this.included.add(idOf(place));
+  /** Adds partitions to the transaction. Call this before sending a partition's first batch. */
+  include(partitions: readonly TopicPartition[]): Promise<unknown> | undefined {
+    const added = partitions.filter((partition) => !this.included.has(idOf(partition)));
+    if (added.length === 0) return undefined;
+    for (const partition of added) this.included.add(idOf(partition));
     return this.change('AddPartitionsToTxn', {
       ...this.writer(),
-      topics: byTopic(fresh, ({ partition }) => partition),
+      topics: byTopic(added, ({ partition }) => partition),
     });
   }
 
-  /** Numbers a partition's next batch. */
-  stamp(place: TopicPartition, count: number): Stamp['producer'] {
-    const partition = idOf(place);
-    const sequence = this.sequences.get(partition) ?? 0;
-    this.sequences.set(partition, (sequence + count) % SEQUENCES);
+  /** The producer id, epoch and sequence number for a partition's next batch. */
+  nextSequence(partition: TopicPartition, count: number): BatchOptions['producer'] {
+    const id = idOf(partition);
+    const sequence = this.sequences.get(id) ?? 0;
+    this.sequences.set(id, (sequence + count) % SEQUENCES);
     return { id: Number(this.producerId), epoch: this.producerEpoch, sequence };
   }
 
-  /** Must be done before `note`. It may overlap with sending batches. */
+  /** Adds the group to the transaction. Call this before `note`. It may overlap with sending batches. */
   includeNote(): Promise<unknown> {
     return this.change('AddOffsetsToTxn', { ...this.writer(), groupId: this.id });
   }
 
   /**
-   * Only once every batch has been acknowledged. A broker checks both kinds of write with the coordinator, and when two
-   * checks of one id meet, it fails the first, with an error about replicas.
+   * Call this only after every batch has been acknowledged. A broker verifies both batches and offsets with the
+   * coordinator. If two such checks of one id overlap, the broker fails the first with an error about replicas.
    */
   async note(topic: string, offset: number, metadata: string): Promise<void> {
-    const topics = [{ topic, partitions: [{ partition: NOTE_PARTITION, offset: String(offset), metadata }] }];
+    const topics = [{ topic, partitions: [{ partition: METADATA_PARTITION, offset: String(offset), metadata }] }];
     const request = { ...this.writer(), groupId: this.id, topics };
-    await this.ask('group', (link) => link.call('TxnOffsetCommit', request));
+    await this.askCoordinator('group', (link) => link.call('TxnOffsetCommit', request));
   }
 
-  /** Only once every batch and the note have been acknowledged. */
+  /** Call this only after every batch and the note have been acknowledged. */
   async commit(): Promise<void> {
     if (this.state !== 'open') throw new Error('The Kafka transaction was given up');
     this.state = 'ending';
@@ -86,8 +90,8 @@ export class Transactions {
   }
 
   /**
-   * Spares committed readers the wait for the time-out. It takes the id afresh, which aborts as `EndTxn` would, and also
-   * shuts out batches that are still on their way.
+   * Aborts now, so that read-committed consumers need not wait for the time-out. It takes over the id again, which
+   * aborts as `EndTxn` would, and also fences batches that are still on their way.
    */
   async abort(): Promise<void> {
     const wasOpen = this.state === 'open';
@@ -108,17 +112,22 @@ export class Transactions {
   }
 
   private call<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<Apis[Name][1]> {
-    return this.ask('transaction', (link) => link.call(api, request));
+    return this.askCoordinator('transaction', (link) => link.call(api, request));
   }
 
-  /** A transaction that follows another closely is told to wait until the first one's markers are written. */
-  private async ask<Result>(kind: 'group' | 'transaction', work: (link: Link) => Promise<Result>): Promise<Result> {
-    const { cluster, id } = this;
+  /**
+   * Retries, because the coordinator refuses a new transaction until the previous transaction's markers are written.
+   */
+  private async askCoordinator<Result>(
+    kind: 'group' | 'transaction',
+    work: (link: Link) => Promise<Result>,
+  ): Promise<Result> {
+    const { client, id } = this;
     try {
-      return await cluster.patiently(() => cluster.coordinated(kind, id, work));
+      return await client.patiently(() => client.withCoordinator(kind, id, work));
     } catch (error) {
       const denied = DENIED.get(typeOf(error));
-      throw denied ? denialOf(denied, id) : error;
+      throw denied ? accessDenied(denied, id) : error;
     }
   }
 
@@ -127,32 +136,32 @@ export class Transactions {
   }
 }
 
-/** kafkajs stops at version 4, which can answer with the note before last while a commit is being applied. */
+/** kafkajs supports only version 4, which can return the previous note while a commit is being applied. */
 const OFFSET_FETCH = { apiName: 'OffsetFetch', apiKey: 9, apiVersion: 7 };
 
-function noteRequest(group: string, topic: string): Exchange<string> {
+function offsetFetchRequest(group: string, topic: string): Exchange<string> {
   // In this version a list's length is written plus one, and the header and each structure end with a list of tags.
   const [oneItem, noTags, requireStable] = [2, 0, 1];
   const body = new WireWriter().int8(noTags).compactString(group);
-  body.int8(oneItem).compactString(topic).int8(oneItem).int32(NOTE_PARTITION).int8(noTags);
+  body.int8(oneItem).compactString(topic).int8(oneItem).int32(METADATA_PARTITION).int8(noTags);
   body.int8(requireStable).int8(noTags);
   return exchange(OFFSET_FETCH, body, (reply) => {
     const check = (code: number): void => {
       if (code !== 0) throw errorOf(code);
     };
-    let note = '';
+    let metadata = '';
     reply.skip(5); // tags and throttle time
     for (let topics = reply.varint() - 1; topics > 0; topics--) {
       reply.compactString();
       for (let partitions = reply.varint() - 1; partitions > 0; partitions--) {
         reply.skip(16); // partition, offset and leader epoch
-        note = reply.compactString();
+        metadata = reply.compactString();
         check(reply.int16());
         reply.skip(1);
       }
       reply.skip(1);
     }
     check(reply.int16());
-    return note;
+    return metadata;
   });
 }

@@ -4,18 +4,18 @@ import { assign } from '../../../src/io/kafka/groups/assigner';
 const tasksOf = (count) => Array.from({ length: count }, (_, i) => String(i));
 const claim = (member, held = [], cached = [], generation = 1) => ({ member, held, cached, generation });
 
-/** Two rounds, as a group has them: the first takes tasks away, and the second hands them out. */
+/** Two rebalances, as a group has them: the first takes tasks away, and the second hands them out. */
 function rebalance(tasks, held) {
-  const round = (holdings) =>
+  const rebalance = (running) =>
     assign(
       tasks,
-      Array.from(holdings, ([member, own]) => claim(member, own)),
+      Array.from(running, ([member, own]) => claim(member, own)),
     );
-  const first = round(held);
+  const first = rebalance(held);
   for (const [member, given] of first)
     for (const [other, own] of held)
       if (other !== member) expect(given.filter((task) => own.includes(task))).toEqual([]);
-  return round(first);
+  return rebalance(first);
 }
 
 test('every task has one owner, shares are even, and no more move than must', () => {

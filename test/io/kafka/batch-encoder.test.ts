@@ -16,17 +16,17 @@ const javaPartition = (key, partitions) =>
 /** Encodes, checks each batch against the slow encoder, and reads the messages back. */
 function roundTrip(cursor, partitions, limit) {
   const found = [];
-  for (const round of new BatchEncoder().rounds(cursor, partitions, limit)) {
-    for (const { partition, count, body } of round.batches) {
+  for (const batchSet of new BatchEncoder().batchSets(cursor, partitions, limit)) {
+    for (const { partition, count, body } of batchSet.batches) {
       const whole = Buffer.concat([headerOf(body, count, { codec: 0, time: 5 }), body]);
       const messages = walk([whole]).messages.map(({ key, value }) => ({ key, value }));
       expect(body.equals(bodyOf(messages))).toBe(true);
       expect(whole.readUInt32BE(17)).toBe(slowCrc32c(whole.subarray(21)));
-      if (round.outsize) expect(messages.map(({ value }) => value)).toEqual([round.outsize.toString()]);
+      if (batchSet.oversized) expect(messages.map(({ value }) => value)).toEqual([batchSet.oversized.toString()]);
       else expect(whole.length).toBeLessThanOrEqual(limit);
       for (const message of messages) found.push({ ...message, partition });
     }
-    round.release();
+    batchSet.release();
   }
   return found;
 }
@@ -68,7 +68,7 @@ test('so do the records of several deliveries', () => {
   fc.assert(property, { seed: 4, numRuns: 30 });
 });
 
-test('takes more messages than a round holds, and one larger than its memory', () => {
+test('takes more messages than a batch set holds, and one larger than its memory', () => {
   const messages = Array.from({ length: 9000 }, (_, i) => ({
     key: 'k',
     value: i === 8500 ? 'x'.repeat(1.1e6) : `${i}`,

@@ -79,7 +79,7 @@ test('moves past markers, and batches that compaction has emptied', () => {
 test('leaves a batch that was cut short for the next fetch', () => {
   const second = batch(1, values('second'));
   const { values: found, walker } = walk([batch(0, values('first')), second.subarray(0, 30)]);
-  expect([found, walker.after, walker.cutShort]).toEqual([['first'], 1, second.length]);
+  expect([found, walker.after, walker.truncatedBatchBytes]).toEqual([['first'], 1, second.length]);
 });
 
 test("gives the broker's time where the topic stamps its records", () => {
@@ -97,9 +97,9 @@ test.each([
 });
 
 test('damage to any byte of the records never reaches the next batch', () => {
-  const property = fc.property(fc.constantFrom(...PACKINGS), fc.nat(), fc.nat(255), (packing, place, byte) => {
+  const property = fc.property(fc.constantFrom(...PACKINGS), fc.nat(), fc.nat(255), (packing, position, byte) => {
     const damaged = batch(0, values('one', 'two'.repeat(40), 'three'), packing);
-    damaged[57 + (place % (damaged.length - 57))] = byte;
+    damaged[57 + (position % (damaged.length - 57))] = byte;
     const { messages } = walk([damaged, batch(3, values('after'))]);
     expect(messages.filter(({ offset }) => offset >= 3)).toMatchObject([{ value: 'after' }]);
   });

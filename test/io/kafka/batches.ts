@@ -1,4 +1,4 @@
-// A slow, obvious encoder of record batches, to hold the walker to.
+// A slow, obvious encoder of record batches, to check the walker against.
 import { BatchWalker } from '../../../src/io/kafka/protocol/batch-walker';
 
 export function varint(value) {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { hold, readFrames, release } from '../../../src/io/kafka/protocol/frames';
+import { readFrames, release, retain } from '../../../src/io/kafka/protocol/frames';
 import { settings } from '../../runtime/engine/worlds';
 
 function frameOf(size, fill) {
@@ -40,7 +40,7 @@ test("a reply's memory is used again only after its last holder has released it"
   const next = () => feed(frameOf(2_000_000, 1))[0];
   const reply = next();
   const parts = [reply.subarray(0, 10), reply.subarray(10)];
-  parts.forEach(hold);
+  parts.forEach(retain);
   release(parts[0]);
   expect(next().buffer === reply.buffer).toBe(false);
   release(parts[1]);

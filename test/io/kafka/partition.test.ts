@@ -3,7 +3,7 @@ import { KafkaPartition } from '../../../src/io/kafka/partition';
 import { batch, marker, values } from './batches';
 
 function setUp({ offset = 0, end = 10, until = Infinity } = {}) {
-  const owner = { log: { ...silentLog, warn: jest.fn() }, shareBytes: () => 20_000, hasRoom: jest.fn() };
+  const owner = { log: { ...silentLog, warn: jest.fn() }, prefetchBytes: () => 20_000, resumeFetching: jest.fn() };
   const partition = new KafkaPartition({ topic: 't', partition: 0 }, offset, end, until, owner);
   const receive = (...batches) =>
     partition.receive({ errorCode: 0, lastStableOffset: end, aborted: [], records: Buffer.concat(batches) });
@@ -31,7 +31,7 @@ test('takes no more than its share, and says when it has room again', () => {
   receive(batch(0, values('x'.repeat(30_000))));
   expect(partition.wantsMore).toBe(false);
   partition.consume(1, false);
-  expect([partition.wantsMore, owner.hasRoom.mock.calls.length]).toEqual([true, 1]);
+  expect([partition.wantsMore, owner.resumeFetching.mock.calls.length]).toEqual([true, 1]);
 });
 
 test('asks for enough to hold a batch that was cut short', () => {

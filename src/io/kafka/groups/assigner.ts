@@ -1,21 +1,21 @@
-// Shares tasks out evenly, and moves as few as it can. It reads nothing but its arguments.
+// Assigns tasks to members evenly, and moves as few tasks as it can. It is a pure function.
 
 export interface Claim {
   member: string;
-  /** The tasks that it is running, and the generation of the group in which it was last given any. */
+  /** The tasks that the member is running, and the generation of the group in which it got its last assignment. */
   held: readonly string[];
   generation: number;
-  /** Those that it could start soonest, since it has their state on disk. */
+  /** The tasks that the member could start soonest, because it has their state on disk. */
   cached: readonly string[];
 }
 
 /**
- * By member, its tasks. One that is to move is given to nobody this time: its owner first stops it, and then asks for
- * another round.
+ * Returns the tasks of each member. A task that must move is assigned to nobody this time: its owner first stops it,
+ * and then asks for another rebalance.
  */
 export function assign(tasks: readonly string[], claims: readonly Claim[]): Map<string, string[]> {
   const free = new Set(tasks);
-  // Of two that claim a task, one has been away, and the later claim is the true one.
+  // If two members claim a task, one of them has missed a rebalance. The claim from the later generation wins.
   const members = claims
     .toSorted((a, b) => b.generation - a.generation || (a.member < b.member ? -1 : 1))
     .map((claim) => ({ ...claim, held: claim.held.filter((task) => free.delete(task)) }))
@@ -29,7 +29,7 @@ export function assign(tasks: readonly string[], claims: readonly Claim[]): Map<
   }
   for (const task of free) {
     const open = shares.filter(({ given, quota }) => given.length < quota);
-    open.reduce((least, share) => (share.given.length < least.given.length ? share : least)).given.push(task);
+    open.reduce((smallest, share) => (share.given.length < smallest.given.length ? share : smallest)).given.push(task);
   }
   return new Map(shares.map(({ member, given }) => [member, given]));
 }

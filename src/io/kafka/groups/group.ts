@@ -1,5 +1,6 @@
-// A pipeline's consumer group. It keeps a second process out and shows lag to ordinary tools; reading does not need it.
-// The member is static and named after the state folder, so that a restart takes its dead self's place at once.
+// The consumer group of a pipeline without `cluster`. It keeps a second process out, and shows lag to Kafka's tools.
+// The member is static and named after the state folder, so a restarted process replaces the dead member at once.
+// Reading does not depend on the group.
 import { backOff } from '../../../base/clock';
 import { FatalError, messageOf } from '../../../base/errors';
 import type { SourceHost } from '../../source';
@@ -9,13 +10,15 @@ import type { Api, Apis } from '../kafkajs';
 import { byTopic, WireWriter, type TopicPartition } from '../protocol/wire';
 import { membersOf } from './members';
 
-/** The least that brokers allow by default. All in ms. */
+/** The shortest session time-out that brokers allow by default. All times here are in ms. */
 const SESSION_TIMEOUT = 6000;
-/** Between heartbeats, and so between commits of offsets. */
-const BEAT = 1000;
+/** This is also the time between commits of offsets. */
+const HEARTBEAT_INTERVAL_MS = 1000;
 const EXPIRY_POLL = 250;
-/** Brokers hold a group's first join back for 3 s by default, and a short run's offsets must wait for it. */
-const STOP_PATIENCE = 4000;
+/**
+ * Brokers delay a group's first join by 3 s by default. A short run must wait for that before it can commit offsets.
+ */
+const STOP_TIMEOUT_MS = 4000;
 
 export interface GroupOffset extends TopicPartition {
   offset: number;
@@ -31,7 +34,7 @@ export class Group {
   private leaving = false;
 
   constructor(
-    private readonly cluster: KafkaClient,
+    private readonly client: KafkaClient,
     private readonly id: string,
     private readonly topics: readonly string[],
     private readonly host: SourceHost,
@@ -39,22 +42,26 @@ export class Group {
     this.instanceId = `picket-${host.storeId}`;
   }
 
-  /** Refuses a group that is in use. Only time tells a live member from a killed one, so that takes one session. */
+  /**
+   * Throws if the group is in use. A killed member looks alive until its session expires, so this can take one session
+   * time-out.
+   */
   async checkVacant(): Promise<void> {
     for (let waited = 0; ; waited += EXPIRY_POLL) {
-      const other = (await membersOf(this.cluster, this.id)).find(
+      const other = (await membersOf(this.client, this.id)).find(
         ({ memberId }) => !memberId.startsWith(`${this.instanceId}-`),
       );
       if (!other) return;
-      if (waited > SESSION_TIMEOUT + BEAT) throw this.inUse(` (at ${other.clientHost.replace(/^\//, '')})`);
+      if (waited > SESSION_TIMEOUT + HEARTBEAT_INTERVAL_MS)
+        throw this.inUse(` (at ${other.clientHost.replace(/^\//, '')})`);
       if (waited === 0) {
         this.host.log.info({ group: this.id }, 'The consumer group has another member. Waiting to see if it is alive.');
       }
-      await this.cluster.sleep(EXPIRY_POLL);
+      await this.client.sleep(EXPIRY_POLL);
     }
   }
 
-  /** Joins and stays, until `leave`. Nobody waits for this. */
+  /** Joins the group and sends heartbeats until `leave`. The caller does not wait for this. */
   async attend(): Promise<void> {
     for (let failures = 0; !this.leaving;) {
       try {
@@ -62,7 +69,7 @@ export class Group {
         else await this.call('Heartbeat', { ...this.member(), groupGenerationId: this.generation });
         if (!this.leaving) await this.sendOffsets();
         failures = 0;
-        await this.cluster.sleep(BEAT);
+        await this.client.sleep(HEARTBEAT_INTERVAL_MS);
       } catch (error) {
         if (this.leaving) return;
         const type = typeOf(error);
@@ -72,35 +79,42 @@ export class Group {
         if (['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'].includes(type)) {
           this.generation = undefined;
         }
-        // An outage has no type, and the fetcher logs it.
+        // The error of an outage has no type. The fetcher logs outages.
         if (++failures === 5 && type !== '') {
           this.host.log.warn({ group: this.id }, `The consumer group's offsets are not kept up: ${messageOf(error)}`);
         }
-        await this.cluster.sleep(Math.min(backOff(failures), 2 * BEAT));
+        await this.client.sleep(Math.min(backOff(failures), 2 * HEARTBEAT_INTERVAL_MS));
       }
     }
   }
 
-  /** The next heartbeat takes these with it. */
+  /** The offsets are sent after the next heartbeat. */
   commit(offsets: readonly GroupOffset[]): void {
     this.offsets = offsets;
   }
 
-  /** Commits and leaves, as far as that can be done soon. The store is the truth, so a failure loses nothing. */
+  /**
+   * Commits the offsets and leaves, unless that takes long. Reading resumes from the offsets in the store, so a failure
+   * loses nothing.
+   */
   async leave(): Promise<void> {
     this.leaving = true;
     if (!this.joining) return;
-    const note = (error: unknown): void => this.host.log.debug({ group: this.id }, messageOf(error));
-    const committed = this.joining.then(() => this.sendOffsets()).catch(note);
-    await Promise.race([committed, this.cluster.sleep(STOP_PATIENCE)]);
-    // A join that is still out blocks its own lane. kafkajs's check of this reply can leave a rejection unhandled.
-    const left = this.cluster
-      .coordinated('group', this.id, (link) => link.call('LeaveGroup', this.member(), true), 'control')
-      .catch(note);
-    await Promise.race([left, this.cluster.sleep(BEAT)]);
+    const logFailure = (error: unknown): void => this.host.log.debug({ group: this.id }, messageOf(error));
+    const committed = this.joining.then(() => this.sendOffsets()).catch(logFailure);
+    await Promise.race([committed, this.client.sleep(STOP_TIMEOUT_MS)]);
+    // A pending join blocks the group's channel, so use another. kafkajs's check of this reply can leave a rejection
+    // unhandled.
+    const left = this.client
+      .withCoordinator('group', this.id, (link) => link.call('LeaveGroup', this.member(), true), 'control')
+      .catch(logFailure);
+    await Promise.race([left, this.client.sleep(HEARTBEAT_INTERVAL_MS)]);
   }
 
-  /** Two processes that start together both find the group vacant. Its leader then keeps every partition. */
+  /**
+   * Two processes that start together both find the group empty. The leader then takes every partition, and the other
+   * process fails.
+   */
   private async join(): Promise<void> {
     const subscription = new WireWriter().int16(0);
     subscription.array(this.topics, (topic) => subscription.string(topic)).int32(0);
@@ -114,17 +128,17 @@ export class Group {
     this.memberId = memberId;
     const groupAssignment = members.map((member) => ({
       memberId: member.memberId,
-      memberAssignment: member.memberId === leaderId ? this.everything() : Buffer.alloc(0),
+      memberAssignment: member.memberId === leaderId ? this.assignAllPartitions() : Buffer.alloc(0),
     }));
     const { memberAssignment } = await this.call('SyncGroup', { ...this.member(), generationId, groupAssignment });
     if (memberAssignment.length === 0) throw this.inUse('');
     this.generation = generationId;
   }
 
-  private everything(): Buffer {
+  private assignAllPartitions(): Buffer {
     const assignment = new WireWriter().int16(0);
     assignment.array(this.topics, (topic) =>
-      assignment.string(topic).array(this.cluster.partitionsOf(topic), ({ partition }) => assignment.int32(partition)),
+      assignment.string(topic).array(this.client.partitionsOf(topic), ({ partition }) => assignment.int32(partition)),
     );
     return assignment.int32(0).finish();
   }
@@ -142,7 +156,7 @@ export class Group {
   }
 
   private call<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<Apis[Name][1]> {
-    return this.cluster.coordinated('group', this.id, (link) => link.call(api, request));
+    return this.client.withCoordinator('group', this.id, (link) => link.call(api, request));
   }
 
   private inUse(detail: string): FatalError {

@@ -1,23 +1,25 @@
 // Who is in a consumer group.
 import type { KafkaClient } from '../client';
-import { AccessError, denialOf, isDenied } from '../faults';
+import { AccessError, accessDenied, isDenied } from '../faults';
 import type { Apis } from '../kafkajs';
 
-/** Says which group a refusal was for. Any other error stays as it is. */
-export function explainDenial(error: unknown, group: string): unknown {
+/** Adds the group's name to an authorization error. Any other error is returned unchanged. */
+export function nameDeniedGroup(error: unknown, group: string): unknown {
   if (!isDenied(error) || error instanceof AccessError) return error;
-  return denialOf('group', group, 'Check its ACLs, or set source.group');
+  return accessDenied('group', group, 'Check its ACLs, or set source.group');
 }
 
 export async function membersOf(
-  cluster: KafkaClient,
+  client: KafkaClient,
   group: string,
 ): Promise<Apis['DescribeGroups'][1]['groups'][0]['members']> {
-  const { groups } = await cluster
-    .patiently(() => cluster.coordinated('group', group, (link) => link.call('DescribeGroups', { groupIds: [group] })))
-    .catch((error: unknown) => Promise.reject(explainDenial(error, group)));
+  const { groups } = await client
+    .patiently(() =>
+      client.withCoordinator('group', group, (link) => link.call('DescribeGroups', { groupIds: [group] })),
+    )
+    .catch((error: unknown) => Promise.reject(nameDeniedGroup(error, group)));
   return groups[0].members;
 }
 
-export const isVacant = async (cluster: KafkaClient, group: string): Promise<boolean> =>
-  (await membersOf(cluster, group)).length === 0;
+export const isVacant = async (client: KafkaClient, group: string): Promise<boolean> =>
+  (await membersOf(client, group)).length === 0;

@@ -1,4 +1,5 @@
-// A process's place in the cluster's consumer group, which says who is alive and hands out the tasks.
+// A process's membership of the cluster's consumer group. The group knows which processes are alive, and assigns the
+// tasks.
 import { backOff } from '../../../base/clock';
 import { FatalError, messageOf } from '../../../base/errors';
 import type { Log } from '../../../base/log';
@@ -9,42 +10,48 @@ import type { Api, Apis } from '../kafkajs';
 import { byTopic, WireReader, WireWriter, type TopicPartition } from '../protocol/wire';
 import type { Claim } from './assigner';
 import type { GroupOffset } from './group';
-import { explainDenial } from './members';
+import { nameDeniedGroup } from './members';
 
-/** All in ms. A process that is silent for this long loses its tasks. */
+/** A process that is silent for this long loses its tasks. All times here are in ms. */
 export const SESSION_TIMEOUT = 8000;
-const BEAT = 500;
-/** For this long after it sent a request that the coordinator accepted, no other process can have its tasks. */
-const LEASE = SESSION_TIMEOUT - 1500;
-const LEAVE_PATIENCE = 1000;
+const HEARTBEAT_INTERVAL_MS = 500;
+/**
+ * For this long after this process sent a request that the coordinator accepted, no other process can have its tasks.
+ */
+const LEASE_MS = SESSION_TIMEOUT - 1500;
+const LEAVE_TIMEOUT_MS = 1000;
 
 export interface Share {
   tasks: string[];
-  /** The same, as Kafka's own tools show them. */
+  /** The same tasks as partitions, for Kafka's own tools. */
   partitions: TopicPartition[];
 }
 
-export interface Seat {
+export interface MemberSetup {
   group: string;
-  /** The coordinator admits only members that name the same. */
+  /** The coordinator admits only members that name the same protocol. */
   protocol: string;
   topics: readonly string[];
   log: Log;
   claim(): Pick<Claim, 'held' | 'cached'>;
-  /** Called in the leader. */
+  /** Assigns the tasks to the members. Called only in the leader of the group. */
   share(claims: Claim[]): Map<string, Share>;
   assigned(tasks: readonly string[]): void;
-  /** The group has gone on without this process. */
+  /** Called when the group has removed this process. */
   lost(): void;
-  /** For lag tools alone. */
+  /** The offsets to commit. Only tools that show lag read them. */
   offsets(): GroupOffset[];
   fail(error: unknown): void;
 }
 
-/** Kafka's consumer protocol: a version, a list, and bytes of the application's own. */
-function spell<Item>(items: readonly Item[], write: (wire: WireWriter, item: Item) => unknown, own: unknown): Buffer {
+/** Kafka's consumer protocol: a version, a list, and user data. Picket's user data is JSON. */
+function encodeConsumerProtocol<Item>(
+  items: readonly Item[],
+  write: (wire: WireWriter, item: Item) => unknown,
+  userData: unknown,
+): Buffer {
   const wire = new WireWriter().int16(0);
-  const json = Buffer.from(JSON.stringify(own));
+  const json = Buffer.from(JSON.stringify(userData));
   return wire
     .array(items, (item) => write(wire, item))
     .int32(json.length)
@@ -52,100 +59,101 @@ function spell<Item>(items: readonly Item[], write: (wire: WireWriter, item: Ite
     .finish();
 }
 
-function ownPart<Own>(bytes: Buffer, skip: (wire: WireReader) => unknown): Own {
+function decodeUserData<UserData>(bytes: Buffer, skip: (wire: WireReader) => unknown): UserData {
   const wire = new WireReader(bytes);
   wire.int16();
   wire.array(() => skip(wire));
-  return JSON.parse(wire.bytes().toString()) as Own;
+  return JSON.parse(wire.bytes().toString()) as UserData;
 }
 
 export class Membership {
   private memberId = '';
   private generation = -1;
-  private wantsRound = true;
+  private mustRejoin = true;
   private confirmedAt = -Infinity;
   private sentOffsets = '';
   private leaving = false;
   private readonly signal: Signal;
 
   constructor(
-    private readonly cluster: KafkaClient,
-    private readonly seat: Seat,
+    private readonly client: KafkaClient,
+    private readonly setup: MemberSetup,
   ) {
-    this.signal = new Signal(cluster.clock);
+    this.signal = new Signal(client.clock);
   }
 
-  /** Whether its tasks are sure to be still its own. */
+  /** Whether it is certain that no other process has been given this process's tasks. */
   get isSure(): boolean {
-    return this.cluster.clock.now() - this.confirmedAt < LEASE;
+    return this.client.clock.now() - this.confirmedAt < LEASE_MS;
   }
 
-  /** Has the tasks shared out again. */
+  /** Starts a rebalance. */
   askForRound(): void {
-    this.wantsRound = true;
+    this.mustRejoin = true;
     this.signal.raise();
   }
 
-  /** Joins and stays, until `leave`. */
+  /** Joins the group and sends heartbeats until `leave`. */
   async attend(): Promise<void> {
-    const { clock } = this.cluster;
+    const { clock } = this.client;
     let refusedSince = Infinity;
-    for (let failures = 0; !this.leaving && !this.cluster.closed;) {
+    for (let failures = 0; !this.leaving && !this.client.closed;) {
       const sentAt = clock.now();
-      let wait = BEAT;
+      let wait = HEARTBEAT_INTERVAL_MS;
       try {
-        if (this.wantsRound) await this.join();
+        if (this.mustRejoin) await this.join();
         else await this.call('Heartbeat', { ...this.member(), groupGenerationId: this.generation });
         this.confirmedAt = Math.max(this.confirmedAt, sentAt);
-        if (!this.wantsRound) await this.sendOffsets();
+        if (!this.mustRejoin) await this.sendOffsets();
         [failures, refusedSince] = [0, Infinity];
-        if (this.wantsRound) wait = 0;
+        if (this.mustRejoin) wait = 0;
       } catch (error) {
         if (this.leaving) return;
         const type = typeOf(error);
-        if (isDenied(error)) return this.seat.fail(explainDenial(error, this.seat.group));
+        if (isDenied(error)) return this.setup.fail(nameDeniedGroup(error, this.setup.group));
         if (type === 'INCONSISTENT_GROUP_PROTOCOL') refusedSince = Math.min(refusedSince, sentAt);
-        if (sentAt - refusedSince > SESSION_TIMEOUT + 2 * BEAT) return this.seat.fail(this.inUse());
-        if (type === 'UNKNOWN_MEMBER_ID') this.lose();
+        if (sentAt - refusedSince > SESSION_TIMEOUT + 2 * HEARTBEAT_INTERVAL_MS) return this.setup.fail(this.inUse());
+        if (type === 'UNKNOWN_MEMBER_ID') this.resetMembership();
         if (['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'].includes(type)) {
-          [this.wantsRound, wait] = [true, 0];
+          [this.mustRejoin, wait] = [true, 0];
         } else {
           if (++failures === 5)
-            this.seat.log.warn({ group: this.seat.group }, `Waiting for the consumer group. ${messageOf(error)}`);
-          wait = Math.min(backOff(failures), 2 * BEAT);
+            this.setup.log.warn({ group: this.setup.group }, `Waiting for the consumer group. ${messageOf(error)}`);
+          wait = Math.min(backOff(failures), 2 * HEARTBEAT_INTERVAL_MS);
         }
       }
       if (wait > 0 && !this.leaving) await this.signal.wait(clock.now() + wait);
     }
   }
 
-  /** So that the others need not wait for the time-out. */
+  /** Leaves the group, so that the other members need not wait for the session time-out. */
   async leave(): Promise<void> {
     this.leaving = true;
     this.signal.raise();
     if (this.memberId === '') return;
-    const { cluster, seat } = this;
-    // A join that is still out blocks its own lane. kafkajs's check of this reply can leave a rejection unhandled.
+    const { client, setup } = this;
+    // A pending join blocks the group's channel, so use another. kafkajs's check of this reply can leave a rejection
+    // unhandled.
     const send = (): Promise<unknown> =>
-      cluster.coordinated('group', seat.group, (link) => link.call('LeaveGroup', this.member(), true), 'control');
+      client.withCoordinator('group', setup.group, (link) => link.call('LeaveGroup', this.member(), true), 'control');
     const left = this.sendOffsets('control')
       .catch(() => {})
       .then(send)
       .catch(() => {});
-    await Promise.race([left, cluster.sleep(LEAVE_PATIENCE)]);
+    await Promise.race([left, client.sleep(LEAVE_TIMEOUT_MS)]);
   }
 
-  private lose(): void {
+  private resetMembership(): void {
     this.memberId = '';
     this.generation = -1;
     this.confirmedAt = -Infinity;
-    this.seat.lost();
+    this.setup.lost();
   }
 
   private async join(): Promise<void> {
-    const { seat, cluster } = this;
-    const claim = { ...seat.claim(), generation: this.generation };
-    this.wantsRound = false;
+    const { setup, client } = this;
+    const claim = { ...setup.claim(), generation: this.generation };
+    this.mustRejoin = false;
     try {
       const request = {
         ...this.member(),
@@ -153,41 +161,44 @@ export class Membership {
         rebalanceTimeout: SESSION_TIMEOUT,
         protocolType: 'consumer',
         groupProtocols: [
-          { name: seat.protocol, metadata: spell(seat.topics, (wire, topic) => wire.string(topic), claim) },
+          {
+            name: setup.protocol,
+            metadata: encodeConsumerProtocol(setup.topics, (wire, topic) => wire.string(topic), claim),
+          },
         ],
       };
-      const { errorCode, generationId, leaderId, memberId, members } = await cluster.coordinated(
+      const { errorCode, generationId, leaderId, memberId, members } = await client.withCoordinator(
         'group',
-        seat.group,
+        setup.group,
         (link) => link.call('JoinGroup', request, true),
       );
       const error = errorCode === 0 ? undefined : errorOf(errorCode);
       if (!error || typeOf(error) === 'MEMBER_ID_REQUIRED') this.memberId = memberId;
       if (typeOf(error) === 'MEMBER_ID_REQUIRED') return this.askForRound();
       if (error) throw error;
-      const groupAssignment = memberId === leaderId ? this.lead(members) : [];
-      const sentAt = cluster.clock.now();
+      const groupAssignment = memberId === leaderId ? this.assignAsLeader(members) : [];
+      const sentAt = client.clock.now();
       const { memberAssignment } = await this.call('SyncGroup', { ...this.member(), generationId, groupAssignment });
       this.generation = generationId;
       this.confirmedAt = sentAt;
       if (!this.leaving)
-        seat.assigned(ownPart(memberAssignment, (wire) => (wire.string(), wire.array(() => wire.int32()))));
+        setup.assigned(decodeUserData(memberAssignment, (wire) => (wire.string(), wire.array(() => wire.int32()))));
     } catch (error) {
-      this.wantsRound = true;
+      this.mustRejoin = true;
       // The group's coordinator may have moved.
-      if (typeOf(error).includes('COORDINATOR')) cluster.forgetCoordinator('group', seat.group);
+      if (typeOf(error).includes('COORDINATOR')) client.forgetCoordinator('group', setup.group);
       throw error;
     }
   }
 
-  private lead(members: Apis['JoinGroup'][1]['members']): Apis['SyncGroup'][0]['groupAssignment'] {
+  private assignAsLeader(members: Apis['JoinGroup'][1]['members']): Apis['SyncGroup'][0]['groupAssignment'] {
     const claims = members.map(({ memberId, memberMetadata }) => ({
-      ...ownPart<Omit<Claim, 'member'>>(memberMetadata, (wire) => wire.string()),
+      ...decodeUserData<Omit<Claim, 'member'>>(memberMetadata, (wire) => wire.string()),
       member: memberId,
     }));
-    return Array.from(this.seat.share(claims), ([memberId, { tasks, partitions }]) => ({
+    return Array.from(this.setup.share(claims), ([memberId, { tasks, partitions }]) => ({
       memberId,
-      memberAssignment: spell(
+      memberAssignment: encodeConsumerProtocol(
         byTopic(partitions, ({ partition }) => partition),
         (wire, { topic, partitions }) => wire.string(topic).array(partitions, (partition) => wire.int32(partition)),
         tasks,
@@ -195,26 +206,26 @@ export class Membership {
     }));
   }
 
-  private async sendOffsets(lane?: string): Promise<void> {
-    const topics = byTopic(this.seat.offsets(), ({ partition, offset }) => ({ partition, offset: String(offset) }));
-    const spelled = JSON.stringify(topics);
-    if (topics.length === 0 || spelled === this.sentOffsets) return;
+  private async sendOffsets(channel?: string): Promise<void> {
+    const topics = byTopic(this.setup.offsets(), ({ partition, offset }) => ({ partition, offset: String(offset) }));
+    const json = JSON.stringify(topics);
+    if (topics.length === 0 || json === this.sentOffsets) return;
     const request = { ...this.member(), groupGenerationId: this.generation, topics };
-    await this.cluster.coordinated('group', this.seat.group, (link) => link.call('OffsetCommit', request), lane);
-    this.sentOffsets = spelled;
+    await this.client.withCoordinator('group', this.setup.group, (link) => link.call('OffsetCommit', request), channel);
+    this.sentOffsets = json;
   }
 
   private member(): Apis['LeaveGroup'][0] {
-    return { groupId: this.seat.group, memberId: this.memberId };
+    return { groupId: this.setup.group, memberId: this.memberId };
   }
 
   private call<Name extends Api>(api: Name, request: Apis[Name][0]): Promise<Apis[Name][1]> {
-    return this.cluster.coordinated('group', this.seat.group, (link) => link.call(api, request));
+    return this.client.withCoordinator('group', this.setup.group, (link) => link.call(api, request));
   }
 
   private inUse(): FatalError {
     return new FatalError(
-      `Another process is reading in the Kafka consumer group '${this.seat.group}', without \`cluster\` or with another pipeline. ` +
+      `Another process is reading in the Kafka consumer group '${this.setup.group}', without \`cluster\` or with another pipeline. ` +
         'Stop it, or give this pipeline another name or source.group.',
     );
   }

@@ -4,15 +4,18 @@ import { KIB, MIB } from '../../../base/limits';
 import { crc32c, partitionOfKey } from './hashes';
 import { writeInt64 } from './wire';
 
-/** What one round may hold, and one partition's batch in it. Past 256 KiB, LZ4 takes buffers of 4 MiB at both ends. */
-const ROUND_BYTES = MIB;
+/**
+ * The size limits of a batch set, and of one partition's batch in it. Above 256 KiB, LZ4 allocates 4 MiB to compress
+ * and to decompress.
+ */
+const SET_BYTES = MIB;
 export const BATCH_BYTES = 256 * KIB;
-const ROUND_MESSAGES = 8192;
+const SET_MESSAGES = 8192;
 /** The most that a record adds to its key and value. */
 export const RECORD_OVERHEAD = 21;
-const ARENA_BYTES = 2 * ROUND_BYTES;
+const ARENA_BYTES = 2 * SET_BYTES;
 
-/** Steps through messages that lie one after another in buffers. The fields describe the current one. */
+/** Iterates over messages that lie one after another in buffers. The fields describe the current message. */
 export interface MessageCursor {
   /** Moves to the first or next message, if there is one. */
   next(): boolean;
@@ -20,7 +23,7 @@ export interface MessageCursor {
   readonly start: number;
   readonly length: number;
   readonly keyStart: number;
-  /** -1 if it has no key. */
+  /** -1 if the message has no key. */
   readonly keyLength: number;
 }
 
@@ -31,12 +34,12 @@ export interface OpenBatch {
   body: Buffer;
 }
 
-/** At most one batch for each partition, which is what a Produce request takes. */
-export interface Round {
+/** At most one batch for each partition, which is what one Produce request can carry. */
+export interface BatchSet {
   batches: OpenBatch[];
-  /** The value of a message that is too large to share a batch, and so is the whole round. */
-  outsize?: Buffer;
-  /** Lets a later round use the bodies' memory. */
+  /** The value of a message that is too large to share a batch. That message is the only one in the set. */
+  oversized?: Buffer;
+  /** Lets a later set reuse the memory of the bodies. */
   release(): void;
 }
 
@@ -50,33 +53,33 @@ export function putVarint(bytes: Buffer, at: number, value: number): number {
   return at + 1;
 }
 
-/** Each message of a round has these numbers in the plan. */
+/** The plan has these numbers for each message of a set. */
 const [PARTITION, SIZE, START, LENGTH, KEY_START, KEY_LENGTH, PLAN_WIDTH] = [0, 1, 2, 3, 4, 5, 6];
 
 export class BatchEncoder {
-  private readonly plan = new Int32Array(ROUND_MESSAGES * PLAN_WIDTH);
+  private readonly plan = new Int32Array(SET_MESSAGES * PLAN_WIDTH);
   private readonly arenas: Buffer[] = [];
-  /** Messages without a key share a partition for a round, and take turns. */
+  /** All messages of a set that have no key go to this partition. The next set uses the next partition. */
   private keyless = 0;
 
   /** `maxBatchBytes` is the topic's limit, header included. */
-  *rounds(cursor: MessageCursor, partitions: number, maxBatchBytes: number): Generator<Round> {
+  *batchSets(cursor: MessageCursor, partitions: number, maxBatchBytes: number): Generator<BatchSet> {
     const room = Math.min(BATCH_BYTES, maxBatchBytes - layout.HEADER_BYTES);
     for (let more = cursor.next(); more;) {
       const sizes = new Int32Array(partitions);
       const counts = new Int32Array(partitions);
       const { bytes, start, length, keyLength } = cursor;
       const alone = length + keyLength + RECORD_OVERHEAD > room;
-      const planned = this.planRound(cursor, sizes, counts, alone ? 0 : room);
+      const planned = this.planSet(cursor, sizes, counts, alone ? 0 : room);
       more = planned.more;
-      const round = this.fill(planned.pieces, planned.messages, sizes, counts);
-      if (alone) round.outsize = bytes.subarray(start, start + length);
-      yield round;
+      const batchSet = this.fill(planned.pieces, planned.messages, sizes, counts);
+      if (alone) batchSet.oversized = bytes.subarray(start, start + length);
+      yield batchSet;
     }
   }
 
-  /** Takes one message, and more while they fit. Places in the plan count from the start of the joined `pieces`. */
-  private planRound(
+  /** Takes one message, and more while they fit. Positions in the plan count from the start of the joined `pieces`. */
+  private planSet(
     cursor: MessageCursor,
     sizes: Int32Array,
     counts: Int32Array,
@@ -92,13 +95,13 @@ export class BatchEncoder {
     let total = 0;
     let messages = 0;
     let more = true;
-    for (; more && messages < ROUND_MESSAGES; messages++, more = cursor.next()) {
+    for (; more && messages < SET_MESSAGES; messages++, more = cursor.next()) {
       const { bytes, start, length, keyStart, keyLength } = cursor;
       const partition = keyLength < 0 ? keyless : partitionOfKey(bytes, keyStart, keyLength, sizes.length);
       const key = keyLength < 0 ? 1 : sizeOfVarint(keyLength) + keyLength;
       const size = 3 + sizeOfVarint(counts[partition]) + key + sizeOfVarint(length) + length;
       const framed = sizeOfVarint(size) + size;
-      if (messages > 0 && (sizes[partition] + framed > room || total + framed > ROUND_BYTES)) break;
+      if (messages > 0 && (sizes[partition] + framed > room || total + framed > SET_BYTES)) break;
       if (bytes !== piece || start < pieceEnd) {
         pieces.push(piece.subarray(pieceStart, pieceEnd));
         joined += pieceEnd - pieceStart;
@@ -121,8 +124,11 @@ export class BatchEncoder {
     return { pieces, messages, more };
   }
 
-  /** The messages are first copied beside their batches: `copyWithin` makes no object, as a copy between buffers does. */
-  private fill(pieces: Buffer[], messages: number, sizes: Int32Array, counts: Int32Array): Round {
+  /**
+   * First copies the messages into the buffer of the batches, because `copyWithin` allocates nothing, while a copy
+   * between buffers does.
+   */
+  private fill(pieces: Buffer[], messages: number, sizes: Int32Array, counts: Int32Array): BatchSet {
     const { plan } = this;
     const needed = pieces.reduce((sum, piece) => sum + piece.length, 0) + sizes.reduce((sum, size) => sum + size, 0);
     const pooled = needed <= ARENA_BYTES;
@@ -143,7 +149,7 @@ export class BatchEncoder {
       const keyLength = plan[entry + KEY_LENGTH];
       let at = putVarint(arena, ends[partition], plan[entry + SIZE]);
       arena[at++] = 0; // attributes
-      arena[at++] = 0; // time, from the batch's
+      arena[at++] = 0; // timestamp delta
       at = putVarint(arena, at, counts[partition]++);
       at = putVarint(arena, at, keyLength);
       if (keyLength > 0) {
@@ -163,15 +169,15 @@ export class BatchEncoder {
 const lowestOf = ({ start, keyStart, keyLength }: MessageCursor): number =>
   keyLength < 0 ? start : Math.min(start, keyStart);
 
-export interface Stamp {
+export interface BatchOptions {
   codec: number;
   time: number;
-  /** Without it, the batch is outside any transaction. */
+  /** Without a producer, the batch is outside any transaction. */
   producer?: { id: number; epoch: number; sequence: number };
 }
 
-/** The header that goes before a body, which is compressed as `stamp.codec` says. */
-export function headerOf(body: Buffer, count: number, { codec, time, producer }: Stamp): Buffer {
+/** The header that goes before a body. The body must already be compressed with `codec`. */
+export function headerOf(body: Buffer, count: number, { codec, time, producer }: BatchOptions): Buffer {
   const header = Buffer.allocUnsafe(layout.HEADER_BYTES);
   writeInt64(header, 0, layout.BASE_OFFSET);
   header.writeInt32BE(layout.HEADER_BYTES - layout.LENGTH_END + body.length, layout.BATCH_LENGTH);

@@ -10,8 +10,8 @@ export interface AbortedTransaction {
   firstOffset: number;
 }
 
-/** A chunk, and the offset to carry on from once it is consumed. A message chunk may be empty. */
-export interface Step {
+/** A chunk, and the offset to continue from when the chunk is consumed. A message chunk may be empty. */
+export interface ChunkAndOffset {
   chunk: MessageChunk | FaultChunk;
   after: number;
 }
@@ -26,19 +26,24 @@ interface Body {
 }
 
 /** Length, attributes, time, offset, key, value and headers take a byte each at least. */
-const LEAST_RECORD_BYTES = 7;
+const MIN_RECORD_BYTES = 7;
 const ABORT_MARKER = 0;
 
 export class BatchWalker {
-  /** The offset after the last whole batch, from which to fetch next. Markers and emptied batches count. */
+  /**
+   * The offset after the last whole batch, where the next fetch starts. Markers and batches emptied by compaction count
+   * too.
+   */
   readonly after: number;
-  /** The size of the batch that the fetch cut short, or 0. */
-  readonly cutShort: number = 0;
+  /** The full size of a last batch that did not fit in the fetch, or 0. */
+  readonly truncatedBatchBytes: number = 0;
   /** Where each batch that is to be read starts. */
   private readonly batches: number[] = [];
   private cursor = 0;
 
-  /** Only offsets from `from` and before `until` are given. With `tombstones`, those are given as empty messages. */
+  /**
+   * Gives only offsets from `from` and before `until`. If `tombstones` is true, tombstones are given as empty messages.
+   */
   constructor(
     readonly records: Buffer,
     aborted: readonly AbortedTransaction[],
@@ -46,7 +51,8 @@ export class BatchWalker {
     private readonly until: number,
     private readonly tombstones = false,
   ) {
-    // The broker lists them in the order in which they ended. Here the one that starts first is last.
+    // The broker lists aborted transactions in the order in which they ended. Sort them so that the earliest start is
+    // last.
     const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset);
     const aborting = new Set<number>();
     let after = from;
@@ -54,12 +60,12 @@ export class BatchWalker {
       const size = layout.LENGTH_END + records.readInt32BE(at + layout.BATCH_LENGTH);
       if (size <= layout.MAGIC) throw new Error('Kafka sent a record batch with an impossible length');
       if (at + size > records.length) {
-        this.cutShort = size;
+        this.truncatedBatchBytes = size;
         break;
       }
       const batchAfter = this.offsetAfter(at);
       let wanted = batchAfter > from && readInt64(records, at) < until;
-      if (this.isCurrent(at)) {
+      if (this.hasCurrentFormat(at)) {
         const attributes = records.readInt16BE(at + layout.ATTRIBUTES);
         const empty = records.readInt32BE(at + layout.RECORD_COUNT) === 0;
         if (empty || attributes & layout.CONTROL) wanted = false;
@@ -80,8 +86,11 @@ export class BatchWalker {
     this.after = Math.min(after, until);
   }
 
-  /** Joins batches until they hold `targetBytes`. Compressed ones are unpacked only now, so that they wait small. */
-  next(targetBytes: number): Step | undefined {
+  /**
+   * Joins batches until they hold `targetBytes`. Batches are decompressed only now, so that they take little memory
+   * while they wait.
+   */
+  next(targetBytes: number): ChunkAndOffset | undefined {
     if (this.cursor === this.batches.length) return undefined;
     const bodies: Body[] = [];
     try {
@@ -91,34 +100,34 @@ export class BatchWalker {
         size += body.end - body.start;
       }
     } catch (error) {
-      // A damaged batch ends the chunk before it, and is the next step's fault.
+      // The chunk ends before a damaged batch. The next call returns that batch as a fault.
       if (bodies.length === 0) return this.fault(messageOf(error));
     }
-    const places = new Places(this.join(bodies), bodies, this.tombstones ? -1 : 0);
+    const builder = new ChunkBuilder(this.join(bodies), bodies, this.tombstones ? -1 : 0);
     let walked = 0;
-    while (walked < bodies.length && places.walk(this.records, bodies[walked], this.from, this.until)) walked++;
-    return walked === 0 ? this.fault('its records are damaged') : this.step(places.chunk(), walked);
+    while (walked < bodies.length && builder.walk(this.records, bodies[walked], this.from, this.until)) walked++;
+    return walked === 0 ? this.fault('its records are damaged') : this.finishChunk(builder.chunk(), walked);
   }
 
-  private step(chunk: Step['chunk'], batches: number): Step {
+  private finishChunk(chunk: ChunkAndOffset['chunk'], batches: number): ChunkAndOffset {
     this.cursor += batches;
     return { chunk, after: Math.min(this.offsetAfter(this.batches[this.cursor - 1]), this.until) };
   }
 
-  private fault(why: string): Step {
+  private fault(why: string): ChunkAndOffset {
     const batch = this.batches[this.cursor];
     const offset = Math.max(readInt64(this.records, batch), this.from);
     const reason = `The Kafka batch at offsets ${offset} to ${this.offsetAfter(batch) - 1} cannot be read: ${why}`;
-    return this.step({ type: 'fault', reason, offset }, 1);
+    return this.finishChunk({ type: 'fault', reason, offset }, 1);
   }
 
-  private isCurrent(batch: number): boolean {
+  private hasCurrentFormat(batch: number): boolean {
     const size = layout.LENGTH_END + this.records.readInt32BE(batch + layout.BATCH_LENGTH);
     return this.records[batch + layout.MAGIC] === layout.FORMAT && size >= layout.HEADER_BYTES;
   }
 
   private offsetAfter(batch: number): number {
-    const delta = this.isCurrent(batch) ? this.records.readInt32BE(batch + layout.LAST_OFFSET_DELTA) : 0;
+    const delta = this.hasCurrentFormat(batch) ? this.records.readInt32BE(batch + layout.LAST_OFFSET_DELTA) : 0;
     return readInt64(this.records, batch + layout.BASE_OFFSET) + Math.max(delta, 0) + 1;
   }
 
@@ -131,7 +140,7 @@ export class BatchWalker {
 
   private bodyOf(batch: number): Body {
     const { records } = this;
-    if (!this.isCurrent(batch)) throw new Error('it is not in the format of Kafka 0.11 and later');
+    if (!this.hasCurrentFormat(batch)) throw new Error('it is not in the format of Kafka 0.11 and later');
     const count = records.readInt32BE(batch + layout.RECORD_COUNT);
     const codec = records.readInt16BE(batch + layout.ATTRIBUTES) & layout.CODEC_BITS;
     const start = batch + layout.HEADER_BYTES;
@@ -139,11 +148,13 @@ export class BatchWalker {
     const bytes = codec === 0 ? records : decompress(codec, records.subarray(start, end));
     const body =
       codec === 0 ? { batch, count, bytes, start, end } : { batch, count, bytes, start: 0, end: bytes.length };
-    if (count < 0 || count * LEAST_RECORD_BYTES > body.end - body.start) throw new Error('its record count is wrong');
+    if (count < 0 || count * MIN_RECORD_BYTES > body.end - body.start) throw new Error('its record count is wrong');
     return body;
   }
 
-  /** The one buffer that holds all the bodies, which are moved if there is none. */
+  /**
+   * Returns one buffer that holds all the bodies. If they are in different buffers, they are copied into a new buffer.
+   */
   private join(bodies: Body[]): Buffer {
     if (bodies.every((body) => body.bytes === bodies[0].bytes)) return bodies[0].bytes;
     const joined = Buffer.concat(bodies.map(({ bytes, start, end }) => bytes.subarray(start, end)));
@@ -156,8 +167,8 @@ export class BatchWalker {
   }
 }
 
-/** The columns of one chunk, as they fill. */
-class Places {
+/** Builds the columns of one chunk. */
+class ChunkBuilder {
   private count = 0;
   private at = 0;
   private readonly starts: Int32Array;
@@ -170,26 +181,26 @@ class Places {
   constructor(
     private readonly bytes: Buffer,
     bodies: readonly Body[],
-    /** A tombstone's length is -1. */
-    private readonly leastLength: number,
+    /** -1 to include tombstones, whose length is -1. Otherwise 0. */
+    private readonly minValueLength: number,
   ) {
-    const most = bodies.reduce((sum, body) => sum + body.count, 0);
-    const memory = new ArrayBuffer(32 * most);
-    this.offsets = new Float64Array(memory, 0, most);
-    this.received = new Float64Array(memory, 8 * most, most);
-    this.starts = new Int32Array(memory, 16 * most, most);
-    this.ends = new Int32Array(memory, 20 * most, most);
-    this.keyStarts = new Int32Array(memory, 24 * most, most);
-    this.keyEnds = new Int32Array(memory, 28 * most, most);
+    const capacity = bodies.reduce((sum, body) => sum + body.count, 0);
+    const memory = new ArrayBuffer(32 * capacity);
+    this.offsets = new Float64Array(memory, 0, capacity);
+    this.received = new Float64Array(memory, 8 * capacity, capacity);
+    this.starts = new Int32Array(memory, 16 * capacity, capacity);
+    this.ends = new Int32Array(memory, 20 * capacity, capacity);
+    this.keyStarts = new Int32Array(memory, 24 * capacity, capacity);
+    this.keyEnds = new Int32Array(memory, 28 * capacity, capacity);
   }
 
-  /** Adds a batch's messages. If it is damaged, adds none and returns false. */
+  /** Adds a batch's messages. If the batch is damaged, adds no message and returns false. */
   walk(headers: Buffer, body: Body, from: number, until: number): boolean {
     const { starts, ends, keyStarts, keyEnds, offsets, received } = this;
     const baseOffset = readInt64(headers, body.batch + layout.BASE_OFFSET);
     const lastDelta = headers.readInt32BE(body.batch + layout.LAST_OFFSET_DELTA);
-    const stamped = (headers.readInt16BE(body.batch + layout.ATTRIBUTES) & layout.LOG_APPEND_TIME) !== 0;
-    const baseTime = readInt64(headers, body.batch + (stamped ? layout.MAX_TIMESTAMP : layout.BASE_TIMESTAMP));
+    const hasBrokerTime = (headers.readInt16BE(body.batch + layout.ATTRIBUTES) & layout.LOG_APPEND_TIME) !== 0;
+    const baseTime = readInt64(headers, body.batch + (hasBrokerTime ? layout.MAX_TIMESTAMP : layout.BASE_TIMESTAMP));
     let count = this.count;
     this.at = body.start;
     for (let left = body.count; left > 0; left--) {
@@ -206,13 +217,13 @@ class Places {
       const valueEnd = valueLength > 0 ? this.at + valueLength : this.at;
       if (!(valueEnd < end && end <= body.end && offsetDelta >= 0 && offsetDelta <= lastDelta)) return false;
       const offset = baseOffset + offsetDelta;
-      if (valueLength >= this.leastLength && offset >= from && offset < until) {
+      if (valueLength >= this.minValueLength && offset >= from && offset < until) {
         starts[count] = this.at;
         ends[count] = valueEnd;
         keyStarts[count] = keyLength < 0 ? -1 : keyStart;
         keyEnds[count] = keyEnd;
         offsets[count] = offset;
-        received[count++] = stamped ? baseTime : baseTime + timeDelta;
+        received[count++] = hasBrokerTime ? baseTime : baseTime + timeDelta;
       }
       this.at = end;
     }
@@ -227,7 +238,7 @@ class Places {
     return { type: 'messages', bytes, next: 0, count, starts, ends, offsets, received, keys };
   }
 
-  /** A zigzag varint. Those of one and two bytes, which are nearly all, stay in small integers. */
+  /** Reads a zigzag varint. Nearly all have one or two bytes, and that path uses only small integers, which is fast. */
   private varint(): number {
     let value = this.bytes[this.at++];
     if (value > 127) {

@@ -1,4 +1,5 @@
-// Kafka's four compressions. Unpacking is bounded, and synchronous so that a small batch costs no promise.
+// Kafka's four compression codecs. Decompression has a size limit, and is synchronous so that a small batch costs no
+// promise.
 /* eslint-disable @typescript-eslint/no-require-imports -- each library loads on first use, without waiting */
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
@@ -6,10 +7,13 @@ import { MAX_KAFKA_BATCH_BYTES, MIB } from '../../../base/limits';
 import { lz4 } from '../../../base/lz4';
 import type { Compression } from '../options';
 
-/** As a batch's attributes name them. */
+/** The codecs' numbers in a batch's attributes. */
 export const CODECS = { none: 0, gzip: 1, snappy: 2, lz4: 3, zstd: 4 } as const;
 
-/** `bytes` must not change until it is done. LZ4 runs here: its library's copy for another thread costs as much as the work. */
+/**
+ * `bytes` must not change until the promise resolves. LZ4 runs on this thread, because copying the bytes to another
+ * thread costs as much as compressing them.
+ */
 export function compress(compression: Exclude<Compression, 'none'>, bytes: Buffer): Promise<Buffer> {
   return compression === 'lz4' ? Promise.resolve(lz4().compressFrameSync(bytes)) : promisify(zlib.gzip)(bytes);
 }
@@ -35,7 +39,7 @@ const LZ4_MAGIC = 0x184d2204;
 const LZ4_BEST_RATIO = 255;
 
 function unpackLz4(bytes: Buffer): Buffer {
-  // The library takes no bound, so what could pass it is measured first.
+  // The library has no size limit, so first measure any input that could exceed the limit.
   if (bytes.length * LZ4_BEST_RATIO > MAX_KAFKA_BATCH_BYTES) checkSize(measureLz4(bytes));
   return lz4().decompressFrameSync(bytes);
 }
@@ -71,7 +75,10 @@ function measureLz4(bytes: Buffer): number {
   return size;
 }
 
-/** Java's producer writes this, two version numbers, and then blocks with lengths. Others write one bare block. */
+/**
+ * Java's producer writes this header, two version numbers, and then blocks with lengths. Other producers write one bare
+ * block.
+ */
 const SNAPPY_FRAMING = Buffer.from('\x82SNAPPY\0', 'latin1');
 
 function unpackSnappy(bytes: Buffer): Buffer {
@@ -124,7 +131,7 @@ type Unpack = (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
 let fzstd: typeof import('fzstd') | undefined;
 
 function unpackZstd(bytes: Buffer): Buffer {
-  // Node has its own from 22.15.
+  // Node has Zstandard built in from version 22.15.
   const native = (zlib as { zstdDecompressSync?: Unpack }).zstdDecompressSync;
   if (native) return native(bytes, { maxOutputLength: MAX_KAFKA_BATCH_BYTES });
   fzstd ??= require('fzstd') as typeof import('fzstd');
@@ -157,15 +164,15 @@ function nextZstdFrame(bytes: Buffer): Buffer {
   const sizeWidth = [windowed ? 0 : 1, 2, 4, 8][flags >> 6];
   if (sizeWidth >= 4) checkSize(bytes.readUIntLE(sizeAt, Math.min(sizeWidth, 6)));
   let at = sizeAt + sizeWidth;
-  let most = 0;
-  for (let last = false; !last; most += ZSTD_BLOCK_BYTES) {
+  let maxSize = 0;
+  for (let last = false; !last; maxSize += ZSTD_BLOCK_BYTES) {
     const header = bytes.readUIntLE(at, 3);
     const isRun = (header & 6) === 2;
     last = (header & 1) === 1;
     at += 3 + (isRun ? 1 : header >> 3);
   }
   const frame = Buffer.from(bytes.subarray(0, at + (flags & 4)));
-  const exponent = Math.ceil(Math.log2(Math.min(most, MAX_KAFKA_BATCH_BYTES))) - 10;
+  const exponent = Math.ceil(Math.log2(Math.min(maxSize, MAX_KAFKA_BATCH_BYTES))) - 10;
   if (windowed) frame[5] = Math.min(frame[5], exponent << 3);
   return frame;
 }

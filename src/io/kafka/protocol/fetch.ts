@@ -1,4 +1,4 @@
-// The Fetch request. Its reply's record batches stay as bytes, where kafkajs would make objects of every record.
+// The Fetch request. The record batches in the reply stay as bytes; kafkajs would make an object for every record.
 import { MIB } from '../../../base/limits';
 import { READ_COMMITTED } from '../client';
 import { errorOf } from '../faults';
@@ -10,7 +10,7 @@ import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire
 const FETCH = { apiName: 'Fetch', apiKey: 1, apiVersion: 10 };
 const REPLY_BYTES = 8 * MIB;
 
-export interface Wanted extends TopicPartition {
+export interface FetchTarget extends TopicPartition {
   readonly fetchOffset: number;
   /** The first partition that has any records gets one whole batch, however large. */
   readonly fetchBytes: number;
@@ -26,17 +26,17 @@ export interface Fetched {
 export interface FetchReply {
   /** By `idOf`. A broker that is enforcing a quota leaves partitions out. */
   partitions: Map<string, Fetched>;
-  /** kafkajs holds the next request back for this many ms. */
+  /** kafkajs delays the next request by this many ms. */
   clientSideThrottleTime: number;
 }
 
-export function fetchRequest(wanted: readonly Wanted[], maxWait: number): Exchange<FetchReply> {
+export function fetchRequest(targets: readonly FetchTarget[], maxWait: number): Exchange<FetchReply> {
   const body = new WireWriter();
   const [consumer, minBytes, noSession, noEpoch] = [-1, 1, 0, -1];
   body.int32(consumer).int32(maxWait).int32(minBytes).int32(REPLY_BYTES).int8(READ_COMMITTED);
   body.int32(noSession).int32(noEpoch);
   body.array(
-    byTopic(wanted, (item) => item),
+    byTopic(targets, (item) => item),
     ({ topic, partitions }) =>
       body.string(topic).array(partitions, ({ partition, fetchOffset, fetchBytes }) => {
         body.int32(partition).int32(noEpoch).int64(fetchOffset).int64(consumer).int32(fetchBytes);
@@ -62,7 +62,7 @@ export function fetchRequest(wanted: readonly Wanted[], maxWait: number): Exchan
         partitions.set(idOf({ topic, partition }), { errorCode, lastStableOffset, aborted, records: reply.bytes() });
       });
     });
-    // A slice keeps the whole reply alive for as long as its partition is paused, so a small one is copied.
+    // A slice keeps the whole reply in memory while its partition is paused, so a small slice is copied.
     const total = reply.skip(0);
     for (const fetched of partitions.values()) {
       if (fetched.records.length < total / 8) fetched.records = Buffer.from(fetched.records);

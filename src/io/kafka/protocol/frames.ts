@@ -1,5 +1,5 @@
-// Reads a socket's replies each into one buffer, with no copy, and uses big buffers again. Fresh memory is dear:
-// the system clears it page by page, and the garbage collector runs early because of it.
+// Reads each reply from a socket into one buffer, with no copy, and reuses big buffers. New memory is expensive: the
+// system clears it page by page, and it makes the garbage collector run early.
 import type { OnReadOpts } from 'node:net';
 import { KIB, MIB } from '../../../base/limits';
 
@@ -7,38 +7,38 @@ const SIZE_BYTES = 4;
 const SCRATCH_BYTES = 64 * KIB;
 const POOLED_BYTES = 9 * MIB;
 const POOLED_FROM_BYTES = MIB;
-/** Anything else that listens on the port seems to announce more than this. */
-const MOST_FRAME_BYTES = 256 * MIB;
+/** When a server that is not Kafka answers, its first four bytes usually read as a larger size than this. */
+const MAX_FRAME_BYTES = 256 * MIB;
 
-/** Weakly held, so that an idle process gives them back. */
+/** Weak references, so that an idle process frees these buffers. */
 const spare: WeakRef<ArrayBufferLike>[] = [];
-/** How many users each pooled buffer has. One that is never released is simply collected. */
-const users = new WeakMap<ArrayBufferLike, number>();
+/** By pooled buffer. A buffer that is never released is left to the garbage collector. */
+const referenceCounts = new WeakMap<ArrayBufferLike, number>();
 
 function allocate(size: number): Buffer {
   if (size < POOLED_FROM_BYTES || size > POOLED_BYTES) return Buffer.allocUnsafe(size);
   let memory: ArrayBufferLike | undefined;
   while (!memory && spare.length > 0) memory = spare.pop()!.deref();
   memory ??= Buffer.allocUnsafeSlow(POOLED_BYTES).buffer;
-  users.set(memory, 0);
+  referenceCounts.set(memory, 0);
   return Buffer.from(memory, 0, size);
 }
 
-/** Says that part of a reply is in use. All parts must be held before the first is released. */
-export function hold({ buffer }: Buffer): void {
-  if (users.has(buffer)) users.set(buffer, users.get(buffer)! + 1);
+/** Marks a part of a reply as in use. Retain all parts before releasing the first. */
+export function retain({ buffer }: Buffer): void {
+  if (referenceCounts.has(buffer)) referenceCounts.set(buffer, referenceCounts.get(buffer)! + 1);
 }
 
-/** Once every holder has called this, the bytes will be overwritten. */
+/** When every `retain` has had its `release`, the bytes may be overwritten. */
 export function release({ buffer }: Buffer): void {
-  const count = users.get(buffer);
+  const count = referenceCounts.get(buffer);
   if (count === undefined) return;
-  users.set(buffer, count - 1);
-  if (count === 1 && users.delete(buffer)) spare.push(new WeakRef(buffer));
+  referenceCounts.set(buffer, count - 1);
+  if (count === 1 && referenceCounts.delete(buffer)) spare.push(new WeakRef(buffer));
 }
 
-/** Gives each frame whole, with the size that it starts with. */
-export function readFrames(onFrame: (frame: Buffer) => void, onNonsense: () => void): OnReadOpts {
+/** Passes each whole frame to `onFrame`, including the four bytes of its size. */
+export function readFrames(onFrame: (frame: Buffer) => void, onInvalid: () => void): OnReadOpts {
   const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   const size = Buffer.alloc(SIZE_BYTES);
   /** What is being filled: the size, or the frame. */
@@ -48,7 +48,7 @@ export function readFrames(onFrame: (frame: Buffer) => void, onNonsense: () => v
   function advance(bytes: number): boolean {
     filled += bytes;
     if (target === size && filled === SIZE_BYTES) {
-      if (size.readUInt32BE() > MOST_FRAME_BYTES) return false;
+      if (size.readUInt32BE() > MAX_FRAME_BYTES) return false;
       target = allocate(SIZE_BYTES + size.readUInt32BE());
       size.copy(target);
     }
@@ -62,14 +62,14 @@ export function readFrames(onFrame: (frame: Buffer) => void, onNonsense: () => v
   return {
     buffer: () => (target.length - filled > SCRATCH_BYTES ? target.subarray(filled) : scratch),
     callback(read, into) {
-      let sensible = into === scratch || advance(read);
-      for (let at = 0; into === scratch && at < read && sensible;) {
+      let valid = into === scratch || advance(read);
+      for (let at = 0; into === scratch && at < read && valid;) {
         const copied = scratch.copy(target, filled, at, read);
         at += copied;
-        sensible = advance(copied);
+        valid = advance(copied);
       }
-      if (!sensible) onNonsense();
-      return sensible;
+      if (!valid) onInvalid();
+      return valid;
     },
   };
 }

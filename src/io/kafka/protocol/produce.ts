@@ -5,7 +5,9 @@ import { exchange, WireWriter } from './wire';
 
 const PRODUCE = { apiName: 'Produce', apiKey: 0, apiVersion: 7 };
 const ALL_REPLICAS = -1;
-/** Below the link's own time-out, so that slow replicas are reported as such. In ms. */
+/**
+ * Shorter than the link's time-out, so that slow replicas are reported as slow replicas and not as a lost link. In ms.
+ */
 const REPLICATION_TIMEOUT = 20_000;
 
 export interface SealedBatch {
@@ -14,18 +16,18 @@ export interface SealedBatch {
   body: Buffer;
 }
 
-export interface Receipt {
+export interface ProduceReply {
   /** By partition, the offset of its batch's first record. */
   offsets: Map<number, number>;
   clientSideThrottleTime: number;
 }
 
-/** It fails unless every batch was kept. */
+/** The request fails unless the broker accepted every batch. */
 export function produceRequest(
   transactionalId: string | null,
   topic: string,
   batches: readonly SealedBatch[],
-): Exchange<Receipt> {
+): Exchange<ProduceReply> {
   const request = new WireWriter();
   request.string(transactionalId).int16(ALL_REPLICAS).int32(REPLICATION_TIMEOUT).int32(1).string(topic);
   request.reserve(batches.reduce((sum, { header, body }) => sum + 8 + header.length + body.length, 4));

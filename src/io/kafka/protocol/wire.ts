@@ -1,7 +1,7 @@
 // The Kafka protocol's plain types, for the few requests that Picket encodes itself.
 import type { ByTopic, Exchange } from '../kafkajs';
 
-/** Exact up to 2^53, which offsets, times and producer ids stay below. */
+/** Exact up to 2^53. Offsets, times and producer ids stay below that. */
 export const readInt64 = (bytes: Buffer, at: number): number =>
   bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
 
@@ -104,7 +104,7 @@ export class WireReader {
     }
   }
 
-  /** Not a copy. Null reads as empty, here and in texts and arrays. */
+  /** Returns a view, not a copy. A null is read as empty, here and in `string` and `array`. */
   bytes(length = this.int32()): Buffer {
     return this.buffer.subarray(this.skip(Math.max(length, 0)), this.at);
   }
@@ -124,7 +124,7 @@ export class WireReader {
   }
 }
 
-/** Puts a request of Picket's own in the shape that kafkajs sends. */
+/** Wraps a request that Picket has encoded, so that kafkajs can send it. */
 export function exchange<Reply>(
   api: { apiName: string; apiKey: number; apiVersion: number },
   body: WireWriter,
