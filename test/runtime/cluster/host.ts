@@ -101,13 +101,13 @@ export class SimulatedLink {
     const sleep = (ms) => new Promise((wake) => clock.after(ms, wake));
     await sleep(kafka.latency());
     const fault = host.rig.arrive(host, api, request);
-    if (fault) {
+    if (fault && fault !== 'be slow') {
       host.run(() => this.close());
       this.broken = true;
     }
     if (fault === 'lose the request') this.lost = true;
     if (this.lost) return;
-    if (fault === 'delay the request') await sleep(random.between(100, 3000));
+    if (fault === 'delay the request' || fault === 'be slow') await sleep(random.between(100, 3000));
     const settle = await kafka.answer(api, request, host.broker).then(
       (reply) => () => resolve(reply),
       (error) => (error.isRefusal || host.rig.failures.push(error), () => reject(error)),

@@ -1,4 +1,4 @@
-import { ClusterRig } from './rig';
+import { ClusterRig, INPUT } from './rig';
 import { at } from '../engine/harness';
 
 const pipeline = (idle) => ({
@@ -54,4 +54,38 @@ test('a frozen process loses its work after 8 s, and repeats nothing when it com
   await rig.advance(5000);
   expect(shardsOf(frozen)).toHaveLength(1);
   expect(counts().sort()).toEqual(['ann 4', 'bob 2']);
+});
+
+test('an event of a new partition is late if its window has closed, and counts if its window is open', async () => {
+  await startTwo('never');
+  for (const partition of [0, 1]) rig.produce([login(1), login(11)], partition);
+  await rig.advance(1000);
+  const added = rig.addPartition();
+  rig.produce([login(2), login(12)], added);
+  await rig.advance(7000);
+  for (const partition of [0, 1, added]) rig.produce([login(21)], partition);
+  await rig.advance(1000);
+  expect(counts()).toEqual(['ann 2', 'ann 3']);
+  expect(rig.of('late').map(({ event }) => event)).toEqual([login(2)]);
+});
+
+test("a reader that starts again finds its last commit, even behind another reader's open transaction", async () => {
+  await startTwo('never');
+  const isCommitOf = (partition, api, request) =>
+    api === 'EndTxn' && request.transactionalId.endsWith(`${INPUT}/${partition}`);
+  const undisturbed = new Set([0, 1]);
+  rig.onRequest = (sender, api, request) => {
+    if (isCommitOf(0, api, request) && undisturbed.delete(0)) return 'lose the answer';
+    if (!isCommitOf(1, api, request) || !undisturbed.delete(1)) return undefined;
+    sender.freeze();
+    return 'lose the request';
+  };
+  rig.produce([login(1)], 1);
+  await rig.advance(1000);
+  rig.produce([login(2)], 0);
+  await rig.advance(12_000);
+  for (const partition of [0, 1]) rig.produce([login(11)], partition);
+  await rig.advance(1000);
+  expect(undisturbed.size).toBe(0);
+  expect(counts()).toEqual(['ann 2']);
 });

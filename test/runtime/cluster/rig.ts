@@ -93,7 +93,8 @@ export class ClusterRig {
   failures = [];
   /**
    * Called with (process, api, request) as each request reaches Kafka. It may break the connection by returning
-   * 'lose the request', 'lose the answer' or 'delay the request'.
+   * 'lose the request', 'lose the answer' or 'delay the request'. With 'be slow' the request is delayed, and still
+   * gets its answer.
    */
   onRequest = () => undefined;
   /** A digest of which process sent which request when. */

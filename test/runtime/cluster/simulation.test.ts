@@ -5,8 +5,8 @@ const { seed: first, numRuns } = settings(process.env.THOROUGH ? 300 : 50);
 
 /** A run of the usual length must meet all of these, or it shows too little. */
 const COVERED = [
-  ...['crash', 'stop', 'freeze', 'lose the request', 'lose the answer', 'delay the request', 'partition added'],
-  ...['abort', 'fenced', 'expired', 'trimmed', 'cache used'],
+  ...['crash', 'stop', 'freeze', 'cut off', 'lose the request', 'lose the answer', 'delay the request', 'be slow'],
+  ...['abort', 'fenced', 'expired', 'trimmed', 'cache used', 'partition added'],
 ];
 
 test(

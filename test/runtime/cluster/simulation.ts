@@ -1,5 +1,6 @@
-// A whole cluster under seeded faults: processes crash, stop, freeze and lose their folders, connections break before or
-// after a request takes effect, and a partition is added. Its sinks must end with the records of one undisturbed process.
+// A whole cluster under seeded faults: processes crash, stop, freeze, drop out of their group and lose their folders,
+// connections break before or after a request takes effect, and a partition is added. Its sinks must end with the
+// records of one undisturbed process.
 import fc from 'fast-check';
 import { listPartition, Rig } from '../engine/harness';
 import { canonical } from '../engine/model';
@@ -7,9 +8,10 @@ import { ruleSets, worlds } from '../engine/worlds';
 import { ClusterRig, INPUT } from './rig';
 
 /** How likely a request is to meet a fault. The steps of a commit and of a rebalance matter most. */
-const RISKS = { EndTxn: 0.04, Produce: 0.015, InitProducerId: 0.02, JoinGroup: 0.02, SyncGroup: 0.03 };
+const RISKS = { EndTxn: 0.04, Produce: 0.015, InitProducerId: 0.04, JoinGroup: 0.02, SyncGroup: 0.03 };
 const OTHER_RISK = 0.002;
-const CONNECTION_FAULTS = ['lose the request', 'lose the answer', 'delay the request'];
+const CONNECTION_FAULTS = ['lose the request', 'lose the answer', 'delay the request', 'be slow'];
+const GROUP_REQUESTS = ['JoinGroup', 'SyncGroup', 'Heartbeat'];
 
 const finals = (records) => records.filter(({ final }) => final !== false);
 
@@ -20,13 +22,20 @@ class Simulation {
   faultsLeft = 0;
   /** The processes that a fault has crashed or stopped. */
   stopping = new Set();
-  /** How many thaws and restarts are still to come. */
+  /** How many thaws, reconnections and restarts are still to come. */
   pending = 0;
+  /** The processes that cannot reach the group's coordinator, but can still write. */
+  cutOff = new Set();
 
   constructor(rig) {
     Object.assign(this, { rig, random: rig.random });
+    // In some runs the faults come so close together that one hits the recovery from another.
+    this.severity = this.random.pick([1, 2, 4]);
     rig.onRequest = (sender, api) => {
-      if (this.faultsLeft === 0 || !this.random.chance(RISKS[api] ?? OTHER_RISK)) return undefined;
+      if (this.cutOff.has(sender) && GROUP_REQUESTS.includes(api)) return 'lose the request';
+      // A slow takeover gives the old owner time to write while the new owner is starting.
+      if (this.cutOff.size > 0 && api === 'InitProducerId' && this.random.chance(0.3)) return 'be slow';
+      if (this.faultsLeft === 0 || !this.random.chance(this.severity * (RISKS[api] ?? OTHER_RISK))) return undefined;
       this.faultsLeft--;
       if (this.random.chance(0.4)) this.disturb(sender);
       if (sender.state !== 'running' && this.random.chance(0.7)) return undefined;
@@ -44,8 +53,12 @@ class Simulation {
   disturb(victim) {
     const { random, rig } = this;
     if (victim?.state !== 'running' || victim.ended || this.stopping.has(victim)) return;
-    const fault = random.pick(['crash', 'stop', 'freeze']);
+    const fault = random.pick(['crash', 'stop', 'freeze', 'cut off']);
     rig.kafka.count(fault);
+    if (fault === 'cut off') {
+      this.cutOff.add(victim);
+      return this.later(random.between(7000, 14_000), () => this.cutOff.delete(victim));
+    }
     if (fault === 'freeze') {
       victim.freeze();
       // After 8 s the others take over its work, and it comes back as a zombie.
@@ -74,9 +87,9 @@ class Simulation {
     for (const { event, partition, then, addsPartition } of steps) {
       if (addsPartition) rig.addPartition();
       rig.produce([event], partition);
-      if (random.chance(0.15)) this.faultsLeft = 1;
+      if (random.chance(0.15)) this.faultsLeft = this.severity;
       if (then === 'crash') this.disturb(random.pick(rig.live));
-      if (then !== 'nothing') await rig.advance(random.pick([5, 30, 150, 150, 600, 3000]));
+      if (then !== 'nothing') await rig.advance(random.pick([5, 30, 150, 600, 1500, 3000]));
     }
   }
 
