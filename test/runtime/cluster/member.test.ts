@@ -89,3 +89,16 @@ test("a reader that starts again finds its last commit, even behind another read
   expect(undisturbed.size).toBe(0);
   expect(counts()).toEqual(['ann 2']);
 });
+
+test('a shard closes no window before it has heard from every reader', async () => {
+  rig = new ClusterRig(pipeline('never'), { partitions: 2 });
+  rig.onRequest = (_, api, request) =>
+    api === 'EndTxn' && request.transactionalId.endsWith(`${INPUT}/1`) ? 'lose the request' : undefined;
+  for (const partition of [0, 1]) rig.produce([login(1), login(11)], partition);
+  rig.start();
+  await rig.advance(3000);
+  expect(counts()).toEqual([]);
+  rig.onRequest = () => undefined;
+  await rig.advance(3000);
+  expect(counts()).toEqual(['ann 2']);
+});
