@@ -2,6 +2,7 @@
 const measures = {
   ...require('./files'),
   ...require('./kinds'),
+  ...require('./actors'),
   ...require('./kafka'),
   ...require('./overload'),
   ...require('./monitoring'),

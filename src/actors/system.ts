@@ -2,17 +2,22 @@
 import * as nact from 'nact';
 // @ts-expect-error -- it has no types
 import * as systems from 'nact/lib/system-map';
+import type { Reply } from './protocol';
 
-export interface Actor<Message> {
+/** What one actor knows of another. */
+export interface Address<Message> {
   send(message: Message): void;
+}
+
+export interface Actor<Message> extends Address<Message> {
   stop(): void;
 }
 
 export interface Behaviour<Message> {
   receive(message: Message): void | Promise<void>;
   /**
-   * The supervisor, called when `receive` throws. It must not throw itself. It puts the behaviour back in a good state,
-   * and may send the message again: the actor takes no mail until this has settled.
+   * Called when `receive` throws, and must not throw itself. It carries out the decision of `supervise`: it repairs the
+   * actor and sends the message again, or passes the error up. The actor takes no message until this has settled.
    */
   restart(error: unknown, message: Message): void | Promise<void>;
 }
@@ -30,7 +35,10 @@ async function onCrash(this: Innards, message: unknown, error: unknown, decision
   return decisions.reset;
 }
 
-/** nact's own object for an actor. There can be hundreds of thousands, so it pays to use it directly, and to slim it. */
+/**
+ * nact's private object for an actor. There can be hundreds of thousands of key actors, and using this object directly
+ * pays: `node bench actors` compares it with nact's public API, and docs/performance.md has the figures.
+ */
 interface Innards {
   initialState: Behaviour<unknown>;
   stopped: boolean;
@@ -63,7 +71,8 @@ class Handle<Message> implements Actor<Message> {
   send(message: Message): void {
     if (this.actor.stopped) return;
     this.actor.dispatch(message, NOBODY);
-    // It would keep alive every other task of its turn of the event loop. `receive` makes up for `stop` not cancelling it.
+    // The handle would keep alive every other task of its turn of the event loop. Without it, `stop` cannot cancel the
+    // task, so `receive` checks `stopped`.
     this.actor.immediate = undefined;
   }
 
@@ -82,7 +91,7 @@ export class ActorSystem {
 
   /**
    * Every actor hangs under the system, which gets no messages: nact copies an actor's children for each message.
-   * Names never repeat, since a new actor of an old name would get the old one's mail.
+   * Names never repeat, since a new actor with an old name would get the old actor's messages.
    */
   spawn<Message>(behaviour: Behaviour<Message>): Actor<Message> {
     const name = `a${(this.spawned++).toString(36)}`;
@@ -98,12 +107,7 @@ export class ActorSystem {
   }
 }
 
-/** Where the answer to a message goes. nact's own `query` can mix answers up. */
-export interface Reply<T = void> {
-  resolve(answer: T): void;
-  reject(error: unknown): void;
-}
-
-export function ask<Message, T = void>(actor: Actor<Message>, message: (reply: Reply<T>) => Message): Promise<T> {
+/** Sends a message, and resolves with its answer. nact's own `query` can mix answers up. */
+export function ask<Message, T = void>(actor: Address<Message>, message: (reply: Reply<T>) => Message): Promise<T> {
   return new Promise((resolve, reject) => actor.send(message({ resolve, reject })));
 }

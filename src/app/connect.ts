@@ -59,7 +59,7 @@ export function tryConnections({ options, plan }: Prepared, log: Log): Promise<C
     .filter(({ type }) => type !== 'stdout' && type !== 'function')
     .map((sinkOptions) => {
       const name = sinkName(sinkOptions);
-      const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, note: undefined };
+      const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, state: undefined };
       const trial = async (): Promise<void> => {
         const sink = await createSink(sinkOptions, source);
         await limited(async () => sink.check?.(context)).finally(() => sink.close());

@@ -1,6 +1,6 @@
 // Reads a copy of a state folder, or of a cluster's shards, so that it works while the pipeline runs, and changes nothing.
 import { shardOf } from '../actors/payload';
-import type { ReaderState } from '../actors/reader/reader';
+import type { ReaderState } from '../actors/protocol';
 import { PipelineError } from '../base/errors';
 import { iso, isoOrNull } from '../base/iso';
 import { silentLog } from '../base/log';
@@ -11,7 +11,7 @@ import type { Value } from '../rules/expr/value';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
 import { lagged, type Effects } from '../rules/state';
-import { checkpointIn, type Checkpoint } from '../runtime/commit';
+import { checkpointIn, type Checkpoint } from '../runtime/checkpoint';
 import { modelsIn } from '../runtime/model-store';
 import { readersIn } from '../runtime/source-coordinator';
 import { readHeader, refuseChange, type Header } from '../store/header';
@@ -97,7 +97,7 @@ function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Ru
   const rule: Rule = { ...ordered(planned), index: 0, emit: 'final', feeds: [] };
   const entry = new Entry(rule, joinKey(parts));
   const effects: Effects = { results: [], subject: undefined };
-  if (stored && rule.anomaly) effects.eras = new Map([[0, modelsIn(store, stored.id, rule.shape.anomaly).eras]]);
+  if (stored && rule.anomaly) effects.models = new Map([[0, modelsIn(store, stored.id, rule.shape.anomaly).eras]]);
   if (stored) new States(store, [stored.id], [1]).load(entry, lagged(tick, rule));
   const { state } = entry;
   const [size, due] = [state.size(), state.due()];
@@ -131,17 +131,17 @@ async function inspectCluster(
   const { Archive } = await import('../runtime/cluster/archive');
   return Archive.use(options, silentLog, async (archive) => {
     const metadata = await archive.readMetadata();
-    if (!metadata?.charter) throw new PipelineError(`Kafka has no state of '${plan.name}': the cluster has not run`);
-    const { charter } = metadata;
-    const { header, shards } = charter;
+    if (!metadata?.topology) throw new PipelineError(`Kafka has no state of '${plan.name}': the cluster has not run`);
+    const { topology } = metadata;
+    const { header, shards } = topology;
     if (rule) {
       const shard = shardOf(key[0] ?? '', shards);
-      const store = await archive.read(charter, shard);
+      const store = await archive.read(topology, shard);
       return { ...describeKey(store, header, checkpointIn(store), rule, key), shard };
     }
     const stores = [];
-    for (let shard = 0; shard < shards; shard++) stores.push(await archive.read(charter, shard));
-    const begun = metadata.roster?.partitions.filter(({ id }) => metadata.readers.has(id)) ?? [];
+    for (let shard = 0; shard < shards; shard++) stores.push(await archive.read(topology, shard));
+    const begun = metadata.partitionSet?.partitions.filter(({ id }) => metadata.readers.has(id)) ?? [];
     const readers = new Map(begun.map(({ id }) => [id, metadata.readers.get(id)!.state]));
     return { ...(await describePipeline(stores, header, readers)), shards };
   });

@@ -12,6 +12,7 @@ import { KINDS, type Kind, type RecordBatch, type Tag } from '../rules/records/b
 import { recordsOf, type PicketRecord } from '../rules/records/record';
 import { Engine } from '../runtime/engine';
 import { internalSink, sinkFactoriesOf } from '../runtime/sink-factories';
+import { SourceCoordinator } from '../runtime/source-coordinator';
 import type { Progress } from '../runtime/status/progress';
 import type { Summary } from '../runtime/status/summary';
 import type { WorkerPool } from '../runtime/workers/pool';
@@ -99,27 +100,27 @@ export async function startReplay(
   }
   let source = await sourceFor(prepared, inputs);
   const store = await openScratchStore();
-  let keys: WorkerPool | undefined;
+  let pool: WorkerPool | undefined;
   if (workers > 1) {
     const { WorkerPool } = await import('../runtime/workers/pool');
     const { splitSource } = await import('../runtime/workers/split-source');
-    keys = new WorkerPool(
+    pool = new WorkerPool(
       { pipeline: { ...pipeline, sinks: undefined, tests: undefined }, shards: workers, training, range },
       prepared.plan.rules,
       log,
     );
     source = splitSource(
       source,
-      keys,
+      pool,
       (input) => prepared.plan.inputs.find(({ name }) => name === input)!.time.watermark,
       options.flow.max_batch,
     );
   }
   return new Engine({
     ...prepared,
-    source,
+    input: new SourceCoordinator(source),
     store,
-    keys,
+    openKeys: pool?.openKeys,
     sinkFactories: [output(({ kind }) => only.includes(kind)), ...delivered],
     keepRefused: async (lines) => lines.forEach((record) => log.warn({ record }, 'a refused record')),
     clock: systemClock,

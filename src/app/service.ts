@@ -13,6 +13,7 @@ import { refuseOtherKind } from '../runtime/cluster/folder';
 import { Engine } from '../runtime/engine';
 import type { RunSetup } from '../runtime/setup';
 import { serviceSinks } from '../runtime/sink-factories';
+import { SourceCoordinator } from '../runtime/source-coordinator';
 import type { Progress } from '../runtime/status/progress';
 import type { Monitored } from '../runtime/status/status';
 import type { Summary } from '../runtime/status/summary';
@@ -123,7 +124,7 @@ async function openRunner(setup: RunSetup, pushes: Pushes): Promise<{ runner: Ru
   const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
   const runner = new Engine({
     ...setup,
-    source: combineSources(sources),
+    input: new SourceCoordinator(combineSources(sources)),
     store: await openStore(dir),
     sinkFactories: serviceSinks(options, deadLetters),
     keepRefused: (lines) => deadLetters.append(lines),

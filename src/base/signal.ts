@@ -1,21 +1,32 @@
-// Lets the commit loop sleep until something happens or a time comes.
+// Lets a loop sleep until something happens or a time comes.
 import type { Clock } from './clock';
 
 export class Signal {
   private waiter: (() => void) | undefined;
+  private raised = false;
 
   constructor(private readonly clock: Clock) {}
 
-  /** Whether someone is waiting, and nothing has happened since. */
+  /** Whether the loop is asleep, and nothing has happened since it fell asleep. */
   get waiting(): boolean {
     return this.waiter !== undefined;
   }
 
-  readonly raise = (): void => this.waiter?.();
+  /** If the loop is awake, its next `wait` returns at once. */
+  readonly raise = (): void => {
+    if (this.waiter) this.waiter();
+    else this.raised = true;
+  };
 
-  /** One waiter at a time. It must have checked what it waits for with no `await` since. */
-  wait(until: number): Promise<void> {
-    return new Promise((resolve) => {
+  /** Forgets earlier raises. Call it just before looking at what they announce. */
+  clear(): void {
+    this.raised = false;
+  }
+
+  /** Only one caller may wait at a time. */
+  async wait(until: number): Promise<void> {
+    if (this.raised) return this.clear();
+    await new Promise<void>((resolve) => {
       const cancel = until < Infinity ? this.clock.after(until - this.clock.now(), this.raise) : undefined;
       this.waiter = () => {
         this.waiter = undefined;

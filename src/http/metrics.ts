@@ -1,14 +1,14 @@
 // Prometheus metrics. All except the batch times are read from the pipeline at each scrape. No label holds a key.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { PartitionReport } from '../actors/protocol';
+import type { PartitionReport } from '../actors/reader/handle';
 import type { Clock } from '../base/clock';
 import type { Counters, RuleCounters } from '../base/counters';
 import type { Plan } from '../plan/plan';
 import { shownRules } from '../rules/rule';
 import { busyTime, type Progress } from '../runtime/status/progress';
 import type { Monitored, Status } from '../runtime/status/status';
-import type { ModelLine } from './dashboard/protocol';
 import type { Watch } from './watch';
+import type { ModelLine } from './dashboard/protocol';
 
 /**
  * With more rules than this, only rules that have matched are listed. With more partitions, only the furthest behind.

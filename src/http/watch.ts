@@ -7,9 +7,9 @@ import type { SealedBatch } from '../rules/records/sealed';
 import { shownRules } from '../rules/rule';
 import { busyTime, type Progress } from '../runtime/status/progress';
 import { nameOf, type Monitored, type Status } from '../runtime/status/status';
-import type { ModelLine, Sample, State } from './dashboard/protocol';
 import { RecentAlerts, shortened } from './recent-alerts';
 import { HISTORY, RuleWatch } from './rule-watch';
+import type { ModelLine, Sample, State } from './dashboard/protocol';
 
 const MOST_PARTITIONS = 64;
 const MOST_RULES = 100;
@@ -55,9 +55,9 @@ export class Watch {
     this.cancel();
   }
 
-  models({ eras, watermark }: Status): ModelLine[] {
+  models({ modelVersions, watermark }: Status): ModelLine[] {
     const savedOf = ({ rule }: RuleWatch): Model | undefined =>
-      eras?.get(rule.index)?.findLast(({ from }) => from <= watermark)?.model;
+      modelVersions?.get(rule.index)?.findLast(({ from }) => from <= watermark)?.model;
     return this.rules
       .filter(({ rule }) => rule.anomaly)
       .map((watch) => watch.modelLine(savedOf(watch), this.clock.now()));

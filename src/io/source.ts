@@ -1,4 +1,5 @@
 // What every source does: it reads ahead within a bound, and hands over buffers, partition by partition.
+import type { BatchSize } from '../base/batch-size';
 import type { Clock } from '../base/clock';
 import type { Log } from '../base/log';
 import type { Written } from '../rules/records/writer';
@@ -11,11 +12,11 @@ export interface StreamChunk {
   last: boolean;
 }
 
-/** Messages `next` to `count - 1`, as places in one buffer. */
+/** Messages `next` to `count - 1`, as ranges of one buffer. */
 export interface MessageChunk {
   type: 'messages';
   bytes: Buffer;
-  /** The first one not yet consumed. */
+  /** The first message that is not yet consumed. */
   next: number;
   count: number;
   starts: ArrayLike<number>;
@@ -41,14 +42,12 @@ export interface FaultChunk {
 /** Events that another thread has already read and routed. It is consumed whole. */
 export interface DecodedChunk {
   type: 'decoded';
-  /** What it adds to a batch. */
-  events: number;
-  items: number;
-  jsonCharacters: number;
+  /** What the chunk adds to a batch. */
+  size: BatchSize;
   earliest: number;
   newest: number;
-  /** Its mail, by shard. */
-  parcels: Uint8Array[];
+  /** Its events, as one shuffle payload for each shard. */
+  payloads: Uint8Array[];
   written: Written;
 }
 
@@ -63,19 +62,19 @@ export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
 export type PartitionStatus = 'backlog' | 'end' | 'finished' | 'unreachable';
 
 export interface Partition {
-  /** Names it in the store, from run to run. */
+  /** The partition's name in the store, from run to run. */
   readonly id: string;
   /** The name of its source in `sources`. */
   readonly input?: string;
   /** The topic or file name. */
   readonly source: string;
   readonly number: number;
-  /** What it holds cannot be read again, so a stop reads that first. */
+  /** The events in its buffer cannot be read again, so a stop reads them first. */
   readonly notReplayable?: boolean;
   /** Its position is the offset of the next message. */
   readonly hasOffsets?: boolean;
   status(): PartitionStatus;
-  /** What can be read now. Cheap; gives the same until `consume`. A status other than `backlog` means nothing can. */
+  /** What can be read now. It is cheap, and gives the same chunk until `consume`. Only a `backlog` has a chunk. */
   peek(): Chunk | undefined;
   /**
    * The reader is done with this many bytes or messages of the chunk (any number, for a fault). `starved` says that the
@@ -117,7 +116,7 @@ export interface Source {
   start(host: SourceHost): Promise<void>;
   /** These positions, by partition id, are now saved. Must not throw or block. */
   committed?(positions: ReadonlyMap<string, unknown>): void;
-  /** The pipeline is about to stop: a fleeting partition is to take nothing more in. */
+  /** The pipeline is about to stop: a partition that is not replayable must accept no more events. */
   finish?(): void;
   /** Leaves nothing running. It may be called while `start` is pending, which must then settle soon. */
   stop(): Promise<void>;

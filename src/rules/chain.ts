@@ -1,5 +1,5 @@
 // `from`: one rule's result, as an event for the rules that it feeds.
-import { originOf, partText, positionOf, spellOrder, type Order } from './event';
+import { formatOrder, originOf, partText, positionOf, type Order } from './event';
 import { parseJson } from './expr/json';
 import { lookUp, toJson, type Row, type Value } from './expr/value';
 import { splitKey } from './key';
@@ -24,7 +24,7 @@ function orderOf(link: Link): Order {
   const { rule, key } = link.owner;
   const { event, pair } = link.type === 'row' ? { event: undefined, pair: undefined } : link;
   const partner = pair
-    ? `\0${spellOrder(event === pair.left ? (pair.right ?? event) : pair.left)}\0${Number(event === pair.left)}`
+    ? `\0${formatOrder(event === pair.left ? (pair.right ?? event) : pair.left)}\0${Number(event === pair.left)}`
     : '';
   if (isWindowed(rule.window))
     return { time: link.time - 1, origin: NO_ORIGIN, offset: 0, part: `${rule.name}\0${key}` };

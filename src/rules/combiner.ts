@@ -1,4 +1,4 @@
-// What one batch has for one rule, by key. Readers fill it, and the shard hands it out.
+// What one reader has for one rule in one batch, by key. The reader fills it, and then sends it to the shard.
 import type { Cells } from './aggregates/aggregate';
 import { compareOrder, type Event } from './event';
 import { NO_EVENTS, type Pane } from './pane';
@@ -6,8 +6,6 @@ import { takesPanes, type Rule } from './rule';
 import type { Item } from './state';
 
 export interface Combiner {
-  /** How many keys it has something for. */
-  readonly size: number;
   keys(): Iterable<string>;
   has(key: string): boolean;
   itemsOf(key: string): Item[];
@@ -16,12 +14,8 @@ export interface Combiner {
 }
 
 /** Half a surrogate pair would not come back from the store as it went in, so keys have none. */
-abstract class Bag<Held> {
-  protected readonly byKey = new Map<string, Held>();
-
-  get size(): number {
-    return this.byKey.size;
-  }
+abstract class ByKey<Value> {
+  protected readonly byKey = new Map<string, Value>();
 
   keys(): Iterable<string> {
     return this.byKey.keys();
@@ -32,7 +26,7 @@ abstract class Bag<Held> {
   }
 }
 
-class EventCombiner extends Bag<Event[]> implements Combiner {
+class EventCombiner extends ByKey<Event[]> implements Combiner {
   itemsOf(key: string): Event[] {
     return this.byKey.get(key) ?? [];
   }
@@ -48,24 +42,24 @@ class EventCombiner extends Bag<Event[]> implements Combiner {
 /** Each pane's cells come after these, counted backward: its `first` and `last`, and where the key's pane before it is. */
 const [FIRST, LAST, BEFORE, HEADER] = [-3, -2, -1, 3];
 const NONE = -1;
-/** How many of a key's latest panes are searched for an event's. Missing it only makes a second, which the key merges. */
+/** How many of a key's latest panes are searched for an event's pane. A miss only makes a second pane, which the key actor merges. */
 const PANES_SEARCHED = 8;
 
 /**
  * The map side of a map-reduce: events are added to their panes in the reader, so a busy key gets one item and not
  * thousands. All panes lie in one list, which the garbage collector need not trace and the processor's cache can hold.
  */
-export class PaneCombiner extends Bag<number> implements Combiner {
+export class PaneCombiner extends ByKey<number> implements Combiner {
   readonly cells: Cells = [];
   panes = 0;
-  /** By where the pane's cells are. */
+  /** The panes' newest events, by the index of the pane's cells. */
   private readonly newest = new Map<number, readonly Event[]>();
 
   constructor(private readonly rule: Rule) {
     super();
   }
 
-  /** Where the cells of the key's pane are. It is made if need be. */
+  /** The index of the cells of the key's pane. The pane is made if it does not exist. */
   paneAt(key: string, first: number, last: number): number {
     const cells = this.cells as number[];
     const latest = this.byKey.get(key) ?? NONE;
@@ -76,12 +70,12 @@ export class PaneCombiner extends Bag<number> implements Combiner {
     return this.append(key, first, last, this.rule.blankCells);
   }
 
-  /** Puts an event among a pane's newest. Says whether they are now more. */
+  /** Puts an event among a pane's newest. Returns whether the pane now keeps one event more. */
   show(at: number, event: Event): boolean {
     const newest = (this.newest.get(at) ?? this.newest.set(at, []).get(at)) as Event[];
-    let place = newest.push(event) - 1;
-    for (; place > 0 && compareOrder(newest[place - 1], event) > 0; place--) newest[place] = newest[place - 1];
-    newest[place] = event;
+    let index = newest.push(event) - 1;
+    for (; index > 0 && compareOrder(newest[index - 1], event) > 0; index--) newest[index] = newest[index - 1];
+    newest[index] = event;
     if (newest.length <= this.rule.shown) return true;
     newest.shift();
     return false;

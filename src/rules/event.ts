@@ -6,7 +6,7 @@ import { toJson, type Value } from './expr/value';
 /** Event order: by time, then partition, then offset. */
 export interface Order {
   time: number;
-  /** The partition, spelled so that comparing texts compares source names, then numbers. */
+  /** The partition, written so that comparing texts compares source names, then numbers. */
   origin: string;
   offset: number;
   /** Tells apart the events of one record, such as the elements of an array. For a rule's result it is a text, which also names the rule. */
@@ -37,26 +37,21 @@ const padded = (number: number): string => String(number).padStart(16, '0');
 
 export const partText = (part: Order['part']): string => (typeof part === 'string' ? part : padded(part));
 
-/** A text that is the event's alone, and sorts as events of one sign of time do. */
-export const spellOrder = ({ time, origin, offset, part }: Order): string =>
+/** A text that only this event has. For times after 1970, the texts sort as the events do. */
+export const formatOrder = ({ time, origin, offset, part }: Order): string =>
   [padded(time), origin, padded(offset), partText(part)].join('\0');
 
-/** Adds events to a state's arrivals, but for those that have been set aside. */
-export function arrive(arrived: Event[], events: readonly Event[], skipped: readonly Event[] | undefined): void {
-  for (const event of events) if (!skipped?.some((other) => compareOrder(event, other) === 0)) arrived.push(event);
-}
-
-/** Sorts the arrivals and merges them into a sorted list. Returns the first place in it that changed. */
+/** Sorts the arrivals and merges them into a sorted list. Returns the first index in the list that changed. */
 export function mergeEvents(events: Event[], arrived: Event[]): number {
   // Arrivals are mostly in order already, and checking is far cheaper than calling `sort`.
   if (arrived.some((event, i) => i > 0 && compareOrder(arrived[i - 1], event) > 0)) arrived.sort(compareOrder);
   let old = events.length - 1;
   for (const event of arrived) events.push(event);
-  let place = events.length - 1;
-  for (let next = arrived.length - 1; next >= 0; place--) {
-    events[place] = old >= 0 && compareOrder(events[old], arrived[next]) > 0 ? events[old--] : arrived[next--];
+  let index = events.length - 1;
+  for (let next = arrived.length - 1; next >= 0; index--) {
+    events[index] = old >= 0 && compareOrder(events[old], arrived[next]) > 0 ? events[old--] : arrived[next--];
   }
-  return place + 1;
+  return index + 1;
 }
 
 /** `id` tells apart partitions of one name, such as a log file before and after rotation. */

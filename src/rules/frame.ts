@@ -1,4 +1,5 @@
 // Evaluating a rule: from aggregates' results to its values and its condition.
+import { messageOf } from '../base/errors';
 import type { Cells } from './aggregates/aggregate';
 import { collect, score } from './anomaly/scoring';
 import { unwrap, type Event, type Order } from './event';
@@ -19,8 +20,9 @@ export function newFrame(rule: Rule, key: string): Row {
 }
 
 /**
- * Adds the rule's values to a frame that has all else, and says whether its alert's condition holds. For an anomaly
- * rule, `time` picks the model, and a row that is `final` may be trained on, under its event's place if it has one.
+ * Adds the rule's values to a filled frame, and returns whether the alert's condition is true. Returns undefined if the
+ * evaluation threw and its subject is set aside. For an anomaly rule, `time` picks the model, and a `final` row may be
+ * trained on; `event` then tells the row from others.
  */
 export function evaluate(
   owner: Owner,
@@ -29,15 +31,22 @@ export function evaluate(
   effects: Effects,
   final = false,
   event?: Order,
-): boolean {
-  const { values, anomaly, probe, alert } = owner.rule;
-  for (let i = 0; i < values.length; i++) frame[values[i].slot] = values[i].evaluate(frame);
-  const scorer = anomaly && score(owner, frame, time, effects);
-  probe?.frame(frame);
-  const holds = alert !== undefined && isTrue(alert.when(frame));
-  if (holds && scorer) frame[anomaly.reasonsSlot] = scorer.reasons(anomaly.row);
-  if (final && anomaly?.collects) collect(owner, time, event, effects);
-  return holds;
+): boolean | undefined {
+  const { values, anomaly, probe, alert, name } = owner.rule;
+  try {
+    for (let i = 0; i < values.length; i++) frame[values[i].slot] = values[i].evaluate(frame);
+    const scorer = anomaly && score(owner, frame, time, effects);
+    probe?.frame(frame);
+    const matches = alert !== undefined && isTrue(alert.when(frame));
+    if (matches && scorer) frame[anomaly.reasonsSlot] = scorer.reasons(anomaly.row);
+    if (final && anomaly?.collects) collect(owner, time, event, effects);
+    return matches;
+  } catch (error) {
+    if (!effects.setsAside) throw error;
+    const subject = effects.subject ?? time;
+    effects.results.push({ type: 'fault', owner, subject, reason: `rule ${name}: ${messageOf(error)}` });
+    return undefined;
+  }
 }
 
 export function fillCells(frame: Row, { measures }: Rule, cells: Cells): void {
@@ -48,7 +57,7 @@ export function fillCarried(frame: Row, { carried, carriedAt }: Rule, event: Eve
   for (let i = 0; i < carried.length; i++) frame[carried[i].slot] = unwrap(event.inputs[carriedAt + i]);
 }
 
-/** Evaluates a filled frame at the last of `events[from]` to `events[to - 1]`. The frame may be used again. */
+/** Evaluates a filled frame at the last of `events[from]` to `events[to - 1]`. Returns false if that event is set aside. */
 export function concludeEvent(
   owner: Owner,
   frame: Row,
@@ -57,13 +66,17 @@ export function concludeEvent(
   to: number,
   settled: boolean,
   effects: Effects,
-): void {
+): boolean {
   const { results } = effects;
   const event = events[to - 1];
   const { time } = event;
-  if (evaluate(owner, frame, time, effects, settled, event))
-    results.push({ type: 'match', owner, frame: frame.slice(), time, event, settled, events, from, to });
+  effects.subject = event;
+  const matches = evaluate(owner, frame, time, effects, settled, event);
+  if (matches === undefined) return false;
+  // The caller uses the frame again, so results get a copy.
+  if (matches) results.push({ type: 'match', owner, frame: frame.slice(), time, event, settled, events, from, to });
   if (settled && givesEvents(owner.rule)) results.push({ type: 'event', owner, frame: frame.slice(), time, event });
+  return true;
 }
 
 /** Evaluates a filled frame for a fixed window, or for a session, which has a `start`. `events` are its newest. */
@@ -78,7 +91,10 @@ export function concludeWindow(
 ): void {
   const { rule } = owner;
   const { results } = effects;
-  if (evaluate(owner, frame, time - 1, effects, final) && final) {
+  effects.subject = time;
+  const matches = evaluate(owner, frame, time - 1, effects, final);
+  if (matches === undefined) return;
+  if (matches && final) {
     results.push({
       type: 'match',
       owner,
@@ -93,7 +109,7 @@ export function concludeWindow(
     });
   }
   if (rule.emit === 'each') {
-    // What was saved while the rule showed no events has none.
+    // A window that was saved while the rule showed no events has none to show.
     const event = events.at(-1) ?? { time: time - 1, origin: '', offset: 0, part: 0, inputs: [], json: null };
     results.push({ type: 'event', owner, frame, time, start, event });
   }

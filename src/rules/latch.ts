@@ -2,9 +2,9 @@
 import type { Alert, Rule } from './rule';
 import type { Tick } from './state';
 
-/** An alert that still keeps others away. `passed` once the ordered answer has reached its time. */
+/** An alert that still keeps others away. `passed` is true once the watermark has reached its time. */
 type Fired = [time: number, id: string, passed: boolean];
-type Saved = [fired: Fired[], open: string | null, lastHeld: number];
+type Saved = [fired: Fired[], open: string | null, lastMatch: number];
 
 export interface Resolved {
   time: number;
@@ -17,7 +17,7 @@ export class Latch {
   private passed = 0;
   /** The last alert of the incident that is yet to be resolved. */
   private open: string | null = null;
-  private lastHeld = -Infinity;
+  private lastMatch = -Infinity;
 
   private readonly alert: Pick<Alert, 'hold' | 'resolve'>;
   /** How far the watermark must be past a time for it to be settled. */
@@ -25,7 +25,7 @@ export class Latch {
   /** An absence is resolved by an event, and not by time. */
   private readonly waitsForEvent: boolean;
 
-  /** A rule that has lost its alert lets its latches run out. */
+  /** If the rule no longer has an alert, its stored latches run out. */
   constructor(
     { alert = { hold: 0, resolve: false }, window, delay }: Pick<Rule, 'window' | 'delay'> & { alert?: Latch['alert'] },
     saved?: unknown,
@@ -33,31 +33,33 @@ export class Latch {
     this.alert = alert;
     this.lag = delay + (window.type === 'fixed' ? 0 : 1);
     this.waitsForEvent = window.type === 'absence';
-    if (saved) [this.fired, this.open, this.lastHeld] = saved as Saved;
+    if (saved) [this.fired, this.open, this.lastMatch] = saved as Saved;
     this.passed = this.fired.filter(([, , passed]) => passed).length;
     if (!alert.resolve) this.open = null;
   }
 
-  /** Whether an alert at this time would be `hold` from all others. */
-  armed(time: number): boolean {
+  /**
+   * The one place where alerts are de-duplicated. A match at this time is an alert if it is `hold` away from all others,
+   * and has not fired before. Returns the alert's id if so. `idOf` is expensive, and is called only when needed.
+   */
+  admit(time: number, idOf: () => string): string | undefined {
     const { fired, alert } = this;
-    const place = this.placeAfter(time);
-    return (
-      (place === 0 || time - fired[place - 1][0] >= alert.hold) &&
-      (place === fired.length || fired[place][0] - time >= alert.hold)
-    );
+    const index = this.indexAfter(time);
+    if (index > 0 && time - fired[index - 1][0] < alert.hold) return undefined;
+    if (index < fired.length && fired[index][0] - time < alert.hold) return undefined;
+    const id = idOf();
+    for (let i = index - 1; i >= 0 && fired[i][0] === time; i--) if (fired[i][1] === id) return undefined;
+    fired.splice(index, 0, [time, id, false]);
+    return id;
   }
 
-  /** Latches the key with an alert, unless it is one that has already fired. */
-  fire(time: number, id: string): boolean {
-    const place = this.placeAfter(time);
-    for (let i = place - 1; i >= 0 && this.fired[i][0] === time; i--) if (this.fired[i][1] === id) return false;
-    this.fired.splice(place, 0, [time, id, false]);
-    return true;
+  /** The time of the newest alert that still keeps others away. */
+  get newest(): number {
+    return this.fired.at(-1)?.[0] ?? -Infinity;
   }
 
-  /** The ordered answer holds at this time. Times must not fall. */
-  held(time: number, limit: number, resolved: Resolved[]): void {
+  /** The condition is true at this time, in event order. Times must not fall. */
+  confirm(time: number, limit: number, resolved: Resolved[]): void {
     this.pass(time, limit, resolved);
     this.extend(time, limit, resolved);
   }
@@ -83,7 +85,7 @@ export class Latch {
   due(): number {
     const since = Math.min(
       this.fired.length > 0 ? this.fired[0][0] : Infinity,
-      this.open === null || this.waitsForEvent ? Infinity : this.lastHeld,
+      this.open === null || this.waitsForEvent ? Infinity : this.lastMatch,
     );
     return since + this.alert.hold + this.lag;
   }
@@ -96,14 +98,14 @@ export class Latch {
   closesAt(): number {
     if (!this.alert.resolve || this.waitsForEvent || (this.open === null && this.passed === this.fired.length))
       return -Infinity;
-    return Math.max(this.lastHeld, this.fired.at(-1)?.[0] ?? -Infinity) + this.alert.hold + this.lag;
+    return Math.max(this.lastMatch, this.newest) + this.alert.hold + this.lag;
   }
 
   save(): unknown {
-    return [this.fired, this.open, this.lastHeld] satisfies Saved;
+    return [this.fired, this.open, this.lastMatch] satisfies Saved;
   }
 
-  /** An alert counts as the condition holding at its time, even an early one that the ordered answer does not bear out. */
+  /** An alert counts as a match at its time, even if it was early and the events in order do not match there. */
   private pass(until: number, limit: number, resolved: Resolved[]): void {
     for (; this.passed < this.fired.length && this.fired[this.passed][0] <= until; this.passed++) {
       const fired = this.fired[this.passed];
@@ -115,16 +117,16 @@ export class Latch {
 
   private extend(time: number, limit: number, resolved: Resolved[]): void {
     this.resolveBy(Math.min(time - 1, limit), resolved);
-    this.lastHeld = Math.max(this.lastHeld, time);
+    this.lastMatch = Math.max(this.lastMatch, time);
   }
 
   private resolveBy(time: number, resolved: Resolved[]): void {
-    if (this.open === null || this.waitsForEvent || this.lastHeld + this.alert.hold > time) return;
-    resolved.push({ time: this.lastHeld + this.alert.hold, alert: this.open });
+    if (this.open === null || this.waitsForEvent || this.lastMatch + this.alert.hold > time) return;
+    resolved.push({ time: this.lastMatch + this.alert.hold, alert: this.open });
     this.open = null;
   }
 
-  private placeAfter(time: number): number {
+  private indexAfter(time: number): number {
     let low = 0;
     let high = this.fired.length;
     while (low < high) {

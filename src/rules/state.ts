@@ -5,7 +5,7 @@ import type { Row } from './expr/value';
 import type { Pane } from './pane';
 import type { Rule } from './rule';
 
-/** What a reader sends a key: events, or for fixed windows, panes that it has already combined them into. */
+/** What a reader sends a key: events, or for fixed windows, the panes into which it has combined them. */
 export type Item = Event | Pane;
 
 /** A batch's items for one key of one rule. With no items, it only wakes the key. */
@@ -15,7 +15,7 @@ export interface KeyedItems extends Owner {
 
 export interface Tick {
   watermark: number;
-  /** The newest time at which anything may be reported for want of events. Infinity, but after the end of input. */
+  /** The newest time at which anything may be reported for want of events. It is Infinity until the input ends. */
   limit: number;
 }
 
@@ -58,7 +58,7 @@ export interface EventResult extends Evaluation {
   pair?: Pair;
 }
 
-/** The alert's condition held. The trigger decides whether that makes an alert. */
+/** The alert's condition is true. The trigger decides whether that makes an alert. */
 export interface Match extends Evaluation {
   type: 'match';
   /** The current event; none for a fixed window or a session. */
@@ -72,7 +72,7 @@ export interface Match extends Evaluation {
   to: number;
 }
 
-/** Something that has been set aside: it made its key actor throw twice, or its key's state is full. */
+/** Something that has been set aside: its evaluation threw twice, or its key's state is full. */
 export interface Fault {
   type: 'fault';
   owner: Owner;
@@ -97,12 +97,15 @@ export type Subject = Item | number;
 
 export interface Effects {
   results: Result[];
-  /** Set before each piece of work, so that if the work throws, the supervisor knows what to set aside. */
+  /** Set before each evaluation, so that a `fault` result can name it. */
   subject: Subject | undefined;
   /** The models of the anomaly rules that have state. */
-  eras?: ModelVersions;
-  /** Whether the evaluation at a time has been set aside. */
-  skips?: ((owner: Owner, time: number) => boolean) | undefined;
+  models?: ModelVersions;
+  /**
+   * True after a key actor's restart. An evaluation that throws then gives a `fault` result, and the state carries on
+   * as if the subject had never come.
+   */
+  setsAside?: boolean;
 }
 
 /**
@@ -111,23 +114,23 @@ export interface Effects {
  */
 export interface RuleState {
   /** Never changes the items, which may be given again after a crash. */
-  add(items: readonly Item[], effects: Effects): void;
+  add(items: readonly Item[]): void;
   /** Evaluates what the watermark has passed, and what is new. */
   advance(tick: Tick, effects: Effects, report: Report): void;
   /** Takes in what `save` or `saveItems` gave. */
   load(saved: unknown): void;
-  /** After loading: moves to the watermark, whose effects went out before. */
+  /** After loading: moves to the watermark with no results, since they went out before. */
   resume(tick: Tick): void;
-  /** From now on, acts as if the item had never come. */
-  setAside(item: Item): void;
+  /** Whether a state that is at `limit` can take the item, because it already has all the item's distinct values. */
+  absorbs?(item: Item, limit: number): boolean;
   /** The watermark at which there is next something to do, or Infinity. */
   due(): number;
   isEmpty(): boolean;
   /** The watermark that leaves no result outstanding. */
   closesAt(): number;
-  /** How many events and distinct values it holds. */
+  /** How many events and distinct values the state has. */
   size(): number;
-  /** Whether it is known to hold so little beyond this many items that `save` is as cheap as `saveItems`. */
+  /** Whether the state is so little bigger than this many items that `save` is as cheap as `saveItems`. */
   isLittleMoreThan(items: number): boolean;
   save(): unknown;
   saveItems(items: readonly Item[]): unknown;

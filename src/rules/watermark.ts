@@ -1,13 +1,13 @@
-// The pipeline's watermark, from its readers' ticks and, where partitions are idle, the clock.
+// The next watermark, from the readers' ticks. While all partitions are idle, the clock moves it too.
 
 export interface PartitionTick {
   /** The newest time among the partition's valid events. */
   newest: number;
   /** The partition's own watermark. */
   watermark: number;
-  /** The clock's time since which it has stayed at its end, if it has. */
+  /** The clock's time since which the partition has stayed at its end, if it is there. */
   endSince: number | undefined;
-  /** How long it must stay there to be idle. */
+  /** How long the partition must stay there to be idle. */
   idle: number;
 }
 
@@ -16,16 +16,20 @@ export interface Timeline {
   /** The watermark at which the next timer is due. */
   due: number;
   /** The watermark that closes all that is open. */
-  horizon: number;
+  drain: number;
 }
 
-export interface Outlook {
+export interface NextWatermark {
   watermark: number;
   /** The clock's time at which to look again, if no event comes. */
   recheckAt: number;
 }
 
-export function outlook(ticks: readonly PartitionTick[], { watermark, due, horizon }: Timeline, now: number): Outlook {
+export function nextWatermark(
+  ticks: Iterable<PartitionTick>,
+  { watermark, due, drain }: Timeline,
+  now: number,
+): NextWatermark {
   let leastBusy = Infinity;
   let least = Infinity;
   let most = -Infinity;
@@ -45,8 +49,8 @@ export function outlook(ticks: readonly PartitionTick[], { watermark, due, horiz
   if (leastBusy < Infinity) return { watermark: Math.max(watermark, leastBusy), recheckAt };
   // All are idle. The watermark moves only to close something, so that a stream that picks up again loses least.
   if (least < Infinity) watermark = Math.max(watermark, least);
-  if (most === -Infinity || due > horizon) return { watermark, recheckAt };
-  const reached = Math.min(most + (now - quietSince), horizon);
+  if (most === -Infinity || due > drain) return { watermark, recheckAt };
+  const reached = Math.min(most + (now - quietSince), drain);
   if (reached >= due) return { watermark: Math.max(watermark, reached), recheckAt };
   return { watermark, recheckAt: quietSince + (due - most) };
 }

@@ -1,91 +1,61 @@
-// The commit: state, timers, latches, source positions and new records are saved together or not at all.
-import type { Batch } from '../actors/batch';
-import type { ActorSystem } from '../actors/system';
+// The commit: states, timers, latches, source positions and new records are saved together or not at all.
+import { openKeys } from '../actors/key/open-keys';
+import { Shard } from '../actors/key/shard';
+import type { CommitAnswer, CommitKind, CommitRequest, ShardStatus, ToShard, ToTrigger } from '../actors/protocol';
+import { ask, type ActorSystem, type Address } from '../actors/system';
+import { takeRecords } from '../actors/trigger/trigger';
+import type { Counters } from '../base/counters';
 import type { SealedBatch } from '../rules/records/sealed';
-import type { RecordWriter } from '../rules/records/writer';
-import type { Tick } from '../rules/state';
-import { outlook, pastAll, type Outlook } from '../rules/watermark';
+import type { NextWatermark } from '../rules/watermark';
 import type { Header } from '../store/header';
-import { CHECKPOINT } from '../store/keys';
-import { Outbox, START, type OutboxOffset } from '../store/outbox';
-import { pack, read } from '../store/snapshot';
-import type { Store } from '../store/store';
+import { Outbox } from '../store/outbox';
+import type { PreparedCommit } from './batch-loop';
+import { checkpointIn, putCheckpoint, type Checkpoint } from './checkpoint';
 import type { Durations } from './flow/batch-sizer';
-import type { CommitKind, Inflow } from './input';
-import { openKeys, type Keys } from './keys';
 import { Models } from './models';
 import type { EngineSetup } from './setup';
 
-/** The pipeline's own state, saved with every commit. */
-export interface Checkpoint extends Tick {
-  commit: number;
-  /** The newest event's time. */
-  newest: number;
-  /** The watermark that closes every window, and that which also resolves every alert. */
-  closing: number;
-  horizon: number;
-  outbox: OutboxOffset;
-  /** For each rule but Sigma's detections: its number in the store, how many states it has there, and the earliest event time since it was added. */
-  rules: [id: number, states: number, since: number][];
-}
-
-export interface Saved {
+/** A commit that is saved. */
+export interface Committed {
   checkpoint: Checkpoint;
-  events: number;
-  records: readonly SealedBatch[];
-  positions: ReadonlyMap<string, unknown>;
-  durations: Omit<Durations, 'read'>;
+  /** The watermark at which the next timer is due. */
+  due: number;
+  waitsForModel: boolean;
 }
-
-interface Parts {
-  setup: EngineSetup;
-  intake: Inflow;
-  outbox: Outbox;
-  keys: Keys;
-  models: Models;
-  /** Each rule's number in the store. */
-  ids: readonly number[];
-}
-
-const FIRST: Checkpoint = {
-  commit: 0,
-  watermark: -Infinity,
-  limit: Infinity,
-  newest: -Infinity,
-  closing: -Infinity,
-  horizon: -Infinity,
-  outbox: START,
-  rules: [],
-};
-
-export const checkpointIn = (store: Store): Checkpoint => read<Checkpoint>(store, CHECKPOINT) ?? FIRST;
 
 export class Committer {
-  /** The write of the last commit, and what follows it, while that is under way. It rejects if the store fails. */
-  saving: Promise<void> | undefined;
-  /** The last commit's watermark stopped short, at a time whose model was not yet known. */
-  held = false;
+  /** The watermark of the last commit stopped early, at a time whose model was not yet known. */
+  waitsForModel = false;
 
   private constructor(
-    readonly parts: Parts,
+    private readonly setup: EngineSetup,
+    /** Each rule's number in the store. */
+    private readonly ids: readonly number[],
+    readonly shard: Address<ToShard>,
+    readonly trigger: Address<ToTrigger>,
+    readonly outbox: Outbox,
+    readonly models: Models,
+    /** These two are as of the last commit, which may not be saved yet. */
     public checkpoint: Checkpoint,
+    public status: ShardStatus,
   ) {}
 
-  /** Carries on from the last commit in the store. */
-  static async open(
-    setup: EngineSetup,
-    header: Header,
-    system: ActorSystem,
-    intake: Inflow,
-    writer: RecordWriter,
-  ): Promise<Committer> {
-    const { store, sinkFactories, log } = setup;
+  /** Starts the shard and the trigger from the last commit in the store. */
+  static async open(setup: EngineSetup, header: Header, system: ActorSystem, counters: Counters): Promise<Committer> {
+    const { plan, options, store, sinkFactories, clock, log } = setup;
     const checkpoint = checkpointIn(store);
+    const { watermark, limit, newest, closing, drain } = checkpoint;
     const ids = header.rules.map(({ id }) => id);
-    const counts = new Map(checkpoint.rules.map(([id, states]) => [id, states]));
-    const stored = ids.map((id) => counts.get(id) ?? 0);
-    const keys =
-      setup.keys ?? (await openKeys({ ...setup, system, writer, watermark: checkpoint.watermark, ids, stored }));
+    const saved = new Map(checkpoint.rules.map(([id, states, since]) => [id, { states, since }]));
+    const { keys, trigger } = await (setup.openKeys ?? openKeys)({
+      ...{ system, plan, store, counters, clock, log, ids, watermark },
+      stored: ids.map((id) => saved.get(id)?.states ?? 0),
+      maxActors: options.state.max_actors,
+      maxKeySize: options.state.max_key_size,
+    });
+    const since = ids.map((id) => saved.get(id)?.since ?? Infinity);
+    const time = { watermark, limit, newest, closing, drain, since };
+    const shard = new Shard({ system, rules: plan.rules, store, keys, clock }, time).actor;
     const outbox = await Outbox.open(
       store,
       checkpoint.outbox,
@@ -93,84 +63,76 @@ export class Committer {
       (sink, records) =>
         log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
     );
-    const models = new Models(setup.plan.rules, ids, store, setup.shared?.peers, log);
-    return new Committer({ setup, intake, outbox, keys, models, ids }, checkpoint);
+    const models = new Models(plan.rules, ids, store, setup.shared?.peers, log);
+    return new Committer(setup, ids, shard, trigger, outbox, models, checkpoint, keys.status);
   }
 
-  /** Where the watermark could go now, and whether a commit would then have work to do. */
-  outlook(paused: boolean): Outlook & { closes: boolean } {
-    const { intake, keys, models, setup } = this.parts;
-    const { watermark, horizon } = this.checkpoint;
-    const now = setup.clock.now();
-    const { due } = keys.standing;
-    const next = outlook(intake.ticks(now, paused), { watermark, due, horizon }, now);
+  get last(): Committed {
+    return { checkpoint: this.checkpoint, due: this.status.due, waitsForModel: this.waitsForModel };
+  }
+
+  /** Whether a commit with no events would have work to do now, and when the clock alone may change that. */
+  async review(paused: boolean): Promise<{ hasWork: boolean; recheckAt: number }> {
+    const { models } = this;
+    await this.setup.input.sendTicks(paused);
+    const next = await ask<ToShard, NextWatermark>(this.shard, (reply) => ({ type: 'status', reply }));
+    const { due } = this.status;
     const reachable = Math.min(next.watermark, models.ceiling);
-    const closes =
-      reachable >= due || (this.held && reachable > watermark) || models.hasNews({ wanted: next.watermark, due });
-    return { ...next, closes };
+    const hasWork =
+      reachable >= due ||
+      (this.waitsForModel && reachable > this.checkpoint.watermark) ||
+      models.hasNews({ wanted: next.watermark, due });
+    return { hasWork, recheckAt: next.recheckAt };
   }
 
-  /**
-   * Resolves after step 1, so that the next batch is read while this one is saved. A `flush` closes every window
-   * that earlier commits left open; the `last` one also asks for last rows.
-   */
-  async commit(batch: Batch, paused: boolean, asked: CommitKind, onSaved: (saved: Saved) => void): Promise<void> {
-    const { setup, intake, outbox, keys, models, ids } = this.parts;
-    const { store, clock, plan } = setup;
-    // Actors may read the store, so it must hold the commit before.
-    const askedAt = clock.now();
-    await this.saving;
-    const began = clock.now();
-    const before = this.checkpoint;
-    const commit = before.commit + 1;
-    const newest = Math.max(before.newest, intake.newest());
-    // In a cluster it is the readers that flush, by moving their watermarks.
-    const kind = intake.ending?.() ?? asked;
-    const wanted =
-      asked === 'usual'
-        ? this.outlook(paused).watermark
-        : Math.max(before.watermark, before.closing, pastAll(newest, plan.rules));
+  async prepare(
+    asked: CommitKind,
+    paused: boolean,
+    onSaved: (committed: Committed, records: readonly SealedBatch[], durations: Durations) => void,
+  ): Promise<PreparedCommit> {
+    const { setup, outbox, models, ids } = this;
+    const { input, plan, clock } = setup;
+    const commit = this.checkpoint.commit + 1;
+    const hasBacklog = input.hasBacklog();
+
+    // 1. The readers send their events and ticks to the shard, and answer with their positions.
+    const read = await input.barrier(paused);
+
+    // 2. The shard moves the watermark and runs its key actors. The trigger turns their results into records.
     models.begin();
-    const watermark = Math.max(before.watermark, Math.min(wanted, models.ceiling));
-    this.held = watermark < wanted;
-    // What a flush holds back stays so until the watermark moves, which is when its timers fire.
-    const tick: Tick = {
-      watermark,
-      limit: kind !== 'usual' ? newest : watermark > before.watermark ? Infinity : before.limit,
+    const request: CommitRequest = {
+      commit,
+      kind: read.kind ?? asked,
+      forced: asked !== 'usual',
+      models: models.versions,
+      ceiling: models.ceiling,
     };
-    const starts = new Map(before.rules.map(([id, , since]) => [id, since]));
-    const since = ids.map((id) => Math.min(starts.get(id) ?? Infinity, batch.earliest));
-    const learnsUntil = plan.rules.map(({ alert, index }) => since[index] + (alert?.learn ?? 0));
-    const changes = store.changes();
+    const answer = await ask<ToShard, CommitAnswer>(this.shard, (reply) => ({ type: 'commit', request, reply }));
+    const { records, samples } = await takeRecords(this.trigger);
+    const { wanted, status, changes } = answer;
+    const { since, ...time } = answer.time;
 
-    // 1. Take the readers' positions and their batch, and wait until every key actor and the trigger have answered.
-    const positions = intake.save(changes);
-    await keys.take(
-      batch,
-      { tick, committed: before, commit, last: kind === 'last', learnsUntil, eras: models.eras },
-      changes,
-    );
-    const closing = Math.max(before.closing, keys.standing.closing);
-    const horizon = Math.max(before.horizon, closing, keys.standing.horizon);
-    const records = batch.writer.buffer.take();
-
-    // 2. Write what changed and the new records as one batch, synced.
-    const processed = clock.now();
-    for (const sealed of records) outbox.append(sealed, processed, changes);
+    // 3. All that has changed, and the new records, go into one write.
+    read.writes.applyTo(changes);
+    for (const sealed of records) outbox.append(sealed, clock.now(), changes);
+    models.save({ wanted, due: status.due }, time.watermark, samples, changes);
     const rules: Checkpoint['rules'] = plan.rules
       .filter(({ indexed }) => !indexed)
-      .map(({ index }) => [ids[index], keys.standing.states[index], since[index]]);
-    const checkpoint = (this.checkpoint = { ...tick, commit, newest, closing, horizon, outbox: outbox.tail, rules });
-    models.save({ wanted, due: keys.standing.due }, watermark, batch.writer.samples, changes);
-    changes.put(CHECKPOINT, pack(checkpoint));
-    this.saving = changes.write(true).then(() => {
-      // 3. Only now may the sinks see the records: nothing leaves before it is saved.
-      outbox.head = checkpoint.outbox;
-      this.saving = undefined;
-
-      // 4. Wake the sinks, tell the source, and report progress.
-      const durations = { wait: began - askedAt, process: processed - began, save: clock.now() - processed };
-      onSaved({ checkpoint, events: batch.events, records, positions, durations });
-    });
+      .map(({ index }) => [ids[index], status.states[index], since[index]]);
+    this.checkpoint = { ...time, commit, outbox: outbox.tail, rules };
+    this.status = status;
+    this.waitsForModel = time.watermark < wanted;
+    putCheckpoint(changes, this.checkpoint);
+    const { last } = this;
+    return {
+      hasBacklog,
+      save: () => changes.write(true),
+      announce(durations) {
+        // 4. Only now may the sinks see the records: nothing leaves before it is saved.
+        outbox.head = last.checkpoint.outbox;
+        read.onSaved();
+        onSaved(last, records, durations);
+      },
+    };
   }
 }

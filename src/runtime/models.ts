@@ -25,7 +25,7 @@ export interface Peers {
   shard: number;
   shards: number;
   /** Saves it with the commit under way: rows for the leader, and eras for all. */
-  post(notice: ModelMessage): void;
+  post(message: ModelMessage): void;
   /** Those that have come since the last call. */
   take(): ModelMessage[];
 }
@@ -34,13 +34,13 @@ export interface Peers {
 const LEAD = 60_000;
 
 /** Where a commit stands: the watermark that the readers allow, and that at which the next timer is due. */
-interface Outlook {
+interface ShardProgress {
   wanted: number;
   due: number;
 }
 
 class RuleModels {
-  readonly ledger: StoredModels;
+  readonly stored: StoredModels;
   readonly changed = new Set<keyof StoredModels>(MODEL_PARTS);
 
   constructor(
@@ -50,47 +50,48 @@ class RuleModels {
     private readonly peers: Peers | undefined,
     private readonly log: Log,
   ) {
-    const ledger = (this.ledger = modelsIn(store, id, rule.shape.anomaly));
+    const stored = (this.stored = modelsIn(store, id, rule.shape.anomaly));
     // A rule whose features have changed has no use for the model that its old file gave.
-    ledger.eras = ledger.eras.filter(({ model }) => !misfitOf(model, rule.anomaly!));
+    stored.eras = stored.eras.filter(({ model }) => !misfitOf(model, rule.anomaly!));
   }
 
   get ceiling(): number {
-    return this.peers || this.rule.anomaly!.schedule ? this.ledger.marks.until : Infinity;
+    return this.peers || this.rule.anomaly!.schedule ? this.stored.marks.until : Infinity;
   }
 
-  hasNews(outlook: Outlook): boolean {
+  hasNews(progress: ShardProgress): boolean {
     return (
       this.hasNewFile() ||
-      this.needsLead(outlook) ||
-      (this.peers !== undefined && this.throughAt(outlook) > this.ledger.marks.through)
+      this.needsLead(progress) ||
+      (this.peers !== undefined && this.throughAt(progress) > this.stored.marks.through)
     );
   }
 
-  hear(notice: ModelMessage): void {
-    if (notice.type === 'rows') return this.judge(notice);
-    const { ledger } = this;
-    for (const era of notice.eras) ledger.eras = [...ledger.eras.filter(({ from }) => from < era.from), era];
-    if (notice.eras.length > 0) this.changed.add('eras');
-    ledger.marks.until = notice.until;
+  hear(message: ModelMessage): void {
+    if (message.type === 'rows') return this.judge(message);
+    const { stored } = this;
+    for (const version of message.eras)
+      stored.eras = [...stored.eras.filter(({ from }) => from < version.from), version];
+    if (message.eras.length > 0) this.changed.add('eras');
+    stored.marks.until = message.until;
     this.changed.add('marks');
   }
 
   /** Alone, it is in time for all that is scored from now on. */
   adoptFile(): void {
     if (!this.hasNewFile()) return;
-    const { lead } = this.ledger;
+    const { lead } = this.stored;
     const { model, digest } = this.rule.anomaly!.file!;
     lead.digest = digest;
     this.announce([{ from: this.peers ? lead.until : -Infinity, model: model! }], lead.until);
   }
 
-  settle(outlook: Outlook, watermark: number, rows: Samples | undefined): void {
-    const { ledger, rule, changed } = this;
-    const { marks, open } = ledger;
+  settle(progress: ShardProgress, watermark: number, rows: Samples | undefined): void {
+    const { stored, rule, changed } = this;
+    const { marks, open } = stored;
     if (rows && merge(open, new Map([...rows].filter(([step]) => step >= marks.through)))) changed.add('open');
     open.forEach(tidy);
-    const through = this.throughAt(outlook);
+    const through = this.throughAt(progress);
     if (through > marks.through) {
       const samples = new Map([...open].filter(([step]) => step < through));
       for (const step of samples.keys()) open.delete(step);
@@ -98,10 +99,10 @@ class RuleModels {
       changed.add('marks').add('open');
       this.send({ type: 'rows', rule: this.id, shard: this.peers?.shard ?? 0, through, samples });
     }
-    if (this.needsLead(outlook)) this.announce([], outlook.wanted + LEAD);
-    const current = ledger.eras.findLastIndex(({ from }) => from < watermark - rule.delay);
+    if (this.needsLead(progress)) this.announce([], progress.wanted + LEAD);
+    const current = stored.eras.findLastIndex(({ from }) => from < watermark - rule.delay);
     if (current < 1) return;
-    ledger.eras = [{ from: -Infinity, model: ledger.eras[current].model }, ...ledger.eras.slice(current + 1)];
+    stored.eras = [{ from: -Infinity, model: stored.eras[current].model }, ...stored.eras.slice(current + 1)];
     changed.add('eras');
   }
 
@@ -111,22 +112,22 @@ class RuleModels {
 
   private hasNewFile(): boolean {
     const { file } = this.rule.anomaly!;
-    return this.leads && file?.model !== undefined && file.digest !== this.ledger.lead.digest;
+    return this.leads && file?.model !== undefined && file.digest !== this.stored.lead.digest;
   }
 
-  private needsLead({ wanted }: Outlook): boolean {
-    return this.peers?.shard === 0 && !this.rule.anomaly!.schedule && wanted + LEAD / 2 > this.ledger.lead.until;
+  private needsLead({ wanted }: ShardProgress): boolean {
+    return this.peers?.shard === 0 && !this.rule.anomaly!.schedule && wanted + LEAD / 2 > this.stored.lead.until;
   }
 
   /** No row is dated more than 2 ms before the timer that brings it. */
-  private throughAt({ wanted, due }: Outlook): number {
+  private throughAt({ wanted, due }: ShardProgress): number {
     const { schedule } = this.rule.anomaly!;
     return schedule ? stepAt(schedule, Math.min(wanted, due - 2) - this.rule.delay) : -Infinity;
   }
 
   private judge({ shard, through, samples }: Extract<ModelMessage, { type: 'rows' }>): void {
     const { anomaly, name: rule } = this.rule;
-    const { lead } = this.ledger;
+    const { lead } = this.stored;
     const { retraining, heard } = lead;
     merge(retraining.samples, samples);
     heard[shard] = through;
@@ -146,20 +147,22 @@ class RuleModels {
   }
 
   private announce(eras: ModelVersion[], until: number): void {
-    const { lead } = this.ledger;
+    const { lead } = this.stored;
     lead.until = until;
     if (this.rule.anomaly!.schedule) lead.newest = eras.at(-1)?.model ?? lead.newest;
     this.changed.add('lead');
     this.send({ type: 'eras', rule: this.id, eras, until });
   }
 
-  private send(notice: ModelMessage): void {
-    if (this.peers) this.peers.post(notice);
-    else this.hear(notice);
+  private send(message: ModelMessage): void {
+    if (this.peers) this.peers.post(message);
+    else this.hear(message);
   }
 }
 
 export class Models {
+  /** By rule index, the sampled rows of rules that have no schedule. Only `picket train` makes any. */
+  readonly collected = new Map<number, Samples>();
   private readonly all: RuleModels[];
 
   constructor(
@@ -179,29 +182,33 @@ export class Models {
     return this.all.reduce((least, { ceiling }) => Math.min(least, ceiling), Infinity);
   }
 
-  get eras(): ModelVersions {
-    return new Map(this.all.map(({ rule, ledger }) => [rule.index, ledger.eras]));
+  get versions(): ModelVersions {
+    return new Map(this.all.map(({ rule, stored }) => [rule.index, stored.eras]));
   }
 
   /** Whether a commit would have something to tell or to save. */
-  hasNews(outlook: Outlook): boolean {
-    return this.all.some((models) => models.hasNews(outlook));
+  hasNews(progress: ShardProgress): boolean {
+    return this.all.some((models) => models.hasNews(progress));
   }
 
   /** At a commit's start. */
   begin(): void {
     for (const models of this.all) models.adoptFile();
-    for (const notice of this.peers?.take() ?? []) this.all.find(({ id }) => id === notice.rule)?.hear(notice);
+    for (const message of this.peers?.take() ?? []) this.all.find(({ id }) => id === message.rule)?.hear(message);
   }
 
   /** At its end. It takes its rules' rows out of `rows`. */
-  save(outlook: Outlook, watermark: number, rows: Map<number, Samples>, changes: Changes): void {
+  save(progress: ShardProgress, watermark: number, rows: Map<number, Samples>, changes: Changes): void {
     for (const models of this.all) {
-      const { rule, id, ledger, changed } = models;
-      models.settle(outlook, watermark, rule.anomaly!.schedule && rows.get(rule.index));
+      const { rule, id, stored, changed } = models;
+      models.settle(progress, watermark, rule.anomaly!.schedule && rows.get(rule.index));
       if (rule.anomaly!.schedule) rows.delete(rule.index);
-      for (const part of changed) changes.put(modelKey(id, part), pack(ledger[part]));
+      for (const part of changed) changes.put(modelKey(id, part), pack(stored[part]));
       changed.clear();
+    }
+    for (const [rule, samples] of rows) {
+      if (!this.collected.has(rule)) this.collected.set(rule, new Map());
+      merge(this.collected.get(rule)!, samples);
     }
   }
 }

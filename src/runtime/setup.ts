@@ -1,27 +1,27 @@
 // What an engine is made of. `replay`, `run`, tests and the library differ only in these.
+import type { openKeys } from '../actors/key/open-keys';
 import type { SinkFactory } from '../actors/sink/sink';
 import type { Clock } from '../base/clock';
 import type { Counters } from '../base/counters';
 import type { Log } from '../base/log';
-import type { Source, SourceHost } from '../io/source';
+import type { SourceHost } from '../io/source';
 import type { Prepared } from '../plan/prepare';
 import type { SealedBatch } from '../rules/records/sealed';
 import type { Header } from '../store/header';
 import type { Store } from '../store/store';
-import type { Feed } from './input';
-import type { Keys } from './keys';
+import type { EngineInput } from './input';
 import type { Peers } from './models';
 import type { Progress } from './status/progress';
 import type { Reporter } from './status/reporter';
 
 export interface EngineSetup extends Prepared {
-  source: Source | Feed;
+  input: EngineInput;
   /** For a shard of a cluster: what it shares with the rest of its process. */
   shared?: { header: Header; counters: Counters; reporter: Pick<Reporter, 'report'>; peers: Peers };
-  /** The engine closes it. */
+  /** The engine closes the store. */
   store: Store;
-  /** Shards in other threads, in place of the engine's own. */
-  keys?: Keys;
+  /** Puts the keys in other threads. */
+  openKeys?: typeof openKeys;
   sinkFactories: readonly SinkFactory[];
   /** Keeps records that sinks refuse, as NDJSON lines. */
   keepRefused(lines: readonly string[]): Promise<void>;
@@ -34,7 +34,7 @@ export interface EngineSetup extends Prepared {
   range?: { from: number; to: number };
   /** Rules whose stored state is dropped. */
   reset?: readonly string[];
-  /** Told of each commit once it is saved. */
+  /** Called for each commit, once it is saved. */
   onCommit?(progress: Progress, records: readonly SealedBatch[]): void;
   onWarning?(text: string): void;
 }

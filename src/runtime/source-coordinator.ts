@@ -1,89 +1,74 @@
-// The source's partitions and their readers: which one reads next, and what is saved of them.
-import type { PartitionReport } from '../actors/protocol';
-import { Reader, type ReaderSetup, type ReaderState } from '../actors/reader/reader';
-import type { Clock } from '../base/clock';
+// A source's partitions and their readers: which reader goes next, and what is saved of them.
+import type { ReaderState } from '../actors/protocol';
+import { ReaderHandle, type PartitionReport } from '../actors/reader/handle';
+import { sheddingOf, type Shedding } from '../actors/reader/shedding/shedder';
 import { FatalError } from '../base/errors';
-import type { Log } from '../base/log';
-import type { Partition, SourceHost } from '../io/source';
+import type { Partition, Source } from '../io/source';
 import type { Plan } from '../plan/plan';
-import type { PartitionTick } from '../rules/watermark';
 import { nameIn, partitionKey } from '../store/keys';
 import { pack, read } from '../store/snapshot';
-import type { Changes, Store } from '../store/store';
-import type { Inflow } from './input';
+import type { Store } from '../store/store';
+import { WriteList } from '../store/write-list';
+import type { EngineInput, InputCommit, InputContext } from './input';
 
 /** How far ahead in event time a reader may get of one that has a backlog: a minute beyond the watermark's own delay. */
 export const mostAheadIn = ({ inputs }: Plan): number => 60_000 + Math.max(...inputs.map(({ time }) => time.watermark));
 
-/** By partition. */
+/** The stored states of readers, by partition id. */
 export async function readersIn(store: Store): Promise<Map<string, ReaderState>> {
   return new Map((await store.keys(partitionKey())).map((key) => [nameIn(key), read<ReaderState>(store, key)!]));
 }
 
-const LOOK_EVERY_MS = 10;
+export const ALL_TIME = { from: -Infinity, to: Infinity };
 
-/** Each reader adds its own input. */
-export type IntakeSetup = Omit<ReaderSetup, 'input'> & { plan: Plan };
+const SAMPLE_LAG_EVERY_MS = 10;
 
-type Host = Pick<SourceHost, 'storeId' | 'mode' | 'flush' | 'range' | 'wake' | 'fail'>;
+export class SourceCoordinator implements EngineInput {
+  private context!: InputContext;
+  private shedding: Shedding | undefined;
+  private mostAhead = Infinity;
+  private sampledAt = -Infinity;
+  private finishing = false;
+  private stopped = false;
+  private readonly readers = new Map<string, ReaderHandle>();
+  /** What the last run saved of each partition. */
+  private states = new Map<string, ReaderState>();
+  /** The partitions that the source has dropped. Their readers may still have events, and stop at the next barrier. */
+  private forgotten: { id: string; reader: ReaderHandle | undefined }[] = [];
 
-export class Intake implements SourceHost, Inflow {
-  readonly pipeline: string;
-  readonly clock: Clock;
-  readonly log: Log;
-  readonly storeId!: string;
-  readonly mode!: Host['mode'];
-  readonly flush!: boolean;
-  readonly range!: Host['range'];
-  readonly wake!: Host['wake'];
-  readonly fail!: Host['fail'];
-  readonly saved = new Map<string, unknown>();
-  private readonly mostAhead: number;
-  private lookedAt = -Infinity;
-  private readonly readers = new Map<string, Reader>();
-  /** What the run before saved of each partition. */
-  private readonly states = new Map<string, ReaderState>();
-  private readonly forgotten = new Map<string, Reader | undefined>();
+  constructor(private readonly source: Source) {}
 
-  private constructor(
-    private readonly setup: IntakeSetup,
-    host: Host,
-  ) {
-    this.pipeline = setup.plan.name;
-    this.clock = setup.clock;
-    this.log = setup.log;
-    this.mostAhead = mostAheadIn(setup.plan);
-    Object.assign(this, host);
+  async start(context: InputContext): Promise<void> {
+    const { plan, flow, store, storeId, mode, flush, range, clock, log, wake, fail } = (this.context = context);
+    this.shedding = sheddingOf(flow, mode);
+    this.mostAhead = mostAheadIn(plan);
+    this.states = await readersIn(store);
+    if (this.stopped) return;
+    const starting = this.source.start({
+      ...{ pipeline: plan.name, storeId, mode, flush, range, clock, log, wake, fail },
+      saved: new Map(Array.from(this.states, ([id, { position }]) => [id, position])),
+      add: (partition) => this.add(partition),
+      forget: (id) => this.forget(id),
+    });
+    if (this.finishing) this.source.finish?.();
+    await starting;
   }
 
-  static async open(store: Store, setup: IntakeSetup, host: Host): Promise<Intake> {
-    const intake = new Intake(setup, host);
-    for (const [id, state] of await readersIn(store)) {
-      intake.states.set(id, state);
-      intake.saved.set(id, state.position);
-    }
-    return intake;
+  finish(): void {
+    this.finishing = true;
+    this.source.finish?.();
   }
 
-  add(partition: Partition): void {
-    const { id } = partition;
-    if (this.readers.has(id)) return this.fail(new FatalError(`the source gave the partition ${id} twice`));
-    const input = this.setup.plan.inputs.find(({ name }) => name === partition.input)!;
-    this.readers.set(id, new Reader({ ...this.setup, input }, partition, this.states.get(id)));
-    this.wake();
+  stop(): Promise<void> {
+    this.stopped = true;
+    return this.source.stop();
   }
 
-  forget(id: string): void {
-    // Its reader may be at work, and is stopped at the commit.
-    this.forgotten.set(id, this.readers.get(id) ?? this.forgotten.get(id));
-    this.readers.delete(id);
-    this.states.delete(id);
-    this.wake();
-  }
-
-  /** Of those that have something to read, the one furthest behind in event time. It waits if it is far ahead of another. */
-  next(): Reader | undefined {
-    let next: Reader | undefined;
+  /** Of the readers that have something to read, the one furthest behind. It waits if it is far ahead of another. */
+  next(now: number, paused: boolean): ReaderHandle | undefined {
+    this.sampleLag(now, paused);
+    if (paused) return undefined;
+    let next: ReaderHandle | undefined;
     let slowest = Infinity;
     for (const reader of this.readers.values()) {
       if (reader.partition.status() !== 'backlog') continue;
@@ -93,69 +78,78 @@ export class Intake implements SourceHost, Inflow {
     return next && next.newest <= slowest + this.mostAhead ? next : undefined;
   }
 
-  /** Notes how long records have waited. Those that came while the source was paused or out of reach are never shed. */
-  look(now: number, paused: boolean): void {
-    const grace = this.setup.shedding?.grace;
-    if (now - this.lookedAt < LOOK_EVERY_MS && !paused && !grace?.excused) return;
-    this.lookedAt = now;
-    const readers = [...this.readers.values()];
-    for (const reader of readers) reader.look(now);
-    grace?.review(
-      readers.map(({ waiting }) => waiting),
-      paused || readers.some(({ partition }) => partition.status() === 'unreachable'),
-    );
+  notReplayable(): ReaderHandle | undefined {
+    return this.all().find(({ partition }) => partition.notReplayable && partition.peek());
   }
 
-  /** One that holds events which a stop would lose. */
-  fleeting(): Reader | undefined {
-    return [...this.readers.values()].find(({ partition }) => partition.notReplayable && partition.peek());
+  async sendTicks(paused: boolean): Promise<void> {
+    await Promise.all(this.all().flatMap((reader) => (reader.isStale(paused) ? reader.notify(paused) : [])));
+  }
+
+  async barrier(paused: boolean): Promise<InputCommit> {
+    const gone = this.forgotten.splice(0);
+    const changed = this.all().filter((reader) => reader.hasChanged() || reader.isStale(paused));
+    const [states] = await Promise.all([
+      Promise.all(changed.map((reader) => reader.barrier(paused))),
+      Promise.all(gone.flatMap(({ reader }) => reader?.barrier(paused, true).then(() => reader.stop()) ?? [])),
+    ]);
+    const writes = new WriteList();
+    const positions = new Map<string, unknown>();
+    for (const { id } of gone) writes.delete(partitionKey(id));
+    changed.forEach(({ partition: { id } }, i) => {
+      writes.put(partitionKey(id), pack(states[i]));
+      positions.set(id, states[i].position);
+    });
+    return { writes, onSaved: () => void (positions.size > 0 && this.source.committed?.(positions)) };
   }
 
   hasBacklog(): boolean {
-    return this.partitions().some((partition) => partition.status() === 'backlog');
+    return this.all().some(({ partition }) => partition.status() === 'backlog');
   }
 
   isFinished(): boolean {
-    return this.partitions().every((partition) => partition.status() === 'finished');
+    return this.all().every(({ partition }) => partition.status() === 'finished');
   }
 
   hasChanged(): boolean {
-    return this.forgotten.size > 0 || [...this.readers.values()].some((reader) => reader.hasChanged());
+    return this.forgotten.length > 0 || this.all().some((reader) => reader.hasChanged());
   }
 
-  view(now: number): PartitionReport[] {
-    return Array.from(this.readers.values(), (reader) => reader.view(now));
+  reports(now: number): PartitionReport[] {
+    return this.all().map((reader) => reader.report(now));
   }
 
-  ticks(now: number, paused: boolean): PartitionTick[] {
-    const readers = [...this.readers.values()];
-    if (this.mode !== 'replay') return readers.map((reader) => reader.tick(now, paused));
-    // In a replay nothing is idle, and a finished partition holds nothing back.
-    return readers.filter(({ partition }) => partition.status() !== 'finished').map((reader) => reader.tick(now, true));
+  private all(): ReaderHandle[] {
+    return [...this.readers.values()];
   }
 
-  newest(): number {
-    return [...this.readers.values()].reduce((newest, reader) => Math.max(newest, reader.newest), -Infinity);
+  private add(partition: Partition): void {
+    const { context, shedding } = this;
+    const { id } = partition;
+    if (this.readers.has(id)) return context.fail(new FatalError(`the source gave the partition ${id} twice`));
+    const input = context.plan.inputs.find(({ name }) => name === partition.input)!;
+    const setup = { ...context, input, shedding, range: context.range ?? ALL_TIME, replays: context.mode === 'replay' };
+    this.readers.set(id, new ReaderHandle(setup, partition, this.states.get(id)));
+    context.wake();
   }
 
-  /** Returns the positions that changed. */
-  save(changes: Changes): Map<string, unknown> {
-    const positions = new Map<string, unknown>();
-    for (const [id, reader] of this.forgotten) {
-      reader?.stop();
-      changes.delete(partitionKey(id));
-    }
-    this.forgotten.clear();
-    for (const [id, reader] of this.readers) {
-      if (!reader.hasChanged()) continue;
-      const state = reader.save();
-      changes.put(partitionKey(id), pack(state));
-      positions.set(id, state.position);
-    }
-    return positions;
+  private forget(id: string): void {
+    this.forgotten.push({ id, reader: this.readers.get(id) });
+    this.readers.delete(id);
+    this.states.delete(id);
+    this.context.wake();
   }
 
-  private partitions(): Partition[] {
-    return Array.from(this.readers.values(), ({ partition }) => partition);
+  /** Notes how long records have waited. Records that came while the source was paused or unreachable are never shed. */
+  private sampleLag(now: number, paused: boolean): void {
+    const grace = this.shedding?.grace;
+    if (now - this.sampledAt < SAMPLE_LAG_EVERY_MS && !paused && !grace?.excused) return;
+    this.sampledAt = now;
+    const readers = this.all();
+    for (const reader of readers) reader.sampleLag(now);
+    grace?.review(
+      readers.map(({ lag }) => lag),
+      paused || readers.some(({ partition }) => partition.status() === 'unreachable'),
+    );
   }
 }

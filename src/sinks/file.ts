@@ -14,7 +14,7 @@ export class FileSink implements Sink {
   /** False for a device or a pipe, which cannot be synced or read back. */
   private regular = true;
   private recovery: Recovery | undefined;
-  private state: FileSinkState | undefined;
+  private progress: FileSinkState | undefined;
   private pending: Promise<unknown> | undefined;
 
   constructor(private readonly path: string) {}
@@ -33,8 +33,8 @@ export class FileSink implements Sink {
     return (this.pending = this.deliver(deliveries));
   }
 
-  note(): FileSinkState | undefined {
-    return this.state;
+  state(): FileSinkState | undefined {
+    return this.progress;
   }
 
   async close(): Promise<void> {
@@ -47,8 +47,8 @@ export class FileSink implements Sink {
   private async connect(context: SinkContext): Promise<void> {
     const handle = await this.current();
     if (!this.regular) return;
-    const saved = context.note as FileSinkState | null | undefined;
-    this.state = saved ?? (await stateAt(handle, (await handle.stat()).size));
+    const saved = context.state as FileSinkState | null | undefined;
+    this.progress = saved ?? (await stateAt(handle, (await handle.stat()).size));
     if (saved) this.recovery = await Recovery.from(saved, this.path, context);
   }
 
@@ -60,7 +60,7 @@ export class FileSink implements Sink {
     if (this.recovery) {
       const found = await this.recovery.find(bytes, handle);
       if (found.bytes === bytes.length) {
-        this.state = await this.recovery.state();
+        this.progress = await this.recovery.state();
         return [];
       }
       bytes = bytes.subarray(found.bytes);
@@ -73,7 +73,7 @@ export class FileSink implements Sink {
     while (bytes.length > 0) bytes = bytes.subarray((await handle.write(bytes)).bytesWritten);
     if (this.regular) {
       await handle.datasync();
-      this.state = await stateAt(handle, (await handle.stat()).size);
+      this.progress = await stateAt(handle, (await handle.stat()).size);
     }
     return [];
   }

@@ -1,7 +1,7 @@
 // The Parquet sink. Records stay in the outbox until their files are complete. The files are stored under hidden names,
 // then listed in the sink state, and only then renamed. So after a crash they are either made again or only renamed.
 import { randomBytes } from 'node:crypto';
-import { Workshop } from '../io/parquet/writer';
+import { ParquetFileWriter } from '../io/parquet/writer';
 import { openVolume, type Volume } from '../io/storage/volume';
 import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
@@ -22,19 +22,19 @@ export class ParquetSink implements Sink, Roll {
   private readonly closing = new Closing();
   private readonly volume: Volume;
   private context!: SinkContext;
-  private readonly writer: Workshop;
+  private readonly writer: ParquetFileWriter;
   /** The sequences of the first and last delivery in the open files, and the size of the files so far. */
   private gathered: { first: number; last: number; bytes: number } | undefined;
   private staged: StagedFiles | undefined;
 
   constructor(private readonly options: ParquetOptions) {
     this.volume = openVolume(options.path, this.closing.signal);
-    this.writer = new Workshop(options.roll.size);
+    this.writer = new ParquetFileWriter(options.roll.size);
   }
 
   async open(context: SinkContext): Promise<number> {
     this.context = context;
-    this.staged = (context.note as StagedFiles | null) ?? undefined;
+    this.staged = (context.state as StagedFiles | null) ?? undefined;
     await this.volume.check();
     await this.publish();
     return Math.max(
@@ -93,7 +93,7 @@ export class ParquetSink implements Sink, Roll {
     this.staged = undefined;
   }
 
-  note(): StagedFiles | undefined {
+  state(): StagedFiles | undefined {
     return this.staged;
   }
 

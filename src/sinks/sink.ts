@@ -22,7 +22,7 @@ export interface SinkContext {
   clock: Clock;
   log: Log;
   /** The sink state that was stored last, if any. The sink may have written more records after that. */
-  note: unknown;
+  state: unknown;
 }
 
 /** For a sink that collects many writes into one file. The records stay in the outbox until the file is sealed. */
@@ -58,7 +58,7 @@ export interface Sink {
    * The sink state: plain data to store with the committed offset. It is read after `open` and synced before any write,
    * and it is read again after each write.
    */
-  note?(): unknown;
+  state?(): unknown;
   /** Leaves nothing running, and does not throw. If `open` or `write` is pending, that call must settle soon. */
   close(): Promise<void>;
 }

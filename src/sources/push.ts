@@ -1,6 +1,6 @@
 // Events handed over by the embedding program.
 import type { MessageChunk, Partition, PartitionStatus, Source, SourceHost } from '../io/source';
-import { spellObject } from '../rules/expr/json';
+import { formatObject } from '../rules/expr/json';
 
 /** An object is an event. A string or bytes are decoded in the pipeline's format. */
 export type PushedEvent = object | string | Uint8Array;
@@ -11,7 +11,7 @@ const isRaw = (event: PushedEvent): event is string | Uint8Array =>
   typeof event === 'string' || ArrayBuffer.isView(event);
 
 function chunkOf(events: readonly PushedEvent[], firstOffset: number, now: number): MessageChunk {
-  const messages = events.map((event) => (isRaw(event) ? Buffer.from(event) : Buffer.from(spellObject(event))));
+  const messages = events.map((event) => (isRaw(event) ? Buffer.from(event) : Buffer.from(formatObject(event))));
   let size = 0;
   const ends = messages.map(({ length }) => (size += length));
   return {

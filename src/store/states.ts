@@ -6,7 +6,7 @@ import type { Item, Owner, RuleState, Tick } from '../rules/state';
 import { newState } from '../rules/windows';
 import { journalKey, ruleKeyIn, stateKey } from './keys';
 import { pack, unpack } from './snapshot';
-import type { Changes, Store } from './store';
+import type { Store, Writes } from './store';
 
 /** A smaller snapshot never has a journal. Stored state depends on this number: it may be lowered, but not raised. */
 const JOURNAL_FROM_BYTES = 2 * KIB;
@@ -74,7 +74,7 @@ export class States {
     if (entry.snapshotBytes > 0) this.loaded[entry.rule.index]--;
   }
 
-  save(entry: Entry, items: readonly Item[], changes: Changes): void {
+  save(entry: Entry, items: readonly Item[], changes: Writes): void {
     if (items.length === 0 && !entry.amended) return;
     const { rule, key, state, snapshotBytes } = entry;
     const id = this.ids[rule.index];
@@ -90,7 +90,7 @@ export class States {
     }
   }
 
-  delete(entry: Entry, changes: Changes): void {
+  delete(entry: Entry, changes: Writes): void {
     if (entry.snapshotBytes === 0) return;
     changes.delete(stateKey(this.ids[entry.rule.index], entry.key));
     this.replace(entry, 0, changes);
@@ -100,7 +100,7 @@ export class States {
     return (await this.store.keys(stateKey(this.ids[rule.index]))).map(ruleKeyIn);
   }
 
-  private replace(entry: Entry, snapshotBytes: number, changes: Changes): void {
+  private replace(entry: Entry, snapshotBytes: number, changes: Writes): void {
     const index = entry.rule.index;
     const change = Math.sign(snapshotBytes) - Math.sign(entry.snapshotBytes);
     this.stored[index] += change;

@@ -1,8 +1,11 @@
 // What the engine needs from a store: sorted keys, synchronous reads, and atomic writes.
 
-export interface Changes {
+export interface Writes {
   put(key: Buffer, value: Buffer): void;
   delete(key: Buffer): void;
+}
+
+export interface Changes extends Writes {
   /** Saves all of the changes or none. With `sync`, they survive a power cut once the promise resolves. */
   write(sync: boolean): Promise<void>;
 }

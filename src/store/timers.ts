@@ -2,7 +2,7 @@
 // only when the watermark reaches it. A timer is never cancelled: waking a key that has nothing due does no harm.
 import { numberIn, timerKey, type TimerKind } from './keys';
 import { pack, read } from './snapshot';
-import type { Changes, Store } from './store';
+import type { Store, Writes } from './store';
 
 const PAGE_TIMERS = 1024;
 
@@ -50,7 +50,7 @@ export class Timers {
     this.added.push({ due, rule, key });
   }
 
-  fire(watermark: number, changes: Changes | undefined, wake: (rule: number, key: string, due: number) => void): void {
+  fire(watermark: number, changes: Writes | undefined, wake: (rule: number, key: string, due: number) => void): void {
     while (this.pages.length > 0 && this.nextDue() <= watermark) {
       const page = this.pages.pop()!;
       const [dues, rules, keys] = (page.timers ??= read<Columns>(this.store, page.key)!);
@@ -61,7 +61,7 @@ export class Timers {
     }
   }
 
-  save(changes: Changes, commit: number): void {
+  save(changes: Writes, commit: number): void {
     const added = this.added.sort((a, b) => a.due - b.due);
     this.added = [];
     for (let start = 0; start < added.length; start += PAGE_TIMERS) {

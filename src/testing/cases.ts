@@ -7,6 +7,7 @@ import type { Prepared } from '../plan/prepare';
 import { recordsOf, type PicketRecord } from '../rules/records/record';
 import { openBatch } from '../rules/records/sealed';
 import { Engine } from '../runtime/engine';
+import { SourceCoordinator } from '../runtime/source-coordinator';
 import { combineSources } from '../sources/named';
 import { PushSource } from '../sources/push';
 import { MemoryStore } from '../store/memory';
@@ -52,11 +53,12 @@ export function compare(expected: readonly unknown[], records: readonly PicketRe
 
 export async function runCase(prepared: Prepared, { events = [], inputs, expect }: TestOptions): Promise<Outcome> {
   const records: PicketRecord[] = [];
+  const source = inputs
+    ? combineSources(new Map(Object.entries(inputs).map(([name, own]) => [name, new PushSource(own)])))
+    : new PushSource(events);
   await new Engine({
     ...forReplay(prepared),
-    source: inputs
-      ? combineSources(new Map(Object.entries(inputs).map(([name, own]) => [name, new PushSource(own)])))
-      : new PushSource(events),
+    input: new SourceCoordinator(source),
     store: new MemoryStore(),
     sinkFactories: [],
     keepRefused: async () => {},

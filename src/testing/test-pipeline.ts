@@ -9,6 +9,7 @@ import { recordsOf, type PicketRecord } from '../rules/records/record';
 import { openBatch } from '../rules/records/sealed';
 import { Engine } from '../runtime/engine';
 import { sinkFactoriesOf } from '../runtime/sink-factories';
+import { SourceCoordinator } from '../runtime/source-coordinator';
 import { combineSources } from '../sources/named';
 import type { PushedEvent } from '../sources/push';
 import { Pushes } from '../sources/pushes';
@@ -45,7 +46,7 @@ export async function testPipeline(
       // `send` cannot wait for a trigger on a clock that stands still.
       options: { ...options, flow: { ...options.flow, trigger: 0 } },
       plan,
-      source: combineSources(pushes),
+      input: new SourceCoordinator(combineSources(pushes)),
       store,
       sinkFactories: sinkFactoriesOf({ ...options, sinks: options.sinks?.filter(({ type }) => type === 'function') }),
       keepRefused: async () => {},

@@ -1,11 +1,11 @@
 // The parts that one actor needs in order to be tested alone.
 import { ActorSystem } from '../../src/actors/system';
+import { takeRecords } from '../../src/actors/trigger/trigger';
 import { Counters } from '../../src/base/counters';
 import { preparePipeline } from '../../src/plan/prepare';
 import { originOf } from '../../src/rules/event';
 import { recordsOf } from '../../src/rules/records/record';
 import { openBatch } from '../../src/rules/records/sealed';
-import { RecordWriter } from '../../src/rules/records/writer';
 import { MemoryStore } from '../../src/store/memory';
 import { SimulatedClock } from '../../src/testing/clock';
 import { NOW, recordingLog } from '../runtime/engine/harness';
@@ -16,7 +16,6 @@ afterEach(() => systems.splice(0).forEach((system) => system.stop()));
 export function partsFor(pipeline) {
   const { options, plan } = preparePipeline({ name: 'test', ...pipeline });
   const counters = new Counters(plan);
-  const writer = new RecordWriter(plan.name, plan.rules, counters);
   const system = new ActorSystem();
   systems.push(system);
   return {
@@ -26,13 +25,14 @@ export function partsFor(pipeline) {
     rules: plan.rules,
     ids: plan.rules.map(({ index }) => index + 1),
     counters,
-    writer,
     store: new MemoryStore(),
     clock: new SimulatedClock(NOW),
     log: recordingLog(),
-    written: () => writer.buffer.take().flatMap((batch) => recordsOf(openBatch(batch))),
   };
 }
+
+export const recordsFrom = async (trigger) =>
+  (await takeRecords(trigger)).records.flatMap((batch) => recordsOf(openBatch(batch)));
 
 let offset = 0;
 export const eventAt = (time, ...inputs) => ({

@@ -1,7 +1,9 @@
-import { Batch } from '../../src/actors/batch';
-import { Reader } from '../../src/actors/reader/reader';
+import { KeyedBatch } from '../../src/actors/key/keyed-batch';
+import { ReaderHandle } from '../../src/actors/reader/handle';
+import { Trigger } from '../../src/actors/trigger/trigger';
+import { limitOf } from '../../src/base/batch-size';
 import { at, listPartition, NOW, T0 } from '../runtime/engine/harness';
-import { partsFor, turns } from './parts';
+import { partsFor, recordsFrom, turns } from './parts';
 
 const rolling = { name: 'rolling', where: 'ok', by: 'host', window: { rolling: '1m' }, alert: 'count() > 5' };
 const line = (seconds, fields = {}) => JSON.stringify({ '@timestamp': at(seconds), ok: true, host: 'a', ...fields });
@@ -10,11 +12,31 @@ function readerOf(pipeline, lines, saved = undefined) {
   const parts = partsFor({ time: { watermark: '30s' }, ...pipeline });
   const partition = listPartition(3, lines, { saved: new Map(saved && [['test/3', saved.position]]), mode: 'follow' });
   const range = { from: -Infinity, to: Infinity };
-  const reader = new Reader({ ...parts, input: parts.plan.inputs[0], range }, partition, saved);
-  const newBatch = (most = 1000, watermark = -Infinity) => new Batch(parts.rules, most, watermark, parts.writer);
-  const read = async (batch = newBatch()) => (await reader.read(batch), batch);
-  return { ...parts, reader, partition, newBatch, read };
+  const sent = [];
+  const shard = { send: (message) => sent.push(message) };
+  const trigger = new Trigger(parts).actor;
+  const reader = new ReaderHandle({ ...parts, shard, trigger, input: parts.plan.inputs[0], range }, partition, saved);
+  /** Reads one batch. Returns its size, the reader's state, and the first rule's events. */
+  async function read(most = 1000, watermark = -Infinity) {
+    const size = await reader.read(limitOf(most), watermark);
+    const state = await reader.barrier(false);
+    return { ...size, state, keyed: new KeyedBatch().add(sent.at(-2).events).of(0) };
+  }
+  return { ...parts, reader, partition, sent, read, written: () => recordsFrom(trigger) };
 }
+
+test('it sends a tick after each read, and its events and then a tick at the barrier', async () => {
+  const { read, sent } = readerOf({ rules: rolling }, [line(100)]);
+  await read();
+  expect(sent.map(({ type }) => type)).toEqual(['tick', 'events', 'tick']);
+  expect(sent[2].tick).toMatchObject({ newest: T0 + 100_000, watermark: T0 + 70_000 });
+});
+
+test('it never changes events that it has sent', async () => {
+  const { read } = readerOf({ rules: rolling }, [line(1), line(2), line(3)]);
+  const [first, second] = [await read(1), await read()];
+  expect([first, second].map(({ keyed }) => keyed.itemsOf('a').map(({ offset }) => offset))).toEqual([[0], [1, 2]]);
+});
 
 test('it routes by key what passes `where`, and counts what has no key', async () => {
   const { read, counters } = readerOf({ rules: rolling }, [
@@ -24,8 +46,8 @@ test('it routes by key what passes `where`, and counts what has no key', async (
     line(4, { host: '' }),
     line(5),
   ]);
-  const { mail } = await read();
-  expect([...mail[0].keys()].map((key) => [key, mail[0].itemsOf(key).map(({ offset }) => offset)])).toEqual([
+  const { keyed } = await read();
+  expect([...keyed.keys()].map((key) => [key, keyed.itemsOf(key).map(({ offset }) => offset)])).toEqual([
     ['a', [0, 4]],
     ['b', [1]],
   ]);
@@ -38,7 +60,7 @@ test("it combines a busy key's events into one item per pane", async () => {
     { rules },
     Array.from({ length: 120 }, (_, i) => line(i)),
   );
-  expect((await read()).mail[0].itemsOf('a')).toMatchObject([
+  expect((await read()).keyed.itemsOf('a')).toMatchObject([
     { last: T0 + 60_000, cells: [60] },
     { last: T0 + 120_000, cells: [60] },
   ]);
@@ -46,7 +68,7 @@ test("it combines a busy key's events into one item per pane", async () => {
 
 test('an event that no rule matches moves time; an invalid one does not', async () => {
   const future = JSON.stringify({ '@timestamp': NOW + 301_000 });
-  const { read, written, reader } = readerOf({ rules: rolling }, [
+  const { read, written, reader, sent } = readerOf({ rules: rolling }, [
     line(100, { ok: false }),
     future,
     '{"broken',
@@ -55,7 +77,7 @@ test('an event that no rule matches moves time; an invalid one does not', async 
     line(69),
   ]);
   await read();
-  expect(written()).toMatchObject([
+  expect(await written()).toMatchObject([
     {
       kind: 'invalid',
       reason: expect.stringContaining('max_future'),
@@ -65,31 +87,32 @@ test('an event that no rule matches moves time; an invalid one does not', async 
     { kind: 'invalid', reason: expect.stringContaining('no time in the field @timestamp') },
     { kind: 'late', late_by: 1000, key: { host: 'a' }, position: { offset: 5 } },
   ]);
-  expect(reader.tick(NOW, false)).toMatchObject({ watermark: T0 + 70_000, endSince: NOW });
-  expect(reader.tick(NOW, true).endSince).toBeUndefined();
+  expect(sent.at(-1).tick).toMatchObject({ watermark: T0 + 70_000, endSince: NOW });
+  await reader.notify(true);
+  expect(sent.at(-1).tick.endSince).toBeUndefined();
 });
 
 test("time that the pipeline has closed is late, whatever the partition's own watermark", async () => {
-  const { read, newBatch, written } = readerOf({ rules: rolling }, [line(10)]);
-  await read(newBatch(10, T0 + 15_000));
-  expect(written()).toMatchObject([{ kind: 'late', late_by: 5000 }]);
+  const { read, written } = readerOf({ rules: rolling }, [line(10)]);
+  await read(10, T0 + 15_000);
+  expect(await written()).toMatchObject([{ kind: 'late', late_by: 5000 }]);
 });
 
 test('it stops when the batch is full, and a new reader carries on from what it saved', async () => {
   const lines = [line(100), line(101), line(60)];
-  const first = readerOf({ rules: rolling }, lines);
-  expect((await first.read(first.newBatch(2))).events).toBe(2);
-  const second = readerOf({ rules: rolling }, lines, first.reader.save());
+  const first = await readerOf({ rules: rolling }, lines).read(2);
+  expect(first.events).toBe(2);
+  const second = readerOf({ rules: rolling }, lines, first.state);
   await second.read();
-  expect(second.written()).toMatchObject([{ kind: 'late', position: { offset: 2 } }]);
+  expect(await second.written()).toMatchObject([{ kind: 'late', position: { offset: 2 } }]);
 });
 
-test('a stateless rule ends in the reader, with computed fields and $names', async () => {
+test('a stateless rule needs no key actor, with computed fields and $names', async () => {
   const rules = { name: 'all', values: { where: "concat($source, '/', $partition, '/', $offset)", time: '$time' } };
   const fields = { host: 'upper(host)', loud: "concat(host, '!')" };
   const { read, written } = readerOf({ rules, fields }, [line(1)]);
   expect((await read()).items).toBe(0);
-  expect(written()).toMatchObject([
+  expect(await written()).toMatchObject([
     { values: { where: 'test/3/0', time: T0 + 1000 }, event: { host: 'A', loud: 'A!', ok: true } },
   ]);
 });
@@ -100,22 +123,21 @@ test('a key over 4 KiB costs that one record', async () => {
     line(2, { host: 'é'.repeat(2048) }),
   ]);
   expect((await read()).items).toBe(1);
-  expect(written()).toMatchObject([{ kind: 'invalid', reason: expect.stringContaining('4 KiB') }]);
+  expect(await written()).toMatchObject([{ kind: 'invalid', reason: expect.stringContaining('4 KiB') }]);
 });
 
 test('a reader that throws is restarted after a back-off, and takes no event twice', async () => {
-  const { reader, partition, newBatch, clock, log } = readerOf({ rules: rolling }, [line(1), line(2), line(3)]);
+  const { read, partition, clock, log } = readerOf({ rules: rolling }, [line(1), line(2), line(3)]);
   jest.spyOn(partition, 'consume').mockImplementationOnce(() => {
     throw new Error('once');
   });
-  const batch = newBatch();
   const done = jest.fn();
-  reader.read(batch).then(done);
+  read().then(done);
   await clock.advance(99, turns);
   expect(done).not.toHaveBeenCalled();
   await clock.advance(1, turns);
   expect(done).toHaveBeenCalled();
-  expect(batch.mail[0].itemsOf('a').map(({ offset }) => offset)).toEqual([0, 1, 2]);
+  expect(done.mock.calls[0][0].keyed.itemsOf('a').map(({ offset }) => offset)).toEqual([0, 1, 2]);
   expect(log.lines).toMatchObject([{ message: 'restarting a reader', reason: 'once' }]);
 });
 

@@ -1,8 +1,10 @@
 // The shard and its key actors, with no reader and no trigger.
+import { LocalKeys } from '../../src/actors/key/local-keys';
 import { Shard } from '../../src/actors/key/shard';
+import { ask } from '../../src/actors/system';
 import { newCombiner } from '../../src/rules/combiner';
-import { States } from '../../src/store/states';
 import { Timers } from '../../src/store/timers';
+import { WriteList } from '../../src/store/write-list';
 import { eventAt, partsFor } from './parts';
 
 const rule = (name, by) => ({ name, by, window: { rolling: '100ms' }, values: { total: 'sum(x)' } });
@@ -10,41 +12,59 @@ const rule = (name, by) => ({ name, by, window: { rolling: '100ms' }, values: { 
 async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
   const parts = partsFor({ rules });
   const { store, ids } = parts;
-  const stored = ids.map(() => 0);
-  let [committed, commit, results] = [-Infinity, 0, []];
-  const trigger = { take: (more) => results.push(...more) };
+  const never = -Infinity;
+  let time = {
+    watermark: never,
+    limit: Infinity,
+    newest: never,
+    closing: never,
+    drain: never,
+    since: ids.map(() => 0),
+  };
+  let [commit, results, stored] = [0, [], ids.map(() => 0)];
+  const trigger = {
+    send(message) {
+      if (message.type === 'results') results.push(...message.results);
+      message.reply?.resolve({ writes: new WriteList(), drain: never, due: Infinity });
+    },
+  };
+  const counted = {
+    changes() {
+      const changes = store.changes();
+      return { ...changes, put: (key, value) => ((rig.written += value.length), changes.put(key, value)) };
+    },
+  };
   const rig = {
     ...parts,
     shard: undefined,
+    /** The key actors in memory, and the bytes that have been written. */
+    actors: 0,
     written: 0,
     async boot() {
-      const timers = await Timers.open(store, 'state', committed);
-      rig.shard = new Shard({
-        ...parts,
-        states: new States(store, ids, stored),
-        timers,
-        trigger,
-        maxActors,
-        maxKeySize: Infinity,
-      });
+      const timers = await Timers.open(store, 'state', time.watermark);
+      const keys = new LocalKeys({ ...parts, stored, trigger, maxActors, maxKeySize: Infinity }, timers, Infinity);
+      rig.shard = new Shard({ ...parts, store: counted, keys }, time).actor;
       return rig;
     },
-    /** Each letter is [rule's index, key, events]. Returns the results as [key, value] or a fault. */
-    async step(watermark, ...letters) {
-      const mail = parts.rules.map(newCombiner);
-      for (const [index, key, items] of letters) items.forEach((item) => mail[index].add(key, item));
-      const changes = store.changes();
-      const put = (key, value) => ((rig.written += value.length), changes.put(key, value));
+    tick(reader, watermark, ended = false) {
+      rig.shard.send({ type: 'tick', reader, ended, tick: { newest: watermark, watermark, idle: Infinity } });
+    },
+    /** Each input is [rule's index, key, events], from a reader of its own. Returns results as [key, value] or a fault. */
+    async step(watermark, ...inputs) {
+      for (const [index, key, items] of inputs) {
+        const combiner = newCombiner(parts.rules[index]);
+        for (const item of items) combiner.add(key, item);
+        rig.shard.send({
+          type: 'events',
+          events: { combiners: new Map([[index, combiner]]), payloads: [], earliest: 0 },
+        });
+      }
+      rig.tick(0, watermark);
       results = [];
-      await rig.shard.run({
-        mail,
-        committed: { watermark: committed, limit: Infinity },
-        tick: { watermark, limit: Infinity },
-        changes: { ...changes, put },
-        commit: ++commit,
-      });
-      await changes.write(true);
-      committed = watermark;
+      const request = { commit: ++commit, kind: 'usual', ceiling: Infinity };
+      const answer = await ask(rig.shard, (reply) => ({ type: 'commit', request, reply }));
+      await answer.changes.write(true);
+      [time, stored, rig.actors] = [answer.time, answer.status.states, answer.status.actors];
       return results.map((result) =>
         result.type === 'fault' ? result : [result.owner.key, result.frame[result.owner.rule.values[0].slot]],
       );
@@ -68,23 +88,33 @@ describe('the shard', () => {
     expect(await rig.step(0, [0, 'a', [eventAt(10, 1)]], [0, 'b', [eventAt(50, 2)]])).toEqual([]);
     await rig.boot();
     expect(await rig.step(10)).toEqual([]);
-    expect(rig.shard.actorCount).toBe(0);
+    expect(rig.actors).toBe(0);
     expect(await rig.step(11)).toEqual([['a', 1]]);
-    expect(rig.shard.actorCount).toBe(1);
+    expect(rig.actors).toBe(1);
+  });
+
+  test('its watermark is that of the slowest reader that has not ended', async () => {
+    const rig = await shardOf();
+    rig.tick(1, 10);
+    expect(await rig.step(50, [0, 'a', [eventAt(10, 1)]], [0, 'a', [eventAt(20, 2)]])).toEqual([]);
+    rig.tick(1, 11);
+    expect(await rig.step(50)).toEqual([['a', 1]]);
+    rig.tick(1, 11, true);
+    expect(await rig.step(50)).toEqual([['a', 3]]);
   });
 
   test('rules that start with one field share an actor', async () => {
     const rig = await shardOf([rule('one', 'host'), rule('two', ['host', 'job']), rule('three', 'job')]);
     const events = [eventAt(10, 1)];
     await rig.step(0, [0, 'a', events], [1, 'a\0j', events], [1, 'a\0k', events], [2, 'a', events]);
-    expect(rig.shard.actorCount).toBe(2);
+    expect(rig.actors).toBe(2);
   });
 
   test('beyond max_actors the quietest stop, and come back from their snapshots', async () => {
     const rig = await shardOf(undefined, 2);
     const keys = ['a', 'b', 'c', 'd', 'e'];
     await rig.step(11, ...keys.map((key, i) => [0, key, [eventAt(10, i)]]));
-    expect(rig.shard.actorCount).toBe(2);
+    expect(rig.actors).toBe(2);
     expect(await rig.step(21, ...keys.map((key) => [0, key, [eventAt(20, 10)]]))).toEqual(
       keys.map((key, i) => [key, 10 + i]),
     );
@@ -96,7 +126,7 @@ describe('the shard', () => {
     await rig.step(110);
     expect(rig.store.entries.size).toBe(0);
     await rig.step(111);
-    expect(rig.shard.actorCount).toBe(0);
+    expect(rig.actors).toBe(0);
   });
 
   test("a commit writes about what came in, however big the key's state is", async () => {
@@ -138,8 +168,8 @@ describe('a key actor that throws', () => {
     expect(await rig.step(31)).toMatchObject([
       ['b', 100],
       ['a', 1],
-      ['a', 5],
       { type: 'fault', subject: poison, reason: 'rule sum: planted' },
+      ['a', 5],
     ]);
     await rig.boot();
     expect(await rig.step(41, [0, 'a', [eventAt(40, 8)]])).toEqual([['a', 13]]);

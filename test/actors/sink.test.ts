@@ -1,6 +1,7 @@
 import { SinkActor } from '../../src/actors/sink/sink';
 import { FatalError } from '../../src/base/errors';
 import { recordsOf } from '../../src/rules/records/record';
+import { RecordWriter } from '../../src/rules/records/writer';
 import { Outbox, START } from '../../src/store/outbox';
 import { eventAt, partsFor, turns } from './parts';
 
@@ -17,16 +18,17 @@ async function outboxOf(...names) {
     fail: jest.fn(),
   };
   const actors = [];
+  const writer = new RecordWriter('test', parts.rules, parts.counters);
   return {
     ...setup,
     /** Commits one entry: an invalid record for each text, and a late one for each number. */
     async commit(...things) {
       for (const thing of things) {
-        if (typeof thing === 'string') parts.writer.invalid('why', thing, eventAt(0));
-        else parts.writer.late({ rule: parts.rules[0], key: '' }, eventAt(0), thing);
+        if (typeof thing === 'string') writer.invalid('why', thing, eventAt(0));
+        else writer.late({ rule: parts.rules[0], key: '' }, eventAt(0), thing);
       }
       const changes = parts.store.changes();
-      for (const batch of parts.writer.buffer.take()) outbox.append(batch, parts.clock.now(), changes);
+      for (const batch of writer.take().records) outbox.append(batch, parts.clock.now(), changes);
       await changes.write(true);
       outbox.head = outbox.tail;
       for (const actor of actors) actor.wake();

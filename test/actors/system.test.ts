@@ -1,7 +1,7 @@
 import { ActorSystem, ask } from '../../src/actors/system';
 import { turns } from './parts';
 
-test('an actor that throws is restarted, prints nothing, and goes on with its mail in order', async () => {
+test('an actor that throws is restarted, prints nothing, and goes on with its messages in order', async () => {
   const printed = jest.spyOn(console, 'log');
   const system = new ActorSystem();
   const seen = [];
@@ -19,7 +19,7 @@ test('an actor that throws is restarted, prints nothing, and goes on with its ma
   system.stop();
 });
 
-test("a stopped actor's mail reaches no later actor, and stopping the system stops every actor", async () => {
+test("a stopped actor's messages reach no later actor, and stopping the system stops every actor", async () => {
   const system = new ActorSystem();
   const receive = jest.fn();
   const old = system.spawn({ receive, restart() {} });

@@ -12,7 +12,7 @@ const TXN_OFFSET_COMMIT = 28;
 async function open(topic, storeId = unique('store'), options = {}) {
   const sink = new KafkaSink({ type: 'kafka', topic, brokers: [KAFKA], compression: 'lz4', ...options });
   afterTest(() => sink.close());
-  const context = { pipeline: 'test', name: 'kafka-1', storeId, clock: systemClock, log: silentLog, note: undefined };
+  const context = { pipeline: 'test', name: 'kafka-1', storeId, clock: systemClock, log: silentLog, state: undefined };
   return { sink, storeId, place: await sink.open(context) };
 }
 

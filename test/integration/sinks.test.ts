@@ -26,14 +26,14 @@ const TEXTS = [
 let storeId;
 beforeEach(() => (storeId = unique('store')));
 
-/** Each call is a new process, which knows only the stored note. */
-async function open(place, changes = {}, note?) {
+/** Each call is a new process, which knows only the stored state. */
+async function open(place, changes = {}, state?) {
   const sink = place.create?.() ?? (await createSink(sinkSchema.parse({ ...place.options, ...changes })));
   afterTest(() => sink.close());
   const warn = jest.fn();
-  const context = { pipeline: 'test', name: 'sink', storeId, clock: systemClock, log: { ...silentLog, warn }, note };
+  const context = { pipeline: 'test', name: 'sink', storeId, clock: systemClock, log: { ...silentLog, warn }, state };
   const held = (await sink.open(context)) ?? 0;
-  if (!note) expect(warn).not.toHaveBeenCalled();
+  if (!state) expect(warn).not.toHaveBeenCalled();
   return { sink, write: (...deliveries) => sink.write(deliveries.filter(({ sequence }) => sequence > held)) };
 }
 
@@ -82,25 +82,25 @@ describe.each(Object.keys(DESTINATIONS))('%s', (type) => {
   test('an outage is an error, and loses nothing', async () => {
     const first = await open(place);
     await first.write(delivery(1, a));
-    const note = first.sink.note?.();
+    const state = first.sink.state?.();
     place.down();
     const failure = first.write(delivery(2, b)).catch((error) => error);
     // Kafka tries by itself for a while.
     if (type === 'kafka') await first.sink.close();
     expect((await failure).message).toMatch(/\w/);
     await first.sink.close();
-    if (type !== 'kafka') await expect(open(place, {}, note).then((it) => it.write(delivery(2, b)))).rejects.toThrow();
+    if (type !== 'kafka') await expect(open(place, {}, state).then((it) => it.write(delivery(2, b)))).rejects.toThrow();
     place.up();
-    expect(await (await open(place, {}, note)).write(delivery(2, b), delivery(3, c))).toEqual([]);
+    expect(await (await open(place, {}, state)).write(delivery(2, b), delivery(3, c))).toEqual([]);
     await expectRecords(place, [a, b, c]);
   });
 
   test('a crash between write and acknowledgement leaves what the sink promises', async () => {
     const first = await open(place);
-    const note = first.sink.note?.();
+    const state = first.sink.state?.();
     await first.write(delivery(1, a, b));
     await first.sink.close();
-    await (await open(place, {}, note)).write(delivery(1, a, b), delivery(2, c));
+    await (await open(place, {}, state)).write(delivery(1, a, b), delivery(2, c));
     await expectRecords(place, type === 'stdout' ? [a, b, a, b, c] : [a, b, c]);
   });
 

@@ -61,6 +61,6 @@ test.each([
   ['rise, but stay under the trigger', (second) => 1.03 ** second, []],
 ])('batch times that %s', (_, msAt, topics) => {
   const health = new Health(flowSchema.parse({}), new Counters({ rules: [], expected: new Map() }));
-  for (let second = 0; second <= 70; second++) health.noteBatch(msAt(second), second * 1000);
+  for (let second = 0; second <= 70; second++) health.recordBatch(msAt(second), second * 1000);
   expect(health.findings({ sinks: [], partitions: [] }, 70_000).map(({ topic }) => topic)).toEqual(topics);
 });

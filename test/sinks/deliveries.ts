@@ -26,7 +26,7 @@ export function contextWith(state?) {
     storeId: 'store',
     clock: { now: Date.now, after },
     log,
-    note: state,
+    state,
     warnings,
   };
 }

@@ -26,7 +26,7 @@ async function session(state, ...groups) {
     else await sink.write(group.map((id) => delivery(id, alert(id))));
   }
   await sink.close();
-  return { state: sink.note(), warnings: context.warnings };
+  return { state: sink.state(), warnings: context.warnings };
 }
 
 describe('the file sink', () => {

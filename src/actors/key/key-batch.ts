@@ -1,4 +1,4 @@
-// One key actor's work on one batch: its states take their mail and move on, and their results feed the rules chained to them.
+// One key actor's work on one batch: its states take their items and advance, and their results feed chained rules.
 import { messageOf } from '../../base/errors';
 import { follow, isLink, type Link } from '../../rules/chain';
 import { isTrue } from '../../rules/expr/value';
@@ -8,55 +8,39 @@ import { takesPanes, type FixedWindow, type Rule } from '../../rules/rule';
 import { lagged, type Effects, type Item, type Owner, type Report, type Tick } from '../../rules/state';
 import type { Gate } from '../../rules/windows/gate';
 import type { Entry } from '../../store/states';
-
-export interface TurnSetup {
-  readonly rules: readonly Rule[];
-  /** The tick of the last commit, and of this one. */
-  readonly committed: Tick;
-  readonly tick: Tick;
-  readonly report: Report;
-  /** By rule, the time before which `learn` lets nothing hold. */
-  readonly learnsUntil: readonly number[];
-  readonly maxKeySize: number;
-  readonly effects: Effects;
-}
+import type { BatchHeader } from '../protocol';
 
 const NO_ITEMS: readonly Item[] = [];
 
-export class KeyTurn {
+export class KeyBatch {
   readonly touched: Entry[] = [];
-  /** Whose state is being worked on. */
+  /** The owner of the state that is being worked on. */
   working: Owner | undefined = undefined;
 
   constructor(
-    private readonly setup: TurnSetup,
-    private readonly entries: { entryOf(owner: Owner): Entry },
+    private readonly setup: { rules: readonly Rule[]; maxKeySize: number },
+    private readonly header: BatchHeader,
+    private readonly effects: Effects,
+    private readonly entries: { entryOf(owner: Owner, committed: Tick): Entry },
   ) {}
 
-  /** With no items, it only wakes the state. */
+  /** With no items, this only wakes the state. */
   give(owner: Owner, items: readonly Item[]): Entry {
-    const { effects, maxKeySize } = this.setup;
     this.working = owner;
-    effects.subject = undefined;
-    const entry = this.entries.entryOf(owner);
-    if (items.length > 0 && entry.state.size() >= maxKeySize) {
-      // A state at its limit takes nothing more until its windows have moved on.
-      const reason = `rule ${entry.rule.name}: the key holds ${maxKeySize} events or distinct values, which is state.max_key_size`;
-      for (const subject of items) effects.results.push({ type: 'fault', owner: entry, subject, reason });
-      items = NO_ITEMS;
-    }
+    const entry = this.entries.entryOf(owner, this.header.committed);
+    if (items.length > 0 && entry.state.size() >= this.setup.maxKeySize) items = this.fitting(entry, items);
     if (entry.items === undefined) this.touched.push(entry);
     if (entry.items === undefined || entry.items.length === 0) entry.items = items;
-    else if (entry.ownsItems) (entry.items as Item[]).push(...items);
+    else if (entry.ownsItems) for (const item of items) (entry.items as Item[]).push(item);
     else [entry.items, entry.ownsItems] = [[...entry.items, ...items], true];
-    entry.state.add(items, effects);
+    entry.state.add(items);
     return entry;
   }
 
-  /** A rule moves on after all that feed it have. */
-  advance(): void {
-    const { touched, setup } = this;
-    const { effects, tick, report } = setup;
+  /** A rule advances after all the rules that feed it. */
+  advance(report: Report): void {
+    const { touched, effects } = this;
+    const { tick } = this.header;
     for (let depth = 0, left = true; left; depth++) {
       left = false;
       // The list grows as results reach other rules.
@@ -68,15 +52,29 @@ export class KeyTurn {
         this.working = entry;
         effects.subject = undefined;
         entry.state.advance(lagged(tick, entry.rule), effects, report);
+        // A journal would bring back what has been set aside.
+        if (effects.setsAside) entry.amended = true;
         this.passOn(entry.rule, from);
       }
     }
   }
 
-  /** Deals with a rule's new results. */
+  /** A state at its limit takes only the items that do not make it bigger. The others become `invalid` records. */
+  private fitting(entry: Entry, items: readonly Item[]): Item[] {
+    const { maxKeySize } = this.setup;
+    const reason = `rule ${entry.rule.name}: the key holds ${maxKeySize} events or distinct values, which is state.max_key_size`;
+    return items.filter((subject) => {
+      if (entry.state.absorbs?.(subject, maxKeySize)) return true;
+      this.effects.results.push({ type: 'fault', owner: entry, subject, reason });
+      return false;
+    });
+  }
+
+  /** Applies `learn` to a rule's results from the index `from` on, and gives them to the rules that it feeds. */
   private passOn(rule: Rule, from: number): void {
-    const { effects, learnsUntil, rules } = this.setup;
-    const { results } = effects;
+    const { rules } = this.setup;
+    const { learnsUntil } = this.header;
+    const { results } = this.effects;
     if (rule.alert?.learn) {
       for (const result of results.splice(from))
         if (result.type !== 'match' || result.time >= learnsUntil[rule.index]) results.push(result);
@@ -95,7 +93,8 @@ export class KeyTurn {
   }
 
   private offer(rule: Rule, current: Current): void {
-    const { effects, committed } = this.setup;
+    const { effects } = this;
+    const { committed } = this.header;
     const { results } = effects;
     let owner: Owner = { rule, key: '' };
     let items: Item[] | undefined;

@@ -1,164 +1,132 @@
-// The key actor: it holds the windows of every rule whose `by` starts with one value, such as one host.
+// The key actor: it keeps the windows of every rule whose `by` starts with one value, such as one host.
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
-import { lagged, type Fault, type KeyedItems, type Owner, type Subject } from '../../rules/state';
+import { firstPart } from '../../rules/key';
+import type { Rule } from '../../rules/rule';
+import { lagged, type Effects, type Owner, type Tick } from '../../rules/state';
 import { Entry, type States } from '../../store/states';
-import type { Changes } from '../../store/store';
-import type { Timers } from '../../store/timers';
-import type { Actor, ActorSystem, Behaviour, Reply } from '../system';
-import { KeyTurn, type TurnSetup } from './key-batch';
+import { WriteList } from '../../store/write-list';
+import type { KeyAnswer, ToKey } from '../protocol';
+import { supervise } from '../supervision';
+import type { Actor, ActorSystem, Behaviour } from '../system';
+import { KeyBatch } from './key-batch';
 
-/** One batch's pass over the key actors. */
-export interface Round extends TurnSetup {
-  readonly states: States;
-  readonly timers: Timers;
-  readonly changes: Changes;
-  readonly log: Log;
-  /** The watermark that closes every open window, and that which also reports what has not come. */
-  closing: number;
-  horizon: number;
-  /** Each actor answers once. */
-  readonly reply: Reply;
-}
-
-interface Work {
-  round: Round;
-  mails: readonly KeyedItems[];
-  /** Undefined on the first try. */
-  faults: Fault[] | undefined;
+export interface KeySetup {
+  system: ActorSystem;
+  rules: readonly Rule[];
+  states: States;
+  maxKeySize: number;
+  log: Log;
 }
 
 class RuleFailure extends Error {
   constructor(
     cause: unknown,
     readonly owner: Owner,
-    readonly subject: Subject | undefined,
   ) {
     super(`rule ${owner.rule.name}: ${messageOf(cause)}`, { cause });
   }
 }
 
-/** A flush need not move the watermark for these: it reports nothing of theirs past the newest event. */
+/** A flush need not move the watermark for these windows, since it reports none of their results past the newest event. */
 const WAITS_FOR_SILENCE = new Set(['absence', 'join']);
 
-const isSame = (a: Owner, b: Owner): boolean => a.rule === b.rule && a.key === b.key;
+const NO_TIMERS: KeyAnswer['timers'] = [];
 
-export class KeyActor implements Behaviour<Work> {
-  /** Whether it has worked since the shard last looked for quiet actors. */
-  used = false;
-  /** Whether the shard has let it stay. */
-  queued = false;
-  /** How many states it holds. */
-  size = 0;
-  private readonly actor: Actor<Work>;
-  /** Most actors hold one state. Any more are kept by rule, then key. */
+export class KeyActor implements Behaviour<ToKey> {
+  readonly actor: Actor<ToKey>;
+  /** Most actors have one state. Any more are kept by rule, then key. */
   private only: Entry | undefined = undefined;
   private more: (Map<string, Entry> | undefined)[] | undefined = undefined;
+  private size = 0;
+  /** How often the current message has failed. */
+  private failures = 0;
 
-  constructor(
-    system: ActorSystem,
-    public group: number,
-    public name: string,
-  ) {
-    this.actor = system.spawn(this);
+  constructor(private readonly setup: KeySetup) {
+    this.actor = setup.system.spawn(this);
   }
 
-  work(round: Round, mails: readonly KeyedItems[]): void {
-    this.actor.send({ round, mails, faults: undefined });
-    this.used = true;
-  }
-
-  stop(): void {
-    this.actor.stop();
-  }
-
-  receive({ round, mails, faults }: Work): void {
-    const { effects } = round;
-    const answered = effects.results.length;
-    const turn = new KeyTurn(round, { entryOf: (owner) => this.find(owner) ?? this.load(owner, round, faults) });
-    effects.skips =
-      faults && ((owner, time) => faults.some((fault) => isSame(fault.owner, owner) && fault.subject === time));
+  receive({ header, report, inputs, reply }: ToKey): void {
+    const effects: Effects = { results: [], subject: undefined, models: header.models, setsAside: this.failures > 0 };
+    const batch = new KeyBatch(this.setup, header, effects, this);
     try {
-      for (const mail of mails) turn.give(mail, mail.items);
-      turn.advance();
+      for (const input of inputs) batch.give(input, input.items);
+      batch.advance(report);
     } catch (error) {
-      effects.results.length = answered;
-      throw error instanceof FatalError ? error : new RuleFailure(error, turn.working!, effects.subject);
+      throw error instanceof FatalError ? error : new RuleFailure(error, batch.working!);
     }
-    // Nothing has left the actor up to here, so a restart has nothing to undo. From here on, a failure is the store's.
-    if (faults) effects.results.push(...faults);
-    for (const entry of turn.touched) this.save(entry, round);
-    round.reply.resolve();
+    // Nothing has left the actor up to here, so a restart has nothing to undo.
+    const answer: KeyAnswer = {
+      results: effects.results,
+      writes: new WriteList(),
+      timers: NO_TIMERS,
+      closing: -Infinity,
+      drain: -Infinity,
+      states: 0,
+    };
+    for (const entry of batch.touched) this.save(entry, header.tick.watermark, answer);
+    answer.states = this.size;
+    this.failures = 0;
+    reply.resolve(answer);
   }
 
-  /** Starts again from the snapshots. After a second failure, it also sets aside what it was working on. */
-  restart(error: unknown, { round, mails, faults }: Work): void {
-    if (!(error instanceof RuleFailure)) return round.reply.reject(error);
-    const { owner, subject, message: reason } = error;
-    if (!faults) {
-      round.log.warn({ key: this.name, reason }, 'restarting a key actor from its snapshot');
-    } else if (
-      subject === undefined ||
-      faults.some((fault) => isSame(fault.owner, owner) && fault.subject === subject)
-    ) {
-      return round.reply.reject(new FatalError(`a key actor cannot be restarted: ${reason}`, { cause: error }));
-    } else {
-      faults.push({ type: 'fault', owner, subject, reason });
-    }
-    this.unload(round.states);
-    this.actor.send({ round, mails, faults: faults ?? [] });
+  restart(error: unknown, message: ToKey): void {
+    if (!(error instanceof RuleFailure)) return message.reply.reject(error);
+    const { owner, message: reason } = error;
+    if (supervise('key', error, ++this.failures).action === 'escalate')
+      return message.reply.reject(new FatalError(`a key actor cannot be restarted: ${reason}`, { cause: error }));
+    const key = firstPart(owner.key, owner.rule.by.length);
+    this.setup.log.warn({ key, reason }, 'restarting a key actor from its snapshot');
+    this.unload();
+    this.actor.send(message);
   }
 
-  private find(owner: Owner): Entry | undefined {
-    const only = this.only;
-    return only !== undefined && isSame(only, owner) ? only : this.more?.[owner.rule.index]?.get(owner.key);
-  }
-
-  private load({ rule, key }: Owner, round: Round, faults: Fault[] | undefined): Entry {
+  /** Loads the state if it is not in memory. `committed` is the tick of the last commit. */
+  entryOf({ rule, key }: Owner, committed: Tick): Entry {
+    const { only } = this;
+    const known = only?.rule === rule && only.key === key ? only : this.more?.[rule.index]?.get(key);
+    if (known) return known;
     const entry = new Entry(rule, key);
-    if (this.only === undefined) this.only = entry;
+    if (only === undefined) this.only = entry;
     else ((this.more ??= [])[rule.index] ??= new Map()).set(key, entry);
     this.size++;
-    for (const { owner, subject } of faults ?? []) {
-      if (!isSame(owner, entry)) continue;
-      if (typeof subject === 'object') entry.state.setAside(subject);
-      entry.amended = true;
-    }
-    round.states.load(entry, lagged(round.committed, rule));
+    this.setup.states.load(entry, lagged(committed, rule));
     return entry;
   }
 
-  private save(entry: Entry, round: Round): void {
-    const { states, changes } = round;
-    const { watermark } = round.tick;
+  /** Drops the states from memory. They stay in the store. */
+  unload(): void {
+    const { states } = this.setup;
+    if (this.only) states.unload(this.only);
+    for (const entries of this.more ?? []) entries?.forEach((entry) => states.unload(entry));
+    this.only = this.more = undefined;
+    this.size = 0;
+  }
+
+  private save(entry: Entry, watermark: number, answer: KeyAnswer): void {
+    const { states } = this.setup;
     const { rule, key, state } = entry;
     const items = entry.items!;
     const wanted = state.due() + rule.delay;
-    // A flush can move the watermark past something that it does not report. That goes at the next move.
+    // A flush can move the watermark past a result that it does not report. That result goes out at the next move.
     const due = Math.max(wanted, watermark + 1);
     const closesAt = state.closesAt() + rule.delay;
     entry.items = undefined;
     entry.ownsItems = false;
-    round.horizon = Math.max(round.horizon, closesAt, wanted <= watermark ? due : -Infinity);
-    if (!WAITS_FOR_SILENCE.has(rule.window.type)) round.closing = Math.max(round.closing, closesAt);
+    answer.drain = Math.max(answer.drain, closesAt, wanted <= watermark ? due : -Infinity);
+    if (!WAITS_FOR_SILENCE.has(rule.window.type)) answer.closing = Math.max(answer.closing, closesAt);
     if (state.isEmpty()) {
-      states.delete(entry, changes);
+      states.delete(entry, answer.writes);
       if (entry === this.only) this.only = undefined;
       else this.more![rule.index]!.delete(key);
       this.size--;
       return;
     }
-    states.save(entry, items, changes);
-    // A timer that is still to come, and soon enough, will do.
-    if (due < Infinity && (entry.timer <= watermark || due < entry.timer))
-      round.timers.add((entry.timer = due), states.ids[rule.index], key);
-  }
-
-  /** Its states stay in the store, for the next actor of its name. */
-  unload(states: States): void {
-    if (this.only) states.unload(this.only);
-    for (const entries of this.more ?? []) entries?.forEach((entry) => states.unload(entry));
-    this.only = this.more = undefined;
-    this.size = 0;
+    states.save(entry, items, answer.writes);
+    // A new timer is needed only if the state has none that fires soon enough.
+    if (due === Infinity || (entry.timer > watermark && entry.timer <= due)) return;
+    const timer = { due: (entry.timer = due), rule: states.ids[rule.index], key };
+    if (answer.timers === NO_TIMERS) answer.timers = [timer];
+    else (answer.timers as (typeof timer)[]).push(timer);
   }
 }

@@ -1,14 +1,9 @@
 // How long one partition's events took to arrive, batch by batch: the clock less their time, in ms.
-
-export interface Spread {
-  p50: number;
-  p99: number;
-  max: number;
-}
+import type { Spread } from '../protocol';
 
 const MOST_KEPT = 512;
 
-/** It keeps every event's at first, then every second one's, and so on. The greatest is exact. */
+/** Keeps every delay at first, then every second delay, and so on. The maximum is exact. */
 export class Arrivals {
   /** Of the last batch that had any events. */
   latest: Spread | null = null;

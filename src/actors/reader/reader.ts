@@ -1,6 +1,7 @@
-// The reader actor, one per partition: it decodes the partition's chunks into a batch, and keeps its place and its time.
-import { backOff, type Clock } from '../../base/clock';
-import { FatalError, messageOf, PipelineError } from '../../base/errors';
+// The reader actor, one per partition: it decodes the partition's chunks, and sends on its events and its watermark ticks.
+import { emptySize } from '../../base/batch-size';
+import type { Clock } from '../../base/clock';
+import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { createDecoder } from '../../io/formats';
 import type { Decoder, TimeParser } from '../../io/formats/decoder';
@@ -8,223 +9,169 @@ import { formatSchema, type FormatOptions } from '../../io/formats/options';
 import { createTimeParser } from '../../io/formats/time';
 import type { Chunk, MessageChunk, Partition } from '../../io/source';
 import { originOf } from '../../rules/event';
-import type { PartitionTick } from '../../rules/watermark';
-import type { Batch } from '../batch';
-import type { PartitionReport } from '../protocol';
-import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from '../system';
-import { LagTracker } from './lag';
+import type { FromReader, ReaderProgress, ReaderState, ToReader, ToTrigger } from '../protocol';
+import { supervise } from '../supervision';
+import type { Actor, ActorSystem, Address, Behaviour } from '../system';
+import { EventTime } from './event-time';
+import type { LagTracker } from './lag';
+import { ReaderOutput } from './output';
 import { Preparation } from './preparation';
 import { Scanner, type ScanSetup } from './scanner';
 import { Shedder, SLICE, type Shedding } from './shedding/shedder';
 
 export interface ReaderSetup extends ScanSetup {
   system: ActorSystem;
+  shard: Address<FromReader>;
+  trigger: Address<ToTrigger>;
   clock: Clock;
   log: Log;
+  /** In a replay no partition is idle, and a finished partition does not hold the watermark back. */
+  replays: boolean;
   /** Only for a pipeline that sheds under overload. */
   shedding?: Shedding;
 }
 
-/** Saved with each commit that changes it. */
-export interface ReaderState {
-  position: unknown;
-  /** The decoder's state is of use only to the format that made it. */
-  format: string;
-  decoder: unknown;
-  times: unknown;
-  newest: number;
-  offset: number;
-  part: number;
-  endSince: number | undefined;
-}
+type Read = Extract<ToReader, { type: 'read' }>;
 
-interface Read {
-  batch: Batch;
-  reply: Reply;
-}
-
-/** Small chunks are read one after another, up to this many events a message. */
+/** Small chunks are read one after another, up to this many events for one message. */
 const EVENTS_PER_READ = 2048;
-/** A decoder that fails this often on one chunk never will do better. */
-const MOST_FAILURES = 5;
 
-export class Reader implements Behaviour<Read> {
-  readonly waiting = new LagTracker();
-  private readonly shedder: Shedder | undefined;
-  /** Those of the chunk in hand, which a second try must not draw again. */
-  private weights: Uint32Array | undefined;
-  /** Of a text, in this run. */
-  private bytesRead = 0;
-  private readonly actor: Actor<Read>;
+let readers = 0;
+
+export class Reader implements Behaviour<ToReader> {
+  readonly actor: Actor<ToReader>;
+  /** Names the reader in its ticks. A partition that is dropped and added again gets a new reader. */
+  private readonly id = readers++;
+  private readonly output = new ReaderOutput();
+  private readonly eventTime: EventTime;
   private readonly times: TimeParser;
   private readonly scanner: Scanner;
   private readonly preparation: Preparation;
+  private readonly shedder: Shedder | undefined;
+  /** The weights of the current chunk. A second try must not draw them again. */
+  private weights: Uint32Array | undefined;
+  private bytesRead = 0;
   private decoder: Decoder;
   private objectDecoder: Decoder | undefined;
   /** The decoder's state after the last chunk. */
   private decoded: unknown;
-  private endSince: number | undefined;
   private failures = 0;
-  /** The position as last saved, in JSON; undefined if anything else has changed since. */
-  private savedPosition: string | undefined;
+  /** The message that failed, and has been sent again. */
+  private retried: ToReader | undefined;
+  private changed: boolean;
 
   constructor(
     private readonly setup: ReaderSetup,
-    readonly partition: Partition,
+    private readonly partition: Partition,
+    private readonly lag: LagTracker,
     saved: ReaderState | undefined,
   ) {
+    const origin = originOf(partition.source, partition.number, partition.id);
     this.times = createTimeParser(setup.input.time, saved?.times);
-    this.scanner = new Scanner(setup, originOf(partition.source, partition.number, partition.id), this.times);
+    this.eventTime = new EventTime(setup.input.time, saved);
+    this.scanner = new Scanner(setup, origin, this.times, this.eventTime, this.output);
+    this.changed = !saved;
     if (saved) {
-      const { newest, offset, part } = saved;
-      Object.assign(this.scanner, { newest, offset, part });
+      this.scanner.offset = saved.offset;
+      this.scanner.part = saved.part;
       this.decoded = saved.format === setup.input.format.type ? saved.decoder : undefined;
-      this.endSince = saved.endSince;
-      this.savedPosition = JSON.stringify(saved.position);
     }
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.preparation = new Preparation(setup.clock, setup.log, partition.source);
-    this.shedder = setup.shedding && new Shedder(setup.shedding, this.waiting);
+    this.shedder = setup.shedding && new Shedder(setup.shedding, lag);
     this.actor = setup.system.spawn(this);
   }
 
-  get newest(): number {
-    return this.scanner.newest;
-  }
-
-  get oldest(): number {
-    return this.scanner.oldest;
-  }
-
-  /** Adds a chunk or so to the batch. */
-  read(batch: Batch): Promise<void> {
-    return ask(this.actor, (reply) => ({ batch, reply }));
-  }
-
-  /** A paused partition is never idle. */
-  tick(now: number, paused: boolean): PartitionTick {
-    const { watermark, idle } = this.setup.input.time;
-    const status = this.partition.status();
-    const atEnd = status === 'end' || status === 'finished';
-    // A backlog that yields no event, such as the moment before the first fetch, does not start the wait again.
-    const endSince = atEnd ? (this.endSince ?? now) : status === 'unreachable' ? undefined : this.endSince;
-    if (endSince !== this.endSince) this.savedPosition = undefined;
-    this.endSince = endSince;
-    return {
-      newest: this.newest,
-      watermark: this.newest - watermark,
-      endSince: atEnd && !paused ? endSince : undefined,
-      idle,
-    };
-  }
-
-  /** Notes where the partition ends now, which tells how long its records wait. */
-  look(now: number): void {
-    const { partition } = this;
-    const done = partition.hasOffsets ? (partition.position() as number) : this.bytesRead;
-    this.waiting.update(done, done + (partition.lag() ?? 0), now);
-  }
-
-  view(now: number): PartitionReport {
-    const { partition, endSince = Infinity } = this;
-    const { watermark, idle } = this.setup.input.time;
-    const status = partition.status();
-    this.look(now);
-    return {
-      input: partition.input,
-      source: partition.source,
-      partition: partition.number,
-      status: status === 'end' && now >= endSince + idle ? 'idle' : status,
-      lag: partition.lag() ?? 0,
-      unit: partition.hasOffsets ? 'messages' : 'bytes',
-      delay: this.waiting.delay(now),
-      watermark: this.newest - watermark,
-      arrival: this.scanner.arrivals.latest,
-    };
-  }
-
-  hasChanged(): boolean {
-    return this.savedPosition !== JSON.stringify(this.partition.position() ?? null);
-  }
-
-  save(): ReaderState {
-    const { newest, offset, part } = this.scanner;
-    const position = this.partition.position() ?? null;
-    this.savedPosition = JSON.stringify(position);
+  receive(message: ToReader): void {
+    if (message !== this.retried) this.output.begin(message.type === 'read' ? message.room : emptySize());
+    if (message.type === 'read') return this.read(message);
+    if (message.type === 'status') return message.reply.resolve(this.report(message.paused, false));
+    this.setup.shard.send({ type: 'events', events: this.output.takeEvents() });
     this.scanner.arrivals.endBatch();
-    const { decoded: decoder, endSince } = this;
-    return {
-      position,
-      format: this.setup.input.format.type,
-      decoder,
-      times: this.times.save(),
-      newest,
-      offset,
-      part,
-      endSince,
-    };
+    const progress = this.report(message.paused, message.last);
+    message.reply.resolve({ ...progress, changed: (this.changed = false), state: this.save() });
   }
 
-  stop(): void {
-    this.actor.stop();
-  }
-
-  receive({ batch, reply }: Read): void {
-    const { scanner, partition } = this;
-    const before = batch.events;
-    scanner.batch = batch;
-    scanner.now = this.setup.clock.now();
-    this.savedPosition = undefined;
-    for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
-      scanner.taken = 0;
-      const wait = chunk.type === 'messages' && !chunk.json && this.preparation.wait(this.decoder, chunk);
-      if (wait) return void wait.then(() => reply.resolve());
-      this.decode(chunk, batch);
-      if (scanner.taken > 0) this.endSince = undefined;
-      this.decoded = this.decoder.save();
-      scanner.skip = this.failures = 0;
-      if (!batch.hasRoom() || batch.events - before >= EVENTS_PER_READ || scanner.taken === 0) break;
-    }
-    reply.resolve();
-  }
-
-  /** Starts the chunk again with a new decoder, and passes over the events that are in the batch already. */
-  async restart(error: unknown, read: Read): Promise<void> {
+  async restart(error: unknown, message: ToReader): Promise<void> {
     const { partition, scanner, setup } = this;
-    if (error instanceof FatalError || error instanceof PipelineError) return read.reply.reject(error);
-    if (++this.failures >= MOST_FAILURES) {
-      return read.reply.reject(
-        new FatalError(`cannot read ${partition.source}: ${messageOf(error)}`, { cause: error }),
-      );
+    const reason = messageOf(error);
+    const decision = supervise('reader', error, ++this.failures);
+    if (decision.action === 'escalate') {
+      const named = new FatalError(`cannot read ${partition.source}: ${reason}`, { cause: error });
+      return message.reply.reject(decision.fatal ? error : named);
     }
-    setup.log.warn(
-      { source: partition.source, partition: partition.number, reason: messageOf(error) },
-      'restarting a reader',
-    );
-    await new Promise<void>((resolve) => setup.clock.after(backOff(this.failures), resolve));
+    setup.log.warn({ source: partition.source, partition: partition.number, reason }, 'restarting a reader');
+    await new Promise<void>((resolve) => setup.clock.after(decision.after, resolve));
     scanner.skip = Math.max(scanner.skip, scanner.taken);
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
     this.objectDecoder = undefined;
-    this.actor.send(read);
+    this.actor.send((this.retried = message));
   }
 
-  private decode(chunk: Chunk, batch: Batch): void {
+  private read({ watermark, reply }: Read): void {
+    const { scanner, partition, output } = this;
+    const answer = (): void => reply.resolve(this.report(false, false));
+    scanner.shardWatermark = watermark;
+    scanner.now = this.setup.clock.now();
+    this.changed = true;
+    for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
+      scanner.taken = 0;
+      const wait = chunk.type === 'messages' && !chunk.json && this.preparation.wait(this.decoder, chunk);
+      if (wait) return void wait.then(answer).catch(reply.reject);
+      this.decode(chunk);
+      if (scanner.taken > 0) this.eventTime.endSince = undefined;
+      this.decoded = this.decoder.save();
+      scanner.skip = this.failures = 0;
+      if (!output.hasRoom() || output.added.events >= EVENTS_PER_READ || scanner.taken === 0) break;
+    }
+    answer();
+  }
+
+  /** Sends the results so far and a tick, and returns the answer for the batch loop. */
+  private report(paused: boolean, last: boolean): ReaderProgress {
+    const { shard, trigger, clock, replays } = this.setup;
+    const { eventTime, output, bytesRead } = this;
+    const results = output.takeResults();
+    if (results.length > 0) trigger.send({ type: 'stateless', results });
+    const { endSince, oldest } = eventTime;
+    const status = this.partition.status();
+    const tick = eventTime.tick(status, paused || replays, clock.now());
+    shard.send({ type: 'tick', reader: this.id, tick, ended: last || (replays && status === 'finished') });
+    const changed = (this.changed ||= eventTime.endSince !== endSince);
+    return { added: output.added, status, tick, oldest, bytesRead, arrival: this.scanner.arrivals.latest, changed };
+  }
+
+  private save(): ReaderState {
+    return {
+      position: this.partition.position() ?? null,
+      format: this.setup.input.format.type,
+      decoder: this.decoded,
+      times: this.times.save(),
+      newest: this.eventTime.newest,
+      offset: this.scanner.offset,
+      part: this.scanner.part,
+      endSince: this.eventTime.endSince,
+    };
+  }
+
+  private decode(chunk: Chunk): void {
     const { scanner, partition } = this;
     scanner.messages = undefined;
     scanner.decoder = this.decoder;
     scanner.weight = 1;
     scanner.weigh = undefined;
-    if (this.shedder) this.look((scanner.now = this.setup.clock.now()));
+    if (this.shedder) this.lag.sample(partition, this.bytesRead, (scanner.now = this.setup.clock.now()));
     if (chunk.type === 'messages') {
-      partition.consume(this.decodeMessages(chunk, batch), false);
+      partition.consume(this.decodeMessages(chunk), false);
     } else if (chunk.type === 'stream') {
       scanner.weigh = this.shedder?.weigher(scanner.now);
       const used = this.decoder.stream(chunk.bytes, chunk.last);
       this.bytesRead += used;
-      partition.consume(used, used < chunk.bytes.length && batch.hasRoom());
+      partition.consume(used, used < chunk.bytes.length && this.output.hasRoom());
     } else if (chunk.type === 'decoded') {
-      batch.adopt(chunk);
-      scanner.newest = chunk.newest;
+      this.output.addDecoded(chunk);
+      this.setup.trigger.send({ type: 'records', written: chunk.written });
+      this.eventTime.newest = chunk.newest;
       partition.consume(1, false);
     } else {
       scanner.invalid(chunk.reason, '', chunk.offset);
@@ -232,7 +179,7 @@ export class Reader implements Behaviour<Read> {
     }
   }
 
-  private decodeMessages(chunk: MessageChunk, batch: Batch): number {
+  private decodeMessages(chunk: MessageChunk): number {
     const { bytes, starts, ends, next } = chunk;
     const count = this.shedder ? Math.min(chunk.count, next + SLICE) : chunk.count;
     const scanner = this.scanner;
@@ -246,7 +193,7 @@ export class Reader implements Behaviour<Read> {
     if (this.failures === 0) this.weights = this.shedder?.weigh(chunk, scanner.now);
     const { weights } = this;
     let [at, shed] = [next, 0];
-    for (; at < count && (batch.hasRoom() || scanner.taken < scanner.skip); at++) {
+    for (; at < count && (this.output.hasRoom() || scanner.taken < scanner.skip); at++) {
       scanner.message = at;
       if (weights !== undefined && (scanner.weight = weights[at - next]) === 0) shed++;
       else decoder.message(bytes, starts[at], ends[at], chunk.whole);

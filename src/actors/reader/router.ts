@@ -4,62 +4,66 @@ import { messageOf } from '../../base/errors';
 import type { Input } from '../../plan/plan';
 import { follow, isLink } from '../../rules/chain';
 import type { PaneCombiner } from '../../rules/combiner';
+import type { Kept } from '../../rules/event';
 import { isTrue } from '../../rules/expr/value';
 import { endAfter, lastEndOf } from '../../rules/pane';
 import { evaluateNow, eventOf, keptEvent, keyOf, NO_INPUTS, type Current } from '../../rules/routing';
 import { takesPanes, type FixedWindow, type Measure, type Rule, type RuleIndex } from '../../rules/rule';
 import type { Effects } from '../../rules/state';
-import type { Batch } from '../batch';
+import type { ReaderOutput } from './output';
 
 export class Router {
-  /** Why a rule could not take the last event. */
+  /** Why a rule could not take the last event. That rule's state is unchanged; the other rules still get the event. */
   fault: string | undefined;
-  /** Whether it was late for any rule. */
+  /** Whether the last event was late for any rule. */
   private late = false;
-  /** The rules that read the source. */
+  /** The rules that read the source, and are not found through the Sigma index. */
   private readonly direct: readonly Rule[];
   private readonly rules: readonly Rule[];
   private readonly index: RuleIndex | undefined;
+  /** The inputs of the current rule's aggregates, by `Measure.input`. */
+  private readonly inputs: Kept[] = [];
 
   constructor(
     { rules, sigma }: Pick<Input, 'rules' | 'sigma'>,
     private readonly counters: Counters,
+    private readonly output: ReaderOutput,
   ) {
     this.rules = rules;
     this.direct = rules.filter(({ depth, indexed }) => depth === 0 && !indexed);
     this.index = sigma?.index();
   }
 
-  /** Says whether the event was late for any rule. */
-  route(current: Current, batch: Batch): boolean {
+  /** Returns whether the event was late for any rule. */
+  route(current: Current): boolean {
     const rules = this.direct;
     this.late = false;
     this.fault = undefined;
-    for (let i = 0; i < rules.length; i++) this.attempt(rules[i], current, batch);
-    if (this.index !== undefined) this.consult(this.index, current, batch);
+    for (let i = 0; i < rules.length; i++) this.attempt(rules[i], current);
+    if (this.index !== undefined) this.routeByIndex(this.index, current);
     return this.late;
   }
 
-  private consult(index: RuleIndex, current: Current, batch: Batch): void {
+  private routeByIndex(index: RuleIndex, current: Current): void {
     try {
       for (const rule of index.match(current)) {
         current.complete();
-        this.attempt(this.rules[rule], current, batch);
+        this.attempt(this.rules[rule], current);
       }
     } catch (error) {
       this.fault ??= `the Sigma rules: ${messageOf(error)}`;
     }
   }
 
-  private attempt(rule: Rule, current: Current, batch: Batch): void {
+  private attempt(rule: Rule, current: Current): void {
     try {
-      this.offer(rule, current, batch);
+      this.offer(rule, current);
     } catch (error) {
       this.fault ??= `rule ${rule.name}: ${messageOf(error)}`;
     }
   }
 
-  private offer(rule: Rule, current: Current, batch: Batch): void {
+  private offer(rule: Rule, current: Current): void {
     const { where, window } = rule;
     if (where !== undefined) {
       if (!isTrue(where(current.row))) return;
@@ -70,63 +74,66 @@ export class Router {
     const key = keyOf(rule, current.row);
     if (key === undefined) return void counters.no_key++;
     rule.probe?.key(key);
-    if (window.type === 'none') return this.conclude(rule, key, current, batch);
+    if (window.type === 'none') return this.evaluate(rule, key, current);
     const onTime = takesPanes(rule)
-      ? this.combine(rule, window as FixedWindow, key, current, batch)
-      : this.forward(rule, key, current, batch);
+      ? this.combine(rule, window as FixedWindow, key, current)
+      : this.forward(rule, key, current);
     if (onTime) return;
     this.late = true;
-    batch.writer.late({ rule, key }, eventOf(current, NO_INPUTS, current.json()), current.watermark - current.time);
+    const event = eventOf(current, NO_INPUTS, current.json());
+    this.output.addResult({ type: 'late', owner: { rule, key }, event, by: current.watermark - current.time });
   }
 
-  /** False if the event is late for any of its windows. */
-  private combine(rule: Rule, window: FixedWindow, key: string, current: Current, batch: Batch): boolean {
-    const { ownMeasures, priorMeasures, shown } = rule;
+  /** Adds the event to its pane. Returns false if the event is late for any of its windows. */
+  private combine(rule: Rule, window: FixedWindow, key: string, current: Current): boolean {
+    const { measures, ownMeasures, priorMeasures, shown } = rule;
+    const { inputs, output } = this;
     const last = lastEndOf(current.time, window);
     if (last <= current.watermark) return false;
+    // All that can throw comes first, so that an invalid event changes no pane.
+    for (let i = 0; i < measures.length; i++)
+      inputs[measures[i].input] = measures[i].aggregate.prepare(measures[i].read(current.row));
+    const json = shown > 0 ? current.json() : null;
     const own = window.step === window.length ? last : endAfter(current.time, window);
     const first = own > current.watermark ? own : endAfter(current.watermark, window);
-    const bag = batch.mail[rule.index] as PaneCombiner;
-    const panes = bag.panes;
-    const pane = bag.paneAt(key, first, last);
-    measure(ownMeasures, current, bag, pane);
+    const combiner = output.combinerOf(rule) as PaneCombiner;
+    const panes = combiner.panes;
+    const pane = combiner.paneAt(key, first, last);
+    this.measure(ownMeasures, current, combiner, pane);
     if (priorMeasures.length > 0)
-      measure(priorMeasures, current, bag, bag.paneAt(key, first + window.length, last + window.length));
-    batch.items += bag.panes - panes;
-    if (shown > 0 && bag.show(pane, eventOf(current, NO_INPUTS, current.json())))
-      batch.jsonCharacters += current.json().length;
+      this.measure(priorMeasures, current, combiner, combiner.paneAt(key, first + window.length, last + window.length));
+    output.added.items += combiner.panes - panes;
+    if (json !== null && combiner.show(pane, eventOf(current, NO_INPUTS, json))) output.added.characters += json.length;
     return first === own;
   }
 
-  /** False if the event is late. */
-  private forward(rule: Rule, key: string, current: Current, batch: Batch): boolean {
+  private measure(measures: readonly Measure[], current: Current, { cells }: PaneCombiner, pane: number): void {
+    for (let i = 0; i < measures.length; i++) {
+      const { aggregate, input, at } = measures[i];
+      const value = this.inputs[input];
+      if (value !== null) aggregate.add(cells, pane + at, value, current);
+    }
+  }
+
+  /** Keeps the event for its key actor. Returns false if the event is late. */
+  private forward(rule: Rule, key: string, current: Current): boolean {
     if (current.time < current.watermark) return false;
     const event = keptEvent(rule, current);
     if (!event) return true;
-    batch.mail[rule.index].add(key, event);
-    batch.items++;
-    batch.jsonCharacters += event.json?.length ?? 0;
+    const { output } = this;
+    output.combinerOf(rule).add(key, event);
+    output.added.items++;
+    output.added.characters += event.json?.length ?? 0;
     return true;
   }
 
-  /** A stateless rule ends here, unless it feeds others. */
-  private conclude(rule: Rule, key: string, current: Current, batch: Batch): void {
+  /** A rule with no state needs no key actor. Its results go to the trigger, and to the rules that it feeds. */
+  private evaluate(rule: Rule, key: string, current: Current): void {
     const effects: Effects = { results: [], subject: undefined };
     evaluateNow(rule, key, current, effects);
     for (const result of effects.results) {
-      if (result.type === 'event') batch.writer.event(result);
-      else if (result.type === 'sample') batch.writer.sample(result);
-      else if (result.type === 'match') batch.writer.alert(result, batch.writer.alertId(result));
-      if (isLink(result))
-        follow(result, this.rules, current.watermark, (next, event) => this.attempt(next, event, batch));
+      this.output.addResult(result);
+      if (isLink(result)) follow(result, this.rules, current.watermark, (next, event) => this.attempt(next, event));
     }
-  }
-}
-
-function measure(measures: readonly Measure[], current: Current, { cells }: PaneCombiner, pane: number): void {
-  for (let i = 0; i < measures.length; i++) {
-    const { aggregate, read, at } = measures[i];
-    const input = aggregate.prepare(read(current.row));
-    if (input !== null) aggregate.add(cells, pane + at, input, current);
   }
 }

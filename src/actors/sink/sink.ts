@@ -1,6 +1,6 @@
 // The sink actor delivers one sink's records from the outbox in order, retries with back-off, and commits its offset.
-import { backOff, type Cancel, type Clock } from '../../base/clock';
-import { FatalError, messageOf } from '../../base/errors';
+import type { Cancel, Clock } from '../../base/clock';
+import { messageOf } from '../../base/errors';
 import { MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
 import { select, type Tag } from '../../rules/records/batch';
@@ -8,6 +8,8 @@ import type { Refusal } from '../../rules/records/refusal';
 import { openBatch } from '../../rules/records/sealed';
 import type { Delivery, Sink } from '../../sinks/sink';
 import type { Outbox, OutboxOffset } from '../../store/outbox';
+import type { ToSink } from '../protocol';
+import { supervise } from '../supervision';
 import type { Actor, ActorSystem, Behaviour } from '../system';
 
 /** One of a pipeline's sinks, before it is connected. */
@@ -27,7 +29,7 @@ export interface SinkSetup {
   clock: Clock;
   log: Log;
   /** A sink that rolls must seal its files once they cover this many bytes of the outbox. */
-  mostUnsealed: number;
+  maxUnsealedBytes: number;
   /** Saves the records that a sink refused. */
   refuse(sink: string, refusals: readonly Refusal[]): Promise<void>;
   /** Called when the sink has made progress, has gone down or has come back. */
@@ -39,10 +41,10 @@ export interface SinkSetup {
 const WRITE_BYTES = 16 * MIB;
 const WRITE_ENTRIES = 1024;
 
-export class SinkActor implements Behaviour<'deliver'> {
+export class SinkActor implements Behaviour<ToSink> {
   /** When the outage began, and its latest cause. */
   outage: { since: number; reason: string } | undefined;
-  private readonly actor: Actor<'deliver'>;
+  private readonly actor: Actor<ToSink>;
   private phase: 'resting' | 'working' | 'backing-off' | 'stopped' = 'resting';
   private sink: Sink | undefined;
   private working: Promise<void> | undefined;
@@ -76,7 +78,7 @@ export class SinkActor implements Behaviour<'deliver'> {
   }
 
   /** Tells the sink to finish its open files now. */
-  hurry(): void {
+  sealNow(): void {
     if (this.unsent === 0) return;
     this.sealRequested = true;
     this.wake();
@@ -109,7 +111,8 @@ export class SinkActor implements Behaviour<'deliver'> {
   async restart(error: unknown): Promise<void> {
     const { clock, log } = this.setup;
     if (this.stopped()) return;
-    if (error instanceof FatalError) return this.setup.fail(error);
+    const decision = supervise('sink', error, ++this.failures);
+    if (decision.action === 'escalate') return this.setup.fail(error);
     const reason = messageOf(error);
     if (reason !== this.outage?.reason)
       log.warn({ sink: this.factory.name, reason }, 'a sink is down; its records wait on disk');
@@ -118,7 +121,7 @@ export class SinkActor implements Behaviour<'deliver'> {
     this.sink = this.readOffset = undefined;
     if (this.stopped()) return;
     this.phase = 'backing-off';
-    this.cancelTimer = clock.after(backOff(++this.failures), () => {
+    this.cancelTimer = clock.after(decision.after, () => {
       this.phase = 'resting';
       this.wake();
     });
@@ -145,7 +148,7 @@ export class SinkActor implements Behaviour<'deliver'> {
       }
       this.readOffset = (this.sink!.roll?.dueAt() ?? Infinity) < Infinity ? offset : undefined;
       if (this.isDue()) await this.seal(offset);
-      else if (!this.readOffset) await outbox.commit(name, { offset, state: this.sink!.note?.() }, false);
+      else if (!this.readOffset) await outbox.commit(name, { offset, state: this.sink!.state?.() }, false);
       if (deliveries.length > 0 && !this.readOffset) this.recover();
       changed();
     }
@@ -162,14 +165,14 @@ export class SinkActor implements Behaviour<'deliver'> {
     const { readOffset, setup } = this;
     if (!readOffset) return false;
     const dueAt = this.sink!.roll!.dueAt();
-    if (dueAt === -Infinity || readOffset.bytes - this.committedOffset.bytes >= setup.mostUnsealed) return true;
+    if (dueAt === -Infinity || readOffset.bytes - this.committedOffset.bytes >= setup.maxUnsealedBytes) return true;
     return this.backlog === 0 && (this.sealRequested || dueAt <= setup.clock.now());
   }
 
   private async seal(offset: OutboxOffset): Promise<void> {
     const sink = this.sink!;
     const commit = (): Promise<void> =>
-      this.setup.outbox.commit(this.factory.name, { offset, state: sink.note!() }, true);
+      this.setup.outbox.commit(this.factory.name, { offset, state: sink.state!() }, true);
     await sink.roll!.seal();
     this.unpublished = true;
     await commit();
@@ -187,8 +190,8 @@ export class SinkActor implements Behaviour<'deliver'> {
     if (this.stopped()) return;
     this.sink = sink;
     this.destinationSequence =
-      (await sink.open({ pipeline, name, storeId, clock, log, note: outbox.committedBy(name).state })) ?? 0;
-    if (sink.note) await outbox.commit(name, { offset: this.committedOffset, state: sink.note() }, true);
+      (await sink.open({ pipeline, name, storeId, clock, log, state: outbox.committedBy(name).state })) ?? 0;
+    if (sink.state) await outbox.commit(name, { offset: this.committedOffset, state: sink.state() }, true);
     this.unpublished = false;
     let offset: OutboxOffset | undefined = this.committedOffset;
     if (this.destinationSequence <= offset.sequence) return;

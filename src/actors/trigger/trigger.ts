@@ -1,209 +1,147 @@
-// The trigger actor: it holds each key's latch, lets one alert through per incident, and writes the key actors' records.
+// The trigger actor: every result passes through it. It lets one alert through per incident, and writes all records.
 import type { Clock } from '../../base/clock';
+import type { Counters } from '../../base/counters';
 import { iso } from '../../base/iso';
-import { originOf } from '../../rules/event';
+import { originOf, positionOf, type Order } from '../../rules/event';
 import { splitKey } from '../../rules/key';
-import { Latch, type Resolved } from '../../rules/latch';
-import type { RecordWriter } from '../../rules/records/writer';
+import type { Resolved } from '../../rules/latch';
+import { RecordWriter, type Written } from '../../rules/records/writer';
 import { hasRows, type Rule } from '../../rules/rule';
 import type { Fault, Match, Owner, Result, Tick } from '../../rules/state';
-import { latchKey } from '../../store/keys';
-import { pack, read } from '../../store/snapshot';
-import type { Changes, Store } from '../../store/store';
-import type { Timers } from '../../store/timers';
-import { ask, type Actor, type ActorSystem, type Behaviour, type Reply } from '../system';
+import type { Invalid, LatchAnswer, ToTrigger } from '../protocol';
+import { supervise } from '../supervision';
+import { ask, type Actor, type ActorSystem, type Address, type Behaviour } from '../system';
+import type { Latched, Latches } from './latches';
 
 export interface TriggerSetup {
   system: ActorSystem;
-  rules: readonly Rule[];
-  /** Each rule's number in the store. */
-  ids: readonly number[];
-  store: Store;
-  timers: Timers;
-  writer: RecordWriter;
+  plan: { name: string; rules: readonly Rule[] };
+  counters: Counters;
   clock: Clock;
-  /** How many latches stay in memory between commits. */
-  maxLatches: number;
+  /** A trigger that serves only readers has none: it never gets the results of a rule with state. */
+  latches?: Latches;
 }
 
-type Message =
-  | { type: 'begin'; tick: Tick }
-  | { type: 'results'; results: readonly Result[] }
-  | { type: 'finish'; changes: Changes; commit: number; reply: Reply<number> };
-
-interface Latched extends Owner {
-  latch: Latch;
-  stored: boolean;
-  /** Whether it differs from what is stored in a way that matters. */
-  changed: boolean;
-  /** When the last timer that it is known to have is due. */
-  timer: number;
-}
-
-export class Trigger implements Behaviour<Message> {
-  private readonly actor: Actor<Message>;
-  /** By rule, then key. */
-  private readonly latches: Map<string, Latched>[];
-  private readonly touched = new Set<Latched>();
-  private readonly rulesById: Map<number, Rule>;
+export class Trigger implements Behaviour<ToTrigger> {
+  readonly actor: Actor<ToTrigger>;
+  private readonly writer: RecordWriter;
   private tick: Tick = { watermark: -Infinity, limit: Infinity };
-  /** A batch's alerts and `resolved` records, which go out in time order. */
-  private notices: { time: number; write(): void }[] = [];
+  /** The alerts and `resolved` records of the current commit, which go out in time order at its end. */
+  private readonly notices: { time: number; write(): void }[] = [];
+  /** The latch of the last result. One owner's results come in a row. */
+  private last: { owner: Owner; latched: Latched } | undefined;
   private failure: { error: unknown } | undefined;
 
   constructor(private readonly setup: TriggerSetup) {
-    this.latches = setup.rules.map(() => new Map());
-    this.rulesById = new Map(setup.rules.map((rule) => [setup.ids[rule.index], rule]));
+    this.writer = new RecordWriter(setup.plan.name, setup.plan.rules, setup.counters);
     this.actor = setup.system.spawn(this);
   }
 
-  begin(tick: Tick): void {
-    this.actor.send({ type: 'begin', tick });
-  }
-
-  take(results: readonly Result[]): void {
-    this.actor.send({ type: 'results', results });
-  }
-
-  /** Resolves once the batch's records are written and its latches are in `changes`, with the watermark that resolves them all. */
-  finish(changes: Changes, commit: number): Promise<number> {
-    return ask<Message, number>(this.actor, (reply) => ({ type: 'finish', changes, commit, reply }));
-  }
-
-  receive(message: Message): void {
+  receive(message: ToTrigger): void {
     if (this.failure) throw this.failure.error;
-    if (message.type === 'begin') this.tick = message.tick;
-    else if (message.type === 'results') this.write(message.results);
-    else message.reply.resolve(this.close(message.changes, message.commit));
-  }
-
-  restart(error: unknown, message: Message): void {
-    // Records may be half written. Only starting from the last commit puts that right.
-    this.failure = { error };
-    if (message.type === 'finish') message.reply.reject(error);
-  }
-
-  private write(results: readonly Result[]): void {
-    const writer = this.setup.writer;
-    let owner: Owner | undefined;
-    let latched!: Latched;
-    for (const result of results) {
-      const { rule } = result.owner;
-      if (result.type === 'row') {
-        if (hasRows(rule)) writer.metric(result);
-      } else if (result.type === 'event') writer.event(result);
-      else if (result.type === 'sample') writer.sample(result);
-      else if (result.type === 'count') writer.count(rule, result.what);
-      else if (result.type === 'late') writer.late(result.owner, result.event, result.by);
-      else if (result.type === 'fault') this.setAside(result);
-      else if (rule.silent) continue;
-      else if (result.type === 'match' && rule.window.type === 'none') this.raise(result, writer.alertId(result));
-      else {
-        if (result.owner !== owner) latched = this.touch((owner = result.owner));
-        if (result.type === 'match') this.offer(result, latched);
-        else this.welcome(result.time, latched);
-      }
+    switch (message.type) {
+      case 'stateless':
+      case 'results':
+        for (const result of message.results) this.take(result, message.type === 'results');
+        return;
+      case 'records':
+        return this.writer.adopt(message.written);
+      case 'begin':
+        return void (this.tick = message.tick);
+      case 'end':
+        return message.reply.resolve(this.end(message.commit));
+      case 'take':
+        return message.reply.resolve(this.writer.take());
     }
   }
 
-  private raise(held: Match, id: string): void {
-    this.notices.push({ time: held.time, write: () => this.setup.writer.alert(held, id) });
+  restart(error: unknown, message: ToTrigger): void {
+    if (supervise('trigger', error, 1).action === 'escalate') this.failure = { error };
+    if ('reply' in message) message.reply.reject(error);
   }
 
-  private welcome(time: number, latched: Latched): void {
+  /** With `sorts`, an alert waits for the end of the commit. */
+  private take(result: Result | Invalid, sorts: boolean): void {
+    const { writer } = this;
+    switch (result.type) {
+      case 'row':
+        return hasRows(result.owner.rule) ? writer.metric(result) : undefined;
+      case 'event':
+        return writer.event(result);
+      case 'sample':
+        return writer.sample(result);
+      case 'count':
+        return writer.count(result.owner.rule, result.what);
+      case 'late':
+        return writer.late(result.owner, result.event, result.by);
+      case 'invalid':
+        return writer.invalid(result.reason, result.raw, result.at);
+      case 'fault':
+        return this.writeFault(result);
+      case 'match':
+        return result.owner.rule.silent ? undefined : this.onMatch(result, sorts);
+      case 'back':
+        return result.owner.rule.silent ? undefined : this.onBack(result.owner, result.time);
+    }
+  }
+
+  private onMatch(match: Match, sorts: boolean): void {
+    const { writer } = this;
+    const { owner, time } = match;
+    // A rule with no state has no `hold`, and sees each event once. So each of its matches is an alert.
+    const latched = owner.rule.window.type === 'none' ? undefined : this.latchOf(owner);
+    const id = latched ? latched.latch.admit(time, () => writer.alertId(match)) : writer.alertId(match);
+    if (id !== undefined) {
+      if (latched) latched.changed = true;
+      if (sorts) this.notices.push({ time, write: () => writer.alert(match, id) });
+      else writer.alert(match, id);
+    }
+    if (!latched || !match.settled || !owner.rule.alert!.resolve) return;
+    const resolved: Resolved[] = [];
     latched.changed = true;
-    this.announce(latched, (resolved) => latched.latch.back(time, resolved));
+    latched.latch.confirm(time, this.tick.limit, resolved);
+    this.announce(latched, resolved);
   }
 
-  private offer(held: Match, latched: Latched): void {
-    const { writer } = this.setup;
-    const { latch } = latched;
-    if (latch.armed(held.time)) {
-      const id = writer.alertId(held);
-      if (latch.fire(held.time, id)) {
-        latched.changed = true;
-        this.raise(held, id);
-      }
-    }
-    if (held.settled && held.owner.rule.alert!.resolve) {
-      latched.changed = true;
-      this.announce(latched, (resolved) => latch.held(held.time, this.tick.limit, resolved));
-    }
+  private onBack(owner: Owner, time: number): void {
+    const latched = this.latchOf(owner);
+    const resolved: Resolved[] = [];
+    latched.changed = true;
+    latched.latch.back(time, resolved);
+    this.announce(latched, resolved);
   }
 
-  private announce(latched: Latched, move: (resolved: Resolved[]) => void): void {
-    const ended: Resolved[] = [];
-    move(ended);
-    for (const resolved of ended) {
-      // With no `hold`, an incident is resolved at its alert's own time, and must still come after it.
-      this.notices.push({ time: resolved.time + 0.5, write: () => this.setup.writer.resolved(latched, resolved) });
-    }
+  private latchOf(owner: Owner): Latched {
+    if (this.last?.owner !== owner) this.last = { owner, latched: this.setup.latches!.touch(owner) };
+    return this.last.latched;
   }
 
-  private touch({ rule, key }: Owner): Latched {
-    let latched = this.latches[rule.index].get(key);
-    if (!latched) {
-      const saved = read(this.setup.store, latchKey(this.setup.ids[rule.index], key));
-      const latch = new Latch(rule, saved);
-      this.latches[rule.index].set(
-        key,
-        (latched = { rule, key, latch, stored: saved !== undefined, changed: false, timer: -Infinity }),
-      );
-    }
-    this.touched.add(latched);
-    return latched;
+  private announce(owner: Owner, all: readonly Resolved[]): void {
+    // With no `hold`, an incident is resolved at its alert's own time, and must still come after the alert.
+    for (const resolved of all)
+      this.notices.push({ time: resolved.time + 0.5, write: () => this.writer.resolved(owner, resolved) });
   }
 
-  private close(changes: Changes, commit: number): number {
-    const { timers, maxLatches } = this.setup;
-    let closesAt = -Infinity;
-    timers.fire(this.tick.watermark, changes, (id, key) => {
-      const rule = this.rulesById.get(id);
-      if (rule) this.touch({ rule, key }).changed = true;
-    });
-    for (const latched of this.touched) {
-      this.announce(latched, (resolved) => latched.latch.advance(this.tick, resolved));
-      closesAt = Math.max(closesAt, this.save(latched, changes));
-    }
-    this.touched.clear();
-    timers.save(changes, commit);
+  private end(commit: number): LatchAnswer {
+    const answer = this.setup.latches!.commit(this.tick, commit, (owner, resolved) => this.announce(owner, resolved));
+    this.last = undefined;
     for (const notice of this.notices.splice(0).sort((a, b) => a.time - b.time)) notice.write();
-    if (this.latches.reduce((size, latches) => size + latches.size, 0) > maxLatches)
-      this.latches.forEach((latches) => latches.clear());
-    return closesAt;
+    return answer;
   }
 
-  /** Returns the watermark that resolves it. */
-  private save(latched: Latched, changes: Changes): number {
-    const { rule, key, latch } = latched;
-    const { watermark } = this.tick;
-    const id = this.setup.ids[rule.index];
-    // A flush can move the watermark past a `resolved` record that it does not send. That one goes at the next move.
-    const due = Math.max(latch.due(), watermark + 1);
-    if (latch.isEmpty()) {
-      if (latched.stored) changes.delete(latchKey(id, key));
-      this.latches[rule.index].delete(key);
-      return -Infinity;
-    }
-    if (latched.changed) changes.put(latchKey(id, key), pack(latch.save()));
-    latched.stored ||= latched.changed;
-    latched.changed = false;
-    if (due < Infinity && (latched.timer <= watermark || due < latched.timer))
-      this.setup.timers.add((latched.timer = due), id, key);
-    return latch.closesAt() === -Infinity ? -Infinity : Math.max(latch.closesAt(), due);
-  }
-
-  private setAside({ owner, subject, reason }: Fault): void {
-    const { writer, clock } = this.setup;
-    if (typeof subject === 'object' && 'origin' in subject) {
-      return writer.invalid(reason, subject.json ?? '', { ...subject, time: clock.now() });
-    }
-    const end = typeof subject === 'number' ? subject : subject.first;
-    const raw = JSON.stringify({
-      rule: owner.rule.name,
-      key: splitKey(owner.key, owner.rule.by.length),
-      window: { end: iso(end) },
-    });
-    writer.invalid(reason, raw, { time: clock.now(), origin: originOf('state', 0, ''), offset: 0, part: 0 });
+  private writeFault({ owner, subject, reason }: Fault): void {
+    const { counters, clock } = this.setup;
+    const write = (raw: string, order: Omit<Order, 'time'>): void => {
+      counters.countInvalid(reason, positionOf(order));
+      this.writer.invalid(reason, raw, { ...order, time: clock.now() });
+    };
+    if (typeof subject === 'object' && 'origin' in subject) return write(subject.json ?? '', subject);
+    const window = { end: iso(typeof subject === 'number' ? subject : subject.first) };
+    const raw = JSON.stringify({ rule: owner.rule.name, key: splitKey(owner.key, owner.rule.by.length), window });
+    write(raw, { origin: originOf('state', 0, ''), offset: 0, part: 0 });
   }
 }
+
+/** Resolves with the records of all the results that were sent to the trigger before the call. */
+export const takeRecords = (trigger: Address<ToTrigger>): Promise<Omit<Written, 'counts'>> =>
+  ask<ToTrigger, Omit<Written, 'counts'>>(trigger, (reply) => ({ type: 'take', reply }));

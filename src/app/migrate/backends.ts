@@ -4,21 +4,19 @@ import { join } from 'node:path';
 import { FatalError, messageOf } from '../../base/errors';
 import { deleteTopic } from '../../io/kafka/admin';
 import { AtomicWriter } from '../../io/kafka/atomic-writer';
+import { checkpointIn } from '../../runtime/checkpoint';
 import type { Archive } from '../../runtime/cluster/archive';
 import { Member } from '../../runtime/cluster/member';
 import type { ClusterMetadata, ReaderReport } from '../../runtime/cluster/metadata';
-import type { ShuffleState } from '../../runtime/cluster/shuffle-input';
+import { shuffleStateIn } from '../../runtime/cluster/shuffle-input';
 import { namesOf } from '../../runtime/cluster/topics';
-import { checkpointIn } from '../../runtime/commit';
 import { Engine } from '../../runtime/engine';
 import type { RunSetup } from '../../runtime/setup';
 import { serviceSinks } from '../../runtime/sink-factories';
-import { readersIn } from '../../runtime/source-coordinator';
+import { readersIn, SourceCoordinator } from '../../runtime/source-coordinator';
 import { DeadLetterFile } from '../../sinks/dead-letter';
 import { readHeader, type Header } from '../../store/header';
-import { SHUFFLE } from '../../store/keys';
 import { openStore } from '../../store/level';
-import { read } from '../../store/snapshot';
 import type { Store } from '../../store/store';
 
 /** State at rest: nothing is in the shuffle or an outbox, and nobody else can write it. */
@@ -66,7 +64,7 @@ export function inFolder(setup: RunSetup): StateBackend {
       const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
       await new Engine({
         ...setup,
-        source: { async start() {}, async stop() {} },
+        input: new SourceCoordinator({ async start() {}, async stop() {} }),
         store: await openStore(dir),
         sinkFactories: serviceSinks(options, deadLetters),
         keepRefused: (lines) => deadLetters.append(lines),
@@ -87,7 +85,7 @@ export function inFolder(setup: RunSetup): StateBackend {
 
 /** With `wholly`, no cluster follows it, so its control topic goes too. */
 export function inCluster(setup: RunSetup, archive: Archive, metadata: ClusterMetadata, wholly: boolean): StateBackend {
-  const { shards } = metadata.charter!;
+  const { shards } = metadata.topology!;
   const options = { ...setup.options, cluster: { ...setup.options.cluster, shards } };
   const names = namesOf(options, shards);
   // A drain ends where the readers stand, and a partition may have a backlog beyond that.
@@ -98,25 +96,25 @@ export function inCluster(setup: RunSetup, archive: Archive, metadata: ClusterMe
     async fingerprint() {
       await archive.readMetadata();
       const readers = metadata.readerReports().map((entry) => [entry?.state.position, entry?.watermark]);
-      return `${metadata.charter!.header.storeId} ${readers.join()}`;
+      return `${metadata.topology!.header.storeId} ${readers.join()}`;
     },
     drain: async () => void (await new Member(neverIdle, { readsOn: false }).done),
     async open() {
-      const charter = metadata.charter!;
-      for (const { id } of metadata.roster!.partitions)
-        await AtomicWriter.open(archive.cluster, `${names.prefix}-reader-${id}`, [names.control]);
+      const topology = metadata.topology!;
+      for (const { id } of metadata.partitionSet!.partitions)
+        await AtomicWriter.open(archive.client, `${names.prefix}-reader-${id}`, [names.control]);
       await archive.readMetadata();
       const stores = [];
-      for (let shard = 0; shard < shards; shard++) stores.push(await archive.take(charter, shard));
+      for (let shard = 0; shard < shards; shard++) stores.push(await archive.take(topology, shard));
       if (new Set(stores.map((store) => checkpointIn(store).watermark)).size > 1)
         throw new FatalError('a window closed while the shards were stopping. Nothing has changed: migrate again');
-      const readers = new Map(metadata.roster!.partitions.map(({ id }) => [id, metadata.readers.get(id)!]));
-      return { header: charter.header, stores, readers, ended: read<ShuffleState>(stores[0], SHUFFLE)?.ended ?? false };
+      const readers = new Map(metadata.partitionSet!.partitions.map(({ id }) => [id, metadata.readers.get(id)!]));
+      return { header: topology.header, stores, readers, ended: shuffleStateIn(stores[0]).ended };
     },
     async retire() {
-      if (wholly) await deleteTopic(archive.cluster, names.control);
+      if (wholly) await deleteTopic(archive.client, names.control);
       for (const topic of [names.shuffle, names.changelog]) {
-        await deleteTopic(archive.cluster, topic).catch((error: unknown) =>
+        await deleteTopic(archive.client, topic).catch((error: unknown) =>
           setup.log.warn({ topic, reason: messageOf(error) }, 'this topic is no longer used: delete it'),
         );
       }

@@ -19,12 +19,12 @@ import {
   type ReaderReport,
 } from '../../runtime/cluster/metadata';
 import { headerOf } from '../../runtime/cluster/shard-task';
-import { newShuffleState } from '../../runtime/cluster/shuffle-input';
+import { newShuffleState, putShuffleState } from '../../runtime/cluster/shuffle-input';
 import { ensureTopic, namesOf } from '../../runtime/cluster/topics';
 import { lockMetadata, topologyFor } from '../../runtime/cluster/topology';
 import type { RunSetup } from '../../runtime/setup';
 import { adoptHeader, readHeader, type Header } from '../../store/header';
-import { partitionKey, SHUFFLE } from '../../store/keys';
+import { partitionKey } from '../../store/keys';
 import { pack } from '../../store/snapshot';
 import { inCluster, inFolder, withStore, type Contents } from './backends';
 import { redistribute } from './redistribute';
@@ -41,23 +41,23 @@ export async function migrate(setup: RunSetup): Promise<string> {
     throw new PipelineError('only a pipeline that reads Kafka can have a cluster to migrate to or from');
   return Archive.use(options, log, async (archive) => {
     const metadata = await archive.readMetadata();
-    const charter = metadata?.charter;
+    const topology = metadata?.topology;
     const shards = options.cluster?.shards;
     const folder = existsSync(join(dir, 'store')) ? inFolder(setup) : undefined;
-    const cluster = charter && inCluster(setup, archive, metadata, shards === undefined);
+    const client = topology && inCluster(setup, archive, metadata, shards === undefined);
     const goal = shards === undefined ? `the folder ${dir}` : `a cluster of ${shards} shards`;
-    const from = shards === undefined ? cluster : (folder ?? (charter?.shards === shards ? undefined : cluster));
-    if (!folder && !cluster) throw new PipelineError(`there is no state to move, in ${dir} or in Kafka`);
+    const from = shards === undefined ? client : (folder ?? (topology?.shards === shards ? undefined : client));
+    if (!folder && !client) throw new PipelineError(`there is no state to move, in ${dir} or in Kafka`);
     if (!from) return `the state is in ${goal} already`;
 
     // 1. Where both have state, one must be a whole copy of the other.
-    if (folder && cluster) {
+    if (folder && client) {
       const own = (): Promise<Header | undefined> => withStore(dir, (store) => readHeader(store, plan.name));
-      const copy = from === folder ? charter.header : await own();
+      const copy = from === folder ? topology.header : await own();
       if (copy?.storeId !== successorOf(await from.fingerprint())) {
         throw new PipelineError(
-          `both ${folder.name} and ${cluster.name} have state of their own. Move the folder away, or delete the topics ` +
-            `${archive.names.prefix}-control, -shuffle-${charter.shards} and -changelog-${charter.shards}`,
+          `both ${folder.name} and ${client.name} have state of their own. Move the folder away, or delete the topics ` +
+            `${archive.names.prefix}-control, -shuffle-${topology.shards} and -changelog-${topology.shards}`,
         );
       }
       await from.retire();
@@ -79,24 +79,24 @@ export async function migrate(setup: RunSetup): Promise<string> {
   });
 }
 
-async function untilVacant({ cluster, names }: Archive): Promise<void> {
-  for (let waited = 0; !(await isVacant(cluster, names.group)); waited += VACANCY_POLL) {
+async function untilVacant({ client, names }: Archive): Promise<void> {
+  for (let waited = 0; !(await isVacant(client, names.group)); waited += VACANCY_POLL) {
     if (waited > SESSION_TIMEOUT + 2000)
       throw new PipelineError(`a process is running in the consumer group '${names.group}': stop them all first`);
-    await cluster.sleep(VACANCY_POLL);
+    await client.sleep(VACANCY_POLL);
   }
 }
 
 /** The group admits only members that name one protocol, so a process that starts meanwhile is refused. */
-async function occupying({ cluster, names }: Archive, { log }: RunSetup, work: () => Promise<void>): Promise<void> {
+async function occupying({ client, names }: Archive, { log }: RunSetup, work: () => Promise<void>): Promise<void> {
   let membership!: Membership;
   await new Promise<unknown>((assigned, fail) => {
-    membership = new Membership(cluster, {
+    membership = new Membership(client, {
       ...{ group: names.group, protocol: `picket-migrate-${crypto.randomUUID()}`, topics: [], log, assigned, fail },
       claim: () => ({ held: [], cached: [] }),
       share: (claims) => new Map(claims.map(({ member }) => [member, { tasks: [], partitions: [] }])),
       // Whoever has come in may be using the old state.
-      lost: () => cluster.close(),
+      lost: () => client.close(),
       offsets: () => [],
     });
     membership.attend().catch(fail);
@@ -124,33 +124,39 @@ async function toFolder({ dir, plan }: RunSetup, { header, stores, readers }: Co
 async function toCluster(setup: RunSetup, contents: Contents, archive: Archive): Promise<void> {
   const { options, plan, clock, log } = setup;
   const { header, readers, ended } = contents;
-  const { cluster } = archive;
+  const { client } = archive;
   const { shards, replicas } = options.cluster!;
   const names = namesOf(options, shards);
-  const charter = { ...topologyFor(setup, names, undefined, []), header };
-  await ensureTopic(cluster, names, 'control', CONTROL_PARTITIONS, replicas);
+  const topology = { ...topologyFor(setup, names, undefined, []), header };
+  await ensureTopic(client, names, 'control', CONTROL_PARTITIONS, replicas);
   for (const kind of ['shuffle', 'changelog'] as const) {
     // No charter names it, so it can only be left from an earlier try.
-    await deleteTopic(cluster, names[kind]);
-    await ensureTopic(cluster, names, kind, shards, replicas);
+    await deleteTopic(client, names[kind]);
+    await ensureTopic(client, names, kind, shards, replicas);
   }
 
   const targets = [];
   for (let shard = 0; shard < shards; shard++) {
-    const store = await archive.take(charter, shard);
-    await adoptHeader(store, headerOf(charter, shard));
+    const store = await archive.take(topology, shard);
+    await adoptHeader(store, headerOf(topology, shard));
     const changes = store.changes();
-    changes.put(SHUFFLE, pack({ ...newShuffleState(), ended }));
+    putShuffleState(changes, { ...newShuffleState(), ended });
     await changes.write(false);
     targets.push(store);
   }
-  const { watermark, closing, horizon } = await redistribute(plan.rules, idsIn(header), contents.stores, targets);
+  const { watermark, closing, drain } = await redistribute(plan.rules, idsIn(header), contents.stores, targets);
 
   const metadata = (await archive.readMetadata())!;
   const discovery = new Discovery(plan, clock);
   const { partitions } = await discovery.find((id) => readers.has(id)).finally(() => discovery.close());
-  const roster: PartitionSet = { version: (metadata.roster?.version ?? 0) + 1, partitions };
-  const agreed = entryMessage(names.control, 'roster', '', roster, entryMessage(names.control, 'charter', '', charter));
+  const partitionSet: PartitionSet = { version: (metadata.partitionSet?.version ?? 0) + 1, partitions };
+  const agreed = entryMessage(
+    names.control,
+    'partitionSet',
+    '',
+    partitionSet,
+    entryMessage(names.control, 'topology', '', topology),
+  );
   let news;
   for (const { id, start } of partitions) {
     const fresh = { position: start, format: '', decoder: undefined, times: undefined, offset: -1, part: 0 };
@@ -158,7 +164,7 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     const entry: ReaderReport = {
       ...{ watermark, newest: old.state.newest, resting: false, ending: 'usual', backlog: true, idle: false },
       ...old,
-      ...{ roster: roster.version, before: watermark },
+      ...{ partitionSet: partitionSet.version, before: watermark },
     };
     news = entryMessage(names.control, 'reader', id, entry, news);
   }
@@ -167,13 +173,13 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     watermark,
     due: Infinity,
     closing,
-    horizon,
+    drain,
     unsent: 0,
     busy: false,
     paused: false,
-    held: false,
+    waitsForModel: false,
   };
   for (let shard = 0; shard < shards; shard++) news = entryMessage(names.control, 'shard', shard, report, news);
-  await (await lockMetadata({ cluster, metadata, names, log })).commit([agreed, news!]);
+  await (await lockMetadata({ client, metadata, names, log })).commit([agreed, news!]);
   await metadata.catchUp(TOPOLOGY_PARTITION);
 }

@@ -4,9 +4,9 @@ import { MIB } from '../../base/limits';
 import { merge } from '../../rules/anomaly/sample';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { checkpointIn, type Checkpoint } from '../../runtime/commit';
+import { checkpointIn, putCheckpoint, type Checkpoint } from '../../runtime/checkpoint';
 import { MODEL_PARTS, modelsIn, newLead, type StoredModels } from '../../runtime/model-store';
-import { CHECKPOINT, keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
+import { keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
 import { START } from '../../store/outbox';
 import { pack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
@@ -37,11 +37,11 @@ class Destinations {
 }
 
 /** The first target leads, and takes every row that has not been judged. All get the eras. */
-function shareLedgers(ledgers: readonly StoredModels[], targets: number): StoredModels[] {
-  const [{ marks, eras, lead }] = ledgers;
-  const through = Math.min(...ledgers.map((ledger) => ledger.marks.through));
+function shareModels(stores: readonly StoredModels[], targets: number): StoredModels[] {
+  const [{ marks, eras, lead }] = stores;
+  const through = Math.min(...stores.map((stored) => stored.marks.through));
   const open: StoredModels['open'] = new Map();
-  for (const ledger of ledgers) merge(open, ledger.open);
+  for (const stored of stores) merge(open, stored.open);
   return Array.from({ length: targets }, (_, shard) => ({
     marks: { ...marks, through },
     eras,
@@ -92,12 +92,12 @@ export async function redistribute(
   }
 
   for (const { index, shape } of rules.filter(({ shape }) => shape.anomaly)) {
-    const ledgers = shareLedgers(
+    const stores = shareModels(
       sources.map((source) => modelsIn(source, ids[index], shape.anomaly)),
       targets.length,
     );
-    ledgers.forEach((ledger, shard) =>
-      MODEL_PARTS.forEach((part) => destinations.put(shard, modelKey(ids[index], part), pack(ledger[part]))),
+    stores.forEach((stored, shard) =>
+      MODEL_PARTS.forEach((part) => destinations.put(shard, modelKey(ids[index], part), pack(stored[part]))),
     );
   }
 
@@ -107,13 +107,13 @@ export async function redistribute(
     ...{ commit, watermark, limit, rules: [] },
     newest: most(({ newest }) => newest),
     closing: most(({ closing }) => closing),
-    horizon: most(({ horizon }) => horizon),
+    drain: most(({ drain }) => drain),
     // Documents' versions go on rising.
     outbox: { ...START, sequence: most(({ outbox }) => outbox.sequence) },
   };
   states.forEach((counts, shard) => {
     const own: Checkpoint = { ...shared, rules: ids.map((id, rule) => [id, counts[rule], since[rule]]) };
-    destinations.put(shard, CHECKPOINT, pack(own));
+    putCheckpoint(destinations.changes[shard], own);
   });
   await destinations.write(false);
   return shared;

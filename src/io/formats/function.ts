@@ -1,7 +1,7 @@
 // The `function` format: a program's own decoder gets each message, or each line of a text.
 import { tooLarge } from '../../base/code-pages';
 import { messageOf } from '../../base/errors';
-import { parseJson, spellObject } from '../../rules/expr/json';
+import { formatObject, parseJson } from '../../rules/expr/json';
 import { lookUp } from '../../rules/expr/value';
 import { LineDecoder } from './lines';
 import type { OptionsOf } from './options';
@@ -26,7 +26,7 @@ export class FunctionDecoder extends LineDecoder<OptionsOf<'function'>> {
       // Copy the bytes: the program may keep them, and this buffer will be reused.
       const decoded = this.options.decode(Buffer.from(bytes.subarray(start, end)));
       if (typeof (decoded as PromiseLike<unknown> | null)?.then === 'function') throw new Error('it must not be async');
-      const formatted = [decoded ?? []].flat().map(spellObject);
+      const formatted = [decoded ?? []].flat().map(formatObject);
       if (formatted.some((text) => !text.startsWith('{')))
         throw new Error('it must return an object, a list of them, or null');
       texts = formatted;

@@ -17,7 +17,7 @@ export interface MadeFile {
 let shared: { thread: Thread<Job>; users: number } | undefined;
 let sinks = 0;
 
-export class Workshop {
+export class ParquetFileWriter {
   private readonly sink = ++sinks;
   private joined: typeof shared;
 

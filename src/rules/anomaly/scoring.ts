@@ -33,7 +33,7 @@ export type ModelVersions = ReadonlyMap<number, readonly ModelVersion[]>;
  * Fills in `score` and `outlier`, and returns the scorer used. Both are null with no model, or if all features are
  * null.
  */
-export function score({ rule }: Owner, frame: Row, time: number, { eras }: Effects): Scorer | undefined {
+export function score({ rule }: Owner, frame: Row, time: number, { models }: Effects): Scorer | undefined {
   const { read, row, file, contamination, scoreSlot, outlierSlot, reasonsSlot } = rule.anomaly!;
   let known = false;
   for (let i = 0; i < read.length; i++) {
@@ -42,7 +42,7 @@ export function score({ rule }: Owner, frame: Row, time: number, { eras }: Effec
     known ||= value !== null;
   }
   frame[scoreSlot] = frame[outlierSlot] = frame[reasonsSlot] = null;
-  const own = eras?.get(rule.index);
+  const own = models?.get(rule.index);
   const model = own ? own.findLast(({ from }) => from <= time)?.model : file?.model;
   if (!model || !known) return undefined;
   const scorer = Scorer.of(model);

@@ -72,7 +72,7 @@ class ExactReader {
 }
 
 /** A program's object as JSON, with every digit of its bigints. */
-export function spellObject(event: object): string {
+export function formatObject(event: object): string {
   try {
     return JSON.stringify(event) ?? 'null';
   } catch {

@@ -5,7 +5,7 @@ import type { Rule } from '../rule';
 import type { RowResult } from '../state';
 import type { RecordBuffer } from './buffer';
 import { Piece } from './piece';
-import { spellSampled, spellWindow, startOf, type RuleText } from './rule-text';
+import { formatSampled, formatWindow, startOf, type RuleText } from './rule-text';
 
 /** The bytes that all rows of one window share: from the id's end to the key, and from the key to the first value. */
 interface WindowText {
@@ -45,7 +45,7 @@ export class RowWriter {
       if (typeof value === 'number') buffer.number(value);
       else buffer.text(toJson(value));
     }
-    const sampled = spellSampled(rule, frame);
+    const sampled = formatSampled(rule, frame);
     if (sampled === '') buffer.piece(ENDS[Number(final)]);
     else buffer.text(`}${sampled},"final":${final}}\n`);
     buffer.end(this.text.tags.metric, id.length + beforeKey.length, key.length);
@@ -61,7 +61,7 @@ export class RowWriter {
     known.since = since;
     const start = startOf(this.rule, row);
     known.beforeKey.set(`-${since}${this.text.names}${iso(start ?? time)}","key":`);
-    known.afterKey.set(`${spellWindow(start, time)},"values":{`);
+    known.afterKey.set(`${formatWindow(start, time)},"values":{`);
     return known;
   }
 }

@@ -47,14 +47,14 @@ export function startOf({ window }: Rule, { time, start }: { time: number; start
   return (window.type === 'fixed' || window.type === 'rolling') && window.length > 0 ? time - window.length : start;
 }
 
-export function spellWindow(start: number | undefined, end: number): string {
+export function formatWindow(start: number | undefined, end: number): string {
   return start === undefined ? '' : `,"window":{"start":"${iso(start)}","end":"${iso(end)}"}`;
 }
 
 /**
  * The `sampled` field, or '' if no events were shed. The share is the window's, or the event's if there is no window.
  */
-export function spellSampled({ sampledSlot }: Rule, frame: Row, event?: Event): string {
+export function formatSampled({ sampledSlot }: Rule, frame: Row, event?: Event): string {
   const share = sampledSlot === undefined ? event?.weight && 1 / event.weight : frame[sampledSlot];
   return typeof share === 'number' ? `,"sampled":${Number(share.toPrecision(4))}` : '';
 }

@@ -1,11 +1,11 @@
-// Spells each kind of record as JSON, gives it its id, and counts it.
+// Formats each kind of record as JSON, gives it its id, and counts it.
 import { digest } from '../../base/bytes';
 import type { Counters, PlainCounters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import { MAX_RAW_BYTES, MAX_TRAINING_ROWS } from '../../base/limits';
 import { merge, newSample, offer, type Samples } from '../anomaly/sample';
 import { capacityOf, stepAt } from '../anomaly/schedule';
-import { positionOf, spellOrder, type Event, type Order } from '../event';
+import { formatOrder, positionOf, type Event, type Order } from '../event';
 import { parseJson } from '../expr/json';
 import { lookUp, toJson } from '../expr/value';
 import { splitKey } from '../key';
@@ -16,12 +16,12 @@ import type { Kind, Tag } from './batch';
 import { RecordBuffer } from './buffer';
 import { Piece } from './piece';
 import { RowWriter } from './rows';
-import { spellSampled, spellWindow, startOf, textOf, type RuleText } from './rule-text';
+import { formatSampled, formatWindow, startOf, textOf, type RuleText } from './rule-text';
 import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
 
-function spellEvidence({ owner, events, from, to }: Match): string {
+function formatEvidence({ owner, events, from, to }: Match): string {
   const { count, fields } = owner.rule.alert!.evidence;
   if (!fields && to - from === 1 && count > 0) return events[from].json ?? '';
   const shown = events.slice(Math.max(from, to - count), to).flatMap(({ json }) => json ?? []);
@@ -34,7 +34,7 @@ function spellEvidence({ owner, events, from, to }: Match): string {
 
 const INVALID: Tag = { kind: 'invalid' };
 
-/** What a writer has made and counted, as plain data for another thread's. */
+/** What a writer has made and counted, as plain data that can cross to another thread. */
 export interface Written {
   records: SealedBatch[];
   counts: PlainCounters;
@@ -42,9 +42,9 @@ export interface Written {
 }
 
 export class RecordWriter {
-  readonly buffer = new RecordBuffer();
-  /** By rule: rows to train on, until somebody takes them. */
-  samples = new Map<number, Samples>();
+  private readonly buffer = new RecordBuffer();
+  /** By rule: rows to train on, since the last `take`. */
+  private samples = new Map<number, Samples>();
   private readonly texts: (RuleText & { rows?: RowWriter })[];
   /** One owner's records come in a row, so what they share is worked out once. */
   private owner: Owner | undefined;
@@ -87,7 +87,7 @@ export class RecordWriter {
       'event',
       this.idOf('event', owner, time, event, pair),
       at,
-      `${this.spellValues(result)},${events}}\n`,
+      `${this.formatValues(result)},${events}}\n`,
     );
   }
 
@@ -99,15 +99,15 @@ export class RecordWriter {
     return this.idOf('alert', owner, time, event, pair);
   }
 
-  alert(held: Match, id: string): void {
-    const { owner, frame, time } = held;
+  alert(match: Match, id: string): void {
+    const { owner, frame, time } = match;
     const text = this.select(owner);
     const { severity, message } = owner.rule.alert!;
     const { anomaly } = owner.rule;
     const reasons = anomaly ? `,"reasons":${toJson(frame[anomaly.reasonsSlot] ?? [])}` : '';
     const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}${reasons}`;
     text.counters.alerts++;
-    this.add(text, 'alert', id, time, `${this.spellValues(held)}${what},"events":[${spellEvidence(held)}]}\n`);
+    this.add(text, 'alert', id, time, `${this.formatValues(match)}${what},"events":[${formatEvidence(match)}]}\n`);
   }
 
   resolved(owner: Owner, { time, alert }: Resolved): void {
@@ -125,8 +125,7 @@ export class RecordWriter {
   invalid(reason: string, raw: string, at: Order): void {
     const kept = raw.slice(0, MAX_RAW_BYTES);
     const position = positionOf(at);
-    const id = digest(`${quote(this.pipeline)}\ninvalid\n${spellOrder({ ...at, time: 0 })}\n${kept}`);
-    this.counters.countInvalid(reason, position);
+    const id = digest(`${quote(this.pipeline)}\ninvalid\n${formatOrder({ ...at, time: 0 })}\n${kept}`);
     const record = {
       kind: 'invalid',
       id,
@@ -147,15 +146,15 @@ export class RecordWriter {
     offer(samples.get(step)!, row, time);
   }
 
-  take(): Written {
+  take(): Omit<Written, 'counts'> {
     const { samples } = this;
     this.samples = new Map();
-    return { records: this.buffer.take(), counts: this.counters.take(), samples };
+    return { records: this.buffer.take(), samples };
   }
 
-  adopt({ records, counts, samples }: Written): void {
+  adopt({ records = [], counts, samples = new Map() }: Partial<Written>): void {
     for (const batch of records) this.buffer.adopt(batch);
-    this.counters.add(counts);
+    if (counts) this.counters.add(counts);
     for (const [rule, own] of samples) merge(this.samplesOf(rule), own);
   }
 
@@ -165,15 +164,15 @@ export class RecordWriter {
 
   /** Users' indexes and de-duplication depend on ids: what goes into one must never change. */
   private idOf(kind: Kind, { rule, key }: Owner, time: number, event: Event | undefined, pair?: Pair): string {
-    // Many Sigma rules may match one long event, so for those its length stands for its content.
+    // Many Sigma rules may match one long event, so for those rules the event's length stands for its content.
     if (rule.indexed)
       return digest(
         `${this.texts[rule.index].seed}\n${time}\n${event!.origin}\n${event!.offset}\n${event!.part}\n${event!.json!.length}`,
       );
     // Standard input numbers its lines afresh in each run, so where no state tells events apart, their content does.
     const content = rule.window.type === 'none' || kind === 'late' ? event?.json : '';
-    const places = (pair ? [pair.left, pair.right] : [event]).map((each) => (each ? spellOrder(each) : ''));
-    return digest(`${this.texts[rule.index].seed}\n${kind}\n${time}\n${places.join('\n')}\n${content}\n${key}`);
+    const orders = (pair ? [pair.left, pair.right] : [event]).map((each) => (each ? formatOrder(each) : ''));
+    return digest(`${this.texts[rule.index].seed}\n${kind}\n${time}\n${orders.join('\n')}\n${content}\n${key}`);
   }
 
   private select(owner: Owner): RecordWriter['texts'][number] {
@@ -189,7 +188,7 @@ export class RecordWriter {
     return text;
   }
 
-  private spellValues(result: Match | EventResult): string {
+  private formatValues(result: Match | EventResult): string {
     const {
       owner: { rule },
       frame,
@@ -198,7 +197,7 @@ export class RecordWriter {
     const names = this.texts[rule.index].valueNames;
     let values = '';
     for (let i = 0; i < names.length; i++) values += names[i] + toJson(frame[rule.values[i].slot]);
-    return `${spellWindow(startOf(rule, result), time)},"values":{${values}}${spellSampled(rule, frame, result.event)}`;
+    return `${formatWindow(startOf(rule, result), time)},"values":{${values}}${formatSampled(rule, frame, result.event)}`;
   }
 
   private add(text: RuleText, kind: keyof RuleText['tags'], id: string, time: number, tail: string): void {

@@ -1,4 +1,4 @@
-// One key's absence: it holds when the key has been silent for long enough after an event.
+// One key's absence: it matches when the key has been silent for long enough after an event.
 import type { Event } from '../event';
 import { evaluate, newFrame } from '../frame';
 import { givesEvents } from '../rule';
@@ -27,12 +27,14 @@ export class Absence implements Machine {
     if (!event || event.time + this.silence > Math.min(settled, limit)) return;
     this.last = undefined;
     const time = event.time + this.silence;
-    if (!effects || effects.skips?.(owner, time)) return;
+    if (!effects) return;
     effects.subject = time;
     const [frame, total] = [newFrame(owner.rule, owner.key), new Total(owner.rule, event.time)];
     total.add(event);
     total.fill(frame);
-    if (evaluate(owner, frame, time, effects, true))
+    const matches = evaluate(owner, frame, time, effects, true);
+    if (matches === undefined) return;
+    if (matches)
       effects.results.push({
         type: 'match',
         owner,

@@ -1,5 +1,7 @@
-// A rolling window's aggregates at one place in a key's events. Moving on by one event costs the same in any window.
+// A rolling window's aggregates at one index in a key's events. Moving on by one event costs the same in any window.
 import type { Tracker } from '../aggregates/aggregate';
+import { frequency } from '../aggregates/frequency';
+import { first, last, max, min } from '../aggregates/picks';
 import type { Event } from '../event';
 import type { Row } from '../expr/value';
 import { concludeEvent, fillCarried } from '../frame';
@@ -12,12 +14,18 @@ export interface Cursor {
   to: number;
   /** Takes in the next event, and lets go of those that it pushes out of the window. */
   step(events: readonly Event[]): void;
+  /** Takes back the last step, whose event is still in the list. `from` is as it was before that step. */
+  undo(events: readonly Event[], from: number): void;
   /** An event has been put into the list somewhere before `newest`, the event that the window ends with. */
   insert(event: Event, newest: Event): void;
   /** Puts the aggregates' results and the current event's fields into a frame. */
   fill(frame: Row, events: readonly Event[]): void;
-  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void;
+  /** Returns false if the newest event is set aside. */
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): boolean;
 }
+
+/** The trackers of these aggregates can remove only their oldest event. */
+const KEEPS_ORDER = new Set([min, max, first, last, frequency]);
 
 export class WindowCursor implements Cursor {
   from: number;
@@ -55,6 +63,21 @@ export class WindowCursor implements Cursor {
     this.track(events[this.to++]);
   }
 
+  undo(events: readonly Event[], from: number): void {
+    const event = events[--this.to];
+    this.rule.measures.forEach((measure, i) => {
+      const input = event.inputs[measure.input];
+      const removed = input === null || (!KEEPS_ORDER.has(measure.aggregate) && this.trackers[i].remove(input, event));
+      if (!removed) this.trackers[i] = measure.aggregate.track(measure);
+      // Add the events that the step pushed out of the window, or to a new tracker, all of the window.
+      for (let at = from; at < (removed ? this.from : this.to); at++) {
+        const value = events[at].inputs[measure.input];
+        if (value !== null) this.trackers[i].add(value, events[at]);
+      }
+    });
+    this.from = from;
+  }
+
   insert(event: Event, newest: Event): void {
     this.to++;
     if (event.time > newest.time - this.length) this.track(event);
@@ -69,9 +92,9 @@ export class WindowCursor implements Cursor {
     fillCarried(frame, this.rule, events[current]);
   }
 
-  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void {
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): boolean {
     this.fill(frame, events);
-    concludeEvent(this.owner, frame, events, this.from, this.to, settled, effects);
+    return concludeEvent(this.owner, frame, events, this.from, this.to, settled, effects);
   }
 
   private track(event: Event): void {

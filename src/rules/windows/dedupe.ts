@@ -1,11 +1,13 @@
-// `dedupe`: stands before a rule's own state, and drops an event if one like it was kept less than `within` before.
-import { arrive, mergeEvents, type Event } from '../event';
+// `dedupe`: stands before a rule's own state, and drops an event if an equal event was kept less than `within` before.
+import { mergeEvents, type Event } from '../event';
 import { panesOf } from '../pane';
 import { loadEvents, saveEvents } from '../saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
 
 /** The events that wait; then, in a snapshot, each kept event's `by` values and time in turn, and the rule's own state. */
 type Saved = [waiting: unknown, kept: (string | number)[] | null, inner: unknown];
+
+const EVALUATED_AT_EVENTS = new Set(['rolling', 'sequence', 'totals']);
 
 export class DedupedState implements RuleState {
   /** With `fire: early`, no event waits: the copy seen first is kept. */
@@ -16,7 +18,6 @@ export class DedupedState implements RuleState {
   /** The same, in the order in which they were kept. Those before `head` are forgotten. */
   private queue: (string | number)[] = [];
   private head = 0;
-  private skipped: Event[] | undefined = undefined;
 
   constructor(
     private readonly owner: Owner,
@@ -25,11 +26,11 @@ export class DedupedState implements RuleState {
   ) {}
 
   add(items: readonly Item[]): void {
-    arrive(this.arrived, items as readonly Event[], this.skipped);
+    for (const item of items) this.arrived.push(item as Event);
   }
 
   advance(tick: Tick, effects: Effects, report: Report): void {
-    this.inner.add(this.release(tick, effects), effects);
+    this.inner.add(this.release(tick, effects));
     this.inner.advance(tick, effects, report);
   }
 
@@ -44,13 +45,8 @@ export class DedupedState implements RuleState {
 
   resume(tick: Tick): void {
     const unheard: Effects = { results: [], subject: undefined };
-    this.inner.add(this.release(tick, unheard), unheard);
+    this.inner.add(this.release(tick, unheard));
     this.inner.resume(tick);
-  }
-
-  setAside(item: Item): void {
-    if ('origin' in item) (this.skipped ??= []).push(item);
-    this.inner.setAside(item);
   }
 
   due(): number {
@@ -88,7 +84,7 @@ export class DedupedState implements RuleState {
   }
 
   /** The events that are ready and are no duplicates, as the rule's own state takes them. */
-  private release({ watermark }: Tick, effects: Effects): Item[] {
+  private release({ watermark, limit }: Tick, effects: Effects): Item[] {
     const { owner, waiting, within } = this;
     const { rule } = owner;
     let ready = this.arrived;
@@ -107,7 +103,16 @@ export class DedupedState implements RuleState {
         effects.results.push({ type: 'count', owner, what: 'duplicates' });
         continue;
       }
+      // An event that is set aside must not make a later event a duplicate, so it is evaluated before it is kept.
+      const evaluates = effects.setsAside && EVALUATED_AT_EVENTS.has(rule.window.type);
+      if (evaluates) {
+        const from = effects.results.length;
+        this.inner.add([event]);
+        this.inner.advance({ watermark: rule.alert?.early ? -Infinity : event.time + 1, limit }, effects, 'none');
+        if (effects.results.slice(from).some((result) => result.type === 'fault' && result.subject === event)) continue;
+      }
       this.keep(identity, event.time);
+      if (evaluates) continue;
       if (rule.window.type === 'fixed') items.push(...panesOf(rule, rule.window, event));
       else items.push(event);
     }

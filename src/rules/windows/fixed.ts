@@ -16,7 +16,7 @@ interface Walk {
 }
 
 export class FixedState implements RuleState {
-  /** Sorted by `first`. A new pane's `first` is always past the watermark, so those that have begun never change. */
+  /** Sorted by `first`. A new pane's `first` is always past the watermark, so the panes that have begun never change. */
   private panes: Pane[] = [];
   private readonly closing: Walk = { entered: 0, reach: -Infinity, sweep: undefined };
   /** The windows that end at or before this are closed. */
@@ -24,17 +24,14 @@ export class FixedState implements RuleState {
   private lastEnd = -Infinity;
   /** The panes that came in this batch, for `emit: update`. */
   private fresh: Pane[] | undefined = undefined;
-  private skipped: Set<Item> | undefined = undefined;
 
   constructor(
     private readonly owner: Owner,
     private readonly window: FixedWindow,
   ) {}
 
-  add(items: readonly Item[], effects: Effects): void {
+  add(items: readonly Item[]): void {
     for (const pane of items as readonly Pane[]) {
-      if (this.skipped?.has(pane)) continue;
-      effects.subject = pane;
       this.insert(pane);
       if (this.owner.rule.emit === 'update') (this.fresh ??= []).push(pane);
     }
@@ -69,8 +66,13 @@ export class FixedState implements RuleState {
     closing.entered -= panes.length - this.panes.length;
   }
 
-  setAside(item: Item): void {
-    (this.skipped ??= new Set()).add(item);
+  absorbs(item: Item): boolean {
+    const { first, last, cells } = item as Pane;
+    const twin = this.panes.findLast((pane) => pane.first === first && pane.last === last);
+    return this.owner.rule.measures.every(({ aggregate, at }) => {
+      const values = aggregate.subtract && (cells[at] as Map<unknown, number> | null);
+      return !values || [...values.keys()].every((value) => (twin?.cells[at] as typeof values | null)?.has(value));
+    });
   }
 
   due(): number {
@@ -112,19 +114,19 @@ export class FixedState implements RuleState {
     const { panes, owner } = this;
     const { rule } = owner;
     if (this.holdsEvents(pane.cells)) this.lastEnd = Math.max(this.lastEnd, pane.last);
-    let place = panes.length;
-    while (place > 0 && (panes[place - 1].first - pane.first || panes[place - 1].last - pane.last) > 0) place--;
-    let twin = place > 0 ? panes[place - 1] : undefined;
+    let index = panes.length;
+    while (index > 0 && (panes[index - 1].first - pane.first || panes[index - 1].last - pane.last) > 0) index--;
+    let twin = index > 0 ? panes[index - 1] : undefined;
     if (twin?.first === pane.first && twin.last === pane.last) {
       if (!twin.owned) twin = mergePane(newPane(rule, twin.first, twin.last, true), twin, rule.measures, rule.shown);
-      panes[place - 1] = mergePane(twin, pane, rule.measures, rule.shown);
+      panes[index - 1] = mergePane(twin, pane, rule.measures, rule.shown);
     } else if (panes.length === 0) {
       // `push` would make room for sixteen more, and most keys never have them.
       this.panes = [pane];
-    } else if (place === panes.length) {
+    } else if (index === panes.length) {
       panes.push(pane);
     } else {
-      panes.splice(place, 0, pane);
+      panes.splice(index, 0, pane);
     }
   }
 
@@ -160,8 +162,6 @@ export class FixedState implements RuleState {
   private evaluate(walk: Walk, end: number, final: boolean, effects: Effects): void {
     const owner = this.owner;
     const { rule, key } = owner;
-    if (effects.skips?.(owner, end)) return this.enter(walk, end);
-    effects.subject = end;
     const { cells, newest } = this.total(walk, end);
     if (!this.holdsEvents(cells)) return;
     const frame = newFrame(rule, key);

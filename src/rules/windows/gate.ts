@@ -1,16 +1,20 @@
-// The latch of the ordered answer, for a rule whose alerts feed others: they get those alerts whatever `fire` says.
+// A latch as a key's state, for a rule whose alerts feed other rules. It sees only matches in event order, so the rules
+// that it feeds get the same alerts whatever `fire` says.
+import { Latch } from '../latch';
 import type { RuleState, Tick } from '../state';
 
+const NO_ID = (): string => '';
+
 export class Gate implements RuleState {
-  private alerted = -Infinity;
+  private readonly latch: Latch;
 
-  constructor(private readonly hold: number) {}
+  constructor(hold: number) {
+    this.latch = new Latch({ alert: { hold, resolve: false }, window: { type: 'gate', hold }, delay: 0 });
+  }
 
-  /** Whether the condition holding at this time is an alert. Times must not fall. */
+  /** Whether a match at this time is an alert. */
   admits(time: number): boolean {
-    if (time - this.alerted < this.hold) return false;
-    this.alerted = time;
-    return true;
+    return this.latch.admit(time, NO_ID) !== undefined;
   }
 
   add(): void {}
@@ -20,17 +24,15 @@ export class Gate implements RuleState {
   }
 
   load(saved: unknown): void {
-    this.alerted = saved as number;
+    this.admits(saved as number);
   }
 
-  resume({ watermark }: Tick): void {
-    if (this.due() <= watermark) this.alerted = -Infinity;
+  resume(tick: Tick): void {
+    this.latch.advance(tick, []);
   }
-
-  setAside(): void {}
 
   due(): number {
-    return this.isEmpty() ? Infinity : this.alerted + this.hold + 1;
+    return this.latch.due();
   }
 
   closesAt(): number {
@@ -38,7 +40,7 @@ export class Gate implements RuleState {
   }
 
   isEmpty(): boolean {
-    return this.alerted === -Infinity;
+    return this.latch.isEmpty();
   }
 
   size(): number {
@@ -49,11 +51,12 @@ export class Gate implements RuleState {
     return true;
   }
 
+  /** Times do not fall, so only the newest alert matters. */
   save(): unknown {
-    return this.alerted;
+    return this.latch.newest;
   }
 
   saveItems(): unknown {
-    return this.alerted;
+    return this.save();
   }
 }

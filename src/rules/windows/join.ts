@@ -1,5 +1,5 @@
 // One key's join: each left event is paired with the right events from `before` it to `within` after it.
-import { spellOrder, unwrap, type Event } from '../event';
+import { formatOrder, unwrap, type Event } from '../event';
 import { parseJson } from '../expr/json';
 import { evaluate, newFrame } from '../frame';
 import { givesEvents, LEFT, RIGHT, type Window } from '../rule';
@@ -28,10 +28,11 @@ export class Join implements Machine {
     const { lefts, rights, join } = this;
     const sides = event.inputs[this.owner.rule.matchesAt] as number;
     if (effects && join.keep !== 'unmatched') {
-      if (sides & RIGHT)
-        for (let i = this.firstLeft; i < lefts.length; i++) this.evaluate(lefts[i], event, event, effects);
-      if (sides & LEFT)
-        for (let i = this.firstRight; i < rights.length; i++) this.evaluate(event, rights[i], event, effects);
+      const from = effects.results.length;
+      effects.subject = event;
+      // An event that is set aside has no pairs. Only its fault, the last result, stays.
+      if (!this.pair(event, sides, effects))
+        return void effects.results.splice(from, effects.results.length - from - 1);
     }
     if (sides & RIGHT) this.unfollowed = lefts.length;
     if (sides & LEFT) {
@@ -42,12 +43,12 @@ export class Join implements Machine {
   }
 
   pass(settled: number, limit: number, effects: Effects | undefined): void {
-    const { lefts, rights, join, owner } = this;
+    const { lefts, rights, join } = this;
     for (; this.firstLeft < lefts.length && lefts[this.firstLeft].time + join.within <= settled; this.firstLeft++) {
       if (!this.isUnmatched(this.firstLeft)) continue;
       const left = lefts[this.firstLeft];
       if (left.time + join.within > limit) break;
-      if (!effects || effects.skips?.(owner, left.time + join.within)) continue;
+      if (!effects) continue;
       effects.subject = left.time + join.within;
       this.evaluate(left, null, left, effects);
     }
@@ -106,8 +107,18 @@ export class Join implements Machine {
     return this.join.keep !== 'matched' && left >= this.unfollowed && !this.preceded[left];
   }
 
-  /** `event` is the later of the two. */
-  private evaluate(left: Event, right: Event | null, event: Event, effects: Effects): void {
+  /** Returns false if the event is set aside. */
+  private pair(event: Event, sides: number, effects: Effects): boolean {
+    const { lefts, rights } = this;
+    for (let i = this.firstLeft; sides & RIGHT && i < lefts.length; i++)
+      if (!this.evaluate(lefts[i], event, event, effects)) return false;
+    for (let i = this.firstRight; sides & LEFT && i < rights.length; i++)
+      if (!this.evaluate(event, rights[i], event, effects)) return false;
+    return true;
+  }
+
+  /** `event` is the later of the two. Returns false if the evaluation threw. */
+  private evaluate(left: Event, right: Event | null, event: Event, effects: Effects): boolean {
     const { owner } = this;
     const { rule } = owner;
     const frame = newFrame(rule, owner.key);
@@ -117,8 +128,10 @@ export class Join implements Machine {
     });
     const time = right ? event.time : left.time + this.join.within;
     const pair = { left, right };
-    const place = rule.anomaly && right ? { ...left, part: `${left.part}\0${spellOrder(right)}` } : left;
-    if (evaluate(owner, frame, time, effects, true, place)) {
+    const order = rule.anomaly && right ? { ...left, part: `${left.part}\0${formatOrder(right)}` } : left;
+    const matches = evaluate(owner, frame, time, effects, true, order);
+    if (matches === undefined) return false;
+    if (matches) {
       const events = right ? (event === left ? [right, left] : [left, right]) : [left];
       effects.results.push({
         type: 'match',
@@ -134,5 +147,6 @@ export class Join implements Machine {
       });
     }
     if (givesEvents(rule)) effects.results.push({ type: 'event', owner, frame, time, event, pair });
+    return true;
   }
 }

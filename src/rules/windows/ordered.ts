@@ -1,17 +1,17 @@
-// State for the rules that must see a key's events in event order: it holds them until the watermark has passed them,
+// State for the rules that must see a key's events in event order: it keeps them until the watermark has passed them,
 // and then gives them to a machine.
-import { arrive, mergeEvents, type Event } from '../event';
+import { mergeEvents, type Event } from '../event';
 import { loadEvents, saveEvents } from '../saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
 
-/** Without `effects`, it only changes its state: the results went out before. */
+/** Without `effects`, a method only changes the state: the results went out before. */
 export interface Machine {
   take(event: Event, effects: Effects | undefined): void;
   /** No event up to `settled` is still to come. Nothing may be reported for want of events after `limit`. */
   pass(settled: number, limit: number, effects: Effects | undefined): void;
-  /** Called once a batch, last. The events from `waiting[next]` on are not settled, and those from `waiting[fresh]` on are new to their places. */
+  /** Called once a batch, last. The events from `waiting[next]` on are not settled, and those from `waiting[fresh]` on are new or have moved. It removes the events that it sets aside. */
   review?(
-    waiting: readonly Event[],
+    waiting: Event[],
     next: number,
     fresh: number,
     arrived: readonly Event[],
@@ -19,6 +19,7 @@ export interface Machine {
     report: Report,
   ): void;
   /** As for a RuleState. */
+  absorbs?(event: Event): boolean;
   due(): number;
   closesAt(): number;
   size(): number;
@@ -34,7 +35,6 @@ export class OrderedState implements RuleState {
   /** `waiting[0]` to `waiting[next - 1]` have gone to the machine. */
   private next = 0;
   private arrived: Event[] = [];
-  private skipped: Event[] | undefined = undefined;
 
   constructor(
     private readonly owner: Owner,
@@ -42,7 +42,7 @@ export class OrderedState implements RuleState {
   ) {}
 
   add(items: readonly Item[]): void {
-    arrive(this.arrived, items as readonly Event[], this.skipped);
+    for (const item of items) this.arrived.push(item as Event);
   }
 
   advance(tick: Tick, effects: Effects, report: Report): void {
@@ -65,8 +65,9 @@ export class OrderedState implements RuleState {
     this.compact();
   }
 
-  setAside(item: Item): void {
-    (this.skipped ??= []).push(item as Event);
+  /** The events that wait for the watermark have the same limit, apart from the machine's values. */
+  absorbs(item: Item, limit: number): boolean {
+    return this.waiting.length - this.next < limit && (this.machine.absorbs?.(item as Event) ?? false);
   }
 
   due(): number {
@@ -100,7 +101,7 @@ export class OrderedState implements RuleState {
     return [saveEvents(this.owner.rule, items as readonly Event[]), null] satisfies Saved;
   }
 
-  /** Returns the first place in `waiting` that the arrivals changed. */
+  /** Returns the first index in `waiting` that the arrivals changed. */
   private settle({ watermark, limit }: Tick, effects: Effects | undefined): number {
     const { waiting, machine } = this;
     const changedFrom = mergeEvents(waiting, this.arrived);
@@ -110,7 +111,6 @@ export class OrderedState implements RuleState {
       machine.pass(event.time - 1, limit, effects);
       // A window that a flush closes can feed in an event from past the limit. The silence before it goes unreported.
       if (event.time > limit) machine.pass(event.time - 1, Infinity, undefined);
-      if (effects) effects.subject = event;
       machine.take(event, effects);
     }
     machine.pass(watermark - 1, limit, effects);

@@ -1,6 +1,6 @@
 // One key's rolling window or sequence. One cursor follows the watermark and gives the ordered answer;
 // for `fire: early`, a second keeps up with the newest event.
-import { arrive, compareOrder, mergeEvents, type Event } from '../event';
+import { compareOrder, mergeEvents, type Event } from '../event';
 import type { Row } from '../expr/value';
 import { evaluate, newFrame } from '../frame';
 import { hasRows } from '../rule';
@@ -24,7 +24,6 @@ export class RollingState<Window extends { type: string; length: number }> imple
   private early: Cursor | undefined = undefined;
   /** When the window last stopped being empty, which names its row. */
   private since: number | null = null;
-  private skipped: Event[] | undefined = undefined;
 
   constructor(
     private readonly owner: Owner,
@@ -39,7 +38,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
   }
 
   add(items: readonly Item[]): void {
-    arrive(this.arrived, items as readonly Event[], this.skipped);
+    for (const item of items) this.arrived.push(item as Event);
   }
 
   advance({ watermark }: Tick, effects: Effects, report: Report): void {
@@ -50,8 +49,11 @@ export class RollingState<Window extends { type: string; length: number }> imple
     for (let i = this.firstShown() - 1; i >= 0 && this.events[i].json !== null; i--) this.events[i].json = null;
     const newest = known > 0 ? this.events[known - 1] : undefined;
     const arrived = this.arrived;
-    const changedFrom = this.merge();
+    let changedFrom = this.merge();
+    const merged = this.events.length;
     const moved = this.settle(watermark, frame, effects);
+    // Events are set aside only after a restart, when there is no early cursor to adjust.
+    changedFrom -= merged - this.events.length;
     if ((report === 'open' && rule.emit === 'complete') || (moved && rule.emit === 'update'))
       this.emitRow(false, frame, effects);
     if (rule.alert?.early && arrived.length > 0) this.lookAhead(arrived, newest, changedFrom, frame, effects);
@@ -68,10 +70,6 @@ export class RollingState<Window extends { type: string; length: number }> imple
     this.merge();
     this.settle(watermark, [], undefined);
     this.compact();
-  }
-
-  setAside(item: Item): void {
-    (this.skipped ??= []).push(item as Event);
   }
 
   due(): number {
@@ -114,34 +112,52 @@ export class RollingState<Window extends { type: string; length: number }> imple
     return this.firstShown() < 0 ? -Infinity : this.events[this.firstShown()].time;
   }
 
-  /** Moves the arrivals into `events`, and returns the first place that changed. */
+  /** Moves the arrivals into `events`, and returns the first index that changed. */
   private merge(): number {
     const { events, arrived } = this;
     if (arrived.length > 0) this.arrived = [];
     return mergeEvents(events, arrived);
   }
 
-  /** Evaluates the events that the watermark has passed, and says whether there were any. */
+  /** Evaluates the events that the watermark has passed, and returns whether there were any. */
   private settle(watermark: number, frame: Row, effects: Effects | undefined): boolean {
     const { events, settled, length } = this;
     const before = settled.to;
+    let read = before;
     for (;;) {
-      const next = settled.to < events.length ? events[settled.to].time : Infinity;
-      if (
+      const next = read < events.length ? events[read].time : Infinity;
+      const ends =
+        this.since !== null &&
         settled.to > settled.from &&
-        events[settled.to - 1].time + length <= Math.min(next, watermark) &&
-        this.since !== null
-      ) {
+        events[settled.to - 1].time + length <= Math.min(next, watermark);
+      if (ends) {
         if (effects && hasRows(this.owner.rule)) this.emitRow(true, frame, effects);
         this.since = null;
       }
       if (next >= watermark) break;
-      if (effects) effects.subject = events[settled.to];
-      this.since ??= next;
-      settled.step(events);
-      if (effects) settled.evaluate(frame, events, true, effects);
+      if (this.step(settled, events[read++], frame, true, effects)) this.since ??= next;
     }
+    this.closeGap(settled.to, read);
     return settled.to > before;
+  }
+
+  /**
+   * Moves a cursor over the event, and evaluates there if it is given `effects`. Returns false if the event is set
+   * aside. The cursor then stays where it was, and the next event takes the index of this one.
+   */
+  private step(cursor: Cursor, event: Event, frame: Row, settled: boolean, effects: Effects | undefined): boolean {
+    const { events } = this;
+    const { from } = cursor;
+    events[cursor.to] = event;
+    cursor.step(events);
+    if (!effects || cursor.evaluate(frame, events, settled, effects)) return true;
+    cursor.undo(events, from);
+    return false;
+  }
+
+  /** Removes the indexes that events which were set aside have left free. */
+  private closeGap(from: number, to: number): void {
+    if (to > from) this.events.splice(from, to - from);
   }
 
   private lookAhead(
@@ -160,16 +176,15 @@ export class RollingState<Window extends { type: string; length: number }> imple
         early = undefined;
       } else {
         for (let i = 0; i < arrived.length && compareOrder(arrived[i], newest) < 0; i++)
-          early.insert((effects.subject = arrived[i]), newest);
+          early.insert(arrived[i], newest);
         if (early.to > first) early.evaluate(frame, events, false, effects);
       }
     }
     this.early = early ??= new this.Cursor(this.owner, this.window, settled.from);
-    while (early.to < events.length) {
-      effects.subject = events[early.to];
-      early.step(events);
-      if (early.to > first) early.evaluate(frame, events, false, effects);
-    }
+    let read = early.to;
+    for (; read < events.length; read++)
+      this.step(early, events[read], frame, false, read >= first ? effects : undefined);
+    this.closeGap(early.to, read);
   }
 
   /** The key's row is its latest evaluation. It is final once that event has left the window. */
@@ -177,8 +192,9 @@ export class RollingState<Window extends { type: string; length: number }> imple
     const { events, settled, owner, since } = this;
     if (since === null) return;
     settled.fill(frame, events);
-    evaluate(owner, frame, events[settled.to - 1].time + (final ? this.length - 1 : 0), effects);
-    effects.results.push({ type: 'row', owner, frame: frame.slice(), time: events[settled.to - 1].time, since, final });
+    const time = (effects.subject = events[settled.to - 1].time);
+    if (evaluate(owner, frame, time + (final ? this.length - 1 : 0), effects) === undefined) return;
+    effects.results.push({ type: 'row', owner, frame: frame.slice(), time, since, final });
   }
 
   /** Drops the events that no window needs. It makes a new list, since this batch's results point into the old. */

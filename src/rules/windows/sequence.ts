@@ -49,6 +49,13 @@ export class SequenceCursor implements Cursor {
     }
   }
 
+  /** What the step pushed out of the window stays out, since every later event would push it out too. */
+  undo(events: readonly Event[], from: number): void {
+    const event = events[--this.to];
+    for (const step of this.steps) if (step.events.at(-1) === event) step.events.pop();
+    this.from = from;
+  }
+
   insert(event: Event, newest: Event): void {
     this.to++;
     if (event.time <= newest.time - this.window.length) return void this.from++;
@@ -57,16 +64,16 @@ export class SequenceCursor implements Cursor {
     });
   }
 
-  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): void {
+  evaluate(frame: Row, events: readonly Event[], settled: boolean, effects: Effects): boolean {
     const { steps, owner } = this;
     const newest = events[this.to - 1];
-    if (!this.matches(newest, steps.length - 1)) return;
+    if (!this.matches(newest, steps.length - 1)) return true;
     // From the last step back, each takes the latest events that come before those of the step after it.
     const ends: number[] = [];
     for (let i = steps.length - 1, next: Event | undefined; i >= 0; i--) {
       const { count, events, first } = steps[i];
       ends[i] = next ? first + countBefore(events, first, next) : events.length;
-      if (ends[i] - count < first) return;
+      if (ends[i] - count < first) return true;
       next = events[ends[i] - count];
     }
     const run: Event[] = [];
@@ -76,7 +83,7 @@ export class SequenceCursor implements Cursor {
     const total = new Total(owner.rule, run[0].time);
     for (const event of owner.rule.measures.length > 0 ? run : [newest]) total.add(event);
     total.fill(frame);
-    concludeEvent(owner, frame, run, 0, run.length, settled, effects);
+    return concludeEvent(owner, frame, run, 0, run.length, settled, effects);
   }
 
   /** A sequence has no rows. */

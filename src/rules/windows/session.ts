@@ -1,4 +1,4 @@
-// One key's session. It sees events in event order, so one that bridges two sessions has joined them before either closes.
+// One key's session. It sees events in event order, so an event that bridges two sessions joins them before either closes.
 import type { Event } from '../event';
 import { concludeWindow, newFrame } from '../frame';
 import type { Effects, Owner } from '../state';
@@ -22,11 +22,14 @@ export class Session implements Machine {
     if (!open || open.newest.time + this.gap > settled) return;
     this.open = undefined;
     const end = open.newest.time + this.gap;
-    if (!effects || effects.skips?.(owner, end)) return;
-    effects.subject = end;
+    if (!effects) return;
     const frame = newFrame(owner.rule, owner.key);
     open.fill(frame);
     concludeWindow(owner, frame, open.since, end, open.recent, true, effects);
+  }
+
+  absorbs(event: Event): boolean {
+    return this.open?.absorbs(event) ?? false;
   }
 
   due(): number {

@@ -50,6 +50,16 @@ export class Total {
     }
   }
 
+  /** Whether adding the event would add no distinct value. */
+  absorbs({ inputs }: Event): boolean {
+    return this.rule.measures.every(
+      ({ aggregate, at, input }) =>
+        !aggregate.subtract ||
+        inputs[input] === null ||
+        (this.cells[at] as Map<unknown, number> | null)?.has(inputs[input]),
+    );
+  }
+
   copy(): Total {
     const copy = new Total(this.rule, this.since);
     for (const { aggregate, at } of this.rule.measures) aggregate.merge(copy.cells, at, this.cells);

@@ -6,12 +6,12 @@ import type { Effects, Owner, Report } from '../state';
 import type { Machine } from './ordered';
 import { Total } from './total';
 
-/** For `fire: early`, events out of order are put in their places if that takes at most this many steps. */
+/** For `fire: early`, events out of order are sorted in if that takes at most this many steps. */
 const MOST_STEPS_BACK = 64;
 
 export class Totals implements Machine {
   private settled: Total | undefined = undefined;
-  /** With the events that wait for the watermark too. */
+  /** The totals with the events that still wait for the watermark. */
   private early: Total | undefined = undefined;
   private changed = false;
 
@@ -21,10 +21,11 @@ export class Totals implements Machine {
   ) {}
 
   take(event: Event, effects: Effects | undefined): void {
+    const before = effects?.setsAside ? this.settled?.copy() : undefined;
     (this.settled ??= new Total(this.owner.rule, event.time)).add(event);
     if (!effects) return;
-    this.changed = true;
-    this.evaluate(this.settled, true, effects);
+    if (this.evaluate(this.settled, true, effects)) this.changed = true;
+    else [this.settled, this.early] = [before, undefined];
   }
 
   pass(settled: number, _limit: number, effects: Effects | undefined): void {
@@ -34,7 +35,7 @@ export class Totals implements Machine {
   }
 
   review(
-    waiting: readonly Event[],
+    waiting: Event[],
     next: number,
     fresh: number,
     arrived: readonly Event[],
@@ -50,13 +51,20 @@ export class Totals implements Machine {
 
     const isCheap = waiting.length - arrived.length - next + this.size() <= MOST_STEPS_BACK;
     const inOrder = fresh >= waiting.length - arrived.length;
-    if (!this.early || (isCheap && (!inOrder || next === waiting.length))) {
+    if (!this.early || effects.setsAside || (isCheap && (!inOrder || next === waiting.length))) {
       this.early = next < waiting.length ? this.settled?.copy() : undefined;
-      for (let i = next; i < waiting.length; i++) this.lookAhead(waiting[i], i >= fresh, effects);
+      let kept = next;
+      for (let i = next; i < waiting.length; i++)
+        if (this.lookAhead(waiting[i], i >= fresh, effects)) waiting[kept++] = waiting[i];
+      waiting.length = kept;
     } else {
       const from = next < waiting.length ? waiting[next].time : Infinity;
       for (const event of arrived) this.lookAhead(event, event.time >= from, effects);
     }
+  }
+
+  absorbs(event: Event): boolean {
+    return this.settled?.absorbs(event) ?? false;
   }
 
   due(): number {
@@ -83,20 +91,23 @@ export class Totals implements Machine {
     this.settled = Total.load(this.owner.rule, saved);
   }
 
-  private lookAhead(event: Event, evaluates: boolean, effects: Effects): void {
-    effects.subject = event;
+  /** Returns false if the event is set aside. */
+  private lookAhead(event: Event, evaluates: boolean, effects: Effects): boolean {
+    const before = effects.setsAside && evaluates ? this.early?.copy() : undefined;
     if (!this.early || event.time - this.early.newest.time >= this.forget)
       this.early = new Total(this.owner.rule, event.time);
-    // It belongs before a silence, so only the ordered answer can count it.
-    else if (this.early.since - event.time >= this.forget) return;
+    // The event belongs before a silence, so only the ordered answer can count it.
+    else if (this.early.since - event.time >= this.forget) return true;
     this.early.add(event);
-    if (evaluates) this.evaluate(this.early, false, effects);
+    if (!evaluates || this.evaluate(this.early, false, effects)) return true;
+    this.early = before;
+    return false;
   }
 
-  private evaluate(total: Total, settled: boolean, effects: Effects): void {
+  private evaluate(total: Total, settled: boolean, effects: Effects): boolean {
     const frame = newFrame(this.owner.rule, this.owner.key);
     total.fill(frame);
-    concludeEvent(this.owner, frame, total.recent, 0, total.recent.length, settled, effects);
+    return concludeEvent(this.owner, frame, total.recent, 0, total.recent.length, settled, effects);
   }
 
   private emitRow(final: boolean, effects: Effects): void {
@@ -104,7 +115,8 @@ export class Totals implements Machine {
     if (!settled || !hasRows(owner.rule)) return;
     const frame = newFrame(owner.rule, owner.key);
     settled.fill(frame);
-    evaluate(owner, frame, settled.newest.time + (final ? this.forget - 1 : 0), effects);
+    effects.subject = settled.newest.time;
+    if (evaluate(owner, frame, settled.newest.time + (final ? this.forget - 1 : 0), effects) === undefined) return;
     effects.results.push({ type: 'row', owner, frame, time: settled.newest.time, since: settled.since, final });
   }
 }

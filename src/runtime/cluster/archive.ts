@@ -18,7 +18,7 @@ import { isFatal } from './task';
 import { namesOf, type Names } from './topics';
 
 export class Archive {
-  readonly cluster: KafkaClient;
+  readonly client: KafkaClient;
   /** Those of a cluster with any count of shards. */
   readonly names: Omit<Names, 'shuffle' | 'changelog'>;
   private metadata: ClusterMetadata | undefined;
@@ -30,7 +30,7 @@ export class Archive {
     private readonly caches: string,
   ) {
     this.names = namesOf(options, 0);
-    this.cluster = new KafkaClient(this.names.connection, systemClock);
+    this.client = new KafkaClient(this.names.connection, systemClock);
   }
 
   /** Closes all that `work` has opened. */
@@ -45,7 +45,7 @@ export class Archive {
     } catch (error) {
       throw isFatal(error) ? error : new FatalError(messageOf(error), { cause: error });
     } finally {
-      archive.cluster.close();
+      archive.client.close();
       await Promise.allSettled(archive.stores.map((store) => store.close()));
       await rm(archive.caches, { recursive: true, force: true });
     }
@@ -53,30 +53,30 @@ export class Archive {
 
   /** The control topic as it is now, if there is one. */
   async readMetadata(): Promise<ClusterMetadata | undefined> {
-    const { cluster, names, log } = this;
-    if (!this.metadata && !(await hasTopic(cluster, names.control))) return undefined;
-    this.metadata ??= await ClusterMetadata.open(cluster, names.control, log, () => {});
+    const { client, names, log } = this;
+    if (!this.metadata && !(await hasTopic(client, names.control))) return undefined;
+    this.metadata ??= await ClusterMetadata.open(client, names.control, log, () => {});
     await this.metadata.catchUp(REPORTS_PARTITION);
     return this.metadata;
   }
 
   /** A shard as of its last commit. Its owner is not disturbed. */
-  async read(charter: Topology, shard: number): Promise<Store> {
-    const setup = await this.setupFor(charter);
-    const place = { topic: setup.names.changelog, partition: shard };
-    const changelog = await Changelog.open({ ...setup, place, storeId: headerOf(charter, shard).storeId });
+  async read(topology: Topology, shard: number): Promise<Store> {
+    const setup = await this.setupFor(topology);
+    const topicPartition = { topic: setup.names.changelog, partition: shard };
+    const changelog = await Changelog.open({ ...setup, topicPartition, storeId: headerOf(topology, shard).storeId });
     return this.keep(await PiecedStore.open(changelog, MOST_VALUE_BYTES));
   }
 
   /** A shard to write, with its owner shut out. */
-  async take(charter: Topology, shard: number): Promise<Store> {
-    return this.keep((await openShard(await this.setupFor(charter), shard)).store);
+  async take(topology: Topology, shard: number): Promise<Store> {
+    return this.keep((await openShard(await this.setupFor(topology), shard)).store);
   }
 
-  private async setupFor(charter: Topology): Promise<Parameters<typeof openShard>[0]> {
-    const { cluster, options, log } = this;
+  private async setupFor(topology: Topology): Promise<Parameters<typeof openShard>[0]> {
+    const { client, options, log } = this;
     const dir = await mkdtemp(join(this.caches, 'shard-'));
-    return { cluster, log, dir, charter, names: namesOf(options, charter.shards), fail() {} };
+    return { client, log, dir, topology, names: namesOf(options, topology.shards), fail() {} };
   }
 
   private keep(store: Store): Store {

@@ -38,21 +38,23 @@ export class Assignment {
 
   /** Shards and partitions are each spread evenly. */
   share(claims: Claim[]): Map<string, Share> {
-    const { charter, metadata, names } = this.setup;
+    const { topology, metadata, names } = this.setup;
     const shards = assign(
-      Array.from({ length: charter.shards }, (_, shard) => String(shard)),
+      Array.from({ length: topology.shards }, (_, shard) => String(shard)),
       claims,
     );
-    const places = new Map(metadata.roster!.partitions.map((place) => [place.id, place]));
-    const readers = assign([...places.keys()], claims);
+    const topicPartitions = new Map(
+      metadata.partitionSet!.partitions.map((topicPartition) => [topicPartition.id, topicPartition]),
+    );
+    const readers = assign([...topicPartitions.keys()], claims);
     const shareOf = (member: string): Share => ({
       tasks: [...shards.get(member)!, ...readers.get(member)!],
       partitions: [
         ...shards.get(member)!.map((shard) => ({ topic: names.shuffle, partition: Number(shard) })),
         ...readers
           .get(member)!
-          .map((id) => places.get(id)!)
-          .filter((place) => this.isAtHome(place.topic)),
+          .map((id) => topicPartitions.get(id)!)
+          .filter((topicPartition) => this.isAtHome(topicPartition.topic)),
       ],
     });
     return new Map(claims.map(({ member }) => [member, shareOf(member)]));
@@ -110,7 +112,7 @@ export class Assignment {
       keys: total('keys'),
       actors: total('actors'),
       sinks: [...sinks.values()],
-      eras: views.find(({ eras }) => eras)?.eras,
+      modelVersions: views.find(({ modelVersions }) => modelVersions)?.modelVersions,
       partitions: views.flatMap((view) => view.partitions ?? []),
       shards: views.flatMap((view) => view.shards ?? []).sort((a, b) => a.shard - b.shard),
     };

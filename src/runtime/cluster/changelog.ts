@@ -20,10 +20,10 @@ interface Extent {
 }
 
 export interface ChangelogSetup {
-  cluster: KafkaClient;
+  client: KafkaClient;
   /** It must hold the shard's id already, or an earlier owner could write after the restore. A mere reader has none. */
   writer?: AtomicWriter;
-  place: TopicPartition;
+  topicPartition: TopicPartition;
   storeId: string;
   /** The cache's folder. */
   dir: string;
@@ -54,9 +54,9 @@ export class Changelog implements Store {
   ) {}
 
   static async open(setup: ChangelogSetup): Promise<Changelog> {
-    const { cluster, place, storeId, dir } = setup;
-    const { first, end } = await boundsOf(cluster, place);
-    const now = cluster.clock.now();
+    const { client, topicPartition, storeId, dir } = setup;
+    const { first, end } = await boundsOf(client, topicPartition);
+    const now = client.clock.now();
     const cache = await openCache(dir, (store) => {
       const extent = read<Extent>(store, CACHE);
       return extent?.storeId === storeId && extent.offset <= end && now - extent.at < TOMBSTONES_KEPT_MS / 2;
@@ -120,15 +120,15 @@ export class Changelog implements Store {
   }
 
   private async commit(changes: readonly Change[], others: readonly MessageList[]): Promise<void> {
-    const { writer, place, cluster } = this.setup;
+    const { writer, topicPartition, client } = this.setup;
     if (!writer) throw new Error('the changelog is open for reading only');
-    const list = new MessageList(place.topic, place.partition);
+    const list = new MessageList(topicPartition.topic, topicPartition.partition);
     for (const [key, value] of changes) list.add(key, value ?? null);
     await writer.commit([list, ...others]);
     if (changes.length === 0) return;
     const cached = this.cache.changes();
     for (const change of changes) apply(cached, change);
-    await this.settle(cached, writer.ends.get(idOf(place))!, cluster.clock.now());
+    await this.settle(cached, writer.ends.get(idOf(topicPartition))!, client.clock.now());
   }
 
   private settle(changes: Changes, offset: number, at: number): Promise<void> {
@@ -138,11 +138,11 @@ export class Changelog implements Store {
 
   /** Until it is done the cache keeps its old time, since deletions further on may still expire. */
   private async restore(from: number, until: number, at: number): Promise<void> {
-    const { cluster, place, log } = this.setup;
+    const { client, topicPartition, log } = this.setup;
     let wake = (): void => {};
-    const tail = new Tail(cluster, place, { from, until }, log, () => wake());
+    const tail = new Tail(client, topicPartition, { from, until }, log, () => wake());
     do {
-      if (!tail.peek() && tail.offset < until) await cluster.waitFor((woken) => ((wake = woken), () => {}));
+      if (!tail.peek() && tail.offset < until) await client.waitFor((woken) => ((wake = woken), () => {}));
       const changes = this.cache.changes();
       for (let bytes = 0, message; bytes < RESTORE_BYTES && (message = tail.peek()); tail.advance()) {
         const { key, value } = message;
@@ -151,7 +151,7 @@ export class Changelog implements Store {
         this.restored++;
       }
       const { offset } = tail;
-      await this.settle(changes, offset, offset < until ? at : cluster.clock.now());
+      await this.settle(changes, offset, offset < until ? at : client.clock.now());
       from = offset;
     } while (from < until);
   }

@@ -8,12 +8,12 @@ import { boundsFor } from '../../sources/kafka';
 import type { SourcePartition } from './metadata';
 
 export class Discovery {
-  private readonly sources: { input: string | undefined; source: KafkaSourceOptions; cluster: KafkaClient }[];
+  private readonly sources: { input: string | undefined; source: KafkaSourceOptions; client: KafkaClient }[];
 
   constructor({ inputs }: Plan, clock: Clock) {
     this.sources = inputs.map(({ name, source }) => {
       const kafka = source as KafkaSourceOptions;
-      return { input: name, source: kafka, cluster: new KafkaClient(kafka, clock) };
+      return { input: name, source: kafka, client: new KafkaClient(kafka, clock) };
     });
   }
 
@@ -21,14 +21,21 @@ export class Discovery {
   async find(isKnown: (id: string) => boolean): Promise<{ partitions: SourcePartition[]; ends: Map<string, number> }> {
     const partitions: SourcePartition[] = [];
     const ends = new Map<string, number>();
-    for (const { input, source, cluster } of this.sources) {
-      await cluster.refresh(source.topics);
-      const places = source.topics.flatMap((topic) => cluster.partitionsOf(topic));
-      const ids = places.map((place) => (input === undefined ? idOf(place) : `${input}/${idOf(place)}`));
-      const begun = new Set(places.filter((_, i) => isKnown(ids[i])).map(({ topic }) => topic));
-      (await boundsFor(cluster, places, source.start)).forEach(({ first, start, end }, i) => {
+    for (const { input, source, client } of this.sources) {
+      await client.refresh(source.topics);
+      const topicPartitions = source.topics.flatMap((topic) => client.partitionsOf(topic));
+      const ids = topicPartitions.map((topicPartition) =>
+        input === undefined ? idOf(topicPartition) : `${input}/${idOf(topicPartition)}`,
+      );
+      const begun = new Set(topicPartitions.filter((_, i) => isKnown(ids[i])).map(({ topic }) => topic));
+      (await boundsFor(client, topicPartitions, source.start)).forEach(({ first, start, end }, i) => {
         const id = ids[i];
-        partitions.push({ ...places[i], id, input, start: begun.has(places[i].topic) ? first : start });
+        partitions.push({
+          ...topicPartitions[i],
+          id,
+          input,
+          start: begun.has(topicPartitions[i].topic) ? first : start,
+        });
         ends.set(id, end);
       });
     }
@@ -36,6 +43,6 @@ export class Discovery {
   }
 
   close(): void {
-    for (const { cluster } of this.sources) cluster.close();
+    for (const { client } of this.sources) client.close();
   }
 }

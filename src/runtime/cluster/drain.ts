@@ -1,8 +1,8 @@
 // The end of a run with `--until-end`: a process stops once the whole cluster has got to where the source ended.
+import type { CommitKind } from '../../actors/protocol';
 import { LATEST, READ_UNCOMMITTED, type KafkaClient } from '../../io/kafka/client';
 import { pastAll } from '../../rules/watermark';
-import type { CommitKind } from '../input';
-import { isPromiseOwed, timesOf } from './output-watermark';
+import { isWatermarkOwed, timesOf } from './output-watermark';
 import type { TaskSetup } from './task';
 
 /** Rows go to the leading shard, and its answer to all: two hops, after the mail that began them. */
@@ -11,40 +11,42 @@ const ROUNDS_WITH_MODELS = 3;
 /** Resolves once every shard has saved all that the readers have sent by now, and its sinks have taken the records. */
 async function untilSettled(
   { metadata, names, plan }: Pick<TaskSetup, 'metadata' | 'names' | 'plan'>,
-  cluster: KafkaClient,
+  client: KafkaClient,
 ): Promise<void> {
   const rounds = plan.rules.some(({ shape }) => shape.anomaly) ? ROUNDS_WITH_MODELS : 1;
   for (let round = 0; round < rounds; round++) {
-    const ends = await cluster.patiently(async () => {
-      await cluster.refresh([names.shuffle]);
-      return cluster.offsets(cluster.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
+    const ends = await client.patiently(async () => {
+      await client.refresh([names.shuffle]);
+      return client.offsets(client.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
     });
     await metadata.until(() =>
       metadata
         .shardReports()
-        .every((report, shard) => report && report.offset >= ends[shard] && report.unsent === 0 && !report.held),
+        .every(
+          (report, shard) => report && report.offset >= ends[shard] && report.unsent === 0 && !report.waitsForModel,
+        ),
     );
   }
 }
 
 /** Resolves once the shards have saved what was read, and closed all that idleness lets them close by now. */
-async function untilAtRest(setup: TaskSetup, cluster: KafkaClient): Promise<void> {
+async function untilAtRest(setup: TaskSetup, client: KafkaClient): Promise<void> {
   const { metadata, plan, clock } = setup;
   const furthest = Math.max(...metadata.readerReports().map((entry) => entry?.watermark ?? -Infinity));
   const moment = { now: clock.now(), furthest };
-  const isOwed = (entries = metadata.readerReports(), { partitions } = metadata.roster!): boolean =>
-    isPromiseOwed(entries, timesOf(plan, partitions), metadata.shardReports(), moment);
+  const isOwed = (entries = metadata.readerReports(), { partitions } = metadata.partitionSet!): boolean =>
+    isWatermarkOwed(entries, timesOf(plan, partitions), metadata.shardReports(), moment);
   for (;;) {
     await metadata.until(() => !isOwed());
-    const [entries, roster] = [metadata.readerReports(), metadata.roster];
-    await untilSettled(setup, cluster);
+    const [entries, partitionSet] = [metadata.readerReports(), metadata.partitionSet];
+    await untilSettled(setup, client);
     // What the shards did with those promises can call for more, as when a closed window feeds another rule.
-    if (!isOwed(entries, roster)) return;
+    if (!isOwed(entries, partitionSet)) return;
   }
 }
 
 /** It may be called again after a failure. `nudge` tells this process's readers of a change in the drain. */
-export async function drainCluster(setup: TaskSetup, cluster: KafkaClient, nudge: () => void): Promise<void> {
+export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge: () => void): Promise<void> {
   const { metadata, plan, flush } = setup;
   const drain = setup.drain!;
   const ask = async (watermark: number, ending: CommitKind): Promise<void> => {
@@ -55,14 +57,14 @@ export async function drainCluster(setup: TaskSetup, cluster: KafkaClient, nudge
         .readerReports()
         .every((entry) => entry && entry.watermark >= watermark && [ending, 'last'].includes(entry.ending)),
     );
-    await untilSettled(setup, cluster);
+    await untilSettled(setup, client);
   };
   await metadata.until(() =>
     [...drain.ends].every(
       ([id, end]) => ((metadata.readers.get(id)?.state.position as number | undefined) ?? -1) >= end,
     ),
   );
-  await untilAtRest(setup, cluster);
+  await untilAtRest(setup, client);
   if (!flush) return;
   const closing = (): number => Math.max(...metadata.shardReports().map((report) => report!.closing));
   const newest = Math.max(...metadata.readerReports().map((entry) => entry?.newest ?? -Infinity));

@@ -43,7 +43,7 @@ export class Member {
   readonly started: Promise<void>;
   readonly done: Promise<Summary>;
   private readonly names: Names;
-  private readonly cluster: KafkaClient;
+  private readonly client: KafkaClient;
   private readonly discovery: Discovery;
   readonly counters: Counters;
   readonly health: Health;
@@ -64,7 +64,7 @@ export class Member {
   ) {
     const { options, plan, clock } = setup;
     this.names = namesOf(options, options.cluster!.shards);
-    this.cluster = new KafkaClient(this.names.connection, clock);
+    this.client = new KafkaClient(this.names.connection, clock);
     this.discovery = new Discovery(plan, clock);
     this.counters = new Counters(plan);
     this.health = new Health(options.flow, this.counters);
@@ -102,7 +102,7 @@ export class Member {
   };
 
   private async open(): Promise<void> {
-    const { setup, cluster, names, counters, cleanups } = this;
+    const { setup, client, names, counters, cleanups } = this;
     const { options, plan, mode, clock, log } = setup;
     const { shards, replicas } = options.cluster!;
     cleanups.push(...(await openPlanFiles(plan, mode === 'follow', clock, log)));
@@ -113,16 +113,16 @@ export class Member {
     const deadline = mode === 'follow' ? Infinity : clock.now() + START_PATIENCE;
     const persist = <Result>(work: () => Promise<Result>): Promise<Result> => this.persist(work, deadline);
     await persist(() => this.discovery.find(() => false));
-    await persist(() => ensureTopic(cluster, names, 'control', CONTROL_PARTITIONS, replicas));
-    const metadata = await persist(() => ClusterMetadata.open(cluster, names.control, log, this.fail));
-    const access = { cluster, metadata, names, log };
-    const charter = await persist(() => agreeOnTopology(access, setup, setup.reset ?? []));
+    await persist(() => ensureTopic(client, names, 'control', CONTROL_PARTITIONS, replicas));
+    const metadata = await persist(() => ClusterMetadata.open(client, names.control, log, this.fail));
+    const access = { client, metadata, names, log };
+    const topology = await persist(() => agreeOnTopology(access, setup, setup.reset ?? []));
     for (const kind of ['shuffle', 'changelog'] as const)
-      await persist(() => ensureTopic(cluster, names, kind, shards, replicas));
+      await persist(() => ensureTopic(client, names, kind, shards, replicas));
     const ends = await persist(() => this.discover(access, true));
     if (!this.wish.readsOn) {
       await persist(() => metadata.catchUp(REPORTS_PARTITION));
-      for (const { id, start } of metadata.roster!.partitions)
+      for (const { id, start } of metadata.partitionSet!.partitions)
         ends.set(id, (metadata.readers.get(id)?.state.position as number | undefined) ?? start);
     }
     const cached = new Set(await folder.cachedShards());
@@ -133,24 +133,24 @@ export class Member {
     const isSure = (): boolean => this.membership!.isSure;
     const controller = new SheddingController(options.flow.max_delay);
     this.join(
-      { ...setup, controller, names, charter, metadata, folder, counters, reporter, deadLetters, drain, isSure },
+      { ...setup, controller, names, topology, metadata, folder, counters, reporter, deadLetters, drain, isSure },
       cached,
     );
     void this.watchTopics(access);
   }
 
   private join(setup: TaskSetup, cached: Set<number>): void {
-    const { cluster, names, fail } = this;
-    const { metadata, charter, clock, log } = setup;
+    const { client, names, fail } = this;
+    const { metadata, topology, clock, log } = setup;
     const assignment = (this.assignment = new Assignment(
       setup,
       cached,
       () => this.ended || membership.askForRound(),
       fail,
     ));
-    const membership = (this.membership = new Membership(cluster, {
+    const membership = (this.membership = new Membership(client, {
       group: names.group,
-      protocol: `picket-${fingerprintOf(charter)}`,
+      protocol: `picket-${fingerprintOf(topology)}`,
       topics: [...names.connection.topics, names.shuffle],
       log,
       claim: () => assignment.claim(),
@@ -163,16 +163,16 @@ export class Member {
       offsets: () => assignment.offsets(),
       fail,
     }));
-    let { roster, charter: agreed } = metadata;
+    let { partitionSet, topology: agreed } = metadata;
     metadata.listeners.add(() => {
-      if (metadata.roster !== roster) membership.askForRound();
-      if (metadata.charter !== agreed && fingerprintOf(metadata.charter!) !== fingerprintOf(charter))
+      if (metadata.partitionSet !== partitionSet) membership.askForRound();
+      if (metadata.topology !== agreed && fingerprintOf(metadata.topology!) !== fingerprintOf(topology))
         fail(
           new FatalError(
             'the cluster has gone on with another pipeline while this process was out of touch: start it with that one',
           ),
         );
-      ({ roster, charter: agreed } = metadata);
+      ({ partitionSet, topology: agreed } = metadata);
     });
     membership.attend().catch(fail);
 
@@ -184,7 +184,7 @@ export class Member {
     nudge();
     this.cleanups.push(() => cancel());
     if (!setup.drain) return;
-    this.persist(() => drainCluster(setup, cluster, () => assignment.nudge()), Infinity).then(
+    this.persist(() => drainCluster(setup, client, () => assignment.nudge()), Infinity).then(
       () => void this.stop(),
       (error: unknown) => this.ended || fail(error),
     );
@@ -192,7 +192,7 @@ export class Member {
 
   /** Returns where each partition now ends. */
   private async discover(access: MetadataAccess, atStart: boolean): Promise<Map<string, number>> {
-    const known = new Set(access.metadata.roster?.partitions.map(({ id }) => id));
+    const known = new Set(access.metadata.partitionSet?.partitions.map(({ id }) => id));
     const { partitions, ends } = await this.discovery.find((id) => known.has(id));
     access.metadata.setEndOffsets(ends);
     // A run with an end keeps to the partitions that it began with.
@@ -202,7 +202,7 @@ export class Member {
 
   private async watchTopics(access: MetadataAccess): Promise<void> {
     for (;;) {
-      await this.cluster.sleep(DISCOVER_EVERY);
+      await this.client.sleep(DISCOVER_EVERY);
       if (this.ended) return;
       // The tasks report outages.
       await this.discover(access, false).catch((error: unknown) => this.setup.log.debug({}, messageOf(error)));
@@ -219,7 +219,7 @@ export class Member {
         // Processes that start together shut each other out of the charter, which is not worth a line.
         if (failures > 2 && messageOf(error) !== logged)
           log.warn({}, `Waiting for Kafka. ${(logged = messageOf(error))}`);
-        await this.cluster.sleep(Math.min(backOff(failures), DISCOVER_EVERY) * (0.5 + Math.random() / 2));
+        await this.client.sleep(Math.min(backOff(failures), DISCOVER_EVERY) * (0.5 + Math.random() / 2));
       }
     }
   }
@@ -227,7 +227,7 @@ export class Member {
   private async close(opening: Promise<unknown>): Promise<void> {
     await (this.failure ? this.assignment?.abort() : this.assignment?.stop());
     await this.membership?.leave();
-    this.cluster.close();
+    this.client.close();
     this.discovery.close();
     await opening;
     for (const cleanup of this.cleanups.reverse()) await cleanup();

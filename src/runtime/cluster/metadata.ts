@@ -1,13 +1,13 @@
 // The control topic, as a process knows it: what the cluster has agreed on, and how far each reader and shard has got.
-import type { ReaderState } from '../../actors/reader/reader';
+import type { CommitKind, ReaderState } from '../../actors/protocol';
 import { FatalError } from '../../base/errors';
 import type { Log } from '../../base/log';
+import { storedNames, type StoredNames } from '../../base/stored-names';
 import type { KafkaClient } from '../../io/kafka/client';
 import { MessageList } from '../../io/kafka/message-list';
 import { boundsOf, Tail } from '../../io/kafka/tail';
 import type { Header } from '../../store/header';
 import { pack, unpack } from '../../store/snapshot';
-import type { CommitKind } from '../input';
 
 /** Of the three topics together. */
 export const CLUSTER_FORMAT = 1;
@@ -46,7 +46,7 @@ export interface PartitionSet {
 
 /** What a reader tells the shards. */
 export interface ReaderTick {
-  roster: number;
+  partitionSet: number;
   /** A promise: it will send nothing for earlier time. It is ahead of the partition's own after idleness or a flush. */
   watermark: number;
   newest: number;
@@ -74,7 +74,7 @@ export interface ShardReport {
   watermark: number;
   due: number;
   closing: number;
-  horizon: number;
+  drain: number;
   /** Records that some sink has yet to take. */
   unsent: number;
   /** It is far behind, or its outbox is full: the readers pause. */
@@ -82,31 +82,46 @@ export interface ShardReport {
   /** It is the outbox that is full, so the readers shed nothing. */
   paused: boolean;
   /** Its watermark waits for a model. */
-  held: boolean;
+  waitsForModel: boolean;
 }
 
 interface Entries {
-  charter: Topology;
-  roster: PartitionSet;
+  topology: Topology;
+  partitionSet: PartitionSet;
   reader: ReaderReport;
   shard: ShardReport;
 }
 
-/** A message for the control topic. Its key is the kind, a space and the name. */
+/** How each kind of entry is stored: the first word of its key, its partition, and the names of its properties. */
+const STORED: { [Kind in keyof Entries]: { word: string; partition: number; names: StoredNames<Entries[Kind]> } } = {
+  topology: { word: 'charter', partition: TOPOLOGY_PARTITION, names: storedNames({}) },
+  partitionSet: { word: 'roster', partition: TOPOLOGY_PARTITION, names: storedNames({}) },
+  reader: {
+    word: 'reader',
+    partition: REPORTS_PARTITION,
+    names: storedNames<ReaderReport>({ partitionSet: 'roster' }),
+  },
+  shard: {
+    word: 'shard',
+    partition: REPORTS_PARTITION,
+    names: storedNames<ShardReport>({ drain: 'horizon', waitsForModel: 'held' }),
+  },
+};
+
+/** A message for the control topic. Its key is the kind's word, a space and the name. */
 export function entryMessage<Kind extends keyof Entries>(
   topic: string,
   kind: Kind,
   name: string | number,
   entry: Entries[Kind],
-  list?: MessageList,
+  list = new MessageList(topic, STORED[kind].partition),
 ): MessageList {
-  list ??= new MessageList(topic, kind === 'charter' || kind === 'roster' ? TOPOLOGY_PARTITION : REPORTS_PARTITION);
-  return list.add(Buffer.from(`${kind} ${name}`), pack(entry));
+  return list.add(Buffer.from(`${STORED[kind].word} ${name}`), pack(STORED[kind].names.toStored(entry)));
 }
 
 export class ClusterMetadata {
-  charter: Topology | undefined;
-  roster: PartitionSet | undefined;
+  topology: Topology | undefined;
+  partitionSet: PartitionSet | undefined;
   readonly readers = new Map<string, ReaderReport>();
   readonly shards = new Map<number, ShardReport>();
   /** Each hears of every change. */
@@ -116,18 +131,18 @@ export class ClusterMetadata {
   private failure: unknown;
 
   private constructor(
-    private readonly cluster: KafkaClient,
+    private readonly client: KafkaClient,
     private readonly topic: string,
   ) {}
 
   /** It follows the topic until it is closed, and resolves once it knows what is agreed. */
   static async open(
-    cluster: KafkaClient,
+    client: KafkaClient,
     topic: string,
     log: Log,
     fail: (error: unknown) => void,
   ): Promise<ClusterMetadata> {
-    const metadata = new ClusterMetadata(cluster, topic);
+    const metadata = new ClusterMetadata(client, topic);
     const wake = (): void => {
       try {
         metadata.take();
@@ -137,23 +152,23 @@ export class ClusterMetadata {
       }
     };
     const bounds = await Promise.all(
-      [TOPOLOGY_PARTITION, REPORTS_PARTITION].map((partition) => boundsOf(cluster, { topic, partition })),
+      [TOPOLOGY_PARTITION, REPORTS_PARTITION].map((partition) => boundsOf(client, { topic, partition })),
     );
     bounds.forEach(({ first }, partition) =>
-      metadata.tails.push(new Tail(cluster, { topic, partition }, { from: first, until: Infinity }, log, wake)),
+      metadata.tails.push(new Tail(client, { topic, partition }, { from: first, until: Infinity }, log, wake)),
     );
-    await metadata.until(() => metadata.tails[TOPOLOGY_PARTITION].offset >= bounds[TOPOLOGY_PARTITION].end, cluster);
+    await metadata.until(() => metadata.tails[TOPOLOGY_PARTITION].offset >= bounds[TOPOLOGY_PARTITION].end, client);
     return metadata;
   }
 
   /** Resolves once it has all that was written to the partition before the call. */
-  async catchUp(partition: number, asker = this.cluster): Promise<void> {
+  async catchUp(partition: number, asker = this.client): Promise<void> {
     const { end } = await boundsOf(asker, { topic: this.topic, partition });
     await this.until(() => this.tails[partition].offset >= end, asker);
   }
 
   /** Waits for a condition on what it knows. Rejects once the asker's connection is closed. */
-  async until(holds: () => boolean, asker = this.cluster): Promise<void> {
+  async until(holds: () => boolean, asker = this.client): Promise<void> {
     while (!holds()) {
       if (this.failure) throw this.failure;
       await asker.waitFor((wake) => {
@@ -174,7 +189,7 @@ export class ClusterMetadata {
    * so it does not count as idle if its partition is known to have had more since.
    */
   readerReports(): (ReaderReport | undefined)[] {
-    return (this.roster?.partitions ?? []).map(({ id }) => {
+    return (this.partitionSet?.partitions ?? []).map(({ id }) => {
       const entry = this.readers.get(id);
       if (entry?.state.endSince === undefined || (entry.state.position as number) >= (this.ends.get(id) ?? 0))
         return entry;
@@ -183,7 +198,7 @@ export class ClusterMetadata {
   }
 
   shardReports(): (ShardReport | undefined)[] {
-    return Array.from({ length: this.charter?.shards ?? 0 }, (_, shard) => this.shards.get(shard));
+    return Array.from({ length: this.topology?.shards ?? 0 }, (_, shard) => this.shards.get(shard));
   }
 
   private close(error: unknown): void {
@@ -202,13 +217,14 @@ export class ClusterMetadata {
   }
 
   private note(kind: string, name: string, entry: unknown): void {
-    if (kind === 'reader') this.readers.set(name, entry as ReaderReport);
-    else if (kind === 'shard') this.shards.set(Number(name), entry as ShardReport);
-    else if (kind === 'roster') this.roster = entry as PartitionSet;
-    else if (kind === 'charter') this.charter = entry as Topology;
-    if (this.charter && this.charter.format > CLUSTER_FORMAT) {
+    const { reader, shard, partitionSet, topology } = STORED;
+    if (kind === reader.word) this.readers.set(name, reader.names.fromStored(entry));
+    else if (kind === shard.word) this.shards.set(Number(name), shard.names.fromStored(entry));
+    else if (kind === partitionSet.word) this.partitionSet = partitionSet.names.fromStored(entry);
+    else if (kind === topology.word) this.topology = topology.names.fromStored(entry);
+    if (this.topology && this.topology.format > CLUSTER_FORMAT) {
       throw new FatalError(
-        `the cluster's topics have format ${this.charter.format}, from a newer Picket; this one reads up to ${CLUSTER_FORMAT}: upgrade it`,
+        `the cluster's topics have format ${this.topology.format}, from a newer Picket; this one reads up to ${CLUSTER_FORMAT}: upgrade it`,
       );
     }
   }

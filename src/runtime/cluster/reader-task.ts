@@ -1,10 +1,11 @@
 // Stage 1: one source partition. Each transaction has its mail and tick for the shards, and its new position.
-import { Batch } from '../../actors/batch';
-import { packMail, shardOf } from '../../actors/payload';
-import { Reader } from '../../actors/reader/reader';
+import { EventCollector } from '../../actors/key/keyed-batch';
+import { packEvents, shardOf } from '../../actors/payload';
+import type { ToTrigger } from '../../actors/protocol';
+import { ReaderHandle } from '../../actors/reader/handle';
 import { sheddingOf, type Shedding } from '../../actors/reader/shedding/shedder';
-import { ActorSystem } from '../../actors/system';
-import { Signal } from '../../base/signal';
+import { ActorSystem, type Address } from '../../actors/system';
+import { takeRecords, Trigger } from '../../actors/trigger/trigger';
 import { AtomicWriter } from '../../io/kafka/atomic-writer';
 import { KafkaClient } from '../../io/kafka/client';
 import { Fetcher } from '../../io/kafka/fetcher';
@@ -13,12 +14,10 @@ import { MessageList } from '../../io/kafka/message-list';
 import type { KafkaSourceOptions } from '../../io/kafka/options';
 import { KafkaPartition } from '../../io/kafka/partition';
 import type { Input } from '../../plan/plan';
-import { RecordWriter } from '../../rules/records/writer';
 import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
-import { LEAST_READ_MS } from '../engine';
-import { BatchSizer } from '../flow/batch-sizer';
-import { mostAheadIn } from '../source-coordinator';
+import { BatchLoop, type Batch, type PreparedCommit, type Readable, type Review, type Stage } from '../batch-loop';
+import { ALL_TIME, mostAheadIn } from '../source-coordinator';
 import type { Status } from '../status/status';
 import {
   entryMessage,
@@ -27,8 +26,8 @@ import {
   type ReaderReport,
   type SourcePartition,
 } from './metadata';
-import { idlePromise, isNewcomer, newcomersFloor, timesOf } from './output-watermark';
-import { flatten, ship } from './shuffle';
+import { idleWatermark, isNewcomer, newcomersFloor, timesOf } from './output-watermark';
+import { addToShuffle, flatten } from './shuffle';
 import type { Task, TaskSetup } from './task';
 
 /** An idle reader follows the others' watermarks no more often than this, in ms. */
@@ -38,63 +37,63 @@ const TICK_EVERY = 250;
 /** A wait this long for the shards is an outage, not overload. */
 const OUTAGE_FROM = 2000;
 
-type Stance = Omit<ReaderReport, 'state'>;
+type ReaderStatus = Omit<ReaderReport, 'state'>;
 
-const spell = ({ backlog, idle, ...tick }: Stance): string => [...flatten(tick), backlog, idle].join();
+const formatStatus = ({ backlog, idle, ...tick }: ReaderStatus): string => [...flatten(tick), backlog, idle].join();
 
 export class ReaderTask implements Task {
-  private readonly cluster: KafkaClient;
+  private readonly client: KafkaClient;
   /** The source's brokers, which need not be the cluster's. */
   private origin: KafkaClient | undefined;
   private readonly system = new ActorSystem();
-  private readonly signal: Signal;
-  private readonly records: RecordWriter;
-  private readonly pace: BatchSizer;
+  private readonly loop: BatchLoop;
+  private readonly shards = new EventCollector();
+  private readonly trigger: Address<ToTrigger>;
   private readonly shedding: Shedding | undefined;
   private heldSince = Infinity;
-  private place!: SourcePartition;
+  private topicPartition!: SourcePartition;
   private input!: Input;
   private writer!: AtomicWriter;
-  private reader: Reader | undefined;
+  private reader: ReaderHandle | undefined;
   /** As of the last commit, which may still be under way. */
-  private stance!: Stance;
+  private current!: ReaderStatus;
   /** The last tick that went to every shard. */
-  private told: { stance: Stance; at: number } | undefined;
+  private told: { status: ReaderStatus; at: number } | undefined;
   private earliest = Infinity;
-  private saving: Promise<void> | undefined;
-  private committed = { at: -Infinity, count: 0, offset: -1 };
+  private committed = { count: 0, offset: -1 };
   /** It waits for others, so their news concerns it. */
   private watching = false;
-  private stopping = false;
-  private failure: { error: unknown } | undefined;
 
   constructor(
     private readonly setup: TaskSetup,
     private readonly id: string,
   ) {
-    this.cluster = new KafkaClient(setup.names.connection, setup.clock);
-    this.signal = new Signal(setup.clock);
-    this.pace = new BatchSizer(setup.options.flow);
+    this.client = new KafkaClient(setup.names.connection, setup.clock);
+    this.loop = new BatchLoop(setup.options.flow, setup.clock);
     this.shedding = sheddingOf(setup.options.flow, setup.mode, setup.controller);
-    this.records = new RecordWriter(setup.plan.name, setup.plan.rules, setup.counters);
+    this.trigger = new Trigger({ ...setup, system: this.system }).actor;
   }
 
   async run(): Promise<void> {
-    const { metadata, plan, clock } = this.setup;
+    const { loop } = this;
+    const { metadata } = this.setup;
+    const stage: Stage = {
+      watermark: () => this.current.watermark,
+      next: (now) => this.next(now),
+      review: (batch) => this.review(batch),
+    };
     const listen = (): void =>
-      void ((this.watching || metadata.roster!.version !== this.stance.roster) && this.signal.raise());
+      void ((this.watching || metadata.partitionSet!.version !== this.current.partitionSet) && this.loop.wake());
     try {
       await this.open();
       metadata.listeners.add(listen);
       for (let last = false; !last;) {
-        const batch = new Batch(plan.rules, this.pace.size, this.stance.watermark, this.records);
-        const reading = await this.gather(batch);
-        last = this.stopping;
-        const askedAt = clock.now();
-        await this.saving;
-        this.commit(batch, reading, clock.now() - askedAt);
+        const batch = loop.newBatch();
+        await loop.gather(stage, batch);
+        last = loop.stopping;
+        await loop.commit(batch, () => this.prepare(batch));
       }
-      await this.saving;
+      await loop.saving;
     } finally {
       metadata.listeners.delete(listen);
       this.abort();
@@ -103,47 +102,43 @@ export class ReaderTask implements Task {
   }
 
   stop(): void {
-    this.stopping = true;
-    if (this.reader) this.signal.raise();
-    else this.abort();
+    this.loop.stop();
+    if (!this.reader) this.abort();
   }
 
   abort(): void {
-    this.cluster.close();
+    this.client.close();
     this.origin?.close();
-    this.fail(new Error('the partition was given up'));
+    this.loop.fail(new Error('the partition was given up'));
   }
 
   nudge(): void {
-    if (this.setup.drain) this.signal.raise();
+    if (this.setup.drain) this.loop.wake();
   }
 
   status(): Partial<Status> {
-    return { estimate: this.pace.rate, partitions: this.reader && [this.reader.view(this.setup.clock.now())] };
+    return { estimate: this.loop.sizer.rate, partitions: this.reader && [this.reader.report(this.setup.clock.now())] };
   }
 
   offset(): GroupOffset | undefined {
     const { offset } = this.committed;
-    return offset < 0 ? undefined : { topic: this.place.topic, partition: this.place.partition, offset };
+    return offset < 0
+      ? undefined
+      : { topic: this.topicPartition.topic, partition: this.topicPartition.partition, offset };
   }
 
-  private readonly fail = (error: unknown): void => {
-    this.failure ??= { error };
-    this.signal.raise();
-  };
-
   private async open(): Promise<void> {
-    const { setup, cluster, id } = this;
+    const { setup, client, id } = this;
     const { metadata, names, plan, counters, clock, log } = setup;
-    this.writer = await AtomicWriter.open(cluster, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
-    await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, cluster), metadata.catchUp(REPORTS_PARTITION, cluster)]);
-    const place = metadata.roster!.partitions.find((other) => other.id === id);
-    if (!place) throw new Error('the partition is no longer on the roster');
+    this.writer = await AtomicWriter.open(client, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
+    await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, client), metadata.catchUp(REPORTS_PARTITION, client)]);
+    const topicPartition = metadata.partitionSet!.partitions.find((other) => other.id === id);
+    if (!topicPartition) throw new Error('the partition is no longer on the roster');
     const saved = metadata.readers.get(id);
-    const { version: roster } = metadata.roster!;
+    const { version: partitionSet } = metadata.partitionSet!;
     const newest = -Infinity;
-    this.stance = saved ?? {
-      roster,
+    this.current = saved ?? {
+      partitionSet,
       watermark: newest,
       before: newest,
       newest,
@@ -152,25 +147,25 @@ export class ReaderTask implements Task {
       backlog: true,
       idle: false,
     };
-    if (isNewcomer(saved, roster)) {
+    if (isNewcomer(saved, partitionSet)) {
       const floor = (): number | undefined =>
-        newcomersFloor(metadata.readerReports(), metadata.roster!.version, [...metadata.readers.values()]);
-      await metadata.until(() => floor() !== undefined, cluster);
-      const watermark = Math.max(this.stance.watermark, floor()!);
-      this.stance = { ...this.stance, roster: metadata.roster!.version, watermark, before: watermark };
+        newcomersFloor(metadata.readerReports(), metadata.partitionSet!.version, [...metadata.readers.values()]);
+      await metadata.until(() => floor() !== undefined, client);
+      const watermark = Math.max(this.current.watermark, floor()!);
+      this.current = { ...this.current, partitionSet: metadata.partitionSet!.version, watermark, before: watermark };
     }
 
-    const input = (this.input = plan.inputs.find(({ name }) => name === place.input)!);
+    const input = (this.input = plan.inputs.find(({ name }) => name === topicPartition.input)!);
     const source = input.source as KafkaSourceOptions;
-    if (this.failure) throw this.failure.error;
+    this.loop.throwIfFailed();
     const origin = (this.origin = new KafkaClient(source, clock));
-    await origin.patiently(() => origin.refresh([place.topic]));
-    const [{ first, end }] = await boundsFor(origin, [place], 'earliest');
+    await origin.patiently(() => origin.refresh([topicPartition.topic]));
+    const [{ first, end }] = await boundsFor(origin, [topicPartition], 'earliest');
     const until = setup.drain ? (setup.drain.ends.get(id) ?? end) : Infinity;
-    const fetcher = new Fetcher(origin, log, this.signal.raise);
+    const fetcher = new Fetcher(origin, log, this.loop.wake);
     const partition = new KafkaPartition(
-      place,
-      (saved?.state.position as number | undefined) ?? place.start,
+      topicPartition,
+      (saved?.state.position as number | undefined) ?? topicPartition.start,
       end,
       until,
       fetcher,
@@ -181,68 +176,67 @@ export class ReaderTask implements Task {
       system: this.system,
       input,
       counters,
-      range: { from: -Infinity, to: Infinity },
+      shard: this.shards,
+      trigger: this.trigger,
+      range: ALL_TIME,
+      replays: false,
       clock,
       log,
       shedding: this.shedding,
     };
-    this.place = place;
-    this.reader = new Reader(
+    this.topicPartition = topicPartition;
+    this.reader = new ReaderHandle(
       readerSetup,
-      place.input === undefined ? partition : named(place.input, partition),
+      topicPartition.input === undefined ? partition : named(topicPartition.input, partition),
       saved?.state,
     );
   }
 
-  /** Fills a batch until it is time to commit. Returns the time spent reading. */
-  private async gather(batch: Batch): Promise<number> {
-    const { clock, options } = this.setup;
-    const { trigger } = options.flow;
+  private next(now: number): Readable | undefined {
     const reader = this.reader!;
-    let reading = 0;
-    let readUntil = Infinity;
-    while (!this.stopping && batch.hasRoom()) {
-      if (this.failure) throw this.failure.error;
-      const now = clock.now();
-      if (now >= readUntil && !this.saving) break;
-      const hasBacklog = reader.partition.status() === 'backlog';
-      const held = hasBacklog && this.isHeld();
-      this.look(now, held);
-      if (!held && reader.partition.peek()) {
-        if (readUntil === Infinity) readUntil = now + Math.max(trigger, LEAST_READ_MS);
-        await reader.read(batch);
-        reading += clock.now() - now;
-        continue;
-      }
-      const { stance, recheckAt } = this.review(now);
-      const hasNews =
-        batch.events > 0 || this.owesTick(stance) || reader.hasChanged() || spell(stance) !== spell(this.stance);
-      // Others may be waiting for this one's progress, or for its end.
-      const isAwaited = held || reader.partition.status() === 'finished';
-      const pause = isAwaited ? 0 : stance.idle ? Math.max(trigger, FOLLOW_EVERY) : trigger;
-      const commitAt = !hasNews
-        ? recheckAt
-        : hasBacklog && !held && readUntil < Infinity
-          ? readUntil
-          : this.committed.at + pause;
-      if (hasNews && commitAt <= now && !this.saving) break;
-      this.watching = held || stance.idle;
-      await this.signal.wait(hasNews && this.saving ? Infinity : commitAt);
-    }
-    return reading;
+    const held = reader.partition.status() === 'backlog' && this.isHeld();
+    this.look(now, held);
+    return !held && reader.partition.peek() ? reader : undefined;
+  }
+
+  private async review({ size }: Batch): Promise<Review> {
+    const { clock, options } = this.setup;
+    const reader = this.reader!;
+    // News that comes while the reader answers must wake the loop.
+    this.watching = true;
+    const held = reader.partition.status() === 'backlog' && this.isHeld();
+    if (reader.isStale(false)) await reader.notify(false);
+    const { status, recheckAt } = this.statusAt(clock.now());
+    const hasNews =
+      size.events > 0 ||
+      this.owesTick(status) ||
+      reader.hasChanged() ||
+      formatStatus(status) !== formatStatus(this.current);
+    // Other readers may be waiting for this reader's progress, or for its end.
+    const isAwaited = held || reader.progress!.status === 'finished';
+    // If the wait has ended since `next`, nothing else will wake the loop.
+    if (!held && reader.partition.peek()) this.loop.wake();
+    this.watching = held || status.idle;
+    return {
+      ended: false,
+      hasNews,
+      expectsMore: status.backlog && !held,
+      interval: isAwaited ? 0 : Math.max(options.flow.trigger, status.idle ? FOLLOW_EVERY : 0),
+      recheckAt: hasNews ? Infinity : recheckAt,
+    };
   }
 
   /** Notes how long records have waited, and whether that was for a sink or an outage. */
   private look(now: number, held: boolean): void {
     const reader = this.reader!;
-    reader.look(now);
+    reader.sampleLag(now);
     if (!this.shedding) return;
     this.heldSince = held ? Math.min(this.heldSince, now) : Infinity;
     const excused =
       reader.partition.status() === 'unreachable' ||
       (held &&
         (now - this.heldSince >= OUTAGE_FROM || this.setup.metadata.shardReports().some((shard) => shard?.paused)));
-    this.shedding.grace.review([reader.waiting], excused);
+    this.shedding.grace.review([reader.lag], excused);
   }
 
   /** It waits while a shard cannot keep up, or while it is far ahead of a reader that has a backlog. */
@@ -250,26 +244,26 @@ export class ReaderTask implements Task {
     const { metadata, plan } = this.setup;
     for (const { busy } of metadata.shards.values()) if (busy) return true;
     const least = this.reader!.newest - mostAheadIn(plan);
-    return metadata.roster!.partitions.some(({ id }) => {
+    return metadata.partitionSet!.partitions.some(({ id }) => {
       const { backlog = true, newest = -Infinity } = metadata.readers.get(id) ?? {};
       return id !== this.id && backlog && newest < least;
     });
   }
 
   /** What it would tell the others now, and when the clock alone will change that. */
-  private review(now: number): { stance: Stance; recheckAt: number } {
+  private statusAt(now: number): { status: ReaderStatus; recheckAt: number } {
     const { metadata, plan, drain } = this.setup;
-    const { stance: old, input } = this;
-    const { version: roster, partitions } = metadata.roster!;
-    const status = this.reader!.partition.status();
-    const { newest, endSince = Infinity, ...own } = this.reader!.tick(now, false);
+    const { current: old, input } = this;
+    const { version: partitionSet, partitions } = metadata.partitionSet!;
+    const { status, tick } = this.reader!.progress!;
+    const { newest, endSince = Infinity, ...own } = tick;
     const idle = now >= endSince + input.time.idle;
     const finished = status === 'finished';
     let watermark = Math.max(old.watermark, own.watermark, finished ? drain!.watermark : -Infinity);
     let recheckAt = idle ? Infinity : endSince + input.time.idle;
     if (idle && old.idle) {
       const delays = timesOf(plan, partitions).map((time) => time.watermark);
-      ({ watermark, recheckAt } = idlePromise(
+      ({ watermark, recheckAt } = idleWatermark(
         watermark,
         metadata.readerReports(),
         delays,
@@ -280,10 +274,10 @@ export class ReaderTask implements Task {
     // A flush stands until the watermark moves on from it, or another is asked for.
     const stands = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
     const ending = finished && drain!.ending !== 'usual' && stands !== 'last' ? drain!.ending : stands;
-    const before = roster === old.roster ? old.before : old.watermark;
+    const before = partitionSet === old.partitionSet ? old.before : old.watermark;
     return {
-      stance: {
-        roster,
+      status: {
+        partitionSet,
         watermark,
         before,
         newest,
@@ -296,58 +290,49 @@ export class ReaderTask implements Task {
     };
   }
 
-  private owesTick(stance: Stance): boolean {
-    return !this.told || flatten(stance).join() !== flatten(this.told.stance).join();
+  private owesTick(status: ReaderStatus): boolean {
+    return !this.told || flatten(status).join() !== flatten(this.told.status).join();
   }
 
   /** Only time has moved, and the shards heard of that a moment ago. */
-  private tickCanWait({ roster, resting, ending }: Stance, now: number): boolean {
-    if (!this.told || this.stopping || now - this.told.at >= TICK_EVERY) return false;
-    const old = this.told.stance;
-    return roster === old.roster && resting === old.resting && ending === old.ending;
+  private tickCanWait({ partitionSet, resting, ending }: ReaderStatus, now: number): boolean {
+    if (!this.told || this.loop.stopping || now - this.told.at >= TICK_EVERY) return false;
+    const old = this.told.status;
+    return partitionSet === old.partitionSet && resting === old.resting && ending === old.ending;
   }
 
-  /** Starts a transaction, so that the next batch is read while it is under way. */
-  private commit(batch: Batch, reading: number, wait: number): void {
-    if (this.failure) throw this.failure.error;
-    const { plan, charter, names, clock, reporter } = this.setup;
+  /** Each commit is one Kafka transaction. */
+  private async prepare({ size: { events } }: Batch): Promise<PreparedCommit> {
+    const { plan, topology, names, clock, reporter } = this.setup;
+    const state = await this.reader!.barrier(false);
+    const { records: made } = await takeRecords(this.trigger);
+    const batch = this.shards.take();
     const began = clock.now();
-    const { stance } = this.review(began);
-    const state = this.reader!.save();
-    const parcels = packMail(
-      plan.rules,
-      batch.mail,
-      charter.shards,
-      charter.header.rules.map(({ id }) => id),
-    );
-    const made = this.records.buffer.take();
+    const { status } = this.statusAt(began);
+    const ids = topology.header.rules.map(({ id }) => id);
+    const payloads = packEvents(plan.rules, batch, topology.shards, ids);
     const earliest = batch.earliest < this.earliest ? batch.earliest : Infinity;
-    const hasNews = this.owesTick(stance) && !(batch.events > 0 && this.tickCanWait(stance, began));
+    const hasNews = this.owesTick(status) && !(events > 0 && this.tickCanWait(status, began));
     const from = Buffer.from(this.id);
-    const lists = parcels.map((parcel, shard) => {
+    const lists = payloads.map((payload, shard) => {
       const list = new MessageList(names.shuffle, shard);
       // One shard takes all of a partition's records, so that they stay in order.
-      const records = shard === shardOf(this.id, charter.shards) ? made : [];
-      const hasCargo = parcel.length > 0 || records.length > 0 || earliest < Infinity;
-      if (hasCargo || hasNews) ship(list, from, stance, hasCargo ? { parcel, records, earliest } : undefined);
+      const records = shard === shardOf(this.id, topology.shards) ? made : [];
+      const hasData = payload.length > 0 || records.length > 0 || earliest < Infinity;
+      if (hasData || hasNews) addToShuffle(list, from, status, hasData ? { payload, records, earliest } : undefined);
       return list;
     });
-    lists.push(entryMessage(names.control, 'reader', this.id, { ...stance, state }));
-    this.stance = stance;
-    if (hasNews) this.told = { stance, at: began };
+    lists.push(entryMessage(names.control, 'reader', this.id, { ...status, state }));
+    this.current = status;
+    if (hasNews) this.told = { status, at: began };
     this.earliest = Math.min(this.earliest, earliest);
-    this.committed.at = began;
-    const packed = clock.now();
-    const full = !batch.hasRoom() || stance.backlog;
-    this.saving = this.writer.commit(lists).then(() => {
-      this.saving = undefined;
-      this.committed.offset = state.position as number;
-      const durations = { read: reading, wait, process: packed - began, save: clock.now() - packed };
-      this.pace.learn(batch.events, durations, full, clock.now());
-      if (batch.events > 0)
-        reporter.report({ batch: ++this.committed.count, events: batch.events, records: [], durations });
-      this.signal.raise();
-    });
-    this.saving.catch(this.fail);
+    return {
+      hasBacklog: status.backlog,
+      save: () => this.writer.commit(lists),
+      announce: (durations) => {
+        this.committed.offset = state.position as number;
+        if (events > 0) reporter.report({ batch: ++this.committed.count, events, records: [], durations });
+      },
+    };
   }
 }

@@ -18,7 +18,7 @@ import type { Work } from '../status/reporter';
 import type { Status } from '../status/status';
 import { Changelog, type ChangelogSetup } from './changelog';
 import { entryMessage, type ShardReport, type Topology } from './metadata';
-import { shipNotice } from './shuffle';
+import { addModelMessage } from './shuffle';
 import { ShuffleInput } from './shuffle-input';
 import type { Task, TaskSetup } from './task';
 import type { Names } from './topics';
@@ -37,24 +37,29 @@ export function headerOf({ header, shards }: Topology, shard: number): Header {
 
 /** Takes the shard's transactional id, and only then restores it. */
 export async function openShard(
-  setup: Pick<ChangelogSetup, 'cluster' | 'dir' | 'log' | 'fail'> & { names: Names; charter: Topology },
+  setup: Pick<ChangelogSetup, 'client' | 'dir' | 'log' | 'fail'> & { names: Names; topology: Topology },
   shard: number,
 ): Promise<{ changelog: Changelog; store: Store }> {
-  const { cluster, names, charter } = setup;
-  const writer = await AtomicWriter.open(cluster, `${names.prefix}-shard-${shard}`, [
+  const { client, names, topology } = setup;
+  const writer = await AtomicWriter.open(client, `${names.prefix}-shard-${shard}`, [
     names.changelog,
     names.control,
     names.shuffle,
   ]);
-  const place = { topic: names.changelog, partition: shard };
-  const changelog = await Changelog.open({ ...setup, writer, place, storeId: headerOf(charter, shard).storeId });
+  const topicPartition = { topic: names.changelog, partition: shard };
+  const changelog = await Changelog.open({
+    ...setup,
+    writer,
+    topicPartition,
+    storeId: headerOf(topology, shard).storeId,
+  });
   return { changelog, store: await PiecedStore.open(changelog, MOST_VALUE_BYTES) };
 }
 
 export class ShardTask implements Task {
-  private readonly cluster: KafkaClient;
-  private readonly place: TopicPartition;
-  private running: { engine: Engine; feed: ShuffleInput; changelog: Changelog } | undefined;
+  private readonly client: KafkaClient;
+  private readonly topicPartition: TopicPartition;
+  private running: { engine: Engine; input: ShuffleInput; changelog: Changelog } | undefined;
   private reported: { at: number; entry?: ShardReport } = { at: -Infinity };
   private trimmed = { at: -Infinity, offset: 0 };
   private committedAt = -Infinity;
@@ -65,23 +70,20 @@ export class ShardTask implements Task {
     private readonly setup: TaskSetup,
     private readonly shard: number,
   ) {
-    this.cluster = new KafkaClient(setup.names.connection, setup.clock);
-    this.place = { topic: setup.names.shuffle, partition: shard };
+    this.client = new KafkaClient(setup.names.connection, setup.clock);
+    this.topicPartition = { topic: setup.names.shuffle, partition: shard };
   }
 
   async run(): Promise<void> {
-    const { setup, cluster, shard } = this;
-    const { options, charter, counters, deadLetters, clock, log } = setup;
+    const { setup, client, shard } = this;
+    const { options, topology, counters, deadLetters, clock, log } = setup;
     const began = clock.now();
     try {
       const fail = (error: unknown): void => this.running?.engine.fail(error);
-      const { changelog, store } = await openShard(
-        { ...setup, cluster, dir: setup.folder.cacheOf(shard), fail },
-        shard,
-      );
-      const header = headerOf(charter, shard);
+      const { changelog, store } = await openShard({ ...setup, client, dir: setup.folder.cacheOf(shard), fail }, shard);
+      const header = headerOf(topology, shard);
       await adoptHeader(store, header).catch((error: unknown) => store.close().then(() => Promise.reject(error)));
-      const feed = new ShuffleInput(setup, cluster, this.place, store);
+      const input = new ShuffleInput(setup, client, this.topicPartition, store);
       const engine = new Engine({
         ...setup,
         options: { ...options, state: this.shareOf(options.state) },
@@ -89,23 +91,23 @@ export class ShardTask implements Task {
           header,
           counters,
           reporter: { report: (work) => this.report(work) },
-          peers: this.peersOf(feed, changelog),
+          peers: this.peersOf(input, changelog),
         },
-        source: feed,
+        input,
         store,
         sinkFactories: serviceSinks(options, deadLetters, shard).map((factory) => this.guarded(factory)),
         keepRefused: (lines) => deadLetters.append(lines),
         flush: false,
       });
-      this.running = { engine, feed, changelog };
-      if (cluster.closed) this.abort();
+      this.running = { engine, input, changelog };
+      if (client.closed) this.abort();
       await engine.started;
       log.info({ shard, restored: changelog.restored, ms: clock.now() - began }, 'a shard is ready');
       await engine.done;
       await this.trim();
     } finally {
       this.running = undefined;
-      cluster.close();
+      client.close();
     }
   }
 
@@ -115,21 +117,21 @@ export class ShardTask implements Task {
   }
 
   abort(): void {
-    this.cluster.close();
+    this.client.close();
     this.running?.engine.fail(new Error('the shard was given up'));
   }
 
   nudge(): void {
     if (!this.running?.engine.saved) return;
-    const { feed, changelog } = this.running;
+    const { input, changelog } = this.running;
     const now = this.setup.clock.now();
-    if (feed.hasChanged()) feed.wake();
-    if (this.setup.drain && feed.isResting) this.running.engine.hurry();
+    if (input.hasChanged()) input.wake();
+    if (this.setup.drain && input.isResting) this.running.engine.sinks.sealNow();
     if (now - this.trimmed.at >= TRIM_EVERY) void this.trim();
     if (this.flushing) return;
     const entry = this.entry();
     const old = this.reported.entry;
-    const isDue = entry.busy !== old?.busy || feed.isResting || now - this.reported.at >= REPORT_EVERY;
+    const isDue = entry.busy !== old?.busy || input.isResting || now - this.reported.at >= REPORT_EVERY;
     const hasNews = isDue && JSON.stringify(entry) !== JSON.stringify(old);
     if (!hasNews && !(changelog.hasWaiting && now - this.committedAt >= MARKS_WAIT)) return;
     if (hasNews) this.reported = { at: now, entry };
@@ -146,36 +148,36 @@ export class ShardTask implements Task {
     const view = running.engine.status();
     const { watermark, keys, ready } = view;
     // Its estimate counts mail, not events.
-    return { ...view, estimate: undefined, shards: [{ shard, ready, watermark, keys, delay: running.feed.delay() }] };
+    return { ...view, estimate: undefined, shards: [{ shard, ready, watermark, keys, delay: running.input.delay() }] };
   }
 
   offset(): GroupOffset | undefined {
-    return this.running && { ...this.place, offset: this.running.feed.committedOffset };
+    return this.running && { ...this.topicPartition, offset: this.running.input.committedOffset };
   }
 
   private entry(): ShardReport {
-    const { engine, feed } = this.running!;
-    const { checkpoint, due, held } = engine.saved!;
-    const { watermark, closing, horizon } = checkpoint;
-    const unsent = engine.unsent;
+    const { engine, input } = this.running!;
+    const { checkpoint, due, waitsForModel } = engine.saved!;
+    const { watermark, closing, drain } = checkpoint;
+    const unsent = engine.sinks.unsent;
     const paused = engine.isPaused();
     const { overload, max_delay: mostDelay } = this.setup.options.flow;
     // Only readers can shed, so a shard that is falling behind passes its delay back to them.
-    const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !feed.hasBacklog());
-    const busy = paused || feed.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
-    return { offset: feed.committedOffset, watermark, due, closing, horizon, unsent, busy, paused, held };
+    const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !input.hasBacklog());
+    const busy = paused || input.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
+    return { offset: input.committedOffset, watermark, due, closing, drain, unsent, busy, paused, waitsForModel };
   }
 
-  private peersOf(feed: ShuffleInput, { enclosures }: Changelog): Peers {
-    const { shard, place } = this;
-    const { shards } = this.setup.charter;
-    const post: Peers['post'] = (notice) => {
-      for (let to = 0; to < (notice.type === 'rows' ? 1 : shards); to++) {
-        const list = enclosures.find(({ partition }) => partition === to) ?? new MessageList(place.topic, to);
-        if (!enclosures.includes(shipNotice(list, shard, notice))) enclosures.push(list);
+  private peersOf(input: ShuffleInput, { enclosures }: Changelog): Peers {
+    const { shard, topicPartition } = this;
+    const { shards } = this.setup.topology;
+    const post: Peers['post'] = (message) => {
+      for (let to = 0; to < (message.type === 'rows' ? 1 : shards); to++) {
+        const list = enclosures.find(({ partition }) => partition === to) ?? new MessageList(topicPartition.topic, to);
+        if (!enclosures.includes(addModelMessage(list, shard, message))) enclosures.push(list);
       }
     };
-    return { shard, shards, post, take: () => feed.notices.splice(0) };
+    return { shard, shards, post, take: () => input.modelMessages.splice(0) };
   }
 
   /** The readers have counted the events. */
@@ -186,7 +188,7 @@ export class ShardTask implements Task {
 
   /** The bounds are those of the whole pipeline. */
   private shareOf(state: TaskSetup['options']['state']): TaskSetup['options']['state'] {
-    const share = (bound: number): number => Math.ceil(bound / this.setup.charter.shards);
+    const share = (bound: number): number => Math.ceil(bound / this.setup.topology.shards);
     return { ...state, max_actors: share(state.max_actors), max_outbox: share(state.max_outbox) };
   }
 
@@ -203,7 +205,7 @@ export class ShardTask implements Task {
         open: (context) => sink.open(context),
         write: async (deliveries) => (check(), sink.write(deliveries)),
         roll: sink.roll,
-        note: sink.note?.bind(sink),
+        state: sink.state?.bind(sink),
         close: () => sink.close(),
       };
     };
@@ -212,13 +214,14 @@ export class ShardTask implements Task {
 
   private async trim(): Promise<void> {
     const { clock, log } = this.setup;
-    const offset = this.running!.feed.committedOffset;
+    const offset = this.running!.input.committedOffset;
     const before = this.trimmed;
     this.trimmed = { at: clock.now(), offset };
     if (offset === before.offset) return;
-    await trim(this.cluster, this.place, offset).catch((error: unknown) => {
+    await trim(this.client, this.topicPartition, offset).catch((error: unknown) => {
       this.trimmed.offset = before.offset;
-      if (!this.cluster.closed) log.warn({ ...this.place, reason: messageOf(error) }, 'cannot trim the shuffle topic');
+      if (!this.client.closed)
+        log.warn({ ...this.topicPartition, reason: messageOf(error) }, 'cannot trim the shuffle topic');
     });
   }
 }

@@ -1,18 +1,24 @@
-// A shard's partition of the shuffle, as its engine's inflow: the readers' mail, and the watermark from their ticks.
-import type { Batch } from '../../actors/batch';
-import { unpackMail } from '../../actors/payload';
+// A shard's partition of the shuffle topic, as its engine's input: it passes on the events and ticks that readers wrote.
+import { unpackEvents } from '../../actors/payload';
+import type { CommitKind } from '../../actors/protocol';
+import type { PartitionReport } from '../../actors/reader/handle';
+import { emptySize, grow, isBelow, type BatchSize } from '../../base/batch-size';
 import { FatalError } from '../../base/errors';
+import { storedNames } from '../../base/stored-names';
 import type { KafkaClient } from '../../io/kafka/client';
 import type { TopicPartition } from '../../io/kafka/protocol/wire';
 import { boundsOf, Tail } from '../../io/kafka/tail';
+import type { Combiner } from '../../rules/combiner';
 import type { PartitionTick } from '../../rules/watermark';
 import { SHUFFLE } from '../../store/keys';
 import { pack, read, unpack } from '../../store/snapshot';
-import type { Changes, Store } from '../../store/store';
-import type { CommitKind, Feed, Readable } from '../input';
+import type { Store, Writes } from '../../store/store';
+import { WriteList } from '../../store/write-list';
+import type { Readable } from '../batch-loop';
+import type { EngineInput, InputCommit, InputContext } from '../input';
 import type { ModelMessage } from '../models';
 import type { ReaderTick } from './metadata';
-import { cargoOf, inflate, joined, type Envelope } from './shuffle';
+import { dataOf, inflate, joined, type Envelope } from './shuffle';
 import type { TaskSetup } from './task';
 
 export interface ShuffleState {
@@ -26,65 +32,111 @@ export interface ShuffleState {
 
 export const newShuffleState = (): ShuffleState => ({ offset: 0, ticks: new Map(), pieces: new Map(), ended: false });
 
+const TICK_NAMES = storedNames<ReaderTick>({ partitionSet: 'roster' });
+
+const mapTicks = <From, To>(ticks: Map<string, From>, map: (tick: From) => To): Map<string, To> =>
+  new Map(Array.from(ticks, ([id, tick]) => [id, map(tick)]));
+
+export function shuffleStateIn(store: Store): ShuffleState {
+  const stored = read<ShuffleState>(store, SHUFFLE);
+  return stored ? { ...stored, ticks: mapTicks(stored.ticks, TICK_NAMES.fromStored) } : newShuffleState();
+}
+
+export function putShuffleState(writes: Writes, state: ShuffleState): void {
+  writes.put(SHUFFLE, pack({ ...state, ticks: mapTicks(state.ticks, TICK_NAMES.toStored) }));
+}
+
 /** Ticks that close nothing can be read again, so they are saved only this often, in ms. */
 const SAVE_TICKS_EVERY = 5000;
 
-export class ShuffleInput implements Feed, Readable {
+export class ShuffleInput implements EngineInput, Readable {
   /** The offset as of the last commit that is saved. */
   committedOffset: number;
   /** Those that have been read since the last commit began. */
-  readonly notices: ModelMessage[] = [];
+  readonly modelMessages: ModelMessage[] = [];
   private readonly state: ShuffleState;
   private readonly ids: number[];
   private tail: Tail | undefined;
   private savedAt: number;
   /** The message at the tail, once it has been looked at. */
   private head: { from: string; envelope: Envelope; time: number } | undefined;
-  wake = (): void => {};
+  private context: InputContext | undefined;
+  /** The events since the last barrier, by rule index, and the least time among them. */
+  private combiners = new Map<number, Combiner>();
+  private earliest = Infinity;
 
   constructor(
-    private readonly setup: Pick<TaskSetup, 'plan' | 'charter' | 'metadata' | 'clock' | 'log'>,
-    private readonly cluster: KafkaClient,
-    private readonly place: TopicPartition,
+    private readonly setup: Pick<TaskSetup, 'plan' | 'topology' | 'metadata' | 'clock' | 'log'>,
+    private readonly client: KafkaClient,
+    private readonly topicPartition: TopicPartition,
     store: Store,
   ) {
-    this.state = read<ShuffleState>(store, SHUFFLE) ?? newShuffleState();
+    this.state = shuffleStateIn(store);
     this.committedOffset = this.state.offset;
-    this.ids = setup.charter.header.rules.map(({ id }) => id);
+    this.ids = setup.topology.header.rules.map(({ id }) => id);
     this.savedAt = setup.clock.now();
   }
 
-  async start({ wake }: { wake(): void }): Promise<void> {
-    const { cluster, place, state } = this;
-    const { first, end } = await boundsOf(cluster, place);
+  async start(context: InputContext): Promise<void> {
+    const { client, topicPartition, state } = this;
+    this.context = context;
+    const { first, end } = await boundsOf(client, topicPartition);
     if (state.offset < first || state.offset > end) {
       throw new FatalError(
-        `shard ${place.partition} has read the topic '${place.topic}' up to offset ${state.offset}, but that holds ${first} to ${end}: ` +
+        `shard ${topicPartition.partition} has read the topic '${topicPartition.topic}' up to offset ${state.offset}, but that holds ${first} to ${end}: ` +
           "it or the changelog has been deleted or cut. Restore them, or delete all the cluster's topics to start afresh",
       );
     }
-    this.wake = wake;
-    this.tail = new Tail(cluster, place, { from: state.offset, until: Infinity }, this.setup.log, wake);
+    this.tail = new Tail(client, topicPartition, { from: state.offset, until: Infinity }, this.setup.log, context.wake);
   }
 
   async stop(): Promise<void> {}
 
-  committed(positions: ReadonlyMap<string, unknown>): void {
-    this.committedOffset = positions.get(this.place.topic) as number;
+  wake(): void {
+    this.context?.wake();
   }
 
   /** Ticks that come alone are taken here, so that they start no batch. */
-  next(): Readable | undefined {
-    while (this.peek()?.envelope[1] === null) this.take(undefined);
+  next(_now: number, paused: boolean): Readable | undefined {
+    if (paused) return undefined;
+    while (this.peek()?.envelope[1] === null) this.take(emptySize());
     return this.head && this;
   }
 
-  async read(batch: Batch): Promise<void> {
-    while (batch.hasRoom() && this.peek()) this.take(batch);
+  async read(room: BatchSize): Promise<BatchSize> {
+    const added = emptySize();
+    while (isBelow(added, room) && this.peek()) this.take(added);
+    return added;
   }
 
-  fleeting(): undefined {
-    return undefined;
+  /** The readers count as one here, and are never idle: an idle reader moves its own output watermark. */
+  async sendTicks(): Promise<void> {
+    const known = this.known();
+    const tick: PartitionTick = { newest: -Infinity, watermark: Infinity, endSince: undefined, idle: Infinity };
+    for (const each of known) {
+      tick.newest = Math.max(tick.newest, each?.newest ?? -Infinity);
+      tick.watermark = Math.min(tick.watermark, each?.watermark ?? -Infinity);
+    }
+    this.context!.shard.send({ type: 'tick', reader: 0, tick, ended: known.length === 0 });
+  }
+
+  async barrier(): Promise<InputCommit> {
+    const { state, combiners, earliest } = this;
+    this.context!.shard.send({ type: 'events', events: { combiners, payloads: [], earliest } });
+    this.combiners = new Map();
+    this.earliest = Infinity;
+    const kind = this.commitKind();
+    const offset = (state.offset = this.tail?.offset ?? state.offset);
+    state.ended ||= kind === 'last';
+    this.savedAt = this.setup.clock.now();
+    const writes = new WriteList();
+    putShuffleState(writes, state);
+    await this.sendTicks();
+    return { writes, kind, onSaved: () => void (this.committedOffset = offset) };
+  }
+
+  reports(): PartitionReport[] {
+    return [];
   }
 
   hasBacklog(): boolean {
@@ -110,42 +162,20 @@ export class ShuffleInput implements Feed, Readable {
     return this.head ? this.setup.clock.now() - this.head.time : 0;
   }
 
-  /** No partition is idle here: an idle reader moves its own promise on. */
-  ticks(): PartitionTick[] {
-    return this.known().map((tick) => ({
-      newest: tick?.newest ?? -Infinity,
-      watermark: tick?.watermark ?? -Infinity,
-      endSince: undefined,
-      idle: Infinity,
-    }));
-  }
-
-  newest(): number {
-    return this.known().reduce((newest, tick) => Math.max(newest, tick?.newest ?? -Infinity), -Infinity);
-  }
-
-  ending(): CommitKind {
+  /** In a cluster it is the readers that flush, by moving their watermarks. */
+  private commitKind(): CommitKind {
     const endings = this.known().map((tick) => tick?.ending ?? 'usual');
     if (endings.includes('usual')) return 'usual';
     return endings.includes('flush') || this.state.ended ? 'flush' : 'last';
   }
 
-  save(changes: Changes): Map<string, unknown> {
-    const { state } = this;
-    state.ended ||= this.ending() === 'last';
-    state.offset = this.tail?.offset ?? state.offset;
-    this.savedAt = this.setup.clock.now();
-    changes.put(SHUFFLE, pack(state));
-    return new Map([[this.place.topic, state.offset]]);
-  }
-
   /** The ticks that the watermark waits for, with a gap for each that has yet to come. */
   private known(): (ReaderTick | undefined)[] {
-    const { version, partitions } = this.setup.metadata.roster!;
+    const { version, partitions } = this.setup.metadata.partitionSet!;
     const { ticks } = this.state;
     const wanted = partitions.map(({ id }) => ticks.get(id));
     let latest = 0;
-    for (const { roster } of ticks.values()) latest = Math.max(latest, roster);
+    for (const { partitionSet } of ticks.values()) latest = Math.max(latest, partitionSet);
     // A reader knows of partitions that this process has yet to hear of.
     if (latest > version) return [undefined];
     // Mail may still follow from partitions that have since been taken off.
@@ -162,29 +192,28 @@ export class ShuffleInput implements Feed, Readable {
     });
   }
 
-  private take(batch: Batch | undefined): void {
+  private take(added: BatchSize): void {
     const { ticks, pieces } = this.state;
     const { from, envelope } = this.head!;
-    const [tick, piece, endsNotice] = envelope;
+    const [tick, piece, endsModelMessage] = envelope;
     this.head = undefined;
     this.tail!.advance();
     if (piece) pieces.set(from, [...(pieces.get(from) ?? []), piece]);
-    if (endsNotice) {
-      this.notices.push(joined(pieces.get(from)!));
+    if (endsModelMessage) {
+      this.modelMessages.push(joined(pieces.get(from)!));
       pieces.delete(from);
-      batch!.events++;
+      added.events++;
     }
     if (!tick) return;
     ticks.set(from, inflate(tick));
     if (ticks.get(from)!.ending !== 'last') this.state.ended = false;
-    if (!piece || !batch) return;
-    const cargo = cargoOf(pieces.get(from)!);
+    if (!piece) return;
+    const data = dataOf(pieces.get(from)!);
     pieces.delete(from);
-    const items = unpackMail(this.setup.plan.rules, cargo.parcel, batch.mail, this.ids);
-    for (const records of cargo.records) batch.writer.buffer.adopt(records);
-    batch.events += Math.max(items, 1);
-    batch.items += items;
-    batch.jsonCharacters += cargo.parcel.length;
-    batch.earliest = Math.min(batch.earliest, cargo.earliest);
+    const items = unpackEvents(this.setup.plan.rules, data.payload, this.combiners, this.ids);
+    if (data.records.length > 0) this.context!.trigger.send({ type: 'records', written: { records: data.records } });
+    const recordBytes = data.records.reduce((total, { packed }) => total + packed.length, 0);
+    grow(added, { events: Math.max(items, 1), items, characters: data.payload.length + recordBytes });
+    this.earliest = Math.min(this.earliest, data.earliest);
   }
 }

@@ -6,8 +6,8 @@ import { pack, unpack } from '../../store/snapshot';
 import type { ModelMessage } from '../models';
 import type { ReaderTick } from './metadata';
 
-export interface Cargo {
-  parcel: Uint8Array;
+export interface ShuffleData {
+  payload: Uint8Array;
   /** Those that the reader made itself: of stateless rules, and for late and invalid events. */
   records: SealedBatch[];
   /** The least time among the events that came on time, where `learn` starts. */
@@ -19,15 +19,15 @@ export type Envelope = [tick: Flat | null, piece: Uint8Array | null, endsNotice?
 type Flat = [roster: number, watermark: number, newest: number, resting: boolean, ending: ReaderTick['ending']];
 type Packed = [parcel: Uint8Array, records: SealedBatch[], earliest: number];
 
-export const flatten = ({ roster, watermark, newest, resting, ending }: ReaderTick): Flat => [
-  roster,
+export const flatten = ({ partitionSet, watermark, newest, resting, ending }: ReaderTick): Flat => [
+  partitionSet,
   watermark,
   newest,
   resting,
   ending,
 ];
-export const inflate = ([roster, watermark, newest, resting, ending]: Flat): ReaderTick => ({
-  roster,
+export const inflate = ([partitionSet, watermark, newest, resting, ending]: Flat): ReaderTick => ({
+  partitionSet,
   watermark,
   newest,
   resting,
@@ -35,30 +35,30 @@ export const inflate = ([roster, watermark, newest, resting, ending]: Flat): Rea
 });
 
 /** Adds all but the last piece, and returns that. */
-function shipPieces(list: MessageList, from: Buffer, value: unknown): Buffer {
+function addPieces(list: MessageList, from: Buffer, value: unknown): Buffer {
   let rest = Buffer.from(pack(value));
   for (; rest.length > MOST_VALUE_BYTES; rest = rest.subarray(MOST_VALUE_BYTES))
     list.add(from, pack([null, rest.subarray(0, MOST_VALUE_BYTES)] satisfies Envelope));
   return rest;
 }
 
-export function ship(list: MessageList, from: Buffer, tick: ReaderTick, cargo: Cargo | undefined): void {
-  const rest = cargo
-    ? shipPieces(list, from, [asBuffer(cargo.parcel), cargo.records, cargo.earliest] satisfies Packed)
+export function addToShuffle(list: MessageList, from: Buffer, tick: ReaderTick, data: ShuffleData | undefined): void {
+  const rest = data
+    ? addPieces(list, from, [asBuffer(data.payload), data.records, data.earliest] satisfies Packed)
     : null;
   list.add(from, pack([flatten(tick), rest] satisfies Envelope));
 }
 
-export function shipNotice(list: MessageList, shard: number, notice: ModelMessage): MessageList {
+export function addModelMessage(list: MessageList, shard: number, message: ModelMessage): MessageList {
   const from = Buffer.from(`shard ${shard}`);
-  return list.add(from, pack([null, shipPieces(list, from, notice), true] satisfies Envelope));
+  return list.add(from, pack([null, addPieces(list, from, message), true] satisfies Envelope));
 }
 
 export function joined<Whole>(pieces: readonly Uint8Array[]): Whole {
   return unpack<Whole>(pieces.length === 1 ? asBuffer(pieces[0]) : Buffer.concat(pieces));
 }
 
-export function cargoOf(pieces: readonly Uint8Array[]): Cargo {
-  const [parcel, records, earliest] = joined<Packed>(pieces);
-  return { parcel, records, earliest };
+export function dataOf(pieces: readonly Uint8Array[]): ShuffleData {
+  const [payload, records, earliest] = joined<Packed>(pieces);
+  return { payload, records, earliest };
 }

@@ -1,4 +1,5 @@
 // What a process runs for the cluster, one task for each source partition and shard, and how a task is kept running.
+import type { CommitKind } from '../../actors/protocol';
 import type { SheddingController } from '../../actors/reader/shedding/controller';
 import { backOff, type Cancel } from '../../base/clock';
 import type { Counters } from '../../base/counters';
@@ -7,7 +8,6 @@ import { Signal } from '../../base/signal';
 import { isDenied } from '../../io/kafka/faults';
 import type { GroupOffset } from '../../io/kafka/groups/group';
 import type { DeadLetterFile } from '../../sinks/dead-letter';
-import type { CommitKind } from '../input';
 import type { RunSetup } from '../setup';
 import type { Reporter } from '../status/reporter';
 import type { Status } from '../status/status';
@@ -18,7 +18,7 @@ import type { Names } from './topics';
 /** What a process's tasks share. */
 export interface TaskSetup extends RunSetup {
   names: Names;
-  charter: Topology;
+  topology: Topology;
   metadata: ClusterMetadata;
   folder: Folder;
   counters: Counters;

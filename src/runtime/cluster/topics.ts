@@ -57,7 +57,7 @@ const KINDS = {
 const AT_LEAST = ['delete.retention.ms', 'max.message.bytes'];
 
 export async function ensureTopic(
-  cluster: KafkaClient,
+  client: KafkaClient,
   names: Names,
   kind: keyof typeof KINDS,
   partitions: number,
@@ -65,15 +65,15 @@ export async function ensureTopic(
 ): Promise<void> {
   const topic = names[kind];
   const needed = { ...KINDS[kind].needed, 'max.message.bytes': String(LEAST_MESSAGE_BYTES) };
-  await createTopic(cluster, { topic, partitions, replicas, settings: { ...needed, ...KINDS[kind].advised } });
-  const settings = await cluster.patiently(() => settingsOf(cluster, topic, Object.keys(needed)));
+  await createTopic(client, { topic, partitions, replicas, settings: { ...needed, ...KINDS[kind].advised } });
+  const settings = await client.patiently(() => settingsOf(client, topic, Object.keys(needed)));
   const faults = Object.entries(needed).flatMap(([name, wanted]) => {
     const value = settings.get(name);
     if (value === undefined || (AT_LEAST.includes(name) ? Number(value) >= Number(wanted) : value === wanted))
       return [];
     return `${name} is ${value}, and must be ${AT_LEAST.includes(name) ? 'at least ' : ''}${wanted}`;
   });
-  const count = cluster.partitionsOf(topic).length;
+  const count = client.partitionsOf(topic).length;
   if (count !== partitions) faults.unshift(`it has ${count} partitions, and must have ${partitions}`);
   if (faults.length > 0)
     throw new PipelineError(`the Kafka topic '${topic}' is not fit for the cluster: ${faults.join('; ')}`);

@@ -24,7 +24,7 @@ const VACANCY_PATIENCE = SESSION_TIMEOUT + 2000;
 const VACANCY_POLL = 250;
 
 export interface MetadataAccess {
-  cluster: KafkaClient;
+  client: KafkaClient;
   metadata: ClusterMetadata;
   names: Names;
   log: Log;
@@ -92,8 +92,8 @@ function refusal(old: Topology | undefined, wanted: Topology): PipelineError {
 }
 
 /** The id lets one process at a time read what is agreed and change it. */
-export async function lockMetadata({ cluster, metadata, names }: MetadataAccess): Promise<AtomicWriter> {
-  const writer = await AtomicWriter.open(cluster, `${names.prefix}-charter`, [names.control]);
+export async function lockMetadata({ client, metadata, names }: MetadataAccess): Promise<AtomicWriter> {
+  const writer = await AtomicWriter.open(client, `${names.prefix}-charter`, [names.control]);
   await metadata.catchUp(TOPOLOGY_PARTITION);
   return writer;
 }
@@ -104,9 +104,9 @@ export async function agreeOnTopology(
   prepared: Prepared,
   reset: readonly string[],
 ): Promise<Topology> {
-  const { cluster, metadata, names, log } = access;
-  for (const giveUpAt = cluster.clock.now() + VACANCY_PATIENCE; ; await cluster.sleep(VACANCY_POLL)) {
-    const old = metadata.charter;
+  const { client, metadata, names, log } = access;
+  for (const giveUpAt = client.clock.now() + VACANCY_PATIENCE; ; await client.sleep(VACANCY_POLL)) {
+    const old = metadata.topology;
     const wanted = topologyFor(prepared, names, old, reset);
     if (old && old.shards !== wanted.shards) {
       throw new PipelineError(
@@ -115,15 +115,15 @@ export async function agreeOnTopology(
       );
     }
     if (old && fingerprintOf(old) === fingerprintOf(wanted)) return wanted;
-    if ((await isVacant(cluster, wanted.group)) && (!old || (await isVacant(cluster, old.group)))) {
+    if ((await isVacant(client, wanted.group)) && (!old || (await isVacant(client, old.group)))) {
       const writer = await lockMetadata(access);
-      if (metadata.charter !== old) continue;
-      await writer.commit([entryMessage(names.control, 'charter', '', wanted)]);
+      if (metadata.topology !== old) continue;
+      await writer.commit([entryMessage(names.control, 'topology', '', wanted)]);
       await metadata.catchUp(TOPOLOGY_PARTITION);
       warnOfDropped(old?.header, wanted.header, log);
       return wanted;
     }
-    if (cluster.clock.now() >= giveUpAt) throw refusal(old, wanted);
+    if (client.clock.now() >= giveUpAt) throw refusal(old, wanted);
   }
 }
 
@@ -135,7 +135,7 @@ export async function registerPartitions(
 ): Promise<void> {
   const { metadata, names } = access;
   const wanted = (): SourcePartition[] | undefined => {
-    const known = metadata.roster?.partitions ?? [];
+    const known = metadata.partitionSet?.partitions ?? [];
     const ids = new Set(known.map(({ id }) => id));
     const kept = exactly ? known.filter(({ id }) => found.some((other) => other.id === id)) : known;
     const partitions = [...kept, ...found.filter(({ id }) => !ids.has(id))];
@@ -146,7 +146,7 @@ export async function registerPartitions(
   const partitions = wanted();
   if (!partitions) return;
   await writer.commit([
-    entryMessage(names.control, 'roster', '', { version: (metadata.roster?.version ?? 0) + 1, partitions }),
+    entryMessage(names.control, 'partitionSet', '', { version: (metadata.partitionSet?.version ?? 0) + 1, partitions }),
   ]);
   await metadata.catchUp(TOPOLOGY_PARTITION);
 }

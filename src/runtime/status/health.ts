@@ -1,5 +1,5 @@
 // Works out warnings for the operator from a pipeline's status and batch times.
-import type { PartitionReport } from '../../actors/protocol';
+import type { PartitionReport } from '../../actors/reader/handle';
 import type { Counters } from '../../base/counters';
 import { formatDuration } from '../../base/units';
 import type { FlowOptions } from '../../config/flow-schema';
@@ -44,7 +44,7 @@ export class Health {
     private readonly counters: Counters,
   ) {}
 
-  noteBatch(ms: number, now: number): void {
+  recordBatch(ms: number, now: number): void {
     const { start, batches, ms: total } = this.span;
     if (now - start >= SPAN) {
       this.means = now - start < 2 * SPAN + ms ? [...this.means.slice(-RISES), total / batches] : [];

@@ -1,5 +1,5 @@
 // What listeners are told after each commit.
-import type { PartitionReport } from '../../actors/protocol';
+import type { PartitionReport } from '../../actors/reader/handle';
 import type { Durations } from '../flow/batch-sizer';
 import type { SinkStatus } from './status';
 

@@ -65,7 +65,7 @@ export class Reporter {
       ...(shards && { shards: shards.map(({ shard }) => shard) }),
     };
     this.reportedAt = now;
-    health.noteBatch(busyTime(durations), now);
+    health.recordBatch(busyTime(durations), now);
     // A run that has an end gives these warnings in its summary instead.
     if (setup.mode === 'follow') this.warn(status, late + counters.invalid + counters.shed, now);
     setup.log.debug(progress, 'committed');

@@ -1,5 +1,5 @@
 // How things stand in a running pipeline, at the moment of asking. Times are in ms, and -Infinity where there is none yet.
-import type { PartitionReport } from '../../actors/protocol';
+import type { PartitionReport } from '../../actors/reader/handle';
 import type { Counters } from '../../base/counters';
 import type { ModelVersions } from '../../rules/anomaly/scoring';
 import type { Health } from './health';
@@ -11,7 +11,7 @@ export interface SinkStatus {
   down: boolean;
 }
 
-export interface ShardStatus {
+export interface ShardProgress {
   shard: number;
   /** False while it is being restored. */
   ready: boolean;
@@ -33,10 +33,10 @@ export interface Status {
   keys: number;
   actors: number;
   sinks: SinkStatus[];
-  eras?: ModelVersions;
+  modelVersions?: ModelVersions;
   /** In a cluster, these two are this process's own. */
   partitions: PartitionReport[];
-  shards?: ShardStatus[];
+  shards?: ShardProgress[];
 }
 
 /** One engine, or a process's part in a cluster. */

@@ -1,9 +1,8 @@
 // What the main thread of `replay --workers` asks of the others, and what they answer.
-import type { ReaderState } from '../../actors/reader/reader';
+import type { BatchHeader, ReaderState, ShardStatus } from '../../actors/protocol';
 import type { Pipeline } from '../../config/schema';
 import type { DecodedChunk } from '../../io/source';
 import type { Written } from '../../rules/records/writer';
-import type { Standing, Turn } from '../keys';
 
 export interface ThreadSetup {
   pipeline: Pipeline;
@@ -33,15 +32,16 @@ export interface SplitAnswer {
   oldest: number;
 }
 
-export interface TurnJob {
-  type: 'turn';
-  parcels: Uint8Array[];
-  turn: Turn;
+/** One shard's part of a commit. */
+export interface BatchJob {
+  type: 'batch';
+  payloads: Uint8Array[];
+  header: BatchHeader;
 }
 
-export interface TurnAnswer {
-  standing: Standing;
+export interface BatchAnswer {
+  status: ShardStatus;
   written: Written;
 }
 
-export type Job = SplitJob | TurnJob | { type: 'close' };
+export type Job = SplitJob | BatchJob | { type: 'close' };

@@ -1,12 +1,16 @@
 // The threads of `replay --workers`, as the main thread sees them: any may read a split, and each holds a shard.
-import type { Batch } from '../../actors/batch';
-import { packMail } from '../../actors/payload';
+import type { KeyedBatch } from '../../actors/key/keyed-batch';
+import type { openKeys } from '../../actors/key/open-keys';
+import type { Keys } from '../../actors/key/shard';
+import { packEvents } from '../../actors/payload';
+import type { BatchHeader, ShardStatus, ToTrigger } from '../../actors/protocol';
+import type { Address } from '../../actors/system';
+import { Trigger } from '../../actors/trigger/trigger';
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { Thread } from '../../base/thread';
 import type { Rule } from '../../rules/rule';
-import type { Keys, Standing, Turn } from '../keys';
-import type { Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer } from './jobs';
+import type { BatchAnswer, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
 /** A split's garbage should fit, so that little of it is ever copied. */
 const YOUNG_GENERATION_MB = 96;
@@ -17,7 +21,8 @@ const fatally = (error: unknown): never => {
 };
 
 export class WorkerPool implements Keys {
-  standing: Standing;
+  status: ShardStatus;
+  private trigger!: Address<ToTrigger>;
   private readonly threads: Thread<Job>[];
 
   constructor(
@@ -27,7 +32,7 @@ export class WorkerPool implements Keys {
   ) {
     const options = { workerData: setup, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB } };
     this.threads = Array.from({ length: setup.shards }, () => new Thread('runtime/workers/thread.js', options, log));
-    this.standing = this.sum([]);
+    this.status = this.sum([]);
   }
 
   get size(): number {
@@ -39,26 +44,32 @@ export class WorkerPool implements Keys {
     return idlest.ask<SplitAnswer>(job, [job.bytes.buffer]).catch(fatally);
   }
 
-  async take(batch: Batch, turn: Turn): Promise<void> {
-    // Kafka's messages are not split, so their mail is made in this thread.
-    const all = [...batch.parcels, packMail(this.rules, batch.mail, this.size)];
+  /** The trigger in this thread has no latches: it collects the records that the threads' triggers have written. */
+  readonly openKeys: typeof openKeys = async (setup) => ({
+    keys: this,
+    trigger: (this.trigger = new Trigger(setup).actor),
+  });
+
+  async run(batch: KeyedBatch, header: BatchHeader): Promise<void> {
+    // Kafka's messages are not split, so their events are packed in this thread.
+    const all = [...batch.payloads, packEvents(this.rules, batch, this.size)];
     const answers = await Promise.all(
       this.threads.map((thread, shard) =>
-        thread.ask<TurnAnswer>({ type: 'turn', parcels: all.map((parcels) => parcels[shard]), turn }),
+        thread.ask<BatchAnswer>({ type: 'batch', payloads: all.map((payloads) => payloads[shard]), header }),
       ),
     ).catch(fatally);
-    for (const { written } of answers) batch.writer.adopt(written);
-    this.standing = this.sum(answers.map(({ standing }) => standing));
+    for (const { written } of answers) this.trigger.send({ type: 'records', written });
+    this.status = this.sum(answers.map(({ status }) => status));
   }
 
   async close(): Promise<void> {
     await Promise.allSettled(this.threads.map((thread) => thread.ask({ type: 'close' }).finally(() => thread.end())));
   }
 
-  private sum(all: Standing[]): Standing {
+  private sum(all: ShardStatus[]): ShardStatus {
     return {
       closing: Math.max(...all.map(({ closing }) => closing)),
-      horizon: Math.max(...all.map(({ horizon }) => horizon)),
+      drain: Math.max(...all.map(({ drain }) => drain)),
       due: Math.min(...all.map(({ due }) => due)),
       actors: all.reduce((total, { actors }) => total + actors, 0),
       states: this.rules.map(({ index }) => all.reduce((total, { states }) => total + states[index], 0)),

@@ -4,7 +4,7 @@
 // thread starts from a guess, the last state known. Once the split before is done, the guess is checked, and if it could
 // have made any difference, the split is read again. Any text therefore gives the records that one thread gives.
 import { isDeepStrictEqual } from 'node:util';
-import type { ReaderState } from '../../actors/reader/reader';
+import type { ReaderState } from '../../actors/protocol';
 import { KIB } from '../../base/limits';
 import type { Chunk, Partition, PartitionStatus } from '../../io/source';
 import type { SplitAnswer, SplitJob } from './jobs';

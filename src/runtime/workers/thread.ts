@@ -1,59 +1,51 @@
 // A thread of `replay --workers`. It reads any split that it is given, and holds one shard of the keys.
 import { workerData } from 'node:worker_threads';
-import { Batch } from '../../actors/batch';
-import { packMail, unpackMail } from '../../actors/payload';
-import { Reader } from '../../actors/reader/reader';
+import { EventCollector, KeyedBatch } from '../../actors/key/keyed-batch';
+import { openKeys } from '../../actors/key/open-keys';
+import { packEvents, unpackEvents } from '../../actors/payload';
+import { ReaderHandle } from '../../actors/reader/handle';
 import { ActorSystem } from '../../actors/system';
+import { takeRecords, Trigger } from '../../actors/trigger/trigger';
+import { UNBOUNDED } from '../../base/batch-size';
 import { asBuffer } from '../../base/bytes';
 import { systemClock as clock } from '../../base/clock';
 import { Counters } from '../../base/counters';
 import { silentLog } from '../../base/log';
 import { serve, threadLog as log } from '../../base/thread';
-import type { Partition } from '../../io/source';
+import type { DecodedChunk, Partition } from '../../io/source';
 import { readPlanFiles } from '../../plan/files';
 import { forReplay } from '../../plan/for-replay';
 import { preparePipeline } from '../../plan/prepare';
-import { RecordWriter } from '../../rules/records/writer';
+import type { Combiner } from '../../rules/combiner';
 import { openScratchStore } from '../../store/level';
-import { openKeys } from '../keys';
-import type { Job, SplitAnswer, SplitJob, ThreadSetup, TurnAnswer, TurnJob } from './jobs';
+import type { BatchAnswer, BatchJob, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
 const { pipeline, shards, training, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline), { training });
 const { rules } = plan;
 const system = new ActorSystem();
 
-function newWriter(): { counters: Counters; writer: RecordWriter } {
-  const counters = new Counters(plan);
-  return { counters, writer: new RecordWriter(plan.name, rules, counters) };
-}
-
-const reading = newWriter();
-const keyed = newWriter();
+const readerCounters = new Counters(plan);
+const readerTrigger = new Trigger({ system, plan, counters: readerCounters, clock }).actor;
+const keyCounters = new Counters(plan);
 const opening = readPlanFiles(plan, silentLog).then(async () => {
   const store = await openScratchStore();
-  const share = { ...options, state: { ...options.state, max_actors: Math.ceil(options.state.max_actors / shards) } };
-  const [ids, stored] = [rules.map(({ index }) => index), rules.map(() => 0)];
-  const keys = await openKeys({
-    plan,
-    options: share,
-    store,
-    clock,
-    log,
-    system,
-    writer: keyed.writer,
+  const opened = await openKeys({
+    ...{ system, plan, store, clock, log },
+    counters: keyCounters,
     watermark: -Infinity,
-    ids,
-    stored,
+    ids: rules.map(({ index }) => index),
+    stored: rules.map(() => 0),
+    maxActors: Math.ceil(options.state.max_actors / shards),
+    maxKeySize: options.state.max_key_size,
   });
-  return { store, keys };
+  return { store, ...opened };
 });
-// The first job that needs it reports the failure.
+// The first job that needs the store reports the failure.
 opening.catch(() => {});
 
-async function readSplit({ partition: names, bytes: given, last, state }: SplitJob): Promise<SplitAnswer> {
+async function readSplit({ partition: names, bytes: given, last, state: saved }: SplitJob): Promise<SplitAnswer> {
   await opening;
-  const { counters, writer } = reading;
   const bytes = asBuffer(given);
   let used: number | undefined;
   const partition: Partition = {
@@ -65,34 +57,38 @@ async function readSplit({ partition: names, bytes: given, last, state }: SplitJ
     lag: () => 0,
   };
   const input = plan.inputs.find(({ name }) => name === names.input)!;
-  const reader = new Reader({ system, input, counters, range, clock, log }, partition, state);
-  const batch = new Batch(rules, Infinity, -Infinity, writer);
-  await reader.read(batch).finally(() => reader.stop());
-  const { events, items, jsonCharacters, earliest } = batch;
-  const chunk = {
-    type: 'decoded',
-    earliest,
-    events,
-    items,
-    jsonCharacters,
-    newest: reader.newest,
-    parcels: packMail(rules, batch.mail, shards),
-    written: writer.take(),
-  } as const;
-  return { bytes: given, chunk, state: reader.save(), used: used!, oldest: reader.oldest };
+  const shard = new EventCollector();
+  const setup = { system, shard, trigger: readerTrigger, input, counters: readerCounters, range, clock, log };
+  const reader = new ReaderHandle({ ...setup, replays: true }, partition, saved);
+  try {
+    const size = await reader.read(UNBOUNDED, -Infinity);
+    const state = await reader.barrier(false);
+    const batch = shard.take();
+    const chunk: DecodedChunk = {
+      type: 'decoded',
+      size,
+      earliest: batch.earliest,
+      newest: reader.newest,
+      payloads: packEvents(rules, batch, shards),
+      written: { ...(await takeRecords(readerTrigger)), counts: readerCounters.take() },
+    };
+    return { bytes: given, chunk, state, used: used!, oldest: reader.progress!.oldest };
+  } finally {
+    reader.stop();
+  }
 }
 
 let saving: Promise<void> | undefined;
 
-async function takeTurn({ parcels, turn }: TurnJob): Promise<TurnAnswer> {
-  const { store, keys } = await opening;
-  const batch = new Batch(rules, Infinity, turn.committed.watermark, keyed.writer);
-  for (const parcel of parcels) unpackMail(rules, parcel, batch.mail);
+async function runBatch({ payloads, header }: BatchJob): Promise<BatchAnswer> {
+  const { store, keys, trigger } = await opening;
+  const combiners = new Map<number, Combiner>();
+  for (const payload of payloads) unpackEvents(rules, payload, combiners);
   await saving;
   const changes = store.changes();
-  await keys.take(batch, turn, changes);
+  await keys.run(new KeyedBatch().add({ combiners, payloads: [], earliest: Infinity }), header, changes);
   (saving = changes.write(false)).catch(() => {});
-  return { standing: keys.standing, written: keyed.writer.take() };
+  return { status: keys.status, written: { ...(await takeRecords(trigger)), counts: keyCounters.take() } };
 }
 
 async function close(): Promise<void> {
@@ -101,11 +97,11 @@ async function close(): Promise<void> {
   await store.close();
 }
 
-/** Splits share a writer, so they go one at a time. */
+/** Splits share a trigger, so they go one at a time. */
 let lastSplit: Promise<unknown> = Promise.resolve();
 
 serve<Job>((job, memory) => {
-  if (job.type !== 'split') return job.type === 'turn' ? takeTurn(job) : close();
+  if (job.type !== 'split') return job.type === 'batch' ? runBatch(job) : close();
   memory.push(job.bytes.buffer);
   return (lastSplit = lastSplit.then(() => readSplit(job)));
 });

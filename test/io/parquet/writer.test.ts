@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { textOfParquet } from '../../../src/io/parquet/parquet-file';
-import { Workshop } from '../../../src/io/parquet/writer';
+import { ParquetFileWriter } from '../../../src/io/parquet/writer';
 import { at } from '../../runtime/engine/harness';
 import { alert, delivery } from '../../sinks/deliveries';
 import { parseLines, scratch } from '../../support/scratch';
@@ -16,7 +16,7 @@ async function idsIn(writer) {
 }
 
 test('sinks that share the thread keep their records apart, and outlive one another', async () => {
-  const [a, b, c] = [1, 2, 3].map(() => new Workshop(1e6));
+  const [a, b, c] = [1, 2, 3].map(() => new ParquetFileWriter(1e6));
   await Promise.all([add(a, 'a1'), add(b, 'b1'), add(a, 'a2')]);
   await b.close();
   expect([await idsIn(a), await idsIn(a)]).toEqual([['a1', 'a2'], []]);

@@ -1,7 +1,7 @@
-import { idlePromise, isPromiseOwed, newcomersFloor } from '../../../src/runtime/cluster/output-watermark';
+import { idleWatermark, isWatermarkOwed, newcomersFloor } from '../../../src/runtime/cluster/output-watermark';
 
 const entry = (fields) => ({
-  roster: 2,
+  partitionSet: 2,
   watermark: 0,
   newest: 0,
   before: -Infinity,
@@ -10,24 +10,24 @@ const entry = (fields) => ({
   ...fields,
 });
 const idle = (newest, endSince) => entry({ newest, watermark: newest - 10, idle: true, state: { endSince } });
-const shard = (due, horizon) => ({ due, horizon });
+const shard = (due, drain) => ({ due, drain });
 
 describe('a new partition', () => {
   test('with no other beside it starts where those that it replaces had got', () => {
     const former = [
-      { roster: 1, watermark: 5 },
-      { roster: 2, watermark: 70 },
-      { roster: 2, watermark: 60 },
+      { partitionSet: 1, watermark: 5 },
+      { partitionSet: 2, watermark: 70 },
+      { partitionSet: 2, watermark: 60 },
     ];
     expect(newcomersFloor([undefined], 3, former)).toBe(60);
   });
 
   test('starts with nothing closed when the cluster is new too', () => {
-    expect(newcomersFloor([undefined, entry({ roster: 1, watermark: 500 })], 1)).toBe(-Infinity);
+    expect(newcomersFloor([undefined, entry({ partitionSet: 1, watermark: 500 })], 1)).toBe(-Infinity);
   });
 
   test('waits until every other reader has told the shards of it', () => {
-    expect(newcomersFloor([entry({ before: 70 }), entry({ roster: 1 }), undefined], 2)).toBeUndefined();
+    expect(newcomersFloor([entry({ before: 70 }), entry({ partitionSet: 1 }), undefined], 2)).toBeUndefined();
   });
 
   test('starts where the slowest of them was then, whatever another new one says', () => {
@@ -38,23 +38,23 @@ describe('a new partition', () => {
 describe('an idle reader', () => {
   test('follows the slowest busy one', () => {
     const entries = [idle(100, 0), entry({ watermark: 700 }), entry({ watermark: 400 })];
-    expect(idlePromise(90, entries, [10, 10, 10], [], 5000).watermark).toBe(400);
+    expect(idleWatermark(90, entries, [10, 10, 10], [], 5000).watermark).toBe(400);
   });
 
   test('stays while a partition has yet to be heard from', () => {
-    expect(idlePromise(90, [idle(100, 0), undefined], [10, 10], [shard(95, 200)], 5000).watermark).toBe(90);
+    expect(idleWatermark(90, [idle(100, 0), undefined], [10, 10], [shard(95, 200)], 5000).watermark).toBe(90);
   });
 
   test('when all are idle, follows the clock until what is open is closed, and no further', () => {
     const promise = (now) =>
-      idlePromise(90, [idle(100, 1000), idle(110, 1000)], [10, 10], [shard(600, 600), shard(300, 900)], now);
+      idleWatermark(90, [idle(100, 1000), idle(110, 1000)], [10, 10], [shard(600, 600), shard(300, 900)], now);
     expect(promise(1100)).toEqual({ watermark: 90, recheckAt: 1200 });
     expect(promise(1200).watermark).toBe(300);
     expect(promise(99_000).watermark).toBe(900);
   });
 
   test('does not wait on a shard that has yet to act on its last promise', () => {
-    expect(idlePromise(300, [idle(100, 1000)], [10], [shard(300, 900), shard(600, 600)], 1250)).toEqual({
+    expect(idleWatermark(300, [idle(100, 1000)], [10], [shard(300, 900), shard(600, 600)], 1250)).toEqual({
       watermark: 300,
       recheckAt: 1510,
     });
@@ -63,7 +63,7 @@ describe('an idle reader', () => {
 
 describe('a run with an end waits', () => {
   const isOwed = (entries, shards, now, { furthest = 400, idle = 50 } = {}) =>
-    isPromiseOwed(
+    isWatermarkOwed(
       entries,
       entries.map(() => ({ watermark: 10, idle })),
       shards,

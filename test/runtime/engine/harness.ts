@@ -4,6 +4,7 @@ import { preparePipeline } from '../../../src/plan/prepare';
 import { recordsOf } from '../../../src/rules/records/record';
 import { openBatch } from '../../../src/rules/records/sealed';
 import { Engine } from '../../../src/runtime/engine';
+import { SourceCoordinator } from '../../../src/runtime/source-coordinator';
 import { MemoryStore } from '../../../src/store/memory';
 import { SimulatedClock } from '../../../src/testing/clock';
 import { settle } from '../../../src/testing/settle';
@@ -27,7 +28,7 @@ export function listPartition(number, lines, host, source = 'test') {
     id,
     source,
     number,
-    counted: true,
+    hasOffsets: true,
     status: () => (next < lines.length ? 'backlog' : host.mode === 'follow' ? 'end' : 'finished'),
     peek() {
       if (next === lines.length) return undefined;
@@ -82,7 +83,7 @@ export class Rig {
     this.inputs = Array.from({ length: partitions }, () => []);
   }
 
-  async start(setup = {}) {
+  async start({ source, ...setup } = {}) {
     const { options, plan } = preparePipeline({ ...this.pipeline, flow: { trigger: '0s', ...this.pipeline.flow } });
     const start = async (host) => {
       this.host = host;
@@ -91,7 +92,7 @@ export class Rig {
     this.engine = new Engine({
       options,
       plan: this.tamper(plan),
-      source: { start, stop: async () => {} },
+      input: new SourceCoordinator(source ?? { start, stop: async () => {} }),
       store: this.store,
       sinkFactories: this.sinkFactories,
       keepRefused: async (lines) => void this.refused.push(...lines.map((line) => JSON.parse(line))),

@@ -1,0 +1,128 @@
+// A shard's keys in its own thread: sends each key actor one message per batch, and passes the results to the trigger.
+import { firstPart } from '../../rules/key';
+import { hasRows, type Rule } from '../../rules/rule';
+import type { KeyedItems, Report, Result, Tick } from '../../rules/state';
+import { States } from '../../store/states';
+import type { Store, Writes } from '../../store/store';
+import type { Timers } from '../../store/timers';
+import type { BatchHeader, LatchAnswer, ShardStatus, ToTrigger } from '../protocol';
+import { ask, type Address } from '../system';
+import { ActorCache } from './actor-cache';
+import { ActorChunk } from './actor-chunk';
+import type { KeySetup } from './key';
+import type { KeyedBatch } from './keyed-batch';
+import type { Keys } from './shard';
+
+export interface LocalKeysSetup extends Omit<KeySetup, 'states'> {
+  store: Store;
+  trigger: Address<ToTrigger>;
+  maxActors: number;
+  /** By rule index: the rule's number in the store, and how many states it has there. */
+  ids: readonly number[];
+  stored: readonly number[];
+}
+
+/** This many key actors work at a time, which bounds the results that wait for the trigger. */
+const CHUNK = 128;
+
+/** The states that an actor must work on: a rule, then a key, and so on. */
+type Addresses = (Rule | string)[];
+
+export class LocalKeys implements Keys {
+  status: ShardStatus;
+  private readonly states: States;
+  private readonly cache: ActorCache;
+  private readonly rulesById: Map<number, Rule>;
+
+  /** Carries on from the last commit in the store, and loads no key. `latchesDue` is when the next latch is due. */
+  constructor(
+    private readonly setup: LocalKeysSetup,
+    private readonly timers: Timers,
+    latchesDue: number,
+  ) {
+    this.states = new States(setup.store, setup.ids, [...setup.stored]);
+    this.cache = new ActorCache({ ...setup, states: this.states }, setup.maxActors);
+    this.rulesById = new Map(setup.rules.map((rule) => [setup.ids[rule.index], rule]));
+    this.status = this.statusOf({ closing: -Infinity, drain: -Infinity, due: latchesDue });
+  }
+
+  async run(batch: KeyedBatch, header: BatchHeader, writes: Writes): Promise<void> {
+    const { cache, timers } = this;
+    const { trigger } = this.setup;
+    const { tick, commit } = header;
+    const hasNews = !batch.isEmpty || timers.nextDue() <= tick.watermark;
+    const report: Report = header.last ? 'last' : hasNews ? 'open' : 'none';
+    const inboxes = await this.address(batch, tick, report, writes);
+    cache.removeEmpty((group, name) => inboxes[group]?.has(name) ?? false);
+    trigger.send({ type: 'begin', tick });
+
+    let [closing, drain] = [-Infinity, -Infinity];
+    const chunk = new ActorChunk();
+    const finishChunk = async (): Promise<void> => {
+      const results: Result[] = [];
+      for (const { actor, answer } of await chunk.answers()) {
+        for (const result of answer.results) results.push(result);
+        for (const { due, rule, key } of answer.timers) timers.add(due, rule, key);
+        answer.writes.applyTo(writes);
+        closing = Math.max(closing, answer.closing);
+        drain = Math.max(drain, answer.drain);
+        cache.release(actor, answer.states);
+      }
+      if (results.length > 0) trigger.send({ type: 'results', results });
+      cache.evict();
+    };
+    for (const [group, inbox = []] of inboxes.entries()) {
+      for (const [name, addresses] of inbox) {
+        // Build the messages late, so that they die in V8's young generation.
+        const inputs: KeyedItems[] = [];
+        for (let i = 0; i < addresses.length; i += 2) {
+          const [rule, key] = [addresses[i] as Rule, addresses[i + 1] as string];
+          inputs.push({ rule, key, items: batch.of(rule.index)?.itemsOf(key) ?? [] });
+        }
+        if (chunk.send(cache.get(group, name), header, report, inputs) === CHUNK) await finishChunk();
+      }
+    }
+    await finishChunk();
+    timers.save(writes, commit);
+
+    const latches = await ask<ToTrigger, LatchAnswer>(trigger, (reply) => ({ type: 'end', commit, reply }));
+    latches.writes.applyTo(writes);
+    this.status = this.statusOf({ closing, drain: Math.max(drain, latches.drain), due: latches.due });
+  }
+
+  private statusOf({ closing, drain, due }: Pick<ShardStatus, 'closing' | 'drain' | 'due'>): ShardStatus {
+    const states = [...this.states.stored];
+    return { closing, drain, due: Math.min(due, this.timers.nextDue()), actors: this.cache.size, states };
+  }
+
+  /** Lists the states that have events or a timer that is due, by group and actor. */
+  private async address(
+    batch: KeyedBatch,
+    tick: Tick,
+    report: Report,
+    writes: Writes,
+  ): Promise<(Map<string, Addresses> | undefined)[]> {
+    const { rules } = this.setup;
+    const inboxes: (Map<string, Addresses> | undefined)[] = [];
+    const add = (rule: Rule, key: string): void => {
+      const inbox = (inboxes[rule.group] ??= new Map());
+      const name = firstPart(key, rule.by.length);
+      const addresses = inbox.get(name);
+      if (addresses) addresses.push(rule, key);
+      else inbox.set(name, [rule, key]);
+    };
+    const wake = (rule: Rule | undefined, key: string): void => {
+      if (rule && !batch.of(rule.index)?.has(key)) add(rule, key);
+    };
+    for (const index of batch.rules()) for (const key of batch.of(index)!.keys()) add(rules[index], key);
+    this.timers.fire(tick.watermark, writes, (id, key) => wake(this.rulesById.get(id), key));
+    for (const rule of rules) {
+      const reports =
+        report === 'last'
+          ? rule.window.type === 'totals' && hasRows(rule)
+          : report === 'open' && rule.emit === 'complete';
+      if (reports) for (const key of await this.states.keysOf(rule)) wake(rule, key);
+    }
+    return inboxes;
+  }
+}

@@ -1,0 +1,70 @@
+// Collects what warnings need to explain one partition's faults: missing fields, bad times, and late events.
+import type { Counters, Leap } from '../../base/counters';
+import { iso } from '../../base/iso';
+import { formatDuration } from '../../base/units';
+import type { TimeParser } from '../../io/formats/decoder';
+import type { Input } from '../../plan/plan';
+import { positionOf } from '../../rules/event';
+import { parseJson } from '../../rules/expr/json';
+import type { Row } from '../../rules/expr/value';
+import type { Current } from '../../rules/routing';
+
+/** While a field is missing, the names of this many events are collected, and then those of one event in so many. */
+const NAME_SAMPLE = 100;
+const NAME_SAMPLE_EVERY = 4096;
+
+export class Diagnostics {
+  /** The last event that moved the partition's time by more than the watermark, if no event has moved it since. */
+  private leap: Leap | undefined = undefined;
+  /** The slots of the expected fields that this partition has not had. */
+  private missing: number[];
+
+  constructor(
+    private readonly input: Input,
+    private readonly counters: Counters,
+  ) {
+    this.missing = input.fields.flatMap((name, slot) => (counters.unseen.includes(name) ? slot : []));
+  }
+
+  /** Why an event has no usable time. `time` is NaN if it could not be read. */
+  explainTime(time: number, row: Row, times: TimeParser, json: string): string {
+    const { input, counters } = this;
+    if (!Number.isNaN(time))
+      return `its time, ${iso(time)}, is more than max_future (${formatDuration(input.time.max_future)}) past the clock`;
+    const value = input.timeSlot === undefined ? null : row[input.timeSlot];
+    if (value !== null) return `${input.timeField}: ${times.explain(value)}`;
+    if (counters.invalid < NAME_SAMPLE) counters.noteNames(parseJson(json));
+    const likely = [...counters.names].find((name) => name !== input.timeField && /time|date|^ts$/i.test(name));
+    return `it has no time in the field ${input.timeField}; set time.field to the field that has it${likely ? `, perhaps ${likely}` : ''}`;
+  }
+
+  /** Called while some expected field has not been seen. */
+  noteFields(current: Current): void {
+    const { input, counters } = this;
+    const { row } = current;
+    if (this.missing.some((slot) => row[slot] !== null)) {
+      const found = this.missing.filter((slot) => row[slot] !== null).map((slot) => input.fields[slot]);
+      this.missing = this.missing.filter((slot) => row[slot] === null);
+      counters.unseen = counters.unseen.filter((name) => !found.includes(name));
+    }
+    const sampled =
+      counters.read - counters.invalid - counters.skipped <= NAME_SAMPLE || counters.read % NAME_SAMPLE_EVERY === 0;
+    if (sampled && counters.unseen.length > 0) counters.noteNames(parseJson(current.json()));
+  }
+
+  /** The event is newer than `from`, the partition's newest time before it. */
+  noteAdvance(current: Current, from: number): void {
+    const isLeap = from > -Infinity && current.time - from > this.input.time.watermark;
+    this.leap = isLeap ? { position: positionOf(current), time: current.time, from, blamed: 0 } : undefined;
+  }
+
+  noteLate({ time }: Current, newest: number): void {
+    const { counters, leap } = this;
+    const { watermark } = this.input.time;
+    if (newest - time <= watermark) return void counters.lateForClosed++;
+    counters.late++;
+    counters.lateDisorder = Math.max(counters.lateDisorder, newest - time);
+    if (leap && time >= leap.from - watermark && ++leap.blamed > (counters.worstLeap?.blamed ?? 0))
+      counters.worstLeap = leap;
+  }
+}
