@@ -11,7 +11,7 @@ import { createSource, isStream } from '../sources';
 import { listFiles } from '../sources/file/listing';
 import type { SourceOptions } from '../sources/options';
 
-/** For each source and sink, in ms. They are tried side by side. */
+/** For each source and sink, in ms. They are tried concurrently. */
 const TIME_LIMIT = 10_000;
 const STORE_ID = 'validate';
 
@@ -28,7 +28,7 @@ const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
     (error: unknown) => ({ what, fault: messageOf(error) }),
   );
 
-/** To open any other source would take its input, or its port. */
+/** Only Kafka and file sources are tried. Opening any other source would consume its input or occupy its port. */
 async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
   if (options.type !== 'kafka' && options.type !== 'file') return;
   if (options.type === 'file') {
@@ -48,7 +48,7 @@ async function trySource(options: SourceOptions, pipeline: string, log: Log): Pr
   await limited(start).finally(() => source.stop());
 }
 
-/** It leaves out what has nothing to reach: standard input and output, sockets, pushes and functions. */
+/** Skips what has nothing to connect to: standard input and output, sockets, pushes and functions. */
 export function tryConnections({ options, plan }: Prepared, log: Log): Promise<Connection[]> {
   const { name: pipeline, sinks = [] } = options;
   const source = kafkaSourceOf(options);

@@ -34,8 +34,8 @@ export const demoPipeline: Pipeline = {
   ],
 };
 
-/** Sends the traffic as it falls due, until the signal. */
-export async function feedDemo(send: (lines: string[]) => Promise<void>, signal: AbortSignal): Promise<void> {
+/** Sends each event when its time comes, until the signal is aborted. */
+export async function sendDemoTraffic(send: (lines: string[]) => Promise<void>, signal: AbortSignal): Promise<void> {
   let lines: string[] = [];
   for (const { time, value } of traffic('ddos', { rate: DEMO_RATE, late: 0.02, lateBy: [0, 1500] })) {
     if (time > Date.now() || lines.length >= DEMO_RATE) {

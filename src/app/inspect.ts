@@ -17,7 +17,7 @@ import { readersIn } from '../runtime/source-coordinator';
 import { readHeader, refuseChange, type Header } from '../store/header';
 import { latchKey, nameIn, sinkKey, stateKey } from '../store/keys';
 import { openCopy } from '../store/level';
-import type { SinkProgress } from '../store/outbox';
+import { readSinkCommit } from '../store/outbox';
 import { read } from '../store/snapshot';
 import { Entry, States } from '../store/states';
 import type { Store } from '../store/store';
@@ -28,7 +28,7 @@ export interface Inspection {
   key: readonly string[];
 }
 
-/** How many of a key's coming results are shown. */
+/** How many of a key's future results are shown. */
 const MOST_SHOWN = 100;
 
 /** A single process has one store, and a cluster one for each shard. */
@@ -38,7 +38,7 @@ async function describePipeline(
   readers: Map<string, ReaderState>,
 ): Promise<object> {
   const partitions = Array.from(readers, ([id, { position, newest, endSince }]) => {
-    // A file's position also has the hashes that it is known by.
+    // A file's position also has the hashes that identify the file.
     const { name, offset } =
       typeof position === 'object' && position
         ? (position as Record<string, unknown>)
@@ -56,7 +56,7 @@ async function describePipeline(
       rules[i].latches += (await store.keys(latchKey(id))).length;
     }
     for (const key of await store.keys(sinkKey())) {
-      const backlog = checkpointIn(store).outbox.records - read<SinkProgress>(store, key)!.place.records;
+      const backlog = checkpointIn(store).outbox.records - readSinkCommit(store, key).offset.records;
       backlogs.set(nameIn(key), (backlogs.get(nameIn(key)) ?? 0) + backlog);
     }
   }
@@ -90,7 +90,7 @@ function findRule({ plan }: Prepared, { rule: name, key }: Inspection): Rule {
   return rule;
 }
 
-/** A key's state is shown by what it would give if no more events came. */
+/** Shows a key's state as the results that it would give if no more events came. */
 function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Rule, parts: readonly string[]): object {
   const stored = header.rules.find(({ name }) => name === planned.name);
   if (stored) refuseChange(stored, planned);

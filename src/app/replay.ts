@@ -27,9 +27,9 @@ export interface ReplayOptions {
   sinks?: boolean;
   /** The most events in a batch. The records do not depend on it. */
   batch?: number;
-  /** How many threads read and hold keys. The records do not depend on it. */
+  /** How many threads read the input and keep the keys' state. The records do not depend on it. */
   workers?: number;
-  /** Only events from this time on, and before that one, count. */
+  /** Only events at or after `from`, and before `to`, count. */
   from?: Instant;
   to?: Instant;
   logger?: Log;
@@ -132,13 +132,13 @@ export async function startReplay(
   });
 }
 
-/** Gives a pipeline's records for some files, or for what its source holds now, and returns the summary. */
+/** Gives a pipeline's records for some files, or for what its source contains now, and returns the summary. */
 export async function* replay(
   pipeline: Pipeline,
   inputs: string | readonly string[] = [],
   options: ReplayOptions = {},
 ): AsyncGenerator<PicketRecord, Summary> {
-  // The sink hands over one batch at a time, and waits until the program has been through it.
+  // The sink hands over one batch at a time, and waits until the program has iterated over the batch.
   let offered: { records: RecordBatch; release(): void } | undefined;
   let wake = (): void => {};
   let over = false;

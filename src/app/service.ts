@@ -33,7 +33,7 @@ export interface StartOptions {
   flush?: boolean;
   /** Rules whose stored state is dropped. */
   reset?: readonly string[];
-  /** A pino logger, say. Without one, nothing is logged. */
+  /** For example, a pino logger. Without a logger, nothing is logged. */
   logger?: Log;
 }
 
@@ -41,13 +41,16 @@ interface Events {
   /** Every kind of record, after its commit. */
   record: [PicketRecord];
   progress: [Progress];
-  /** It has begun to read. */
+  /** The pipeline has begun to read. */
   start: [];
-  /** It has stopped without a failure. */
+  /** The pipeline has stopped without a failure. */
   stop: [Summary];
   /** Something that an operator should know, such as that events are late. */
   warning: [string];
-  /** The pipeline has stopped because of this; or a listener threw it, and the pipeline goes on. */
+  /**
+   * Either the error that stopped the pipeline, or an error that a listener threw, in which case the pipeline
+   * continues.
+   */
   error: [unknown];
 }
 
@@ -101,7 +104,9 @@ class RunningService extends EventEmitter implements Service {
     this.tell('progress', progress);
   }
 
-  /** A listener's fault is not the pipeline's. With nobody to hear of it, it is thrown as any listener's would be. */
+  /**
+   * A listener's error does not stop the pipeline. If there is no `error` listener, it is thrown, as from any emitter.
+   */
   tell(name: Exclude<keyof Events, 'error'>, ...news: unknown[]): void {
     try {
       this.emit(name, ...news);
@@ -161,12 +166,12 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   monitor?.attach(prepared, runner, systemClock);
   service.engine = runner;
   service.done = done.finally(() => monitor?.close()).then((summary) => (service.tell('stop', summary), summary));
-  // A turn later, so that a listener which is added once `start` has resolved hears of it.
+  // Emit `start` later, so that a listener that is added just after `start()` resolves still gets the event.
   runner.started.then(
     () => setImmediate(() => service.tell('start')),
     () => {},
   );
-  // A failure that has no listener, and that nobody waits for, is an unhandled rejection: it must not pass in silence.
+  // A failure that has no listener, and that nobody waits for, is an unhandled rejection: it must not go unnoticed.
   service.engine.done.catch((error: unknown) => {
     if (service.listenerCount('error') === 0) return;
     service.done.catch(() => {});
@@ -175,7 +180,7 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   return service;
 }
 
-/** Starts a pipeline, and resolves once it reads. Listeners added at once miss no record. */
+/** Starts a pipeline, and resolves once it is reading. Listeners added at once miss no record. */
 export async function start(pipeline: Pipeline, options: StartOptions = {}): Promise<Service> {
   const service = await launch(pipeline, options);
   await service.engine.started.catch(() => service.done);

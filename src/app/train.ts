@@ -1,4 +1,4 @@
-// Trains anomaly rules' models: a replay that keeps a bounded sample of each one's rows.
+// Trains anomaly rules' models: a replay that keeps a bounded sample of each rule's rows.
 import { FatalError, messageOf, PipelineError } from '../base/errors';
 import { advise } from '../config/faults';
 import type { Pipeline } from '../config/schema';

@@ -34,7 +34,7 @@ function rateShower(): (progress: Progress) => void {
 
 async function run(): Promise<void> {
   const { start } = await import('../app/service');
-  const { DEMO_RATE, demoPipeline, feedDemo } = await import('../app/demo');
+  const { DEMO_RATE, demoPipeline, sendDemoTraffic } = await import('../app/demo');
   const { printSummary, untilSignal } = await import('./ending');
   const attended = process.stdout.isTTY || process.stderr.isTTY;
   const ending = new AbortController();
@@ -50,7 +50,7 @@ async function run(): Promise<void> {
       `Picket is watching ${formatCount(DEMO_RATE)} simulated security events a second, ${attended ? 'until Ctrl-C' : 'for 20 s'}.`,
     );
     say(`The dashboard is at ${service.url}`);
-    const feeding = feedDemo((lines) => service.send(lines), ending.signal);
+    const feeding = sendDemoTraffic((lines) => service.send(lines), ending.signal);
     await untilSignal(feeding, () => ending.abort()).finally(async () => printSummary(await service.stop()));
   } finally {
     await rm(state, { recursive: true, force: true });

@@ -17,10 +17,8 @@ export const alertSchema = z.strictObject({
   severity: z.enum(SEVERITIES).default('medium').describe('How serious it is. Sinks can filter by it.'),
   message: text.optional().describe('A text in which {name} is filled in as `when` reads names.'),
   hold: duration.optional().describe("The least time between two alerts of one key. Default: the window's length."),
-  resolve: flag.default(false).describe('Send a `resolved` record one `hold` after the condition last held.'),
-  learn: duration
-    .optional()
-    .describe("Build state, but let nothing hold, for this much of the rule's first event time."),
+  resolve: flag.default(false).describe('Send a `resolved` record one `hold` after the condition was last true.'),
+  learn: duration.optional().describe("Build state, but raise no alert, for this much of the rule's first event time."),
   fire: z
     .enum(['early', 'watermark'])
     .optional()
@@ -80,8 +78,8 @@ export const ruleSchema = z.strictObject({
   dedupe: dedupe.optional().describe('Drops repeated events.'),
   window: window.optional().describe("Which events the values cover. Without it, all of the key's."),
   forget: duration.optional().describe('Running totals start afresh after this long a silence.'),
-  sequence: sequence.optional().describe('Holds at the end of a run of events that match the steps in turn.'),
-  absence: duration.optional().describe('Holds when a key has been silent this long.'),
+  sequence: sequence.optional().describe('Matches at the end of a run of events that match the steps in order.'),
+  absence: duration.optional().describe('Matches when a key has been silent this long.'),
   join: join.optional().describe("Pairs a key's events."),
   values: z.record(z.string(), expression).default({}).describe('Name → expression, computed in order.'),
   anomaly: anomalySchema

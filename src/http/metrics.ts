@@ -107,7 +107,7 @@ const METRICS: Metric[] = [
   ),
   single(
     'shard_delay_seconds',
-    "The longest that a shard's next mail has waited.",
+    "The longest that a shard's next shuffle message has waited.",
     ({ status }) => status.shards && Math.max(0, ...status.shards.map(({ delay }) => delay)) / 1000,
   ),
   single('resident_memory_bytes', "The process's memory.", () => process.memoryUsage.rss()),

@@ -4,7 +4,7 @@ import type { Clock } from '../base/clock';
 import type { Log } from '../base/log';
 import type { Written } from '../rules/records/writer';
 
-/** The unread bytes of a text, unzipped and in UTF-8 where it was UTF-16, with no byte-order mark. */
+/** The unread bytes of a text, unzipped and converted to UTF-8 if it was UTF-16, with no byte-order mark. */
 export interface StreamChunk {
   type: 'stream';
   bytes: Buffer;
@@ -28,7 +28,7 @@ export interface MessageChunk {
   keys?: { starts: ArrayLike<number>; ends: ArrayLike<number> };
   /** The messages are JSON objects, whatever the pipeline's format is. */
   json?: boolean;
-  /** Each message is one record, even if it holds newlines. */
+  /** Each message is one record, even if it contains newlines. */
   whole?: boolean;
 }
 
@@ -55,9 +55,9 @@ export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
 
 /**
  * - `backlog`: there is more to read, here or on its way.
- * - `end`: all that exists has been consumed, but for an unfinished line. More may come.
+ * - `end`: all that exists has been consumed, except an unfinished line. More may come.
  * - `finished`: as `end`, and no more will come in this run.
- * - `unreachable`: nobody knows, and the source is trying again.
+ * - `unreachable`: the source cannot be reached, so it is unknown whether there is more. It is trying again.
  */
 export type PartitionStatus = 'backlog' | 'end' | 'finished' | 'unreachable';
 
@@ -81,7 +81,7 @@ export interface Partition {
    * rest of a stream chunk is an unfinished record: `peek` then gives nothing until it can give more bytes, or `last`.
    */
   consume(amount: number, starved: boolean): void;
-  /** Plain data that says where to carry on after what was consumed. It is stored, whenever it differs from the last. */
+  /** Plain data that says where to resume after what was consumed. It is stored whenever it changes. */
   position(): unknown;
   /** Messages or bytes still to read, if known. */
   lag(): number | undefined;
@@ -93,21 +93,23 @@ export interface SourceHost {
   readonly storeId: string;
   readonly clock: Clock;
   readonly log: Log;
-  /** `follow` reads for ever. The others finish at the present end; `replay` also leaves no trace, such as a group. */
+  /**
+   * `follow` reads for ever. The other modes finish at the present end; `replay` also leaves no trace, such as a group.
+   */
   readonly mode: 'follow' | 'until-end' | 'replay';
   /** An unfinished last line is read at the end. True for `replay` and `--flush`. */
   readonly flush: boolean;
-  /** In a replay: a source may pass over what it knows to be outside `[from, to)`, by the column `timeField`. */
+  /** In a replay: a source may skip what it knows to be outside `[from, to)`, by the column `timeField`. */
   readonly range?: { from: number; to: number; timeField?: string };
   /** The last committed position of each partition that an earlier run knew, by id. */
   readonly saved: ReadonlyMap<string, unknown>;
   /** The reader's own state (line number, header, newest time) is restored if `saved` has the id. */
   add(partition: Partition): void;
-  /** Drops a partition for good, with its stored position, at the next commit. */
+  /** Drops a partition permanently, with its stored position, at the next commit. */
   forget(id: string): void;
   /** Some partition's `peek`, `status` or `position` has changed other than by `consume`. */
   wake(): void;
-  /** Stops the pipeline. Outages are not for this: the source logs them and tries again with back-off. */
+  /** Stops the pipeline. Do not call this for outages: the source logs them and tries again with back-off. */
   fail(error: Error): void;
 }
 

@@ -12,7 +12,10 @@ export type Link = Match | EventResult | RowResult;
 /** Sorts before every partition. */
 const NO_ORIGIN = originOf('', 0, '');
 
-/** Whether the result is what its rule passes on: if it alerts, its condition holding; else its final rows or evaluations. */
+/**
+ * Whether the rule passes this result on. A rule with an alert passes on its matches; any other rule passes on its
+ * final rows or its evaluations.
+ */
 export function isLink(result: Result): result is Link {
   const { feeds, alert, window } = result.owner.rule;
   if (feeds.length === 0) return false;
@@ -58,7 +61,7 @@ function fieldsOf(link: Link): Record<string, Value> {
   ]);
 }
 
-/** Calls `offer` with the result, as each rule that it feeds reads it. */
+/** Calls `offer` for each rule that the result feeds, with the result as an event for that rule. */
 export function follow(
   link: Link,
   rules: readonly Rule[],
@@ -67,10 +70,10 @@ export function follow(
 ): void {
   const [order, fields] = [orderOf(link), fieldsOf(link)];
   const { source, partition, offset } = positionOf(order);
-  const placed = order.origin !== NO_ORIGIN;
+  const hasPosition = order.origin !== NO_ORIGIN;
   const known: Record<string, Value> = {
     $time: order.time,
-    ...(placed && { $source: source, $partition: partition, $offset: offset }),
+    ...(hasPosition && { $source: source, $partition: partition, $offset: offset }),
   };
   let json: string | undefined;
   for (const index of link.owner.rule.feeds) {

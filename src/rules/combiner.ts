@@ -9,11 +9,11 @@ export interface Combiner {
   keys(): Iterable<string>;
   has(key: string): boolean;
   itemsOf(key: string): Item[];
-  /** Takes an item that was made elsewhere: in another thread, or by another rule. */
+  /** Takes an item that was made elsewhere: in another thread or by another rule. */
   add(key: string, item: Item): void;
 }
 
-/** Half a surrogate pair would not come back from the store as it went in, so keys have none. */
+/** Keys are made well-formed, because the store would not return half a surrogate pair unchanged. */
 abstract class ByKey<Value> {
   protected readonly byKey = new Map<string, Value>();
 
@@ -39,7 +39,7 @@ class EventCombiner extends ByKey<Event[]> implements Combiner {
   }
 }
 
-/** Each pane's cells come after these, counted backward: its `first` and `last`, and where the key's pane before it is. */
+/** A pane's header, as offsets from its cells: its `first`, its `last`, and the index of the key's previous pane. */
 const [FIRST, LAST, BEFORE, HEADER] = [-3, -2, -1, 3];
 const NONE = -1;
 /** How many of a key's latest panes are searched for an event's pane. A miss only makes a second pane, which the key actor merges. */
@@ -47,7 +47,7 @@ const PANES_SEARCHED = 8;
 
 /**
  * The map side of a map-reduce: events are added to their panes in the reader, so a busy key gets one item and not
- * thousands. All panes lie in one list, which the garbage collector need not trace and the processor's cache can hold.
+ * thousands. All panes lie in one list, which the garbage collector need not trace and the processor's cache can keep.
  */
 export class PaneCombiner extends ByKey<number> implements Combiner {
   readonly cells: Cells = [];
@@ -70,7 +70,7 @@ export class PaneCombiner extends ByKey<number> implements Combiner {
     return this.append(key, first, last, this.rule.blankCells);
   }
 
-  /** Puts an event among a pane's newest. Returns whether the pane now keeps one event more. */
+  /** Puts an event among a pane's newest events. Returns whether the pane now keeps one event more. */
   show(at: number, event: Event): boolean {
     const newest = (this.newest.get(at) ?? this.newest.set(at, []).get(at)) as Event[];
     let index = newest.push(event) - 1;
@@ -107,7 +107,7 @@ export class PaneCombiner extends ByKey<number> implements Combiner {
     const cells = this.cells;
     const at = cells.length + HEADER;
     cells.push(first, last, this.byKey.get(key) ?? NONE);
-    // A pane from another process has fewer or more cells, if only one of the two samples.
+    // A pane from another process has fewer or more cells, if only one of the two processes uses sampling.
     const blank = this.rule.blankCells;
     for (let i = 0; i < blank.length; i++) cells.push(i < values.length ? values[i] : blank[i]);
     this.byKey.set(key, at);

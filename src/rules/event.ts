@@ -1,4 +1,4 @@
-// An event as a stateful rule keeps it, and the order that events stand in.
+// An event as a stateful rule keeps it, and the order of events.
 import type { Position } from '../base/counters';
 import { parseJson } from './expr/json';
 import { toJson, type Value } from './expr/value';
@@ -11,11 +11,13 @@ export interface Order {
   offset: number;
   /** Tells apart the events of one record, such as the elements of an array. For a rule's result it is a text, which also names the rule. */
   part: number | string;
-  /** Under `overload: sample`, how many events it stands for, if more than one. */
+  /** Under `overload: sample`, how many events this event represents, if more than one. */
   weight?: number;
 }
 
-/** A value fit for a snapshot. Objects, lists and bigints are wrapped as JSON, which keeps every key and digit. */
+/**
+ * A value that a snapshot can store. Objects, lists and bigints are wrapped as JSON, which keeps every key and digit.
+ */
 export type Kept = null | boolean | number | string | [json: string];
 
 export interface Event extends Order {
@@ -54,7 +56,7 @@ export function mergeEvents(events: Event[], arrived: Event[]): number {
   return index + 1;
 }
 
-/** `id` tells apart partitions of one name, such as a log file before and after rotation. */
+/** `id` tells apart partitions with the same name, such as a log file before and after rotation. */
 export function originOf(source: string, partition: number, id: string): string {
   return `${source}\0${String(partition).padStart(6, '0')}\0${id}`;
 }
@@ -73,8 +75,8 @@ export function unwrap(kept: Kept): Value {
 }
 
 /**
- * Lays events out in one flat list, for a snapshot. An origin equal to the one before is left out, as is the JSON of
- * events before `shownFrom`. A weight goes in a pair with the time.
+ * Lays events out in one flat list, for a snapshot. An origin equal to the previous origin is left out, as is the JSON
+ * of events before `shownFrom`. A weight goes in a pair with the time.
  */
 export function flattenEvents(events: readonly Event[], from = 0, shownFrom = -Infinity): unknown[] {
   const flat: unknown[] = [];

@@ -79,7 +79,9 @@ export function concludeEvent(
   return true;
 }
 
-/** Evaluates a filled frame for a fixed window, or for a session, which has a `start`. `events` are its newest. */
+/**
+ * Evaluates a filled frame for a fixed window, or for a session, which has a `start`. `events` are its newest events.
+ */
 export function concludeWindow(
   owner: Owner,
   frame: Row,

@@ -2,7 +2,7 @@
 import type { Alert, Rule } from './rule';
 import type { Tick } from './state';
 
-/** An alert that still keeps others away. `passed` is true once the watermark has reached its time. */
+/** An alert that still suppresses other alerts. `passed` is true once the watermark has reached its time. */
 type Fired = [time: number, id: string, passed: boolean];
 type Saved = [fired: Fired[], open: string | null, lastMatch: number];
 
@@ -12,7 +12,7 @@ export interface Resolved {
 }
 
 export class Latch {
-  /** By time. Early alerts may come in any order. */
+  /** Sorted by time. Early alerts may come in any order. */
   private fired: Fired[] = [];
   private passed = 0;
   /** The last alert of the incident that is yet to be resolved. */
@@ -25,7 +25,7 @@ export class Latch {
   /** An absence is resolved by an event, and not by time. */
   private readonly waitsForEvent: boolean;
 
-  /** If the rule no longer has an alert, its stored latches run out. */
+  /** If the rule no longer has an alert, its stored latches expire. */
   constructor(
     { alert = { hold: 0, resolve: false }, window, delay }: Pick<Rule, 'window' | 'delay'> & { alert?: Latch['alert'] },
     saved?: unknown,
@@ -39,8 +39,9 @@ export class Latch {
   }
 
   /**
-   * The one place where alerts are de-duplicated. A match at this time is an alert if it is `hold` away from all others,
-   * and has not fired before. Returns the alert's id if so. `idOf` is expensive, and is called only when needed.
+   * Only this method de-duplicates alerts. A match at this time is an alert if it is at least `hold` away from all
+   * other alerts, and has not fired before. Returns the alert's id if so. `idOf` is expensive, and is called only when
+   * needed.
    */
   admit(time: number, idOf: () => string): string | undefined {
     const { fired, alert } = this;
@@ -53,12 +54,12 @@ export class Latch {
     return id;
   }
 
-  /** The time of the newest alert that still keeps others away. */
+  /** The time of the newest alert that still suppresses other alerts. */
   get newest(): number {
     return this.fired.at(-1)?.[0] ?? -Infinity;
   }
 
-  /** The condition is true at this time, in event order. Times must not fall. */
+  /** The condition is true at this time, in event order. Times must not decrease. */
   confirm(time: number, limit: number, resolved: Resolved[]): void {
     this.pass(time, limit, resolved);
     this.extend(time, limit, resolved);

@@ -8,9 +8,9 @@ export interface Pane {
   first: number;
   last: number;
   cells: Cells;
-  /** Its newest events, oldest first, if the rule shows any. The list is replaced, never changed. */
+  /** The pane's newest events, oldest first, if the rule shows any. The list is replaced, never changed. */
   newest: readonly Event[];
-  /** False while it is still part of a message, which must not be changed. */
+  /** False while the pane is still part of a message, which must not be changed. */
   owned: boolean;
 }
 
@@ -61,7 +61,7 @@ export function inflatePanes(flat: readonly unknown[]): Pane[] {
   return panes;
 }
 
-/** How many distinct values the cells keep: the one part of them that has no fixed size. */
+/** How many distinct values the cells keep: the only part of the cells that has no fixed size. */
 export function valuesIn(cells: Cells, measures: readonly Measure[]): number {
   let values = 0;
   for (const { aggregate, at } of measures)
@@ -76,7 +76,7 @@ export function addEvent(cells: Cells, measures: readonly Measure[], event: Even
   }
 }
 
-/** An event that is on time, as a pane. With `prior` it is also in a second, one window's length later. */
+/** An event that is on time, as a pane. With `prior` the event is also in a second pane, one window's length later. */
 export function panesOf(rule: Rule, window: FixedWindow, event: Event): Pane[] {
   const own = newPane(rule, endAfter(event.time, window), lastEndOf(event.time, window), false);
   addEvent(own.cells, rule.ownMeasures, event);

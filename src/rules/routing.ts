@@ -10,7 +10,7 @@ import type { Effects } from './state';
 /** An event as the rules read it. */
 export interface Current extends Order {
   readonly row: Row;
-  /** The later of its own watermark and the pipeline's. */
+  /** The later of the event's own watermark and the pipeline's watermark. */
   watermark: number;
   /** Fills in the slots that no `where` reads. */
   complete(): void;

@@ -10,7 +10,7 @@ export type Window =
   | { type: 'none' }
   /** Tumbling when `step` is `length`, else sliding. */
   | { type: 'fixed'; length: number; step: number }
-  /** A length of 0 holds the current event alone: a rule with `hold`, `learn` or `dedupe`, and no window. */
+  /** A length of 0 contains only the current event: a rule with `hold`, `learn` or `dedupe`, and no window. */
   | { type: 'rolling'; length: number }
   | { type: 'session'; gap: number }
   /** `forget` may be Infinity. */
@@ -37,7 +37,7 @@ export interface Measure {
   read: Evaluate;
   /** The `p` of `percentile`. */
   parameter: number;
-  /** Its place in an event's `inputs`. */
+  /** Its index in an event's `inputs`. */
   input: number;
   /** Where its cells start. */
   at: number;
@@ -58,12 +58,12 @@ export interface Alert {
   notes: { description?: string; tags?: string[]; runbook?: string; author?: string };
 }
 
-/** Finds, among many rules, those that take an event. */
+/** Finds, among many rules, the rules that match an event. */
 export interface RuleIndex {
   match(event: { readonly row: Row; json(): string }): readonly number[];
 }
 
-/** Sees a rule at work, on the hot path. It must change nothing that it is given. */
+/** Observes a running rule, on the hot path. A probe must not change its arguments. */
 export interface Probe {
   /** The key of an event that the rule has taken from the source. */
   key(key: string): void;
@@ -91,10 +91,10 @@ export interface Rule {
   window: Window;
   /** In an order that does not depend on how the rule is written, since snapshots follow it. */
   measures: readonly Measure[];
-  /** Those over the window itself, and those inside `prior`. */
+  /** The measures over the window itself, and the measures inside `prior`. */
   ownMeasures: readonly Measure[];
   priorMeasures: readonly Measure[];
-  /** With `prior`, where the cell is that counts the window's own events. */
+  /** With `prior`, the index of the cell that counts the window's own events. */
   presenceAt: number | undefined;
   /** The cells of a pane with no events. */
   blankCells: readonly unknown[];
@@ -103,7 +103,10 @@ export interface Rule {
   /** The conditions of a sequence's steps, or of a join's sides. */
   tests: readonly Evaluate[];
   dedupe?: { read: readonly Evaluate[]; within: number };
-  /** Places in an event's `inputs`: a bit for each test that it passes, its `dedupe` values, and its first carried field. */
+  /**
+   * Indexes in an event's `inputs`: a bit for each test that it passes, its `dedupe` values, and its first carried
+   * field.
+   */
   matchesAt: number;
   identityAt: number;
   carriedAt: number;
@@ -119,13 +122,15 @@ export interface Rule {
   sampledSlot: number | undefined;
   /** Set while a monitor is watching. */
   probe: Probe | undefined;
-  /** 0 if it reads the source; with `from`, more than that of any rule that feeds it. */
+  /** 0 if it reads the source; with `from`, more than the depth of any rule that feeds it. */
   depth: number;
-  /** With `from`: the names that its row has, in place of the reader's. */
+  /** With `from`: the names of the fields in its row, which replaces the reader's row. */
   reads: readonly string[];
   /** The rules that its results feed. */
   feeds: readonly number[];
-  /** If its alerts feed others and have a `hold`: the hidden rule whose state says which evaluations are alerts. */
+  /**
+   * If its alerts feed other rules and have a `hold`: the hidden rule whose state says which evaluations are alerts.
+   */
   gate?: number;
   /** How far its watermark is behind the pipeline's: a session's result is dated 1 ms before the watermark that closes it. */
   delay: number;
@@ -154,7 +159,7 @@ export const givesEvents = (rule: Rule): boolean =>
   rule.emit === 'each' || (feedsRows(rule) && !isWindowed(rule.window));
 export const givesRows = (rule: Rule): boolean => hasRows(rule) || feedsRows(rule);
 
-/** A rule that Picket adds is named after the one that it serves, and then a NUL. */
+/** A rule that Picket adds is named after the rule that it serves, followed by a NUL. */
 export const ownerOf = (name: string): string => name.split('\0')[0];
 
 /** The rules that users wrote. */

@@ -1,5 +1,5 @@
 // A rule's events in a snapshot. They are saved with the names of the fields that they carry, since a reworded
-// condition or message may read others.
+// condition or message may read other fields.
 import { flattenEvents, inflateEvents, type Event } from './event';
 import type { Rule } from './rule';
 

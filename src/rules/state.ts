@@ -15,14 +15,16 @@ export interface KeyedItems extends Owner {
 
 export interface Tick {
   watermark: number;
-  /** The newest time at which anything may be reported for want of events. It is Infinity until the input ends. */
+  /**
+   * The newest time at which anything may be reported because events are missing. It is Infinity until the input ends.
+   */
   limit: number;
 }
 
 export const lagged = (tick: Tick, { delay }: Rule): Tick =>
   delay === 0 ? tick : { ...tick, watermark: tick.watermark - delay };
 
-/** Which open rows are asked for: those of `emit: complete`, or at the end of input a last one for running totals. */
+/** Which open rows are asked for: those of `emit: complete`, or at the end of input a last row for running totals. */
 export type Report = 'none' | 'open' | 'last';
 
 /** Whose state or result it is. */
@@ -102,8 +104,8 @@ export interface Effects {
   /** The models of the anomaly rules that have state. */
   models?: ModelVersions;
   /**
-   * True after a key actor's restart. An evaluation that throws then gives a `fault` result, and the state carries on
-   * as if the subject had never come.
+   * True after a key actor's restart. An evaluation that throws then gives a `fault` result, and the state continues as
+   * if the subject had never come.
    */
   setsAside?: boolean;
 }
@@ -117,9 +119,9 @@ export interface RuleState {
   add(items: readonly Item[]): void;
   /** Evaluates what the watermark has passed, and what is new. */
   advance(tick: Tick, effects: Effects, report: Report): void;
-  /** Takes in what `save` or `saveItems` gave. */
+  /** Loads what `save` or `saveItems` returned. */
   load(saved: unknown): void;
-  /** After loading: moves to the watermark with no results, since they went out before. */
+  /** After loading: moves to the watermark with no results, since they were sent before. */
   resume(tick: Tick): void;
   /** Whether a state that is at `limit` can take the item, because it already has all the item's distinct values. */
   absorbs?(item: Item, limit: number): boolean;

@@ -47,7 +47,8 @@ export function nextWatermark(
     most = Math.max(most, tick.watermark);
   }
   if (leastBusy < Infinity) return { watermark: Math.max(watermark, leastBusy), recheckAt };
-  // All are idle. The watermark moves only to close something, so that a stream that picks up again loses least.
+  // All are idle. The watermark moves only to close something, so that a stream that resumes loses as few events as
+  // possible.
   if (least < Infinity) watermark = Math.max(watermark, least);
   if (most === -Infinity || due > drain) return { watermark, recheckAt };
   const reached = Math.min(most + (now - quietSince), drain);
@@ -55,7 +56,7 @@ export function nextWatermark(
   return { watermark, recheckAt: quietSince + (due - most) };
 }
 
-/** The watermark that has every rule past the newest event. */
+/** The watermark that takes every rule past the newest event. */
 export function pastAll(newest: number, rules: readonly { delay: number }[]): number {
   return newest + 1 + Math.max(...rules.map(({ delay }) => delay));
 }

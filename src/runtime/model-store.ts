@@ -5,13 +5,24 @@ import { modelKey } from '../store/keys';
 import { read } from '../store/snapshot';
 import type { Store } from '../store/store';
 
-/** One rule's. The parts change at different rates, so each has its own key. */
+/**
+ * One rule's model store. The parts change at different rates, so each has its own key. All property names here are
+ * part of the store's format, and must not change.
+ */
 export interface StoredModels {
-  /** What it was kept for. `until` is the time up to which its eras are settled. */
+  /**
+   * `shape` is the rule's shape when this was saved. Up to the time `until`, no model version will be added. `through`
+   * is the first step that may still get rows.
+   */
   marks: { shape: string; until: number; through: number };
+  /** The model versions, oldest first. */
   eras: ModelVersion[];
+  /** The sampled rows that have not been sent to the leader yet. */
   open: Samples;
-  /** The leader's own: each shard's `through`, the time that it has settled, and the file that it last adopted. */
+  /**
+   * Only for the leader: each shard's `through` (in `heard`), the last `until` that it announced, and the digest of the
+   * model file that it last adopted.
+   */
   lead: {
     retraining: Retraining;
     heard: number[];

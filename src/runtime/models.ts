@@ -1,8 +1,9 @@
-// Which model scores which event time, for the anomaly rules that have state. It is saved with each commit.
+// Which model scores which event time, for the anomaly rules that have state. This is saved with each commit.
 //
-// One engine leads: the only one, or in a cluster, shard 0. Every engine hands it the rows of each step that it has
-// finished. The leader trains, and tells all of the new eras, and up to what time there will be no others. No engine
-// lets its watermark pass that time, so a row's model depends neither on batches nor on the shard that it is in.
+// One engine leads: the only engine, or in a cluster, shard 0. Every engine sends the leader the rows of each step that
+// it has finished. The leader trains, and sends all engines the new model versions and the time up to which there will
+// be no other versions. No engine lets its watermark pass that time, so a row's model depends neither on batches nor on
+// the row's shard.
 import { iso } from '../base/iso';
 import type { Log } from '../base/log';
 import { misfitOf } from '../rules/anomaly/model';
@@ -16,7 +17,10 @@ import { pack } from '../store/snapshot';
 import type { Changes, Store } from '../store/store';
 import { MODEL_PARTS, modelsIn, type StoredModels } from './model-store';
 
-/** `rule` is the rule's number in the store. `through` is the first step that may still get rows. */
+/**
+ * `rule` is the rule's number in the store. `through` is the first step that may still get rows. `eras` are model
+ * versions. These messages are stored in the shuffle topic, so their names must not change.
+ */
 export type ModelMessage =
   | { type: 'rows'; rule: number; shard: number; through: number; samples: Samples }
   | { type: 'eras'; rule: number; eras: ModelVersion[]; until: number };
@@ -24,16 +28,16 @@ export type ModelMessage =
 export interface Peers {
   shard: number;
   shards: number;
-  /** Saves it with the commit under way: rows for the leader, and eras for all. */
+  /** Sends a message with the commit in progress: rows go to the leader, and model versions to all shards. */
   post(message: ModelMessage): void;
-  /** Those that have come since the last call. */
+  /** The messages that have arrived since the last call. */
   take(): ModelMessage[];
 }
 
 /** In a cluster, a changed file takes effect up to this much event time later, in ms. */
 const LEAD = 60_000;
 
-/** Where a commit stands: the watermark that the readers allow, and that at which the next timer is due. */
+/** At a commit: the watermark that the readers allow, and the watermark at which the next timer is due. */
 interface ShardProgress {
   wanted: number;
   due: number;
@@ -51,7 +55,7 @@ class RuleModels {
     private readonly log: Log,
   ) {
     const stored = (this.stored = modelsIn(store, id, rule.shape.anomaly));
-    // A rule whose features have changed has no use for the model that its old file gave.
+    // A rule whose features have changed cannot use the model from its old file.
     stored.eras = stored.eras.filter(({ model }) => !misfitOf(model, rule.anomaly!));
   }
 
@@ -77,7 +81,7 @@ class RuleModels {
     this.changed.add('marks');
   }
 
-  /** Alone, it is in time for all that is scored from now on. */
+  /** Adopts a changed model file. Outside a cluster, the new model applies at once to everything that is scored. */
   adoptFile(): void {
     if (!this.hasNewFile()) return;
     const { lead } = this.stored;
@@ -119,7 +123,7 @@ class RuleModels {
     return this.peers?.shard === 0 && !this.rule.anomaly!.schedule && wanted + LEAD / 2 > this.stored.lead.until;
   }
 
-  /** No row is dated more than 2 ms before the timer that brings it. */
+  /** No row is dated more than 2 ms before the timer that produces it. */
   private throughAt({ wanted, due }: ShardProgress): number {
     const { schedule } = this.rule.anomaly!;
     return schedule ? stepAt(schedule, Math.min(wanted, due - 2) - this.rule.delay) : -Infinity;
@@ -134,24 +138,24 @@ class RuleModels {
     this.changed.add('lead');
     const least = Math.min(...Array.from({ length: this.peers?.shards ?? 1 }, (_, other) => heard[other] ?? -Infinity));
     if (least <= retraining.next) return;
-    const eras = retrain(retraining, least, lead.newest, anomaly!, anomaly!.schedule!);
-    for (const { from, model, drift } of eras)
+    const versions = retrain(retraining, least, lead.newest, anomaly!, anomaly!.schedule!);
+    for (const { from, model, drift } of versions)
       this.log.info(
         { rule, rows: model.rows, from: iso(from), drift },
         `trained a new model, ${drift ? 'since a feature has drifted' : 'on schedule'}`,
       );
     this.announce(
-      eras.map(({ from, model }) => ({ from, model })),
+      versions.map(({ from, model }) => ({ from, model })),
       settledUntil(anomaly!.schedule!, retraining),
     );
   }
 
-  private announce(eras: ModelVersion[], until: number): void {
+  private announce(versions: ModelVersion[], until: number): void {
     const { lead } = this.stored;
     lead.until = until;
-    if (this.rule.anomaly!.schedule) lead.newest = eras.at(-1)?.model ?? lead.newest;
+    if (this.rule.anomaly!.schedule) lead.newest = versions.at(-1)?.model ?? lead.newest;
     this.changed.add('lead');
-    this.send({ type: 'eras', rule: this.id, eras, until });
+    this.send({ type: 'eras', rule: this.id, eras: versions, until });
   }
 
   private send(message: ModelMessage): void {
@@ -186,18 +190,18 @@ export class Models {
     return new Map(this.all.map(({ rule, stored }) => [rule.index, stored.eras]));
   }
 
-  /** Whether a commit would have something to tell or to save. */
+  /** Whether a commit would have something to send or to save. */
   hasNews(progress: ShardProgress): boolean {
     return this.all.some((models) => models.hasNews(progress));
   }
 
-  /** At a commit's start. */
+  /** Called at the start of a commit. */
   begin(): void {
     for (const models of this.all) models.adoptFile();
     for (const message of this.peers?.take() ?? []) this.all.find(({ id }) => id === message.rule)?.hear(message);
   }
 
-  /** At its end. It takes its rules' rows out of `rows`. */
+  /** Called at the end of a commit. Removes the rows of rules that have a schedule from `rows`. */
   save(progress: ShardProgress, watermark: number, rows: Map<number, Samples>, changes: Changes): void {
     for (const models of this.all) {
       const { rule, id, stored, changed } = models;

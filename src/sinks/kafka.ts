@@ -43,7 +43,7 @@ export class KafkaSink implements Sink {
     const offset = parseOffset(metadata);
     if (!offset) {
       throw new FatalError(
-        `The Kafka group '${id}' holds a place that this version of Picket cannot read. Run the version that wrote it.`,
+        `The Kafka group '${id}' has a committed offset that this version of Picket cannot read. Run the version that wrote it.`,
       );
     }
     return offset.store === storeId ? offset.sequence : 0;

@@ -28,7 +28,7 @@ export interface OutboxEntry {
 }
 
 /** A SinkCommit as it is stored. The names and their order are part of the store's format. */
-export interface SinkProgress {
+interface StoredSinkCommit {
   place: OutboxOffset;
   note: unknown;
 }
@@ -40,11 +40,11 @@ interface StoredEntry {
 }
 
 function packSinkCommit({ offset, state }: SinkCommit): Buffer {
-  return pack({ place: offset, note: state } satisfies SinkProgress);
+  return pack({ place: offset, note: state } satisfies StoredSinkCommit);
 }
 
-function readSinkCommit(store: Store, key: Buffer): SinkCommit {
-  const { place, note } = read<SinkProgress>(store, key)!;
+export function readSinkCommit(store: Store, key: Buffer): SinkCommit {
+  const { place, note } = read<StoredSinkCommit>(store, key)!;
   return { offset: place, state: note };
 }
 

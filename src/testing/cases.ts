@@ -1,4 +1,4 @@
-// Runs the `tests` of a pipeline file: each is a replay of its events, whose records must be those expected.
+// Runs the `tests` of a pipeline file: each is a replay of its events, whose records must be the expected records.
 import { systemClock } from '../base/clock';
 import { silentLog } from '../base/log';
 import type { TestOptions } from '../config/schema';
@@ -38,7 +38,10 @@ function matches(expected: unknown, actual: unknown): boolean {
   return text === actual || (ISO_TIME.test(text) && ISO_TIME.test(actual) && Date.parse(text) === Date.parse(actual));
 }
 
-/** Pairs each expectation with a record of its own. A loose one gives way to a strict one that needs its record. */
+/**
+ * Pairs each expectation with a record of its own. A loose expectation gives up its record to a stricter expectation
+ * that needs it.
+ */
 export function compare(expected: readonly unknown[], records: readonly PicketRecord[]): Outcome {
   const takenBy = new Map<PicketRecord, unknown>();
   const pair = (expectation: unknown, tried: Set<PicketRecord>): boolean =>

@@ -43,7 +43,7 @@ export async function testPipeline(
   async function boot(): Promise<void> {
     pushes = new Pushes(plan.inputs.map(({ name }) => name));
     engine = new Engine({
-      // `send` cannot wait for a trigger on a clock that stands still.
+      // `send` cannot wait for a trigger on a clock that does not move.
       options: { ...options, flow: { ...options.flow, trigger: 0 } },
       plan,
       input: new SourceCoordinator(combineSources(pushes)),

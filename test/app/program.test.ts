@@ -82,7 +82,7 @@ describe('sources', () => {
     right: web[0],
   };
 
-  test('each has its own format, time and fields, and keeps its place across a restart', async () => {
+  test('each has its own format, time and fields, and keeps its position across a restart', async () => {
     const path = scratch({ 'auth.log': auth });
     const first = await start(pipeline(path('auth.log')), { state: path('state'), untilEnd: true });
     expect((await first.done).read).toBe(2);

@@ -1,4 +1,5 @@
-// A reader's wait for what its decoder must fetch. Each wait is short, so commits and a stop go on through an outage.
+// A reader's wait for what its decoder must fetch. Each wait is short, so commits and a stop still work during an
+// outage.
 import { backOff, type Clock } from '../../base/clock';
 import { messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
@@ -18,7 +19,7 @@ export class Preparation {
     private readonly source: string,
   ) {}
 
-  /** Undefined if the chunk can be decoded now. Otherwise, ask again once it resolves. */
+  /** Returns undefined if the chunk can be decoded now. Otherwise, call again once the promise resolves. */
   wait(decoder: Decoder, chunk: Messages): Promise<void> | undefined {
     if (!decoder.prepare) return undefined;
     const rest = this.retryAt - this.clock.now();

@@ -1,4 +1,4 @@
-// The two places where a pipeline's state can be, a folder or a cluster's topics, as a migration finds and leaves them.
+// The two state backends, a folder and a cluster's topics, with the operations that a migration needs.
 import { rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { FatalError, messageOf } from '../../base/errors';
@@ -19,11 +19,11 @@ import { readHeader, type Header } from '../../store/header';
 import { openStore } from '../../store/level';
 import type { Store } from '../../store/store';
 
-/** State at rest: nothing is in the shuffle or an outbox, and nobody else can write it. */
+/** Drained state: nothing is in the shuffle or an outbox, and nobody else can write it. */
 export interface Contents {
   header: Header;
   stores: Store[];
-  /** By partition. A folder has only their `state`. */
+  /** By partition. A folder has only each reader's `state`. */
   readers: Map<string, Pick<ReaderReport, 'state'> & Partial<ReaderReport>>;
   /** A flush has sent its last rows. */
   ended: boolean;
@@ -32,12 +32,12 @@ export interface Contents {
 export interface StateBackend {
   /** For messages. */
   name: string;
-  /** Changes whenever it reads or closes anything, so that a copy can be recognised by it. */
+  /** Changes whenever the pipeline reads or closes anything, so it identifies the state that a copy was made from. */
   fingerprint(): Promise<string>;
-  /** Delivers what is under way, and reads nothing new. */
+  /** Delivers the records in progress, and reads nothing new. */
   drain(): Promise<void>;
   open(): Promise<Contents>;
-  /** Makes sure that nothing runs on it again. */
+  /** Makes sure that nothing runs on this state again. */
   retire(): Promise<void>;
 }
 
@@ -55,11 +55,12 @@ export async function withStore<Result>(
 
 export function inFolder(setup: RunSetup): StateBackend {
   const { dir, plan, options, log } = setup;
-  let held: Store | undefined;
-  const markOf = (store: Store): string => `${readHeader(store, plan.name)?.storeId} ${checkpointIn(store).commit}`;
+  let opened: Store | undefined;
+  const fingerprintOf = (store: Store): string =>
+    `${readHeader(store, plan.name)?.storeId} ${checkpointIn(store).commit}`;
   return {
     name: `the folder ${dir}`,
-    fingerprint: async () => (held ? markOf(held) : withStore(dir, markOf)),
+    fingerprint: async () => (opened ? fingerprintOf(opened) : withStore(dir, fingerprintOf)),
     async drain() {
       const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
       await new Engine({
@@ -71,24 +72,24 @@ export function inFolder(setup: RunSetup): StateBackend {
       }).done.finally(() => deadLetters.close());
     },
     async open() {
-      const store = (held = await openStore(dir));
+      const store = (opened = await openStore(dir));
       const readers = new Map(Array.from(await readersIn(store), ([id, state]) => [id, { state }]));
       return { header: readHeader(store, plan.name)!, stores: [store], readers, ended: false };
     },
     async retire() {
-      const mark = await this.fingerprint();
-      await held?.close();
-      await rename(join(dir, 'store'), join(dir, `store.before-migration-${mark.slice(0, 8)}`));
+      const fingerprint = await this.fingerprint();
+      await opened?.close();
+      await rename(join(dir, 'store'), join(dir, `store.before-migration-${fingerprint.slice(0, 8)}`));
     },
   };
 }
 
-/** With `wholly`, no cluster follows it, so its control topic goes too. */
+/** With `wholly`, no other cluster replaces this cluster, so `retire` also deletes the control topic. */
 export function inCluster(setup: RunSetup, archive: Archive, metadata: ClusterMetadata, wholly: boolean): StateBackend {
   const { shards } = metadata.topology!;
   const options = { ...setup.options, cluster: { ...setup.options.cluster, shards } };
   const names = namesOf(options, shards);
-  // A drain ends where the readers stand, and a partition may have a backlog beyond that.
+  // A drain ends at the readers' current offsets, and a partition may have a backlog beyond that.
   const inputs = setup.plan.inputs.map((input) => ({ ...input, time: { ...input.time, idle: Infinity } }));
   const neverIdle = { ...setup, options, plan: { ...setup.plan, inputs } };
   return {

@@ -1,4 +1,5 @@
-// Moves a pipeline's state to where its file now says: from a folder to a cluster, to other shards, or back.
+// Moves a pipeline's state to the backend that its file now names: from a folder to a cluster, to another number of
+// shards, or back to a folder.
 import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -31,10 +32,13 @@ import { redistribute } from './redistribute';
 
 const VACANCY_POLL = 250;
 
-/** A copy's store id says what it is a copy of, so that a migration that was cut short can be told from a clash. */
-const successorOf = (mark: string): string => digest(mark, 16);
+/**
+ * A copy's store id comes from the original's fingerprint. This tells an interrupted migration from two unrelated
+ * states.
+ */
+const successorOf = (fingerprint: string): string => digest(fingerprint, 16);
 
-/** Returns what it did. It can be cut short at any moment, and run again. */
+/** Returns a description of what was done. A migration can be interrupted at any moment, and run again. */
 export async function migrate(setup: RunSetup): Promise<string> {
   const { options, plan, dir, log } = setup;
   if (!kafkaSourceOf(options))
@@ -44,19 +48,19 @@ export async function migrate(setup: RunSetup): Promise<string> {
     const topology = metadata?.topology;
     const shards = options.cluster?.shards;
     const folder = existsSync(join(dir, 'store')) ? inFolder(setup) : undefined;
-    const client = topology && inCluster(setup, archive, metadata, shards === undefined);
+    const cluster = topology && inCluster(setup, archive, metadata, shards === undefined);
     const goal = shards === undefined ? `the folder ${dir}` : `a cluster of ${shards} shards`;
-    const from = shards === undefined ? client : (folder ?? (topology?.shards === shards ? undefined : client));
-    if (!folder && !client) throw new PipelineError(`there is no state to move, in ${dir} or in Kafka`);
+    const from = shards === undefined ? cluster : (folder ?? (topology?.shards === shards ? undefined : cluster));
+    if (!folder && !cluster) throw new PipelineError(`there is no state to move, in ${dir} or in Kafka`);
     if (!from) return `the state is in ${goal} already`;
 
-    // 1. Where both have state, one must be a whole copy of the other.
-    if (folder && client) {
+    // 1. If both the folder and the cluster have state, one must be a complete copy of the other.
+    if (folder && cluster) {
       const own = (): Promise<Header | undefined> => withStore(dir, (store) => readHeader(store, plan.name));
       const copy = from === folder ? topology.header : await own();
       if (copy?.storeId !== successorOf(await from.fingerprint())) {
         throw new PipelineError(
-          `both ${folder.name} and ${client.name} have state of their own. Move the folder away, or delete the topics ` +
+          `both ${folder.name} and ${cluster.name} have state of their own. Move the folder away, or delete the topics ` +
             `${archive.names.prefix}-control, -shuffle-${topology.shards} and -changelog-${topology.shards}`,
         );
       }
@@ -64,13 +68,13 @@ export async function migrate(setup: RunSetup): Promise<string> {
       return `finished moving the state from ${from.name}`;
     }
 
-    // 2. Bring the old state to rest, and keep every process out.
+    // 2. Drain the old state, and keep every process out.
     await untilVacant(archive);
     await from.drain();
     await occupying(archive, setup, async () => {
       const contents = await from.open();
       const header = { ...contents.header, storeId: successorOf(await from.fingerprint()) };
-      // 3. Make the copy, which counts from its last write.
+      // 3. Make the copy, which becomes valid only with its last write.
       await (shards === undefined ? toFolder : toCluster)(setup, { ...contents, header }, archive);
       // 4. Put the old state out of use.
       await from.retire();
@@ -87,7 +91,10 @@ async function untilVacant({ client, names }: Archive): Promise<void> {
   }
 }
 
-/** The group admits only members that name one protocol, so a process that starts meanwhile is refused. */
+/**
+ * Joins the group during `work`. All members must name the same protocol, so a process that starts meanwhile is
+ * refused.
+ */
 async function occupying({ client, names }: Archive, { log }: RunSetup, work: () => Promise<void>): Promise<void> {
   let membership!: Membership;
   await new Promise<unknown>((assigned, fail) => {
@@ -95,7 +102,7 @@ async function occupying({ client, names }: Archive, { log }: RunSetup, work: ()
       ...{ group: names.group, protocol: `picket-migrate-${crypto.randomUUID()}`, topics: [], log, assigned, fail },
       claim: () => ({ held: [], cached: [] }),
       share: (claims) => new Map(claims.map(({ member }) => [member, { tasks: [], partitions: [] }])),
-      // Whoever has come in may be using the old state.
+      // Another process may have joined, and may be using the old state.
       lost: () => client.close(),
       offsets: () => [],
     });
@@ -130,7 +137,7 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
   const topology = { ...topologyFor(setup, names, undefined, []), header };
   await ensureTopic(client, names, 'control', CONTROL_PARTITIONS, replicas);
   for (const kind of ['shuffle', 'changelog'] as const) {
-    // No charter names it, so it can only be left from an earlier try.
+    // No topology names this topic, so it can only be left over from an earlier attempt.
     await deleteTopic(client, names[kind]);
     await ensureTopic(client, names, kind, shards, replicas);
   }

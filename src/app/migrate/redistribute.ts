@@ -12,7 +12,7 @@ import { pack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import { Timers } from '../../store/timers';
 
-/** So much is held in memory between writes. */
+/** How many bytes are buffered in memory between writes. */
 const WRITE_BYTES = 8 * MIB;
 
 class Destinations {
@@ -36,7 +36,7 @@ class Destinations {
   }
 }
 
-/** The first target leads, and takes every row that has not been judged. All get the eras. */
+/** The first target becomes the leader, and takes every row that is still open. All targets get the model versions. */
 function shareModels(stores: readonly StoredModels[], targets: number): StoredModels[] {
   const [{ marks, eras, lead }] = stores;
   const through = Math.min(...stores.map((stored) => stored.marks.through));
@@ -51,8 +51,8 @@ function shareModels(stores: readonly StoredModels[], targets: number): StoredMo
 }
 
 /**
- * The sources must have one watermark and no unsent records, and the targets nothing. `ids` has each rule's number in
- * both. Returns the checkpoint that the targets share.
+ * The sources must all have the same watermark and no unsent records, and the targets must be empty. `ids` has each
+ * rule's number in both. Returns the checkpoint that the targets share.
  */
 export async function redistribute(
   rules: readonly Rule[],
@@ -108,7 +108,7 @@ export async function redistribute(
     newest: most(({ newest }) => newest),
     closing: most(({ closing }) => closing),
     drain: most(({ drain }) => drain),
-    // Documents' versions go on rising.
+    // The sequence is used as a document's version, so it must keep rising.
     outbox: { ...START, sequence: most(({ outbox }) => outbox.sequence) },
   };
   states.forEach((counts, shard) => {

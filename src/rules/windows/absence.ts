@@ -17,7 +17,7 @@ export class Absence implements Machine {
 
   take(event: Event, effects: Effects | undefined): void {
     const { owner } = this;
-    // Only the latch remembers a key that has gone silent, so it hears of every key that appears.
+    // Only the latch remembers a key that has gone silent, so the latch is told of every key that appears.
     if (!this.last && owner.rule.alert?.resolve) effects?.results.push({ type: 'back', owner, time: event.time });
     this.last = event;
   }

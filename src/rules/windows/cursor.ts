@@ -12,9 +12,9 @@ import type { Effects, Owner } from '../state';
 export interface Cursor {
   from: number;
   to: number;
-  /** Takes in the next event, and lets go of those that it pushes out of the window. */
+  /** Adds the next event, and removes the events that it pushes out of the window. */
   step(events: readonly Event[]): void;
-  /** Takes back the last step, whose event is still in the list. `from` is as it was before that step. */
+  /** Undoes the last step, whose event is still in the list. `from` is as it was before that step. */
   undo(events: readonly Event[], from: number): void;
   /** An event has been put into the list somewhere before `newest`, the event that the window ends with. */
   insert(event: Event, newest: Event): void;
@@ -69,7 +69,7 @@ export class WindowCursor implements Cursor {
       const input = event.inputs[measure.input];
       const removed = input === null || (!KEEPS_ORDER.has(measure.aggregate) && this.trackers[i].remove(input, event));
       if (!removed) this.trackers[i] = measure.aggregate.track(measure);
-      // Add the events that the step pushed out of the window, or to a new tracker, all of the window.
+      // Add back the events that the step pushed out of the window. A new tracker gets all the window's events.
       for (let at = from; at < (removed ? this.from : this.to); at++) {
         const value = events[at].inputs[measure.input];
         if (value !== null) this.trackers[i].add(value, events[at]);

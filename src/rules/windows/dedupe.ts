@@ -1,10 +1,13 @@
-// `dedupe`: stands before a rule's own state, and drops an event if an equal event was kept less than `within` before.
+// `dedupe`: runs before a rule's own state, and drops an event if an equal event was kept less than `within` before.
 import { mergeEvents, type Event } from '../event';
 import { panesOf } from '../pane';
 import { loadEvents, saveEvents } from '../saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
 
-/** The events that wait; then, in a snapshot, each kept event's `by` values and time in turn, and the rule's own state. */
+/**
+ * The events that wait; then, in a snapshot, each kept event's `by` values and time, alternating, and the rule's own
+ * state.
+ */
 type Saved = [waiting: unknown, kept: (string | number)[] | null, inner: unknown];
 
 const EVALUATED_AT_EVENTS = new Set(['rolling', 'sequence', 'totals']);
@@ -13,9 +16,9 @@ export class DedupedState implements RuleState {
   /** With `fire: early`, no event waits: the copy seen first is kept. */
   private waiting: Event[] = [];
   private arrived: Event[] = [];
-  /** By `by` values, the times of the kept events that can still make another a duplicate. */
+  /** By `by` values, the times of the kept events that can still make another event a duplicate. */
   private readonly kept = new Map<string, number[]>();
-  /** The same, in the order in which they were kept. Those before `head` are forgotten. */
+  /** The same, in the order in which they were kept. The entries before `head` are forgotten. */
   private queue: (string | number)[] = [];
   private head = 0;
 
@@ -51,7 +54,7 @@ export class DedupedState implements RuleState {
 
   due(): number {
     const waiting = this.waiting.length > 0 ? this.waiting[0].time + 1 : Infinity;
-    // Forgetting can wait for the next event, or until the last one kept can go too.
+    // Forgetting can wait for the next event, or until the last kept event can be forgotten too.
     const kept =
       this.head < this.queue.length
         ? Math.max(this.queue[this.head + 1] as number, this.queue.at(-1) as number) + this.within
@@ -83,7 +86,7 @@ export class DedupedState implements RuleState {
     return [saveEvents(this.owner.rule, items as readonly Event[]), null, null] satisfies Saved;
   }
 
-  /** The events that are ready and are no duplicates, as the rule's own state takes them. */
+  /** The events that are ready and are not duplicates, as the rule's own state takes them. */
   private release({ watermark, limit }: Tick, effects: Effects): Item[] {
     const { owner, waiting, within } = this;
     const { rule } = owner;

@@ -5,10 +5,13 @@ import type { FixedWindow } from '../rule';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
 import { Sweep } from './sweep';
 
-/** Up to this many panes are added up afresh for each window, which is quicker than a sweep. */
+/** Up to this many panes are added up from scratch for each window, which is quicker than a sweep. */
 const FEW_PANES = 6;
 
-/** Windows in rising order. `panes[0]` to `panes[entered - 1]` have begun; `reach` is the last end that they count in. */
+/**
+ * A pass over windows in ascending order. `panes[0]` to `panes[entered - 1]` have begun; `reach` is the last end that
+ * they count in.
+ */
 interface Walk {
   entered: number;
   reach: number;
@@ -98,7 +101,7 @@ export class FixedState implements RuleState {
   }
 
   isLittleMoreThan(): boolean {
-    // One pane may hold any number of distinct values.
+    // One pane may contain any number of distinct values.
     return false;
   }
 
@@ -113,7 +116,7 @@ export class FixedState implements RuleState {
   private insert(pane: Pane): void {
     const { panes, owner } = this;
     const { rule } = owner;
-    if (this.holdsEvents(pane.cells)) this.lastEnd = Math.max(this.lastEnd, pane.last);
+    if (this.hasEvents(pane.cells)) this.lastEnd = Math.max(this.lastEnd, pane.last);
     let index = panes.length;
     while (index > 0 && (panes[index - 1].first - pane.first || panes[index - 1].last - pane.last) > 0) index--;
     let twin = index > 0 ? panes[index - 1] : undefined;
@@ -149,7 +152,7 @@ export class FixedState implements RuleState {
     if (walk.sweep) return walk.sweep.total(end);
     let only: Pane | undefined;
     let total: Pane | undefined;
-    // No pane lasts longer than a window, so those that began earlier are over.
+    // No pane lasts longer than a window, so the panes that began earlier are over.
     for (let i = walk.entered - 1; i >= 0 && panes[i].first > end - window.length; i--) {
       if (panes[i].last < end) continue;
       if (only) total ??= mergePane(newPane(rule, end, end, true), only, rule.measures, rule.shown);
@@ -163,14 +166,14 @@ export class FixedState implements RuleState {
     const owner = this.owner;
     const { rule, key } = owner;
     const { cells, newest } = this.total(walk, end);
-    if (!this.holdsEvents(cells)) return;
+    if (!this.hasEvents(cells)) return;
     const frame = newFrame(rule, key);
     fillCells(frame, rule, cells);
     concludeWindow(owner, frame, undefined, end, newest, final, effects);
   }
 
-  /** With `prior`, cells may tell only of the window before. */
-  private holdsEvents(cells: Pane['cells']): boolean {
+  /** With `prior`, the cells may have data only from the previous window. */
+  private hasEvents(cells: Pane['cells']): boolean {
     const { presenceAt } = this.owner.rule;
     return presenceAt === undefined || cells[presenceAt] !== 0;
   }

@@ -7,14 +7,20 @@ import { loadEvents, saveEvents } from '../saved-events';
 import type { Effects, Owner } from '../state';
 import type { Machine } from './ordered';
 
-/** The lefts, for each whether a right came before it, how many a right has come after, and the rights. */
+/**
+ * The left events; for each, whether a right event came before it; how many of them a right event has followed; and the
+ * right events.
+ */
 type Saved = [lefts: unknown, preceded: boolean[], followed: number, rights: unknown];
 
 export class Join implements Machine {
   private lefts: Event[] = [];
   private preceded: boolean[] = [];
   private rights: Event[] = [];
-  /** The first of each that can still be paired, and the first left that no right has come after. */
+  /**
+   * The first left and right events that can still be paired, and the first left event that no right event has
+   * followed.
+   */
   private firstLeft = 0;
   private firstRight = 0;
   private unfollowed = 0;
@@ -117,7 +123,7 @@ export class Join implements Machine {
     return true;
   }
 
-  /** `event` is the later of the two. Returns false if the evaluation threw. */
+  /** `event` is the later of the two events. Returns false if the evaluation threw. */
   private evaluate(left: Event, right: Event | null, event: Event, effects: Effects): boolean {
     const { owner } = this;
     const { rule } = owner;

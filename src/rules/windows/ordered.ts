@@ -4,12 +4,15 @@ import { mergeEvents, type Event } from '../event';
 import { loadEvents, saveEvents } from '../saved-events';
 import type { Effects, Item, Owner, Report, RuleState, Tick } from '../state';
 
-/** Without `effects`, a method only changes the state: the results went out before. */
+/** Without `effects`, a method only changes the state: the results were sent before. */
 export interface Machine {
   take(event: Event, effects: Effects | undefined): void;
-  /** No event up to `settled` is still to come. Nothing may be reported for want of events after `limit`. */
+  /** No event up to `settled` is still to come. Nothing may be reported because events are missing after `limit`. */
   pass(settled: number, limit: number, effects: Effects | undefined): void;
-  /** Called once a batch, last. The events from `waiting[next]` on are not settled, and those from `waiting[fresh]` on are new or have moved. It removes the events that it sets aside. */
+  /**
+   * Called once, at the end of each batch. The events from `waiting[next]` on are not settled, and those from
+   * `waiting[fresh]` on are new or have moved. It removes the events that it sets aside.
+   */
   review?(
     waiting: Event[],
     next: number,
@@ -65,7 +68,9 @@ export class OrderedState implements RuleState {
     this.compact();
   }
 
-  /** The events that wait for the watermark have the same limit, apart from the machine's values. */
+  /**
+   * The events that wait for the watermark have the same limit, but are counted separately from the machine's values.
+   */
   absorbs(item: Item, limit: number): boolean {
     return this.waiting.length - this.next < limit && (this.machine.absorbs?.(item as Event) ?? false);
   }
@@ -109,7 +114,8 @@ export class OrderedState implements RuleState {
     for (; this.next < waiting.length && waiting[this.next].time < watermark; this.next++) {
       const event = waiting[this.next];
       machine.pass(event.time - 1, limit, effects);
-      // A window that a flush closes can feed in an event from past the limit. The silence before it goes unreported.
+      // A window that a flush closes can produce an event after the limit. The silence before that event is not
+      // reported.
       if (event.time > limit) machine.pass(event.time - 1, Infinity, undefined);
       machine.take(event, effects);
     }

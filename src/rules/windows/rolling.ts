@@ -1,5 +1,5 @@
-// One key's rolling window or sequence. One cursor follows the watermark and gives the ordered answer;
-// for `fire: early`, a second keeps up with the newest event.
+// One key's rolling window or sequence. One cursor follows the watermark and gives the ordered answer; for `fire:
+// early`, a second cursor keeps up with the newest event.
 import { compareOrder, mergeEvents, type Event } from '../event';
 import type { Row } from '../expr/value';
 import { evaluate, newFrame } from '../frame';
@@ -17,12 +17,12 @@ type Saved = [events: unknown, since: number | null];
 const MOST_STEPS_BACK = 64;
 
 export class RollingState<Window extends { type: string; length: number }> implements RuleState {
-  /** In event order. Those before `settled.to` are behind the watermark. */
+  /** In event order. The events before `settled.to` are behind the watermark. */
   private events: Event[] = [];
   private arrived: Event[] = [];
   private settled: Cursor;
   private early: Cursor | undefined = undefined;
-  /** When the window last stopped being empty, which names its row. */
+  /** When the window last stopped being empty, which identifies its row. */
   private since: number | null = null;
 
   constructor(
@@ -103,7 +103,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
     return [saveEvents(this.owner.rule, items as readonly Event[], 0, this.shownFrom()), null] satisfies Saved;
   }
 
-  /** No evaluation that is still to come shows an event before this one. A sequence may show any. */
+  /** No evaluation that is still to come shows an event before this index. A sequence may show any. */
   private firstShown(): number {
     return this.window.type === 'sequence' ? -1 : this.settled.to - Math.max(this.owner.rule.shown, 1);
   }
@@ -143,7 +143,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
 
   /**
    * Moves a cursor over the event, and evaluates there if it is given `effects`. Returns false if the event is set
-   * aside. The cursor then stays where it was, and the next event takes the index of this one.
+   * aside. The cursor then stays where it was, and the next event takes this event's index.
    */
   private step(cursor: Cursor, event: Event, frame: Row, settled: boolean, effects: Effects | undefined): boolean {
     const { events } = this;
@@ -197,7 +197,7 @@ export class RollingState<Window extends { type: string; length: number }> imple
     effects.results.push({ type: 'row', owner, frame: frame.slice(), time, since, final });
   }
 
-  /** Drops the events that no window needs. It makes a new list, since this batch's results point into the old. */
+  /** Drops the events that no window needs. It makes a new list, since this batch's results point into the old list. */
   private compact(): void {
     const { events, settled, early } = this;
     if (this.since === null && settled.to > 0) {

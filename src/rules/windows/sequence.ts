@@ -7,7 +7,7 @@ import type { Effects, Owner } from '../state';
 import type { Cursor } from './cursor';
 import { Total } from './total';
 
-/** How many of the events, from `first` on, come before this one. */
+/** How many of the events, from `first` on, come before `event`. */
 function countBefore(events: readonly Event[], first: number, event: Event): number {
   let low = first;
   let high = events.length;
@@ -22,7 +22,7 @@ function countBefore(events: readonly Event[], first: number, event: Event): num
 export class SequenceCursor implements Cursor {
   from: number;
   to: number;
-  /** For each step, the events that match it, of which those from `first` on are in the window. */
+  /** For each step, the events that match it. The events from `first` on are in the window. */
   private readonly steps: { count: number; events: Event[]; first: number }[];
 
   constructor(
@@ -68,7 +68,7 @@ export class SequenceCursor implements Cursor {
     const { steps, owner } = this;
     const newest = events[this.to - 1];
     if (!this.matches(newest, steps.length - 1)) return true;
-    // From the last step back, each takes the latest events that come before those of the step after it.
+    // From the last step back, each step takes the latest events that come before the next step's events.
     const ends: number[] = [];
     for (let i = steps.length - 1, next: Event | undefined; i >= 0; i--) {
       const { count, events, first } = steps[i];

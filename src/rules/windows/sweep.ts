@@ -4,7 +4,8 @@ import type { Measure, Rule } from '../rule';
 
 /**
  * A queue of panes with their total. Small aggregates use two stacks: `suffixes` has the total of each older pane and
- * those after it, `recent` that of the panes since. Big ones keep a single running total, and subtract.
+ * the older panes after it, and `recent` has the total of the newer panes. Big aggregates keep a single running total,
+ * and subtract.
  */
 export class Sweep {
   private readonly stacked: readonly Measure[];
@@ -26,15 +27,15 @@ export class Sweep {
   enter(pane: Pane): void {
     const queue = this.queue;
     mergePane(this.running, pane, this.subtracted, 0);
-    let place = queue.length;
-    while (place > this.head && queue[place - 1].last > pane.last) place--;
-    queue.splice(place, 0, pane);
-    // A pane of late events leaves before those that came ahead of it, which the stacks cannot follow.
-    if (place < queue.length - 1) this.restack();
+    let index = queue.length;
+    while (index > this.head && queue[index - 1].last > pane.last) index--;
+    queue.splice(index, 0, pane);
+    // A pane of late events leaves before panes that entered earlier, so the stacks must be rebuilt.
+    if (index < queue.length - 1) this.restack();
     else mergePane(this.recent, pane, this.stacked, this.rule.shown);
   }
 
-  /** The total of the window with this end, good until the next call. Ends must rise. */
+  /** The total of the window with this end, valid until the next call. Ends must rise. */
   total(end: number): Pane {
     while (this.head < this.queue.length && this.queue[this.head].last < end) this.leave();
     const total = mergePane(this.blank(), this.recent, this.stacked, this.rule.shown);

@@ -11,7 +11,10 @@ import { loadEvents, saveEvents } from '../saved-events';
 type Saved = [since: number, cells: Cells, recent: unknown];
 
 export class Total {
-  /** At least the newest two, and as many as the rule shows, in order. Results point into it, so it is only added to or replaced. */
+  /**
+   * At least the newest two events, and as many as the rule shows, in order. Results point into it, so it is only added
+   * to or replaced.
+   */
   recent: Event[] = [];
   private cells: Cells;
 

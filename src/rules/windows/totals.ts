@@ -1,4 +1,5 @@
-// One key's running totals: aggregates over all of its events, or over those since it was last silent for `forget`.
+// One key's running totals: aggregates over all of its events, or over its events since it was last silent for
+// `forget`.
 import type { Event } from '../event';
 import { concludeEvent, evaluate, newFrame } from '../frame';
 import { hasRows } from '../rule';

@@ -19,7 +19,7 @@ import { namesOf, type Names } from './topics';
 
 export class Archive {
   readonly client: KafkaClient;
-  /** Those of a cluster with any count of shards. */
+  /** The names that do not depend on the number of shards. */
   readonly names: Omit<Names, 'shuffle' | 'changelog'>;
   private metadata: ClusterMetadata | undefined;
   private readonly stores: Store[] = [];
@@ -33,7 +33,7 @@ export class Archive {
     this.client = new KafkaClient(this.names.connection, systemClock);
   }
 
-  /** Closes all that `work` has opened. */
+  /** Runs `work`, and then closes everything that `work` opened. */
   static async use<Result>(
     options: PipelineOptions,
     log: Log,
@@ -51,7 +51,7 @@ export class Archive {
     }
   }
 
-  /** The control topic as it is now, if there is one. */
+  /** Reads the control topic to its current end. Returns undefined if the topic does not exist. */
   async readMetadata(): Promise<ClusterMetadata | undefined> {
     const { client, names, log } = this;
     if (!this.metadata && !(await hasTopic(client, names.control))) return undefined;
@@ -60,7 +60,7 @@ export class Archive {
     return this.metadata;
   }
 
-  /** A shard as of its last commit. Its owner is not disturbed. */
+  /** Opens a shard for reading, as of its last commit. The process that owns the shard is not affected. */
   async read(topology: Topology, shard: number): Promise<Store> {
     const setup = await this.setupFor(topology);
     const topicPartition = { topic: setup.names.changelog, partition: shard };
@@ -68,7 +68,7 @@ export class Archive {
     return this.keep(await PiecedStore.open(changelog, MOST_VALUE_BYTES));
   }
 
-  /** A shard to write, with its owner shut out. */
+  /** Opens a shard for writing. This fences the process that owns the shard. */
   async take(topology: Topology, shard: number): Promise<Store> {
     return this.keep((await openShard(await this.setupFor(topology), shard)).store);
   }

@@ -11,15 +11,15 @@ import { TaskRunner, type Task, type TaskSetup } from './task';
 const isShard = (task: string): boolean => /^\d+$/.test(task);
 
 export class Assignment {
-  private readonly posts = new Map<string, TaskRunner>();
+  private readonly runners = new Map<string, TaskRunner>();
   private wanted: readonly string[] = [];
-  /** The last positions of tasks that a stop has ended. */
-  private parting: GroupOffset[] = [];
+  /** The last offsets of the tasks that `stop` has ended. */
+  private finalOffsets: GroupOffset[] = [];
 
   constructor(
     private readonly setup: TaskSetup,
     private readonly cached: Set<number>,
-    /** Every task that was to go has stopped. */
+    /** Called when every task that is no longer assigned has stopped. */
     private readonly released: () => void,
     private readonly fail: (error: unknown) => void,
   ) {}
@@ -31,9 +31,12 @@ export class Assignment {
       .sort((a, b) => a - b);
   }
 
-  /** A task that is still stopping is claimed, so that nobody starts it too soon. */
+  /**
+   * A task that is still stopping is claimed too, so that no other process starts it too soon. `held` is the group
+   * protocol's name for the running tasks.
+   */
   claim(): Pick<Claim, 'held' | 'cached'> {
-    return { held: [...this.posts.keys()], cached: [...this.cached].map(String) };
+    return { held: [...this.runners.keys()], cached: [...this.cached].map(String) };
   }
 
   /** Shards and partitions are each spread evenly. */
@@ -65,27 +68,27 @@ export class Assignment {
     this.wanted = tasks;
     if (changed)
       this.setup.log.info({ shards: this.shards, partitions: tasks.filter((task) => !isShard(task)) }, 'assigned');
-    for (const [name, post] of this.posts) if (!tasks.includes(name)) post.stop();
-    for (const name of tasks) if (!this.posts.has(name)) this.begin(name);
+    for (const [name, runner] of this.runners) if (!tasks.includes(name)) runner.stop();
+    for (const name of tasks) if (!this.runners.has(name)) this.begin(name);
   }
 
-  /** Readers stop first, so that what they last sent is still worked on here. */
+  /** Readers stop first, so that this process's shards can still process the readers' last messages. */
   async stop(): Promise<void> {
     this.wanted = [];
     for (const ofShards of [false, true]) {
-      const posts = [...this.posts].filter(([name]) => isShard(name) === ofShards).map(([, post]) => post);
-      const tasks = posts.map(({ task }) => task);
-      for (const post of posts) post.stop();
-      await Promise.all(posts.map(({ done }) => done));
-      this.parting.push(...tasks.flatMap((task) => task?.offset() ?? []));
+      const runners = [...this.runners].filter(([name]) => isShard(name) === ofShards).map(([, runner]) => runner);
+      const tasks = runners.map(({ task }) => task);
+      for (const runner of runners) runner.stop();
+      await Promise.all(runners.map(({ done }) => done));
+      this.finalOffsets.push(...tasks.flatMap((task) => task?.offset() ?? []));
     }
   }
 
   async abort(): Promise<void> {
     this.wanted = [];
-    const posts = [...this.posts.values()];
-    for (const post of posts) post.abort();
-    await Promise.all(posts.map(({ done }) => done));
+    const runners = [...this.runners.values()];
+    for (const runner of runners) runner.abort();
+    await Promise.all(runners.map(({ done }) => done));
   }
 
   nudge(): void {
@@ -93,28 +96,28 @@ export class Assignment {
   }
 
   offsets(): GroupOffset[] {
-    const all = [...this.parting, ...this.tasks().flatMap((task) => task.offset() ?? [])];
+    const all = [...this.finalOffsets, ...this.tasks().flatMap((task) => task.offset() ?? [])];
     return all.filter(({ topic }) => this.isAtHome(topic));
   }
 
   status(): Omit<Status, 'ready'> {
-    const views = this.tasks().map((task) => task.status());
-    const total = (name: 'keys' | 'actors'): number => views.reduce((sum, view) => sum + (view[name] ?? 0), 0);
+    const statuses = this.tasks().map((task) => task.status());
+    const total = (name: 'keys' | 'actors'): number => statuses.reduce((sum, status) => sum + (status[name] ?? 0), 0);
     const sinks = new Map<string, Status['sinks'][number]>();
-    for (const { name, backlog, down } of views.flatMap((view) => view.sinks ?? [])) {
+    for (const { name, backlog, down } of statuses.flatMap((status) => status.sinks ?? [])) {
       const other = sinks.get(name);
       sinks.set(name, { name, backlog: backlog + (other?.backlog ?? 0), down: down || (other?.down ?? false) });
     }
     return {
-      paused: views.some(({ paused }) => paused),
-      estimate: views.find(({ estimate }) => estimate)?.estimate,
-      watermark: Math.min(...views.map((view) => view.watermark ?? Infinity)),
+      paused: statuses.some(({ paused }) => paused),
+      estimate: statuses.find(({ estimate }) => estimate)?.estimate,
+      watermark: Math.min(...statuses.map((status) => status.watermark ?? Infinity)),
       keys: total('keys'),
       actors: total('actors'),
       sinks: [...sinks.values()],
-      modelVersions: views.find(({ modelVersions }) => modelVersions)?.modelVersions,
-      partitions: views.flatMap((view) => view.partitions ?? []),
-      shards: views.flatMap((view) => view.shards ?? []).sort((a, b) => a.shard - b.shard),
+      modelVersions: statuses.find(({ modelVersions }) => modelVersions)?.modelVersions,
+      partitions: statuses.flatMap((status) => status.partitions ?? []),
+      shards: statuses.flatMap((status) => status.shards ?? []).sort((a, b) => a.shard - b.shard),
     };
   }
 
@@ -131,20 +134,20 @@ export class Assignment {
   }
 
   private tasks(): Task[] {
-    return [...this.posts.values()].flatMap(({ task }) => task ?? []);
+    return [...this.runners.values()].flatMap(({ task }) => task ?? []);
   }
 
   private begin(name: string): void {
     const { setup } = this;
     const create = (): Task => (isShard(name) ? new ShardTask(setup, Number(name)) : new ReaderTask(setup, name));
-    const post = new TaskRunner(isShard(name) ? `shard ${name}` : name, setup, create, this.fail);
-    this.posts.set(name, post);
+    const runner = new TaskRunner(isShard(name) ? `shard ${name}` : name, setup, create, this.fail);
+    this.runners.set(name, runner);
     if (isShard(name)) this.cached.add(Number(name));
-    void post.done.then(() => {
-      this.posts.delete(name);
-      if (!post.ending) return;
+    void runner.done.then(() => {
+      this.runners.delete(name);
+      if (!runner.ending) return;
       if (this.wanted.includes(name)) this.begin(name);
-      else if ([...this.posts.keys()].every((other) => this.wanted.includes(other))) this.released();
+      else if ([...this.runners.keys()].every((other) => this.wanted.includes(other))) this.released();
     });
   }
 }

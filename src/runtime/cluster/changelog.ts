@@ -1,4 +1,5 @@
-// A shard's store. The truth is its partition of the changelog; LevelDB is a cache, written after each transaction.
+// A shard's store. The source of truth is the shard's changelog partition. LevelDB is a cache, written after each
+// transaction.
 import { MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
 import type { AtomicWriter } from '../../io/kafka/atomic-writer';
@@ -12,7 +13,7 @@ import { pack, read } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import { TOMBSTONES_KEPT_MS } from './topics';
 
-/** How much of which changelog a cache has, and when that was all of it. */
+/** Which changelog a cache is a copy of, up to which offset, and when the cache was last up to date. */
 interface Extent {
   storeId: string;
   offset: number;
@@ -21,14 +22,17 @@ interface Extent {
 
 export interface ChangelogSetup {
   client: KafkaClient;
-  /** It must hold the shard's id already, or an earlier owner could write after the restore. A mere reader has none. */
+  /**
+   * The writer must already own the shard's transactional id, or an earlier owner could write after the restore.
+   * Undefined for read-only use.
+   */
   writer?: AtomicWriter;
   topicPartition: TopicPartition;
   storeId: string;
   /** The cache's folder. */
   dir: string;
   log: Log;
-  /** A write has failed, and every later one will. */
+  /** Called when a write has failed. Every later write will fail too. */
   fail(error: unknown): void;
 }
 
@@ -40,12 +44,15 @@ type Change = [key: Buffer, value: Buffer | undefined];
 const apply = (changes: Changes, [key, value]: Change): void => (value ? changes.put(key, value) : changes.delete(key));
 
 export class Changelog implements Store {
-  /** How many messages it read to bring the cache up to date. */
+  /** How many messages were read to bring the cache up to date. */
   restored = 0;
-  /** Changes that need not be synced. They wait for the next transaction, so that the cache is never ahead. */
+  /**
+   * Changes that need not be synced. They wait for the next transaction, so that the cache is never ahead of the
+   * changelog.
+   */
   private waiting: Change[] = [];
   /** Messages for other topics, which go with the next checkpoint and no earlier. */
-  readonly enclosures: MessageList[] = [];
+  readonly withCheckpoint: MessageList[] = [];
   private last: Promise<void> = Promise.resolve();
 
   private constructor(
@@ -86,9 +93,9 @@ export class Changelog implements Store {
       put: (key, value) => void made.push([key, Buffer.from(value)]),
       delete: (key) => void made.push([key, undefined]),
       write: async (sync) => {
-        const enclosures = made.some(([key]) => key === CHECKPOINT) ? this.enclosures.splice(0) : [];
+        const withCheckpoint = made.some(([key]) => key === CHECKPOINT) ? this.withCheckpoint.splice(0) : [];
         this.waiting = this.waiting.length > 0 ? this.waiting.concat(made) : made;
-        if (sync) await this.flush(enclosures);
+        if (sync) await this.flush(withCheckpoint);
       },
     };
   }
@@ -104,7 +111,7 @@ export class Changelog implements Store {
     return this.waiting.length > 0;
   }
 
-  /** Commits what waits, and with it messages for other topics. */
+  /** Commits the waiting changes and the messages for other topics in one transaction. */
   flush(others: readonly MessageList[] = []): Promise<void> {
     const changes = this.waiting;
     this.waiting = [];
@@ -113,7 +120,7 @@ export class Changelog implements Store {
     return this.last;
   }
 
-  /** Saves how far the sinks have got, if it can, so that the next owner repeats nothing. */
+  /** Tries to save the sinks' offsets, so that the shard's next owner delivers nothing twice. */
   async close(): Promise<void> {
     await this.flush().catch(() => {});
     await this.cache.close();
@@ -136,7 +143,9 @@ export class Changelog implements Store {
     return changes.write(false);
   }
 
-  /** Until it is done the cache keeps its old time, since deletions further on may still expire. */
+  /**
+   * The cache keeps its old time until the restore is done, because tombstones that are not yet read may still expire.
+   */
   private async restore(from: number, until: number, at: number): Promise<void> {
     const { client, topicPartition, log } = this.setup;
     let wake = (): void => {};

@@ -17,7 +17,10 @@ export class Discovery {
     });
   }
 
-  /** `start` applies to a topic of which no partition is known. A partition that is added to one is read whole. */
+  /**
+   * `start` applies only to a topic with no known partition. A partition that is added to a known topic is read from
+   * its beginning.
+   */
   async find(isKnown: (id: string) => boolean): Promise<{ partitions: SourcePartition[]; ends: Map<string, number> }> {
     const partitions: SourcePartition[] = [];
     const ends = new Map<string, number>();

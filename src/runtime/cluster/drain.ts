@@ -1,20 +1,23 @@
-// The end of a run with `--until-end`: a process stops once the whole cluster has got to where the source ended.
+// The end of a run with `--until-end`: a process stops once the whole cluster has reached the source's end offsets.
 import type { CommitKind } from '../../actors/protocol';
 import { LATEST, READ_UNCOMMITTED, type KafkaClient } from '../../io/kafka/client';
 import { pastAll } from '../../rules/watermark';
 import { isWatermarkOwed, timesOf } from './output-watermark';
 import type { TaskSetup } from './task';
 
-/** Rows go to the leading shard, and its answer to all: two hops, after the mail that began them. */
-const ROUNDS_WITH_MODELS = 3;
+/**
+ * With models, data crosses the shuffle three times: events to the shards, rows to the leading shard, and the leader's
+ * answer to all shards.
+ */
+const HOPS_WITH_MODELS = 3;
 
 /** Resolves once every shard has saved all that the readers have sent by now, and its sinks have taken the records. */
 async function untilSettled(
   { metadata, names, plan }: Pick<TaskSetup, 'metadata' | 'names' | 'plan'>,
   client: KafkaClient,
 ): Promise<void> {
-  const rounds = plan.rules.some(({ shape }) => shape.anomaly) ? ROUNDS_WITH_MODELS : 1;
-  for (let round = 0; round < rounds; round++) {
+  const hops = plan.rules.some(({ shape }) => shape.anomaly) ? HOPS_WITH_MODELS : 1;
+  for (let hop = 0; hop < hops; hop++) {
     const ends = await client.patiently(async () => {
       await client.refresh([names.shuffle]);
       return client.offsets(client.partitionsOf(names.shuffle), LATEST, READ_UNCOMMITTED);
@@ -40,12 +43,13 @@ async function untilAtRest(setup: TaskSetup, client: KafkaClient): Promise<void>
     await metadata.until(() => !isOwed());
     const [entries, partitionSet] = [metadata.readerReports(), metadata.partitionSet];
     await untilSettled(setup, client);
-    // What the shards did with those promises can call for more, as when a closed window feeds another rule.
+    // The shards' work on those output watermarks can require later watermarks, for example when a closed window feeds
+    // another rule.
     if (!isOwed(entries, partitionSet)) return;
   }
 }
 
-/** It may be called again after a failure. `nudge` tells this process's readers of a change in the drain. */
+/** May be called again after a failure. `nudge` tells this process's readers that the drain has changed. */
 export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge: () => void): Promise<void> {
   const { metadata, plan, flush } = setup;
   const drain = setup.drain!;
@@ -68,7 +72,7 @@ export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge:
   if (!flush) return;
   const closing = (): number => Math.max(...metadata.shardReports().map((report) => report!.closing));
   const newest = Math.max(...metadata.readerReports().map((entry) => entry?.newest ?? -Infinity));
-  // Closing one rule's windows can open those of a rule that it feeds.
+  // Closing one rule's windows can open the windows of a rule that it feeds.
   do await ask(Math.max(pastAll(newest, plan.rules), closing()), 'flush');
   while (closing() > drain.watermark);
   await ask(drain.watermark, 'last');

@@ -1,4 +1,4 @@
-// The state folder of a cluster's process. Several may be started on one folder: each takes a part of its own.
+// The state folder of a cluster's process. Several processes may share one folder: each locks its own subfolder.
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -7,7 +7,10 @@ import { lockFolder } from '../../store/level';
 
 export const partOf = (dir: string, number: number): string => join(dir, `member-${number}`);
 
-/** Either kind of run would start afresh beside the other's state, and so repeat or lose results. */
+/**
+ * A single process and a cluster cannot use each other's state. The run would start with no state, and repeat or lose
+ * results.
+ */
 export function refuseOtherKind(dir: string, clustered: boolean): void {
   const hasStore = existsSync(join(dir, 'store'));
   if (clustered ? !hasStore : hasStore || !existsSync(partOf(dir, 0))) return;

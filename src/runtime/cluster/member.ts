@@ -39,7 +39,10 @@ const NO_TASKS: Omit<Status, 'ready'> = {
 };
 
 export class Member {
-  /** Resolves once it has joined the group; `done` once nothing is left running. Both reject if it fails first. */
+  /**
+   * `started` resolves once the process has joined the group, and `done` once nothing is left running. Both reject if
+   * the process fails first.
+   */
   readonly started: Promise<void>;
   readonly done: Promise<Summary>;
   private readonly names: Names;
@@ -76,17 +79,17 @@ export class Member {
       .then(() => this.close(opening))
       .then(() => summarise(this.counters, plan, (clock.now() - startedAt) / 1000));
     this.started = Promise.race([joined, this.done.then(() => {})]);
-    // The owner may wait for either one alone.
+    // The owner may wait for only one of the two promises.
     for (const promise of [this.started, this.done]) promise.catch(() => {});
   }
 
-  /** It is ready once it has joined, and has restored every shard that it was given. */
+  /** The process is ready once it has joined the group and restored every shard that is assigned to it. */
   status(): Status {
-    const view = this.assignment?.status() ?? NO_TASKS;
-    return { ...view, ready: this.hasJoined && !this.ended && view.shards!.every(({ ready }) => ready) };
+    const status = this.assignment?.status() ?? NO_TASKS;
+    return { ...status, ready: this.hasJoined && !this.ended && status.shards!.every(({ ready }) => ready) };
   }
 
-  /** Commits, and hands its tasks over. */
+  /** Commits, and hands this process's tasks over to the other processes. */
   stop(): Promise<Summary> {
     this.ended = true;
     this.onEnded();
@@ -145,7 +148,7 @@ export class Member {
     const assignment = (this.assignment = new Assignment(
       setup,
       cached,
-      () => this.ended || membership.askForRound(),
+      () => this.ended || membership.requestRebalance(),
       fail,
     ));
     const membership = (this.membership = new Membership(client, {
@@ -165,7 +168,7 @@ export class Member {
     }));
     let { partitionSet, topology: agreed } = metadata;
     metadata.listeners.add(() => {
-      if (metadata.partitionSet !== partitionSet) membership.askForRound();
+      if (metadata.partitionSet !== partitionSet) membership.requestRebalance();
       if (metadata.topology !== agreed && fingerprintOf(metadata.topology!) !== fingerprintOf(topology))
         fail(
           new FatalError(
@@ -195,7 +198,7 @@ export class Member {
     const known = new Set(access.metadata.partitionSet?.partitions.map(({ id }) => id));
     const { partitions, ends } = await this.discovery.find((id) => known.has(id));
     access.metadata.setEndOffsets(ends);
-    // A run with an end keeps to the partitions that it began with.
+    // A run with an end reads only the partitions that existed at its start.
     if (atStart || this.setup.mode === 'follow') await registerPartitions(access, partitions, atStart);
     return ends;
   }
@@ -216,7 +219,7 @@ export class Member {
         return await work();
       } catch (error) {
         if (this.ended || isFatal(error) || clock.now() >= deadline) throw error;
-        // Processes that start together shut each other out of the charter, which is not worth a line.
+        // Processes that start together fence each other at the metadata lock, so the first failures are not logged.
         if (failures > 2 && messageOf(error) !== logged)
           log.warn({}, `Waiting for Kafka. ${(logged = messageOf(error))}`);
         await this.client.sleep(Math.min(backOff(failures), DISCOVER_EVERY) * (0.5 + Math.random() / 2));

@@ -9,16 +9,16 @@ import { boundsOf, Tail } from '../../io/kafka/tail';
 import type { Header } from '../../store/header';
 import { pack, unpack } from '../../store/snapshot';
 
-/** Of the three topics together. */
+/** The format version of the cluster's three topics. */
 export const CLUSTER_FORMAT = 1;
 
 /**
- * The control topic's partitions. What is agreed has its own, so that a process can read it at its start, while a dead
- * one's open transaction still holds up the other.
+ * The control topic's partitions. The topology and the partition set have their own partition, so that a starting
+ * process can read them while a dead process's open transaction still blocks the reports.
  */
 export const [TOPOLOGY_PARTITION, REPORTS_PARTITION, CONTROL_PARTITIONS] = [0, 1, 2];
 
-/** What all processes must have in common. It changes only while none is running. */
+/** What all processes must have in common. It changes only while no process is running. */
 export interface Topology {
   format: number;
   header: Header;
@@ -29,12 +29,12 @@ export interface Topology {
 }
 
 export interface SourcePartition {
-  /** As a single process names it in its store. */
+  /** The same id that a single process uses in its store. */
   id: string;
   input: string | undefined;
   topic: string;
   partition: number;
-  /** Where to begin, if nothing of it has been read: fixed when it was first found. */
+  /** The offset to start at, if nothing has been read yet. It is fixed when the partition is first found. */
   start: number;
 }
 
@@ -47,21 +47,24 @@ export interface PartitionSet {
 /** What a reader tells the shards. */
 export interface ReaderTick {
   partitionSet: number;
-  /** A promise: it will send nothing for earlier time. It is ahead of the partition's own after idleness or a flush. */
+  /**
+   * The output watermark: the reader will send nothing for an earlier time. After idleness or a flush, it is ahead of
+   * the partition's own watermark.
+   */
   watermark: number;
   newest: number;
-  /** It is idle, or has reached the end of its run. */
+  /** The reader is idle, or has reached the end of its run. */
   resting: boolean;
   ending: CommitKind;
 }
 
 /**
- * Written in one transaction with the reader's mail. The group's offsets only follow it, since Kafka forgets those of
- * a group that has been stopped for a week.
+ * Written in one transaction with the reader's shuffle messages. The consumer group's offsets are only a copy, because
+ * Kafka deletes the offsets of a group that has been stopped for a week.
  */
 export interface ReaderReport extends ReaderTick {
   state: ReaderState;
-  /** Its watermark when it last learnt of a new roster. */
+  /** The reader's watermark when it last learnt of a new partition set. */
   before: number;
   backlog: boolean;
   idle: boolean;
@@ -75,13 +78,13 @@ export interface ShardReport {
   due: number;
   closing: number;
   drain: number;
-  /** Records that some sink has yet to take. */
+  /** Records that some sink has not received yet. */
   unsent: number;
-  /** It is far behind, or its outbox is full: the readers pause. */
+  /** The shard is far behind, or its outbox is full: the readers pause. */
   busy: boolean;
-  /** It is the outbox that is full, so the readers shed nothing. */
+  /** The shard is busy because its outbox is full, so the readers shed nothing. */
   paused: boolean;
-  /** Its watermark waits for a model. */
+  /** The shard's watermark waits for a model. */
   waitsForModel: boolean;
 }
 
@@ -92,7 +95,10 @@ interface Entries {
   shard: ShardReport;
 }
 
-/** How each kind of entry is stored: the first word of its key, its partition, and the names of its properties. */
+/**
+ * How each kind of entry is stored: the first word of its key, its partition, and the names of its properties. The
+ * stored words differ from the names in code, and must never change.
+ */
 const STORED: { [Kind in keyof Entries]: { word: string; partition: number; names: StoredNames<Entries[Kind]> } } = {
   topology: { word: 'charter', partition: TOPOLOGY_PARTITION, names: storedNames({}) },
   partitionSet: { word: 'roster', partition: TOPOLOGY_PARTITION, names: storedNames({}) },
@@ -124,7 +130,7 @@ export class ClusterMetadata {
   partitionSet: PartitionSet | undefined;
   readonly readers = new Map<string, ReaderReport>();
   readonly shards = new Map<number, ShardReport>();
-  /** Each hears of every change. */
+  /** Each listener is called on every change. */
   readonly listeners = new Set<() => void>();
   private readonly tails: Tail[] = [];
   private ends: ReadonlyMap<string, number> = new Map();
@@ -135,7 +141,7 @@ export class ClusterMetadata {
     private readonly topic: string,
   ) {}
 
-  /** It follows the topic until it is closed, and resolves once it knows what is agreed. */
+  /** Follows the topic until the client is closed. Resolves once the topology and the partition set have been read. */
   static async open(
     client: KafkaClient,
     topic: string,
@@ -161,15 +167,15 @@ export class ClusterMetadata {
     return metadata;
   }
 
-  /** Resolves once it has all that was written to the partition before the call. */
+  /** Resolves once everything that was written to the partition before the call has been read. */
   async catchUp(partition: number, asker = this.client): Promise<void> {
     const { end } = await boundsOf(asker, { topic: this.topic, partition });
     await this.until(() => this.tails[partition].offset >= end, asker);
   }
 
-  /** Waits for a condition on what it knows. Rejects once the asker's connection is closed. */
-  async until(holds: () => boolean, asker = this.client): Promise<void> {
-    while (!holds()) {
+  /** Waits until a condition on the metadata is true. Rejects once the connection of `asker` is closed. */
+  async until(isTrue: () => boolean, asker = this.client): Promise<void> {
+    while (!isTrue()) {
       if (this.failure) throw this.failure;
       await asker.waitFor((wake) => {
         this.listeners.add(wake);
@@ -185,8 +191,8 @@ export class ClusterMetadata {
   }
 
   /**
-   * The entries of the roster's partitions; undefined for one that has yet to write any. An entry outlives its reader,
-   * so it does not count as idle if its partition is known to have had more since.
+   * A report for each partition in the partition set; undefined if its reader has not written a report yet. A report
+   * outlives its reader, so it does not count as idle if the partition is known to have newer messages.
    */
   readerReports(): (ReaderReport | undefined)[] {
     return (this.partitionSet?.partitions ?? []).map(({ id }) => {
@@ -210,13 +216,13 @@ export class ClusterMetadata {
     for (const tail of this.tails) {
       for (let message = tail.peek(); message; tail.advance(), message = tail.peek()) {
         const [kind, name] = message.key.toString().split(' ');
-        if (message.value.length > 0) this.note(kind, name, unpack(message.value));
+        if (message.value.length > 0) this.applyEntry(kind, name, unpack(message.value));
       }
     }
     for (const listener of this.listeners) listener();
   }
 
-  private note(kind: string, name: string, entry: unknown): void {
+  private applyEntry(kind: string, name: string, entry: unknown): void {
     const { reader, shard, partitionSet, topology } = STORED;
     if (kind === reader.word) this.readers.set(name, reader.names.fromStored(entry));
     else if (kind === shard.word) this.shards.set(Number(name), shard.names.fromStored(entry));

@@ -1,17 +1,20 @@
-// What a reader promises the shards beyond its partition's own watermark. It reads nothing but its arguments.
+// A reader's output watermark, which can be ahead of its partition's own watermark. These are pure functions.
 import type { Input, Plan } from '../../plan/plan';
 import { nextWatermark, type NextWatermark } from '../../rules/watermark';
 import type { ReaderReport, ShardReport, SourcePartition } from './metadata';
 
 type Entries = readonly (ReaderReport | undefined)[];
 
-/** One that has missed a whole roster may not have been on it. */
+/**
+ * A reader that has missed a whole version of the partition set may not have been in that version, so it counts as new.
+ */
 export const isNewcomer = (entry: ReaderReport | undefined, partitionSet: number): boolean =>
   !entry || entry.partitionSet < partitionSet - 1;
 
 /**
- * Where a new partition starts: the furthest that a shard can have got without knowing of it. Undefined until every
- * other reader has told the shards of the new roster. If all are new, it is where those that they replace had got.
+ * The watermark at which a new partition starts: the furthest that a shard can have advanced without knowing of the
+ * partition. Undefined until every other reader has told the shards of the new partition set. If all readers are new,
+ * it is the watermark of the readers that they replace.
  */
 export function newcomersFloor(
   entries: Entries,
@@ -27,8 +30,9 @@ export function newcomersFloor(
 }
 
 /**
- * An idle reader moves its promise to where one process would have its watermark, and judges lateness by that. So a
- * shard needs no clock, and never gets mail for time that it has closed. `delays` has each partition's `time.watermark`.
+ * An idle reader moves its output watermark to where a single process would have its watermark, and uses that to decide
+ * what is late. So a shard needs no clock, and never gets events for a time that it has closed. `delays` has each
+ * partition's `time.watermark`.
  */
 export function idleWatermark(
   sent: number,
@@ -41,7 +45,7 @@ export function idleWatermark(
     if (!entry) return { newest: -Infinity, watermark: -Infinity, endSince: undefined, idle: 0 };
     const { newest, watermark, idle, state } = entry;
     if (!idle) return { newest, watermark, endSince: undefined, idle: 0 };
-    // Its own process has judged it idle, whatever this one's clock says.
+    // The reader's own process has decided that it is idle, whatever this process's clock says.
     return { newest, watermark: newest - delays[i], endSince: Math.min(state.endSince!, now), idle: 0 };
   });
   let [due, drain] = [Infinity, -Infinity];
@@ -58,8 +62,8 @@ export const timesOf = ({ inputs }: Plan, partitions: readonly SourcePartition[]
   partitions.map((topicPartition) => inputs.find(({ name }) => name === topicPartition.input)!.time);
 
 /**
- * Whether some reader has yet to go idle, or to move its promise, as far as it could have by the clock's time `now`.
- * Busy readers may go on for ever, so they are followed only up to the watermark `furthest`.
+ * Whether, by the clock's time `now`, some reader should have gone idle or moved its output watermark further, and has
+ * not done so yet. Busy readers may never stop, so they are followed only up to the watermark `furthest`.
  */
 export function isWatermarkOwed(
   entries: Entries,

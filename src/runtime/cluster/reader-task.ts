@@ -1,4 +1,4 @@
-// Stage 1: one source partition. Each transaction has its mail and tick for the shards, and its new position.
+// Stage 1: reads one source partition. Each transaction has the shards' events and ticks, and the new position.
 import { EventCollector } from '../../actors/key/keyed-batch';
 import { packEvents, shardOf } from '../../actors/payload';
 import type { ToTrigger } from '../../actors/protocol';
@@ -32,7 +32,10 @@ import type { Task, TaskSetup } from './task';
 
 /** An idle reader follows the others' watermarks no more often than this, in ms. */
 const FOLLOW_EVERY = 100;
-/** While events flow, a shard that gets none hears of the watermark only this often, in ms: each tick costs the broker two writes. */
+/**
+ * While events flow, a shard that gets no events is sent the watermark only this often, in ms: each tick costs the
+ * broker two writes.
+ */
 const TICK_EVERY = 250;
 /** A wait this long for the shards is an outage, not overload. */
 const OUTAGE_FROM = 2000;
@@ -43,25 +46,25 @@ const formatStatus = ({ backlog, idle, ...tick }: ReaderStatus): string => [...f
 
 export class ReaderTask implements Task {
   private readonly client: KafkaClient;
-  /** The source's brokers, which need not be the cluster's. */
+  /** The source's brokers, which may differ from the cluster's brokers. */
   private origin: KafkaClient | undefined;
   private readonly system = new ActorSystem();
   private readonly loop: BatchLoop;
   private readonly shards = new EventCollector();
   private readonly trigger: Address<ToTrigger>;
   private readonly shedding: Shedding | undefined;
-  private heldSince = Infinity;
+  private blockedSince = Infinity;
   private topicPartition!: SourcePartition;
   private input!: Input;
   private writer!: AtomicWriter;
   private reader: ReaderHandle | undefined;
-  /** As of the last commit, which may still be under way. */
+  /** As of the last commit, which may still be in progress. */
   private current!: ReaderStatus;
   /** The last tick that went to every shard. */
   private told: { status: ReaderStatus; at: number } | undefined;
   private earliest = Infinity;
   private committed = { count: 0, offset: -1 };
-  /** It waits for others, so their news concerns it. */
+  /** The reader waits for other tasks, so a change in their reports must wake it. */
   private watching = false;
 
   constructor(
@@ -133,7 +136,7 @@ export class ReaderTask implements Task {
     this.writer = await AtomicWriter.open(client, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
     await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, client), metadata.catchUp(REPORTS_PARTITION, client)]);
     const topicPartition = metadata.partitionSet!.partitions.find((other) => other.id === id);
-    if (!topicPartition) throw new Error('the partition is no longer on the roster');
+    if (!topicPartition) throw new Error("the partition is no longer in the cluster's partition set");
     const saved = metadata.readers.get(id);
     const { version: partitionSet } = metadata.partitionSet!;
     const newest = -Infinity;
@@ -194,17 +197,17 @@ export class ReaderTask implements Task {
 
   private next(now: number): Readable | undefined {
     const reader = this.reader!;
-    const held = reader.partition.status() === 'backlog' && this.isHeld();
-    this.look(now, held);
-    return !held && reader.partition.peek() ? reader : undefined;
+    const blocked = reader.partition.status() === 'backlog' && this.isBlocked();
+    this.measureWait(now, blocked);
+    return !blocked && reader.partition.peek() ? reader : undefined;
   }
 
   private async review({ size }: Batch): Promise<Review> {
     const { clock, options } = this.setup;
     const reader = this.reader!;
-    // News that comes while the reader answers must wake the loop.
+    // A metadata change that arrives while the reader actor is answering must wake the loop.
     this.watching = true;
-    const held = reader.partition.status() === 'backlog' && this.isHeld();
+    const blocked = reader.partition.status() === 'backlog' && this.isBlocked();
     if (reader.isStale(false)) await reader.notify(false);
     const { status, recheckAt } = this.statusAt(clock.now());
     const hasNews =
@@ -213,34 +216,34 @@ export class ReaderTask implements Task {
       reader.hasChanged() ||
       formatStatus(status) !== formatStatus(this.current);
     // Other readers may be waiting for this reader's progress, or for its end.
-    const isAwaited = held || reader.progress!.status === 'finished';
+    const isAwaited = blocked || reader.progress!.status === 'finished';
     // If the wait has ended since `next`, nothing else will wake the loop.
-    if (!held && reader.partition.peek()) this.loop.wake();
-    this.watching = held || status.idle;
+    if (!blocked && reader.partition.peek()) this.loop.wake();
+    this.watching = blocked || status.idle;
     return {
       ended: false,
       hasNews,
-      expectsMore: status.backlog && !held,
+      expectsMore: status.backlog && !blocked,
       interval: isAwaited ? 0 : Math.max(options.flow.trigger, status.idle ? FOLLOW_EVERY : 0),
       recheckAt: hasNews ? Infinity : recheckAt,
     };
   }
 
-  /** Notes how long records have waited, and whether that was for a sink or an outage. */
-  private look(now: number, held: boolean): void {
+  /** Measures how long records have waited, and whether a sink or an outage caused the wait. */
+  private measureWait(now: number, blocked: boolean): void {
     const reader = this.reader!;
     reader.sampleLag(now);
     if (!this.shedding) return;
-    this.heldSince = held ? Math.min(this.heldSince, now) : Infinity;
+    this.blockedSince = blocked ? Math.min(this.blockedSince, now) : Infinity;
     const excused =
       reader.partition.status() === 'unreachable' ||
-      (held &&
-        (now - this.heldSince >= OUTAGE_FROM || this.setup.metadata.shardReports().some((shard) => shard?.paused)));
+      (blocked &&
+        (now - this.blockedSince >= OUTAGE_FROM || this.setup.metadata.shardReports().some((shard) => shard?.paused)));
     this.shedding.grace.review([reader.lag], excused);
   }
 
-  /** It waits while a shard cannot keep up, or while it is far ahead of a reader that has a backlog. */
-  private isHeld(): boolean {
+  /** The reader waits while a shard cannot keep up, or while it is far ahead of another reader that has a backlog. */
+  private isBlocked(): boolean {
     const { metadata, plan } = this.setup;
     for (const { busy } of metadata.shards.values()) if (busy) return true;
     const least = this.reader!.newest - mostAheadIn(plan);
@@ -250,7 +253,7 @@ export class ReaderTask implements Task {
     });
   }
 
-  /** What it would tell the others now, and when the clock alone will change that. */
+  /** The status that the reader would report now, and when the clock alone will change that status. */
   private statusAt(now: number): { status: ReaderStatus; recheckAt: number } {
     const { metadata, plan, drain } = this.setup;
     const { current: old, input } = this;
@@ -271,9 +274,9 @@ export class ReaderTask implements Task {
         now,
       ));
     }
-    // A flush stands until the watermark moves on from it, or another is asked for.
-    const stands = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
-    const ending = finished && drain!.ending !== 'usual' && stands !== 'last' ? drain!.ending : stands;
+    // A flush stays in effect until the watermark moves on, or until another flush is requested.
+    const carriedOver = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
+    const ending = finished && drain!.ending !== 'usual' && carriedOver !== 'last' ? drain!.ending : carriedOver;
     const before = partitionSet === old.partitionSet ? old.before : old.watermark;
     return {
       status: {
@@ -294,7 +297,7 @@ export class ReaderTask implements Task {
     return !this.told || flatten(status).join() !== flatten(this.told.status).join();
   }
 
-  /** Only time has moved, and the shards heard of that a moment ago. */
+  /** True if only the tick's times have changed, and the shards got a tick a moment ago. */
   private tickCanWait({ partitionSet, resting, ending }: ReaderStatus, now: number): boolean {
     if (!this.told || this.loop.stopping || now - this.told.at >= TICK_EVERY) return false;
     const old = this.told.status;

@@ -1,4 +1,4 @@
-// Stage 2: one shard. It is an engine whose inflow is the shuffle, and whose store is the changelog.
+// Stage 2: one shard. It is an engine whose input is the shuffle, and whose store is the changelog.
 import type { SinkFactory } from '../../actors/sink/sink';
 import { messageOf } from '../../base/errors';
 import { trim } from '../../io/kafka/admin';
@@ -23,19 +23,19 @@ import { ShuffleInput } from './shuffle-input';
 import type { Task, TaskSetup } from './task';
 import type { Names } from './topics';
 
-/** All in ms. A shard whose mail has waited this long has the readers pause. */
+/** All in ms. The readers pause when a shard's next message has waited this long. */
 const BUSY_FROM = 10_000;
 const REPORT_EVERY = 5000;
 const TRIM_EVERY = 30_000;
-/** The sinks' progress is saved with the next commit, or after this long. */
-const MARKS_WAIT = 200;
+/** The sinks' offsets are saved with the next commit, or after this long. */
+const SINK_OFFSETS_WAIT = 200;
 
-/** A shard's sinks keep their places under its own id. */
+/** Each shard has its own store id, under which its sinks keep their committed offsets. */
 export function headerOf({ header, shards }: Topology, shard: number): Header {
   return { ...header, storeId: `${header.storeId}-${shard}-of-${shards}` };
 }
 
-/** Takes the shard's transactional id, and only then restores it. */
+/** Takes the shard's transactional id, and only then restores the shard. */
 export async function openShard(
   setup: Pick<ChangelogSetup, 'client' | 'dir' | 'log' | 'fail'> & { names: Names; topology: Topology },
   shard: number,
@@ -133,7 +133,7 @@ export class ShardTask implements Task {
     const old = this.reported.entry;
     const isDue = entry.busy !== old?.busy || input.isResting || now - this.reported.at >= REPORT_EVERY;
     const hasNews = isDue && JSON.stringify(entry) !== JSON.stringify(old);
-    if (!hasNews && !(changelog.hasWaiting && now - this.committedAt >= MARKS_WAIT)) return;
+    if (!hasNews && !(changelog.hasWaiting && now - this.committedAt >= SINK_OFFSETS_WAIT)) return;
     if (hasNews) this.reported = { at: now, entry };
     this.flushing = true;
     const done = (): void => void (this.flushing = false);
@@ -145,10 +145,14 @@ export class ShardTask implements Task {
   status(): Partial<Status> {
     const { shard, running } = this;
     if (!running?.engine.saved) return { shards: [{ shard, ready: false, watermark: -Infinity, keys: 0, delay: 0 }] };
-    const view = running.engine.status();
-    const { watermark, keys, ready } = view;
-    // Its estimate counts mail, not events.
-    return { ...view, estimate: undefined, shards: [{ shard, ready, watermark, keys, delay: running.input.delay() }] };
+    const status = running.engine.status();
+    const { watermark, keys, ready } = status;
+    // A shard's estimate counts shuffled items, not source events.
+    return {
+      ...status,
+      estimate: undefined,
+      shards: [{ shard, ready, watermark, keys, delay: running.input.delay() }],
+    };
   }
 
   offset(): GroupOffset | undefined {
@@ -168,13 +172,14 @@ export class ShardTask implements Task {
     return { offset: input.committedOffset, watermark, due, closing, drain, unsent, busy, paused, waitsForModel };
   }
 
-  private peersOf(input: ShuffleInput, { enclosures }: Changelog): Peers {
+  private peersOf(input: ShuffleInput, { withCheckpoint }: Changelog): Peers {
     const { shard, topicPartition } = this;
     const { shards } = this.setup.topology;
     const post: Peers['post'] = (message) => {
       for (let to = 0; to < (message.type === 'rows' ? 1 : shards); to++) {
-        const list = enclosures.find(({ partition }) => partition === to) ?? new MessageList(topicPartition.topic, to);
-        if (!enclosures.includes(addModelMessage(list, shard, message))) enclosures.push(list);
+        const list =
+          withCheckpoint.find(({ partition }) => partition === to) ?? new MessageList(topicPartition.topic, to);
+        if (!withCheckpoint.includes(addModelMessage(list, shard, message))) withCheckpoint.push(list);
       }
     };
     return { shard, shards, post, take: () => input.modelMessages.splice(0) };
@@ -186,13 +191,13 @@ export class ShardTask implements Task {
     this.setup.reporter.report({ ...work, events: 0 });
   }
 
-  /** The bounds are those of the whole pipeline. */
+  /** The configured limits are for the whole pipeline, so each shard gets an equal share. */
   private shareOf(state: TaskSetup['options']['state']): TaskSetup['options']['state'] {
     const share = (bound: number): number => Math.ceil(bound / this.setup.topology.shards);
     return { ...state, max_actors: share(state.max_actors), max_outbox: share(state.max_outbox) };
   }
 
-  /** Kafka fences a stalled process, but other sinks know nothing of that. */
+  /** Kafka fences a stalled process, but other destinations do not. So check group membership before each write. */
   private guarded(factory: SinkFactory): SinkFactory {
     const check = (): void => {
       if (!this.setup.isSure())

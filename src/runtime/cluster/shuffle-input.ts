@@ -23,10 +23,10 @@ import type { TaskSetup } from './task';
 
 export interface ShuffleState {
   offset: number;
-  /** By source partition: its last tick, and the pieces of cargo that has yet to come whole. */
+  /** By source partition: its last tick, and the pieces so far of a payload that is not yet complete. */
   ticks: Map<string, ReaderTick>;
   pieces: Map<string, Uint8Array[]>;
-  /** The last rows of this ending have gone out. */
+  /** The commit of kind `last` has been made, so the final rows are not sent again. */
   ended: boolean;
 }
 
@@ -52,13 +52,13 @@ const SAVE_TICKS_EVERY = 5000;
 export class ShuffleInput implements EngineInput, Readable {
   /** The offset as of the last commit that is saved. */
   committedOffset: number;
-  /** Those that have been read since the last commit began. */
+  /** The model messages that were read since the last commit began. */
   readonly modelMessages: ModelMessage[] = [];
   private readonly state: ShuffleState;
   private readonly ids: number[];
   private tail: Tail | undefined;
   private savedAt: number;
-  /** The message at the tail, once it has been looked at. */
+  /** The next message, once `peek` has unpacked it. */
   private head: { from: string; envelope: Envelope; time: number } | undefined;
   private context: InputContext | undefined;
   /** The events since the last barrier, by rule index, and the least time among them. */
@@ -96,7 +96,7 @@ export class ShuffleInput implements EngineInput, Readable {
     this.context?.wake();
   }
 
-  /** Ticks that come alone are taken here, so that they start no batch. */
+  /** Ticks without data are consumed here, so that they do not start a batch. */
   next(_now: number, paused: boolean): Readable | undefined {
     if (paused) return undefined;
     while (this.peek()?.envelope[1] === null) this.take(emptySize());
@@ -109,7 +109,7 @@ export class ShuffleInput implements EngineInput, Readable {
     return added;
   }
 
-  /** The readers count as one here, and are never idle: an idle reader moves its own output watermark. */
+  /** All readers count as one partition here, which is never idle: an idle reader moves its own output watermark. */
   async sendTicks(): Promise<void> {
     const known = this.known();
     const tick: PartitionTick = { newest: -Infinity, watermark: Infinity, endSince: undefined, idle: Infinity };
@@ -147,7 +147,7 @@ export class ShuffleInput implements EngineInput, Readable {
     return false;
   }
 
-  /** Every reader is idle or at the end of its run, so others wait for what this shard reports. */
+  /** Every reader is idle or at the end of its run, so other tasks wait for what this shard reports. */
   get isResting(): boolean {
     return this.known().every((tick) => tick?.resting);
   }
@@ -162,23 +162,23 @@ export class ShuffleInput implements EngineInput, Readable {
     return this.head ? this.setup.clock.now() - this.head.time : 0;
   }
 
-  /** In a cluster it is the readers that flush, by moving their watermarks. */
+  /** In a cluster the readers flush, by moving their watermarks. */
   private commitKind(): CommitKind {
     const endings = this.known().map((tick) => tick?.ending ?? 'usual');
     if (endings.includes('usual')) return 'usual';
     return endings.includes('flush') || this.state.ended ? 'flush' : 'last';
   }
 
-  /** The ticks that the watermark waits for, with a gap for each that has yet to come. */
+  /** The ticks that the watermark waits for, with undefined for each tick that has not arrived yet. */
   private known(): (ReaderTick | undefined)[] {
     const { version, partitions } = this.setup.metadata.partitionSet!;
     const { ticks } = this.state;
     const wanted = partitions.map(({ id }) => ticks.get(id));
     let latest = 0;
     for (const { partitionSet } of ticks.values()) latest = Math.max(latest, partitionSet);
-    // A reader knows of partitions that this process has yet to hear of.
+    // A reader knows of partitions that this process does not know yet.
     if (latest > version) return [undefined];
-    // Mail may still follow from partitions that have since been taken off.
+    // Messages may still arrive from partitions that have been removed from the partition set.
     return latest < version ? [...wanted, ...ticks.values()] : wanted;
   }
 

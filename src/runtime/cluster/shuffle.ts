@@ -1,4 +1,4 @@
-// The messages of the shuffle topic: a reader's mail, records and tick for one shard.
+// The messages of the shuffle topic: a reader's events, records and tick for one shard.
 import { asBuffer } from '../../base/bytes';
 import { MOST_VALUE_BYTES, type MessageList } from '../../io/kafka/message-list';
 import type { SealedBatch } from '../../rules/records/sealed';
@@ -8,16 +8,19 @@ import type { ReaderTick } from './metadata';
 
 export interface ShuffleData {
   payload: Uint8Array;
-  /** Those that the reader made itself: of stateless rules, and for late and invalid events. */
+  /** The records that the reader made itself: for stateless rules, and for late and invalid events. */
   records: SealedBatch[];
   /** The least time among the events that came on time, where `learn` starts. */
   earliest: number;
 }
 
-/** Its key is the source partition's id. Cargo that is too big for one comes in several, and only the last has the tick. A shard's notice has its own key, and `true` in its last. */
-export type Envelope = [tick: Flat | null, piece: Uint8Array | null, endsNotice?: true];
-type Flat = [roster: number, watermark: number, newest: number, resting: boolean, ending: ReaderTick['ending']];
-type Packed = [parcel: Uint8Array, records: SealedBatch[], earliest: number];
+/**
+ * A message's value. The message's key is the source partition's id. Data that is too big for one message is cut into
+ * pieces, and only the last piece has the tick. A shard's model message has its own key, and `true` in its last piece.
+ */
+export type Envelope = [tick: Flat | null, piece: Uint8Array | null, endsModelMessage?: true];
+type Flat = [partitionSet: number, watermark: number, newest: number, resting: boolean, ending: ReaderTick['ending']];
+type Packed = [payload: Uint8Array, records: SealedBatch[], earliest: number];
 
 export const flatten = ({ partitionSet, watermark, newest, resting, ending }: ReaderTick): Flat => [
   partitionSet,
@@ -34,7 +37,7 @@ export const inflate = ([partitionSet, watermark, newest, resting, ending]: Flat
   ending,
 });
 
-/** Adds all but the last piece, and returns that. */
+/** Adds all but the last piece, and returns the last piece. */
 function addPieces(list: MessageList, from: Buffer, value: unknown): Buffer {
   let rest = Buffer.from(pack(value));
   for (; rest.length > MOST_VALUE_BYTES; rest = rest.subarray(MOST_VALUE_BYTES))

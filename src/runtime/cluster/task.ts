@@ -25,23 +25,25 @@ export interface TaskSetup extends RunSetup {
   controller: SheddingController;
   reporter: Pick<Reporter, 'report'>;
   deadLetters: DeadLetterFile;
-  /** For a run with an end: by partition, where that is, and what the readers are to do once all are there. */
+  /**
+   * For a run with an end: each partition's end offset, and what the readers must do once all have reached their ends.
+   */
   drain: { ends: ReadonlyMap<string, number>; watermark: number; ending: CommitKind } | undefined;
-  /** Whether no other process can have been given this one's tasks. */
+  /** True if it is certain that this process's tasks have not been assigned to another process. */
   isSure(): boolean;
 }
 
 export interface Task {
   /** Takes its transactional id, carries on from its last commit, and works until it is stopped. */
   run(): Promise<void>;
-  /** Commits what it has, and ends. */
+  /** Commits the work so far, and ends. */
   stop(): void;
   /** Ends with nothing more written. */
   abort(): void;
-  /** Has it look at the clock and at the drain. */
+  /** Tells the task to check the clock and the drain. */
   nudge(): void;
   status(): Partial<Status>;
-  /** Its last committed position. */
+  /** The task's last committed offset. */
   offset(): GroupOffset | undefined;
 }
 
@@ -52,7 +54,10 @@ const MOST_BACK_OFF = 2000;
 export const isFatal = (error: unknown): boolean =>
   error instanceof FatalError || error instanceof PipelineError || isDenied(error);
 
-/** Supervises a task. After any fault in Kafka nobody knows what was committed, so the task starts again from there. */
+/**
+ * Supervises a task. After any fault in Kafka it is unknown what was committed, so the task restarts from the last
+ * commit that Kafka has.
+ */
 export class TaskRunner {
   task: Task | undefined;
   ending = false;
@@ -93,7 +98,8 @@ export class TaskRunner {
     for (let failures = 0; !this.ending;) {
       const began = clock.now();
       try {
-        // Taking the id would shut out a rightful owner. That loses nothing, but makes it start again.
+        // Taking the transactional id would fence the task's real owner. That loses nothing, but makes the owner
+        // restart.
         if (isSure()) return await (this.task = create()).run();
       } catch (error) {
         if (isFatal(error)) throw error;

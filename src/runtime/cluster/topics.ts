@@ -9,12 +9,12 @@ import type { KafkaSourceOptions } from '../../io/kafka/options';
 import { plainName } from '../../sinks';
 
 const HOUR = 3_600_000;
-/** A cache is of use only while the changelog still has every deletion that it has missed. */
+/** A cache is usable only while the changelog still has every deletion that it has missed. */
 export const TOMBSTONES_KEPT_MS = 24 * HOUR;
 const LEAST_MESSAGE_BYTES = 1_000_000;
 
 export interface Names {
-  /** The brokers of the first source hold the cluster's topics and its group. */
+  /** The brokers of the first source have the cluster's topics and its group. */
   connection: KafkaSourceOptions;
   group: string;
   /** Every topic and transactional id starts with this. */
@@ -24,7 +24,9 @@ export interface Names {
   changelog: string;
 }
 
-/** The count of shards is in two of the names, so that a migration fills new topics while the old are whole. */
+/**
+ * The number of shards is in two of the names, so that a migration can fill new topics and leave the old topics intact.
+ */
 export function namesOf(options: PipelineOptions, shards: number): Names {
   const connection = kafkaSourceOf(options)!;
   const prefix = `picket-${plainName(options.name)}`;
@@ -38,7 +40,7 @@ export function namesOf(options: PipelineOptions, shards: number): Names {
   };
 }
 
-/** Each kind has the settings that it must have, and those that only keep it small. */
+/** For each kind of topic: the settings that it must have, and the settings that only keep it small. */
 const KINDS = {
   control: {
     needed: { 'cleanup.policy': 'compact' },

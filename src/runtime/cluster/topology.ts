@@ -19,7 +19,7 @@ import {
 } from './metadata';
 import type { Names } from './topics';
 
-/** Only time tells a live process from a killed one. In ms. */
+/** Only waiting shows whether a group member is alive or was killed. In ms. */
 const VACANCY_PATIENCE = SESSION_TIMEOUT + 2000;
 const VACANCY_POLL = 250;
 
@@ -30,7 +30,7 @@ export interface MetadataAccess {
   log: Log;
 }
 
-/** The charter that a pipeline asks for. Throws if the stored state does not fit it. */
+/** The topology that a pipeline needs. Throws if the stored state does not fit it. */
 export function topologyFor(
   { options, plan }: Prepared,
   names: Names,
@@ -91,14 +91,17 @@ function refusal(old: Topology | undefined, wanted: Topology): PipelineError {
   );
 }
 
-/** The id lets one process at a time read what is agreed and change it. */
+/**
+ * The metadata lock: a transactional id that lets one process at a time read and change the topology and the partition
+ * set. Kafka stores the id, so its `-charter` suffix must not change.
+ */
 export async function lockMetadata({ client, metadata, names }: MetadataAccess): Promise<AtomicWriter> {
   const writer = await AtomicWriter.open(client, `${names.prefix}-charter`, [names.control]);
   await metadata.catchUp(TOPOLOGY_PARTITION);
   return writer;
 }
 
-/** Gives the charter for this process's pipeline. It replaces the stored one only if no process is running. */
+/** Returns the topology for this process's pipeline. Replaces the stored topology only if no process is running. */
 export async function agreeOnTopology(
   access: MetadataAccess,
   prepared: Prepared,
@@ -127,7 +130,7 @@ export async function agreeOnTopology(
   }
 }
 
-/** With `exactly`, partitions that were not found are taken off the roster. */
+/** With `exactly`, partitions that were not found are removed from the partition set. */
 export async function registerPartitions(
   access: MetadataAccess,
   found: readonly SourcePartition[],

@@ -5,7 +5,7 @@ import { estimate, type Estimate } from './pid';
 /** In ms. */
 export interface Durations {
   read: number;
-  /** For the commit before. */
+  /** Time spent waiting for the previous commit. */
   wait: number;
   process: number;
   save: number;
@@ -20,7 +20,7 @@ export class BatchSizer {
     this.period = this.leastPeriod();
   }
 
-  /** Events a second, once a full batch has shown it. */
+  /** Events a second, once a full batch has been measured. */
   get rate(): number | undefined {
     return this.last?.rate;
   }
@@ -31,8 +31,8 @@ export class BatchSizer {
   }
 
   /**
-   * Saving overlaps the next batch, and does not shrink with it. So it is no part of the time that a batch took, and
-   * where it is slow, batches grow: smaller ones would only wait for it more often.
+   * Saving overlaps the next batch, and is no faster for a smaller batch. So it does not count in a batch's time. If
+   * saving is slow, batches grow, because smaller batches would only wait for it more often.
    */
   learn(events: number, { read, wait, process, save }: Durations, full: boolean, now: number): void {
     this.period = Math.max(this.leastPeriod(), 2 * save);

@@ -9,7 +9,7 @@ export interface Gains {
 export interface Estimate {
   /** Events a second. */
   rate: number;
-  /** The error at the batch before, and when that ended, in seconds. */
+  /** The error at the previous batch, and when that batch ended, in seconds. */
   error: number;
   at: number;
 }
@@ -18,11 +18,11 @@ export interface Estimate {
 export interface Measurement {
   events: number;
   took: number;
-  /** For the batch before it. The source's backlog is no part of this. */
+  /** Time spent waiting for the previous batch. The source's backlog is not included. */
   waited: number;
-  /** When it ended. */
+  /** When the batch ended. */
   at: number;
-  /** More could have been read. Otherwise its fixed costs make the pipeline look slower than it is. */
+  /** True if more could have been read. If not, the batch's fixed costs make the pipeline look slower than it is. */
   full: boolean;
 }
 

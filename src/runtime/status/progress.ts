@@ -4,14 +4,17 @@ import type { Durations } from '../flow/batch-sizer';
 import type { SinkStatus } from './status';
 
 export interface Progress {
-  /** The commit's number, which carries on from run to run. */
+  /** The commit's number, which continues from run to run. */
   batch: number;
   /** Events read, and records made, in this batch. */
   rows: number;
   records: number;
-  /** Events a second: since the batch before, while working on this one, and as the estimator has it. */
+  /** Events a second: since the previous batch, while processing this batch, and as estimated for sizing batches. */
   rates: { input: number; processing: number; estimate: number | null };
-  /** Milliseconds spent reading, waiting for the commit before, in the key actors and the trigger, and writing the commit. */
+  /**
+   * Milliseconds spent reading, waiting for the previous commit, in the key actors and the trigger, and writing the
+   * commit.
+   */
   durations: Durations;
   /** What the source has yet to read: messages, or for files, bytes. */
   lag: number;
@@ -25,7 +28,7 @@ export interface Progress {
   totals: { read: number; invalid: number; late: number; shed: number; alerts: number };
   sinks: SinkStatus[];
   partitions: (Omit<PartitionReport, 'watermark'> & { watermark: string | null })[];
-  /** In a cluster: this process's. */
+  /** In a cluster: this process's shards. */
   shards?: number[];
 }
 

@@ -1,4 +1,4 @@
-// How things stand in a running pipeline, at the moment of asking. Times are in ms, and -Infinity where there is none yet.
+// The current status of a running pipeline. Times are in ms, and -Infinity if there is no value yet.
 import type { PartitionReport } from '../../actors/reader/handle';
 import type { Counters } from '../../base/counters';
 import type { ModelVersions } from '../../rules/anomaly/scoring';
@@ -6,27 +6,27 @@ import type { Health } from './health';
 
 export interface SinkStatus {
   name: string;
-  /** The records that it has yet to look at. */
+  /** How many records the sink has not processed yet. */
   backlog: number;
   down: boolean;
 }
 
 export interface ShardProgress {
   shard: number;
-  /** False while it is being restored. */
+  /** False while the shard is being restored. */
   ready: boolean;
   watermark: number;
   keys: number;
-  /** For how long its next mail has waited. */
+  /** How long the shard's next shuffle message has waited. */
   delay: number;
 }
 
 export interface Status {
-  /** It has started, and is not stopping. */
+  /** The pipeline has started, and is not stopping. */
   ready: boolean;
   /** A sink's backlog is past its bound, so nothing is read. */
   paused: boolean;
-  /** Events a second, once a full batch has shown it. */
+  /** Events a second, once a full batch has been measured. */
   estimate: number | undefined;
   watermark: number;
   /** Keys that have state, counted once per rule, and key actors in memory. */
@@ -34,7 +34,7 @@ export interface Status {
   actors: number;
   sinks: SinkStatus[];
   modelVersions?: ModelVersions;
-  /** In a cluster, these two are this process's own. */
+  /** In a cluster, `partitions` and `shards` list only the tasks of this process. */
   partitions: PartitionReport[];
   shards?: ShardProgress[];
 }

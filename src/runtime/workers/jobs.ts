@@ -1,4 +1,4 @@
-// What the main thread of `replay --workers` asks of the others, and what they answer.
+// What the main thread of `replay --workers` asks of the worker threads, and what they answer.
 import type { BatchHeader, ReaderState, ShardStatus } from '../../actors/protocol';
 import type { Pipeline } from '../../config/schema';
 import type { DecodedChunk } from '../../io/source';
@@ -15,7 +15,7 @@ export interface ThreadSetup {
 export interface SplitJob {
   type: 'split';
   partition: { input: string | undefined; id: string; source: string; number: number };
-  /** Their memory is handed over with the job, and comes back with the answer. */
+  /** The memory is transferred with the job, and transferred back with the answer. */
   bytes: Uint8Array<ArrayBuffer>;
   last: boolean;
   /** The reader's state at the split's start, or a guess at it. */

@@ -1,4 +1,4 @@
-// The threads of `replay --workers`, as the main thread sees them: any may read a split, and each holds a shard.
+// The threads of `replay --workers`, as the main thread sees them: any thread may read a split, and each owns a shard.
 import type { KeyedBatch } from '../../actors/key/keyed-batch';
 import type { openKeys } from '../../actors/key/open-keys';
 import type { Keys } from '../../actors/key/shard';
@@ -12,10 +12,10 @@ import { Thread } from '../../base/thread';
 import type { Rule } from '../../rules/rule';
 import type { BatchAnswer, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
-/** A split's garbage should fit, so that little of it is ever copied. */
+/** A split's garbage should fit in the young generation, so that the garbage collector copies little. */
 const YOUNG_GENERATION_MB = 96;
 
-/** A thread holds a shard, so nothing can go on without it. */
+/** Each thread owns a shard, so the run cannot continue if a thread fails. */
 const fatally = (error: unknown): never => {
   throw new FatalError(messageOf(error));
 };

@@ -1,8 +1,9 @@
-// A partition whose text is cut into splits at line ends, which threads read side by side.
+// A partition whose text is cut into splits at line ends, which threads read in parallel.
 //
 // What a split means depends on what came before it: the line number, a CSV header, the year, the newest time. So a
-// thread starts from a guess, the last state known. Once the split before is done, the guess is checked, and if it could
-// have made any difference, the split is read again. Any text therefore gives the records that one thread gives.
+// thread starts from a guess, the last state known. Once the previous split is done, the guess is checked. If a wrong
+// guess could have made any difference, the split is read again. Any text therefore gives the same records as with one
+// thread.
 import { isDeepStrictEqual } from 'node:util';
 import type { ReaderState } from '../../actors/protocol';
 import { KIB } from '../../base/limits';
@@ -12,7 +13,7 @@ import type { SplitAnswer, SplitJob } from './jobs';
 export interface SplitHost {
   /** An input's `time.watermark`. */
   watermark(input: string | undefined): number;
-  /** How big this partition's next split should be, or 0 if it has enough ahead. */
+  /** How big this partition's next split should be, or 0 if it has read far enough ahead. */
   allowance(partition: SplitPartition): number;
   allocate(bytes: number): Buffer;
   release(bytes: Buffer): void;
@@ -24,7 +25,7 @@ export interface SplitHost {
 interface Split {
   bytes: Buffer;
   last: boolean;
-  /** What it is being read from, and whether that is known to be right. */
+  /** The reader state that the split is read from, and whether that state is known to be right. */
   start: ReaderState | undefined;
   certain: boolean;
   answer: SplitAnswer | undefined;
@@ -32,7 +33,7 @@ interface Split {
 
 const NEWLINE = 0x0a;
 const NOTHING: Buffer = Buffer.alloc(0);
-/** After so many wrong guesses in a row, it guesses only now and then: the text is not one that can be cut blindly. */
+/** After this many wrong guesses in a row, guess only now and then: this text cannot be cut at arbitrary line ends. */
 const MOST_MISSES = 3;
 const GUESS_EVERY = 32;
 
@@ -42,7 +43,10 @@ function newlinesIn(bytes: number): number {
   return ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f) >>> 7;
 }
 
-/** Sixteen bytes at a time, since this thread does it for all the others. The bytes start their memory. */
+/**
+ * Counts sixteen bytes at a time, because the main thread counts for all threads. `bytes` must start at offset 0 of its
+ * ArrayBuffer.
+ */
 function countLines(bytes: Buffer): number {
   const words = new Int32Array(bytes.buffer, 0, bytes.length >> 2);
   let lines = 0;
@@ -103,7 +107,7 @@ export class SplitPartition implements Partition {
     this.host.changed(this);
   }
 
-  /** A replay never carries on from a position. */
+  /** A replay never resumes from a position. */
   position(): null {
     return null;
   }

@@ -1,11 +1,11 @@
-// A source whose texts are read by a pool of threads. It shares the read-ahead out among the partitions.
+// A source whose texts are read by a pool of threads. It divides the read-ahead among the partitions.
 import { KIB, MIB } from '../../base/limits';
 import type { Source, SourceHost } from '../../io/source';
 import type { WorkerPool } from './pool';
 import { SplitPartition, type SplitHost } from './split-partition';
 
 const SPLIT_BYTES = 8 * MIB;
-/** A partition's first splits only show where it stands in time, and it may then wait long for its turn. */
+/** A partition's first splits are small. They only show its event time, and it may then wait a long time to be read. */
 const FIRST_SPLIT_BYTES = 64 * KIB;
 const FIRST_SPLITS = 2;
 /** Shared among the partitions that are being read. */

@@ -1,4 +1,4 @@
-// A thread of `replay --workers`. It reads any split that it is given, and holds one shard of the keys.
+// A thread of `replay --workers`. It reads any split that it is given, and owns one shard of the keys.
 import { workerData } from 'node:worker_threads';
 import { EventCollector, KeyedBatch } from '../../actors/key/keyed-batch';
 import { openKeys } from '../../actors/key/open-keys';

@@ -53,7 +53,7 @@ describe('an idle reader', () => {
     expect(promise(99_000).watermark).toBe(900);
   });
 
-  test('does not wait on a shard that has yet to act on its last promise', () => {
+  test('does not wait on a shard that has yet to act on its last output watermark', () => {
     expect(idleWatermark(300, [idle(100, 1000)], [10], [shard(300, 900), shard(600, 600)], 1250)).toEqual({
       watermark: 300,
       recheckAt: 1510,

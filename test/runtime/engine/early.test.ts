@@ -1,4 +1,4 @@
-// `fire: early`, held to its own promises.
+// `fire: early`, checked against its own guarantees.
 import fc from 'fast-check';
 import { at, Rig } from './harness';
 import { brief, canonical, evaluations, eventsByKey, model, stamp, valuesOf } from './model';
@@ -25,9 +25,11 @@ function expectNoneMissed(rig, world, rule, watermark) {
       .of('alert')
       .filter(({ key }) => key.k === k)
       .map(timeOf);
-    const held = evaluations(events, rule).filter((row) => row.events.length >= rule.threshold && row.time < watermark);
+    const matches = evaluations(events, rule).filter(
+      (row) => row.events.length >= rule.threshold && row.time < watermark,
+    );
     expect(
-      held.filter(({ time }) => !alerts.some((alert) => alert === time || Math.abs(alert - time) < rule.hold)),
+      matches.filter(({ time }) => !alerts.some((alert) => alert === time || Math.abs(alert - time) < rule.hold)),
     ).toEqual([]);
   }
 }

@@ -76,17 +76,17 @@ export const eventsByKey = (events) =>
     .map((k) => [k, events.filter((event) => event.k === k).sort(inEventOrder)]);
 
 /** The trigger: alerts at least `hold` apart, and a `resolved` record one `hold` after each run of holding. */
-export function triggered(held, rule, newest) {
+export function triggered(matches, rule, newest) {
   const out = [];
   let alerted = -Infinity;
   let open = false;
-  held.forEach((evaluation, i) => {
+  matches.forEach((evaluation, i) => {
     if (evaluation.time - alerted >= rule.hold) {
       out.push({ kind: 'alert', ...evaluation });
       [alerted, open] = [evaluation.time, true];
     }
     const end = evaluation.time + rule.hold;
-    if (rule.resolve && open && end <= newest && !(held[i + 1]?.time <= end)) {
+    if (rule.resolve && open && end <= newest && !(matches[i + 1]?.time <= end)) {
       out.push({ kind: 'resolved', time: end });
       open = false;
     }
@@ -101,7 +101,7 @@ export function model(partitions, watermark, rule) {
   return eventsByKey(all).flatMap(([k, events]) => {
     const record = (kind, time, rest = {}) => ({ kind, time: iso(time), key: k, ...rest });
     const rows = evaluations(events, rule);
-    const held = rows.filter((row) => row.events.length >= rule.threshold);
+    const matches = rows.filter((row) => row.events.length >= rule.threshold);
     return [
       ...events
         .filter((event) => isLate(event, rule))
@@ -111,7 +111,7 @@ export function model(partitions, watermark, rule) {
           ? record('event', time, { n: current.n, values: valuesOf(rule.values, events) })
           : record('metric', time - rule.length, { values: valuesOf(rule.values, events) }),
       ),
-      ...triggered(held, rule, newest).map(({ kind, time, events }) =>
+      ...triggered(matches, rule, newest).map(({ kind, time, events }) =>
         kind === 'alert'
           ? record(kind, time, {
               values: valuesOf(rule.values, events),

@@ -126,7 +126,7 @@ function outcome(events, rule, { newest, start }) {
 /** A result as the next rule's event. Its `x` is the first rule's count, and it has no `s`. */
 function asEvent({ row }, rule) {
   const completes = rule.kind !== 'absence' && row.current;
-  const place = completes
+  const position = completes
     ? { partition: row.current.partition, offset: row.current.offset }
     : { partition: -1, offset: 0 };
   return {
@@ -135,7 +135,7 @@ function asEvent({ row }, rule) {
     s: null,
     n: null,
     watermark: -Infinity,
-    ...place,
+    ...position,
   };
 }
 

@@ -75,10 +75,10 @@ describe.each(['totals', 'sequence', 'rolling'])('%s with fire: early', (kind) =
         alerts.filter(
           (alert) => alert.key.k === key && (timeOf(alert) === time || Math.abs(timeOf(alert) - time) < rule.hold),
         );
-      const held = patternModel(world.inputs, world.watermark, { ...rule, hold: 0 }).filter(
+      const matches = patternModel(world.inputs, world.watermark, { ...rule, hold: 0 }).filter(
         (record) => record.kind === 'alert',
       );
-      expect(held.filter((record) => near(record.key, timeOf(record)).length === 0)).toEqual([]);
+      expect(matches.filter((record) => near(record.key, timeOf(record)).length === 0)).toEqual([]);
       if (rule.hold > 0) expect(alerts.filter((alert) => near(alert.key.k, timeOf(alert)).length > 1)).toEqual([]);
       expect(new Set(alerts.map(({ events }) => events.at(-1).n)).size).toBe(alerts.length);
     });

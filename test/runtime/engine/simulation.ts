@@ -40,8 +40,8 @@ class Simulation {
   faults = 0;
   /** Whatever an engine does after it has crashed must not count. */
   life = { over: false };
-  /** One keeps its place where it writes; one upserts by id and version; one takes whatever it is given. */
-  destinations = { placed: { records: [], place: 0 }, upserting: new Map(), plain: new Map() };
+  /** One stores its offset with its records; one upserts by id and version; one takes whatever it is given. */
+  destinations = { transactional: { records: [], offset: 0 }, upserting: new Map(), plain: new Map() };
   /** Every version of a batch that left the process, by its number. */
   batches = new Map();
 
@@ -53,7 +53,7 @@ class Simulation {
     return this.faults < MOST_FAULTS && this.random.chance(share) && ++this.faults;
   }
 
-  /** A place where the process may die. */
+  /** A point where the process may die. */
   point(life, share) {
     if (this.chance(share)) life.over = true;
     if (life.over) throw new FatalError('crashed');
@@ -86,9 +86,12 @@ class Simulation {
   }
 
   sinksFor(life) {
-    const { placed, upserting, plain } = this.destinations;
+    const { transactional, upserting, plain } = this.destinations;
     const keep = {
-      placed: (records, { sequence }) => (placed.records.push(...records), (placed.place = sequence)),
+      transactional: (records, { sequence }) => (
+        transactional.records.push(...records),
+        (transactional.offset = sequence)
+      ),
       upserting(records, { version }) {
         for (const record of records)
           if (!(upserting.get(record.id)?.version > version)) upserting.set(record.id, { record, version });
@@ -106,7 +109,7 @@ class Simulation {
       name,
       wants: () => true,
       create: async () => ({
-        open: async () => (step(), name === 'placed' ? placed.place : undefined),
+        open: async () => (step(), name === 'transactional' ? transactional.offset : undefined),
         write: async (deliveries) => {
           step();
           for (const delivery of deliveries) keep[name].call(this, recordsOf(delivery.records), delivery);
@@ -168,10 +171,10 @@ export async function simulate(seed, sabotage = whole) {
     await simulation.survive(finish, { mode: 'until-end', flush: true }, true);
     await calm.flush();
 
-    const { placed, upserting, plain } = simulation.destinations;
+    const { transactional, upserting, plain } = simulation.destinations;
     const finals = (records) => canonical(records.filter(({ final }) => final !== false));
     const expected = finals(calm.records);
-    expect(finals(placed.records)).toEqual(expected);
+    expect(finals(transactional.records)).toEqual(expected);
     expect(canonical([...upserting.values()].map(({ record }) => record))).toEqual(expected);
     expect(finals([...plain.values()])).toEqual(expected);
     expect([...simulation.batches.values()].filter((versions) => new Set(versions).size > 1)).toEqual([]);

@@ -25,18 +25,18 @@ test.each([
   [{ max_delay: '4s' }, 20_000],
   [{ max_batch: 700 }, 700],
 ])('with %j, a batch at 10,000 events a second holds %d', (flow, size) => {
-  const pace = new BatchSizer(flowSchema.parse(flow));
-  pace.learn(1000, { read: 60, wait: 0, process: 40, save: 5 }, true, 0);
-  expect(pace.size).toBe(size);
+  const sizer = new BatchSizer(flowSchema.parse(flow));
+  sizer.learn(1000, { read: 60, wait: 0, process: 40, save: 5 }, true, 0);
+  expect(sizer.size).toBe(size);
 });
 
 test.each([50, 400])('a disk that takes %d ms a commit does not starve it', (save) => {
-  const pace = new BatchSizer(flowSchema.parse({}));
+  const sizer = new BatchSizer(flowSchema.parse({}));
   let speed;
   for (let commit = 0, now = 0; commit < 50; commit++) {
-    const [events, work] = [pace.size, pace.size / 10];
+    const [events, work] = [sizer.size, sizer.size / 10];
     const wait = Math.max(0, save - work / 2);
-    pace.learn(events, { read: work / 2, wait, process: work / 2, save }, true, (now += work + wait));
+    sizer.learn(events, { read: work / 2, wait, process: work / 2, save }, true, (now += work + wait));
     speed = events / (work + wait);
   }
   expect(speed).toBeGreaterThan((2 / 3) * 10);

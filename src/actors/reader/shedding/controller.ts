@@ -2,13 +2,17 @@
 import { KeyRates } from './key-rates';
 
 /**
- * As shares of `max_delay`. Shedding starts only when the bound is in danger, with the commit still to come; it then
- * aims lower. Each `HALVING` of delay past the aim halves the share at once, and again for each `SETTLING` that it lasts.
+ * All are shares of `max_delay`. Shedding starts at a delay of `START`, when the limit is at risk because the commit is
+ * still to come. It then aims for the lower delay `AIM`. Each `HALVING` of delay above `AIM` halves the share of
+ * records kept at once, and halves it again for each `SETTLING` of time that the delay lasts.
  */
 const START = 0.5;
 export const AIM = 0.2;
 const [HALVING, SETTLING] = [0.2, 1];
-/** In halvings: what a stall can do at once, and the most in all. A record that stands for many makes counts noisy. */
+/**
+ * Numbers of halvings: the most that a stall can cause at once, and the most in total. They are limited because a
+ * record that represents many records makes counts noisy.
+ */
 const [MOST_AT_ONCE, MOST] = [4, 16];
 
 export class SheddingController {
@@ -19,7 +23,7 @@ export class SheddingController {
 
   constructor(private readonly mostDelay: number) {}
 
-  /** Shared among the partitions, so that one which has only quiet keys is spared. */
+  /** Shared among the partitions, so that a partition with only quiet keys loses no records. */
   get rates(): KeyRates {
     return (this.keys ??= new KeyRates());
   }

@@ -1,20 +1,21 @@
-// How busy each Kafka key has been of late, in fixed memory, and so how far to thin it. A count-min sketch of two rows.
+// How busy each Kafka key has been recently, in fixed memory, and so how far to thin it. A count-min sketch of two
+// rows.
 
 const ROW_BITS = 14;
 const ROW = 1 << ROW_BITS;
-/** Rates are taken afresh after so many records: soon at first, then less often. */
+/** Rates are measured again after this many records: soon at first, then less often. */
 const [FIRST_EPOCH, LAST_EPOCH] = [1024, 32_768];
 
 export class KeyRates {
   private counts = new Uint32Array(2 * ROW);
   private rates = new Uint32Array(2 * ROW);
-  /** The last epoch's counts that are not 0, rising, from one row. */
+  /** The last epoch's counts that are not 0, in ascending order, from one row. */
   private sorted = new Uint32Array(0);
   private total = 0;
   private epoch = FIRST_EPOCH;
   private left = FIRST_EPOCH;
 
-  /** Counts a record, and returns its key's rate. A start of -1 is no key: such records count as those of one key. */
+  /** Counts a record, and returns its key's rate. A start of -1 means no key: all such records count as one key. */
   count(bytes: Buffer, start: number, end: number): number {
     let hash = 0x811c9dc5;
     for (let at = start; at >= 0 && at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
@@ -22,9 +23,9 @@ export class KeyRates {
     const first = hash >>> (32 - ROW_BITS);
     const second = ROW + ((hash ^ (hash >>> 7)) & (ROW - 1));
     const { counts, rates } = this;
-    // A key that has only now become busy is known by this epoch's count.
+    // A key that has only now become busy is detected by this epoch's count.
     const rate = Math.max(Math.min(rates[first], rates[second]), Math.min(++counts[first], ++counts[second]));
-    if (--this.left === 0) this.turn();
+    if (--this.left === 0) this.nextEpoch();
     return rate;
   }
 
@@ -38,11 +39,11 @@ export class KeyRates {
     return Infinity;
   }
 
-  private turn(): void {
+  private nextEpoch(): void {
     [this.rates, this.counts] = [this.counts, this.rates.fill(0)];
     this.sorted = this.rates.subarray(0, ROW).filter(Boolean).sort();
     this.total = this.epoch;
-    // The rates are those of the epoch that has ended, so the next may be only a little longer.
+    // The rates come from the epoch that has ended, so the next epoch may be only a little longer.
     this.left = this.epoch = Math.min(Math.ceil(this.epoch * 1.25), LAST_EPOCH);
   }
 }

@@ -20,12 +20,15 @@ export function sheddingOf(
   return mode === 'follow' && flow.overload !== 'backpressure' ? { flow, grace: new Grace(), controller } : undefined;
 }
 
-/** It looks at the delay again after so many messages. */
+/** The delay is checked again after this many messages. */
 export const SLICE = 512;
-/** So that one record never stands for more. */
+/** The most records that one kept record may represent. */
 const MOST_WEIGHT = 2 ** 16;
 
-/** Weights are whole, so that counts are. A record is kept one time in its weight, which leaves totals unbiased. */
+/**
+ * Weights are integers, so that counts are integers. A record is kept with probability 1 / weight, so totals are
+ * unbiased.
+ */
 function draw(thinning: number): number {
   if (thinning <= 1) return 1;
   const weight = Math.min(Math.floor(thinning + Math.random()), MOST_WEIGHT);
@@ -40,7 +43,10 @@ export class Shedder {
     private readonly waiting: LagTracker,
   ) {}
 
-  /** For each of a chunk's next SLICE messages, how many it stands for; 0 if it is shed. Undefined if all are kept. */
+  /**
+   * For each of a chunk's next SLICE messages, how many messages it represents; 0 if it is shed. Undefined if all are
+   * kept.
+   */
   weigh({ bytes, next, count, offsets, keys }: MessageChunk, now: number): Uint32Array | undefined {
     const share = this.share(now);
     if (share === undefined) return undefined;
@@ -58,7 +64,7 @@ export class Shedder {
     return weights;
   }
 
-  /** For a text, whose records are found only by decoding it: a function that gives each one's weight. */
+  /** For a text, whose records are found only by decoding it: a function that gives each record's weight. */
   weigher(now: number): (() => number) | undefined {
     const { overload, max_delay: mostDelay } = this.shedding.flow;
     const share = this.share(now);
@@ -68,6 +74,6 @@ export class Shedder {
   }
 
   private share(now: number): number | undefined {
-    return this.shedding.grace.holds ? undefined : this.shedding.controller.share(this.waiting.delay(now), now);
+    return this.shedding.grace.isActive ? undefined : this.shedding.controller.share(this.waiting.delay(now), now);
   }
 }

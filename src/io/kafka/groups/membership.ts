@@ -88,7 +88,7 @@ export class Membership {
   }
 
   /** Starts a rebalance. */
-  askForRound(): void {
+  requestRebalance(): void {
     this.mustRejoin = true;
     this.signal.raise();
   }
@@ -174,7 +174,7 @@ export class Membership {
       );
       const error = errorCode === 0 ? undefined : errorOf(errorCode);
       if (!error || typeOf(error) === 'MEMBER_ID_REQUIRED') this.memberId = memberId;
-      if (typeOf(error) === 'MEMBER_ID_REQUIRED') return this.askForRound();
+      if (typeOf(error) === 'MEMBER_ID_REQUIRED') return this.requestRebalance();
       if (error) throw error;
       const groupAssignment = memberId === leaderId ? this.assignAsLeader(members) : [];
       const sentAt = client.clock.now();
