@@ -63,11 +63,12 @@ export interface Decoder {
 
 /** Turns a partition's time fields into milliseconds. */
 export interface TimeParser {
-  /** Whole milliseconds, or NaN. `now` is the clock, for times without a year. Does not change what `save` returns. */
+  /** Whole milliseconds, or NaN. `now` is the clock, for local times. Does not change what `save` returns. */
   parse(value: Row[number], now: number): number;
   /** Why `parse` gave NaN, and what to do about it. */
   explain(value: Row[number]): string;
-  /** Says that the last parsed time was valid, so that later times with no year can take their year from it. */
+  /** Says that the last parsed time was valid, so that later times with no year or zone can go on from it. */
   accept(): void;
+  /** Plain data, which is stored. It must seldom change: `replay --workers` reads a split again when it has. */
   save(): unknown;
 }

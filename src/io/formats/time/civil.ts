@@ -1,6 +1,7 @@
 // A date and time as written, before a zone or a missing year is supplied, and the calendar's arithmetic.
 
 export const MINUTE = 60_000;
+export const HOUR = 3_600_000;
 export const DAY = 86_400_000;
 
 /** Parsers reuse one instance, so that reading a time allocates nothing. */

@@ -1,19 +1,25 @@
-// Parses a partition's time fields, and tracks the year for times that have no year.
+// Parses a partition's time fields, and supplies the zone and the year where a time has none.
 import { toJson, type Value } from '../../../rules/expr/value';
 import type { TimeParser } from '../decoder';
 import type { TimeOptions } from '../options';
-import { Civil, DAY, MINUTE, type CivilReader } from './civil';
+import { Civil, MINUTE, type CivilReader } from './civil';
 import { epochOfBigint, epochOfNumber, epochOfText, isEpochUnit, type EpochUnit } from './epoch';
 import { readIso, readWritten } from './forms';
 import { compileTimePattern } from './pattern';
-import { openZone, type ToUtc } from './zone';
+import { RepeatedHour, type Passage } from './repeated-hour';
+import { Yearless } from './yearless';
+import { Years, type YearState } from './years';
+import { firstReading, openZone, type Offsets, type Zone } from './zone';
 
 const EARLIEST = Date.parse('0001-01-01T00:00:00.000Z');
 const LATEST = Date.parse('9999-12-31T23:59:59.999Z');
 /** Bounds the work that one hostile value can cause. */
 const LONGEST_TEXT = 128;
-const LONGEST_WAIT_FOR_A_LEAP_DAY = 8;
 const NONE = -1;
+
+interface TimeState extends YearState {
+  passages?: readonly Passage[];
+}
 
 export function createTimeParser(options: TimeOptions, saved?: unknown): TimeParser {
   return new PartitionTime(options, saved);
@@ -22,12 +28,17 @@ export function createTimeParser(options: TimeOptions, saved?: unknown): TimePar
 class PartitionTime implements TimeParser {
   private readonly unit: EpochUnit | undefined;
   private readonly pattern: CivilReader | undefined;
-  private readonly toUtc: ToUtc;
+  private readonly zone: Zone;
   private readonly civil = new Civil();
-  /** The newest accepted time that had no year, in months since the year 0. */
-  private newestMonth: number;
-  /** The month of the last parsed time, in the same unit. */
-  private parsedMonth = NONE;
+  private readonly years: Years;
+  private readonly repeatedHour: RepeatedHour;
+  /** Whether `accept` has anything to learn from the last parsed time. The next three fields are valid only if so. */
+  private isLocal = false;
+  /** The year that it was given, or NONE if it had one. */
+  private year = NONE;
+  /** The offsets around it, if the clocks go back there, and the instant that it was read as. */
+  private setback: Offsets | undefined = undefined;
+  private reading = NaN;
 
   constructor(
     private readonly options: TimeOptions,
@@ -36,23 +47,27 @@ class PartitionTime implements TimeParser {
     const { format } = options;
     this.unit = isEpochUnit(format) ? format : undefined;
     this.pattern = this.unit || format === 'auto' ? undefined : compileTimePattern(format);
-    this.toUtc = openZone(options.zone);
-    this.newestMonth = (saved as { month: number } | null | undefined)?.month ?? NONE;
+    this.zone = openZone(options.zone);
+    const state = (saved ?? {}) as TimeState;
+    this.years = new Years(new Yearless(this.civil, this.zone), options.year, state);
+    this.repeatedHour = new RepeatedHour(options.max_future, state.passages);
   }
 
   parse(value: Value, now: number): number {
-    this.parsedMonth = NONE;
+    this.isLocal = false;
     const time = this.read(value, now);
     // Adding zero turns -0 into 0.
     return time >= EARLIEST && time <= LATEST ? time + 0 : NaN;
   }
 
   accept(): void {
-    if (this.parsedMonth > this.newestMonth) this.newestMonth = this.parsedMonth;
+    if (this.isLocal) this.acceptLocal();
   }
 
-  save(): unknown {
-    return this.newestMonth === NONE ? null : { month: this.newestMonth };
+  save(): TimeState | null {
+    const { passages } = this.repeatedHour;
+    const state = { ...this.years.save(), ...(passages.length > 0 && { passages }) };
+    return Object.keys(state).length > 0 ? state : null;
   }
 
   explain(value: Value): string {
@@ -96,30 +111,27 @@ class PartitionTime implements TimeParser {
   }
 
   private resolveCivil(now: number): number {
-    if (this.civil.year !== undefined) return this.inYear(this.civil.year);
-    const year = this.newestMonth === NONE ? (this.options.year ?? this.yearByClock(now)) : this.yearByNewest();
-    this.parsedMonth = year * 12 + this.civil.month - 1;
-    return this.inYear(year);
+    const { year, offset } = this.civil;
+    if (year === undefined || offset === undefined) return this.resolveLocal(now);
+    return this.civil.inYear(year) - offset * MINUTE;
   }
 
-  private inYear(year: number): number {
-    const wall = this.civil.inYear(year);
+  private resolveLocal(now: number): number {
+    const { civil } = this;
+    this.year = civil.year === undefined ? this.years.choose(now) : NONE;
+    const wall = civil.inYear(civil.year ?? this.year);
     if (Number.isNaN(wall)) return NaN;
-    return this.civil.offset === undefined ? this.toUtc(wall) : wall - this.civil.offset * MINUTE;
+    this.isLocal = true;
+    this.setback = undefined;
+    if (civil.offset !== undefined) return wall - civil.offset * MINUTE;
+    const offsets = this.zone(wall);
+    if (offsets.before <= offsets.after) return firstReading(wall, offsets);
+    this.setback = offsets;
+    return (this.reading = this.repeatedHour.choose(wall, offsets, now));
   }
 
-  private yearByClock(now: number): number {
-    const latest = now + 2 * DAY;
-    let year = new Date(latest).getUTCFullYear() + 1;
-    for (let tries = 0; tries <= LONGEST_WAIT_FOR_A_LEAP_DAY && !(this.inYear(year) <= latest); tries++) year--;
-    return year;
-  }
-
-  /** A log may jump many months forward, but only a little backward: December just after January is a late event. */
-  private yearByNewest(): number {
-    const year = Math.floor(this.newestMonth / 12);
-    const step = this.civil.month - 1 - (this.newestMonth % 12);
-    if (step === 11) return year - 1;
-    return step < -6 ? year + 1 : year;
+  private acceptLocal(): void {
+    if (this.year !== NONE) this.years.accept(this.year);
+    if (this.setback) this.repeatedHour.accept(this.reading, this.setback);
   }
 }
