@@ -16,7 +16,7 @@ import type { Combiner } from '../rules/combiner';
 import type { Order } from '../rules/event';
 import type { Written } from '../rules/records/writer';
 import type { KeyedItems, Report, Result, Tick } from '../rules/state';
-import type { NextWatermark, PartitionTick } from '../rules/watermark';
+import type { NextWatermarks, PartitionTick } from '../rules/watermark';
 import type { Changes } from '../store/store';
 import type { WriteList } from '../store/write-list';
 
@@ -29,8 +29,8 @@ export interface Reply<Answer = void> {
 // To a reader. After each message, the reader sends the shard a tick.
 
 export type ToReader =
-  /** Decode a chunk or so, within `room`. Events before `watermark` are late. */
-  | { type: 'read'; room: BatchSize; watermark: number; reply: Reply<ReaderProgress> }
+  /** Decode a chunk or so, within `room`. `watermarks` are the shard's, by timeline: earlier events are late. */
+  | { type: 'read'; room: BatchSize; watermarks: readonly number[]; reply: Reply<ReaderProgress> }
   /** The partition's status has changed, or reading has been paused or resumed. */
   | { type: 'status'; paused: boolean; reply: Reply<ReaderProgress> }
   /** The batch ends: send its events to the shard. With `last`, the partition is gone. */
@@ -42,8 +42,10 @@ export interface ReaderProgress {
   /** The partition's status, as the reader last saw it. */
   status: PartitionStatus;
   tick: PartitionTick;
-  /** The least event time, and the bytes of text that were decoded, since the reader started. */
-  oldest: number;
+  /** The clock's time before which the reader cannot go on, because it waits for a schema. */
+  waitsUntil: number;
+  /** What the reader has seen of time, and the bytes of text that it has decoded, since it started. */
+  seen: TimesSeen;
   bytesRead: number;
   /** The clock less the events' times, in the last batch that had events. */
   arrival: Spread | null;
@@ -57,14 +59,28 @@ export interface Spread {
   max: number;
 }
 
+export interface TimesSeen {
+  /** The time of the first event, and the least time. */
+  first: number;
+  oldest: number;
+  /** The partition's time when the first leap came. */
+  firstLeapFrom: number;
+}
+
+/** A partition's event time. Format 1 has only `newest`. */
+export interface TimeState {
+  newest: number;
+  time?: number;
+  leaps?: number[];
+}
+
 /** Stored with each commit that changes it. */
-export interface ReaderState {
+export interface ReaderState extends TimeState {
   position: unknown;
   /** The decoder's state is of use only to the format that made it. */
   format: string;
   decoder: unknown;
   times: unknown;
-  newest: number;
   offset: number;
   part: number;
   endSince: number | undefined;
@@ -75,13 +91,15 @@ export interface ReaderState {
 export type FromReader =
   | { type: 'events'; events: KeyedEvents }
   /** With `ended`, the reader no longer holds the watermark back. */
-  | { type: 'tick'; reader: number; tick: PartitionTick; ended: boolean };
+  | { type: 'tick'; reader: number; tick: PartitionTick; ended: boolean }
+  /** In a cluster, the readers work out their own output watermarks. These are the least, by timeline. */
+  | { type: 'watermarks'; watermarks: readonly number[]; newest: number; time: number };
 
 export type ToShard =
   | FromReader
-  /** Where could the watermark go now? */
-  | { type: 'status'; reply: Reply<NextWatermark> }
-  /** Move the watermark, and give the events since the last commit to the key actors. */
+  /** Where could the watermarks go now? */
+  | { type: 'status'; reply: Reply<NextWatermarks> }
+  /** Move the watermarks, and give the events since the last commit to the key actors. */
   | { type: 'commit'; request: CommitRequest; reply: Reply<CommitAnswer> };
 
 /** What one reader has read since the last barrier. */
@@ -100,28 +118,35 @@ export type CommitKind = 'usual' | 'flush' | 'last';
 export interface CommitRequest {
   commit: number;
   kind: CommitKind;
-  /** Move the watermark past all that is open, whatever the ticks say. In a cluster, the readers do that instead. */
+  /** Move the watermarks past all that is open, whatever the ticks say. In a cluster, the readers do that instead. */
   forced: boolean;
-  /** The models of anomaly rules, and the watermark up to which they are known. */
+  /** The models of anomaly rules, and by timeline, the watermark up to which they are known. */
   models: ModelVersions;
-  ceiling: number;
+  ceilings: ReadonlyMap<number, number>;
+}
+
+export interface TimelineTime extends Tick {
+  /** The watermark that closes the rule's windows, reports its absences and resolves its alerts. */
+  drain: number;
 }
 
 /** A shard's event time, as of a commit. */
-export interface ShardTime extends Tick {
-  /** The newest event's time. */
+export interface ShardTime {
+  timelines: readonly TimelineTime[];
+  /** The newest event's time, and the greatest time of any partition. */
   newest: number;
+  time: number;
   /** The watermark that closes every window. */
   closing: number;
-  /** The watermark that also reports every absence and resolves every alert. */
-  drain: number;
   /** By rule index, the earliest event time since the rule was added. */
   since: readonly number[];
 }
 
-export interface ShardStatus extends Pick<ShardTime, 'closing' | 'drain'> {
-  /** The watermark at which the next timer is due. */
-  due: number;
+export interface ShardStatus extends Pick<ShardTime, 'closing'> {
+  /** These three are by timeline. The clock moves a watermark for `dues`, but not for the timers of late events. */
+  drains: readonly number[];
+  dues: readonly number[];
+  lateDues: readonly number[];
   actors: number;
   /** By rule index, how many states are in the store. */
   states: readonly number[];
@@ -129,8 +154,8 @@ export interface ShardStatus extends Pick<ShardTime, 'closing' | 'drain'> {
 
 export interface CommitAnswer {
   time: ShardTime;
-  /** Where the watermark would have gone without the request's `ceiling`. */
-  wanted: number;
+  /** Where the watermarks would have gone without the request's `ceilings`. */
+  wanted: readonly number[];
   status: ShardStatus;
   /** The new states, timers and latches, not yet written. */
   changes: Changes;
@@ -141,9 +166,9 @@ export interface CommitAnswer {
 /** The same for every key in a batch. */
 export interface BatchHeader {
   readonly commit: number;
-  /** The tick of the last commit, which is in the store by now, and the tick of this commit. */
-  readonly committed: Tick;
-  readonly tick: Tick;
+  /** By timeline: the ticks of the last commit, which is in the store by now, and the ticks of this commit. */
+  readonly committed: readonly Tick[];
+  readonly ticks: readonly Tick[];
   /** The input has ended, and every window is closed. */
   readonly last: boolean;
   /** By rule index, the time before which `learn` raises no alert. */
@@ -158,7 +183,9 @@ export interface ToKey {
   reply: Reply<KeyAnswer>;
 }
 
-export interface KeyAnswer extends Pick<ShardTime, 'closing' | 'drain'> {
+export interface KeyAnswer extends Pick<ShardTime, 'closing'> {
+  /** A timeline, then the watermark that drains one of the actor's states, and so on. */
+  drains: number[];
   results: readonly Result[];
   writes: WriteList;
   timers: readonly { due: number; rule: number; key: string }[];
@@ -181,14 +208,14 @@ export type ToTrigger =
   | { type: 'stateless'; results: readonly (Result | Invalid)[] }
   /** Records that the trigger of another thread or process has written. */
   | { type: 'records'; written: Partial<Written> }
-  /** From the shard: a commit's tick, then the key actors' results, then its end. Alerts go out in time order. */
-  | { type: 'begin'; tick: Tick }
+  /** From the shard: a commit's ticks, then the key actors' results, then its end. Alerts go out in time order. */
+  | { type: 'begin'; ticks: readonly Tick[] }
   | { type: 'results'; results: readonly Result[] }
   | { type: 'end'; commit: number; reply: Reply<LatchAnswer> }
   /** Hand over the records since the last `take`. */
   | { type: 'take'; reply: Reply<Omit<Written, 'counts'>> };
 
-export interface LatchAnswer extends Pick<ShardStatus, 'drain' | 'due'> {
+export interface LatchAnswer extends Pick<ShardStatus, 'drains' | 'dues'> {
   writes: WriteList;
 }
 

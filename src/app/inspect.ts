@@ -6,15 +6,16 @@ import { iso, isoOrNull } from '../base/iso';
 import { silentLog } from '../base/log';
 import { nearest } from '../base/nearest';
 import { readPlanFiles } from '../plan/files';
+import type { Plan } from '../plan/plan';
 import type { Prepared } from '../plan/prepare';
 import type { Value } from '../rules/expr/value';
 import { joinKey } from '../rules/key';
 import { ordered, type Rule } from '../rules/rule';
-import { lagged, type Effects } from '../rules/state';
-import { checkpointIn, type Checkpoint } from '../runtime/checkpoint';
+import { tickOf, type Effects } from '../rules/state';
+import { checkpointIn, timelinesIn } from '../runtime/checkpoint';
 import { modelsIn } from '../runtime/model-store';
 import { readersIn } from '../runtime/source-coordinator';
-import { readHeader, refuseChange, type Header } from '../store/header';
+import { idsIn, readHeader, refuseChange, type Header } from '../store/header';
 import { latchKey, nameIn, sinkKey, stateKey } from '../store/keys';
 import { openCopy } from '../store/level';
 import { readSinkCommit } from '../store/outbox';
@@ -91,18 +92,20 @@ function findRule({ plan }: Prepared, { rule: name, key }: Inspection): Rule {
 }
 
 /** Shows a key's state as the results that it would give if no more events came. */
-function describeKey(store: Store, header: Header, tick: Checkpoint, planned: Rule, parts: readonly string[]): object {
+function describeKey(store: Store, header: Header, plan: Plan, planned: Rule, parts: readonly string[]): object {
   const stored = header.rules.find(({ name }) => name === planned.name);
   if (stored) refuseChange(stored, planned);
+  const ticks = timelinesIn(checkpointIn(store), plan.timelines, idsIn(header, plan.rules));
+  const tick = tickOf(ticks, planned);
   const rule: Rule = { ...ordered(planned), index: 0, emit: 'final', feeds: [] };
   const entry = new Entry(rule, joinKey(parts));
   const effects: Effects = { results: [], subject: undefined };
   if (stored && rule.anomaly) effects.models = new Map([[0, modelsIn(store, stored.id, rule.shape.anomaly).eras]]);
-  if (stored) new States(store, [stored.id], [1]).load(entry, lagged(tick, rule));
+  if (stored) new States(store, [stored.id], [1]).load(entry, tick);
   const { state } = entry;
   const [size, due] = [state.size(), state.due()];
   // Closing a state's last event can leave something else open, such as its session.
-  for (let watermark = tick.watermark - rule.delay; watermark < state.closesAt();) {
+  for (let watermark = tick.watermark; watermark < state.closesAt();) {
     watermark = state.closesAt();
     state.advance({ watermark, limit: Infinity }, effects, 'none');
   }
@@ -137,7 +140,7 @@ async function inspectCluster(
     if (rule) {
       const shard = shardOf(key[0] ?? '', shards);
       const store = await archive.read(topology, shard);
-      return { ...describeKey(store, header, checkpointIn(store), rule, key), shard };
+      return { ...describeKey(store, header, plan, rule, key), shard };
     }
     const stores = [];
     for (let shard = 0; shard < shards; shard++) stores.push(await archive.read(topology, shard));
@@ -155,7 +158,7 @@ export async function inspect(prepared: Prepared, dir: string, inspection?: Insp
   try {
     const header = readHeader(store, prepared.plan.name);
     if (!header) throw new PipelineError(`there is no state in ${dir}: the pipeline has not run there`);
-    if (rule) return describeKey(store, header, checkpointIn(store), rule, inspection.key);
+    if (rule) return describeKey(store, header, prepared.plan, rule, inspection.key);
     return await describePipeline([store], header, await readersIn(store));
   } finally {
     await store.close();

@@ -106,13 +106,13 @@ export async function startReplay(
     const { splitSource } = await import('../runtime/workers/split-source');
     pool = new WorkerPool(
       { pipeline: { ...pipeline, sinks: undefined, tests: undefined }, shards: workers, training, range },
-      prepared.plan.rules,
+      prepared.plan,
       log,
     );
     source = splitSource(
       source,
       pool,
-      (input) => prepared.plan.inputs.find(({ name }) => name === input)!.time.watermark,
+      (input) => prepared.plan.inputs.find(({ name }) => name === input)!,
       options.flow.max_batch,
     );
   }

@@ -14,6 +14,7 @@ export interface RuleCounters {
   duplicates: number;
   late: number;
   alerts: number;
+  late_alerts: number;
   metrics: number;
   events: number;
 }
@@ -24,6 +25,7 @@ const newRuleCounters = (): RuleCounters => ({
   duplicates: 0,
   late: 0,
   alerts: 0,
+  late_alerts: 0,
   metrics: 0,
   events: 0,
 });

@@ -1,6 +1,7 @@
 // `picket validate`: checks a pipeline file and its tables, and with --connect, its sources and sinks.
 import type { Command } from 'commander';
 import { silentLog } from '../base/log';
+import { shownRules } from '../rules/rule';
 import { formatCount, say } from './terminal';
 
 async function run(file: string, { connect }: { connect?: boolean }): Promise<void> {
@@ -14,6 +15,11 @@ async function run(file: string, { connect }: { connect?: boolean }): Promise<vo
   for (const { file, name, reason } of sigma?.refused ?? [])
     say(`SKIP ${[file, name, reason].filter(Boolean).join(': ')}`);
   if (sigma) say(`Sigma: ${formatCount(sigma.loaded.length)} loaded, ${formatCount(sigma.refused.length)} not`);
+  for (const { name, inputs, alert, silent, whyNotLate } of shownRules(prepared.plan.rules)) {
+    if (inputs.length === 0) say(`warning: the \`where\` of rule ${name} is false for every source's events`);
+    if (alert?.late && !silent && whyNotLate)
+      say(`note: late events cannot raise the alert of rule ${name}: ${whyNotLate}`);
+  }
   say(`${file} is valid`);
   if (!connect) return;
   const { tryConnections } = await import('../app/connect');

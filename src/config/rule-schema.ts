@@ -23,6 +23,7 @@ export const alertSchema = z.strictObject({
     .enum(['early', 'watermark'])
     .optional()
     .describe('Alert as soon as the events seen satisfy the condition (default), or wait for the watermark.'),
+  late: flag.default(true).describe('Judge late events among themselves, if a further event cannot make `when` false.'),
   evidence: z
     .union([evidence, evidenceCount.transform((count) => ({ count, fields: undefined }))])
     .default({ count: 10 })
@@ -72,6 +73,7 @@ export const ruleSchema = z.strictObject({
   description: text.optional().describe('Copied into alerts.'),
   tags: list(text).optional().describe('Copied into alerts.'),
   runbook: text.optional().describe('Copied into alerts.'),
+  sources: list(text).optional().describe('The sources that the rule reads and waits for. Default: all.'),
   where: expression.optional().describe('Which events the rule takes.'),
   by: list(text).default([]).describe('The fields that make the key, the one with the most values first.'),
   from: list(text).optional().describe('The rules whose results it takes, instead of the source.'),

@@ -15,6 +15,7 @@ export const sigmaSchema = z.strictObject({
   rules: list(text)
     .refine((paths) => paths.length > 0, 'must name a file or folder')
     .describe('Files or folders of Sigma rules, filters and correlations.'),
+  sources: list(text).optional().describe('The sources that the rules read and wait for. Default: all.'),
   preset: z
     .enum(['windows', 'winlogbeat', 'cloudtrail', 'zeek'])
     .optional()

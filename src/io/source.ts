@@ -45,7 +45,8 @@ export interface DecodedChunk {
   /** What the chunk adds to a batch. */
   size: BatchSize;
   earliest: number;
-  newest: number;
+  /** The partition's time after the chunk. */
+  time: { newest: number; time?: number; leaps?: number[] };
   /** Its events, as one shuffle payload for each shard. */
   payloads: Uint8Array[];
   written: Written;

@@ -3,6 +3,7 @@ import { PipelineError } from '../base/errors';
 import { nearest } from '../base/nearest';
 import type { Scope } from '../rules/expr/scope';
 import { isWindowed, type Rule } from '../rules/rule';
+import { addLateRules } from './late';
 
 /** A chained rule's row has only the names that the rule reads. The rest of the scope comes from `base`. */
 export function chainedScope(base: Scope): { scope: Scope; reads: readonly string[] } {
@@ -29,12 +30,14 @@ function gateOf(rule: Rule, index: number): Rule {
   return { ...rule, ...bare, index, name: `${name}\0gate`, depth: depth + 1, window };
 }
 
-/** `from` has each rule's `from` key, by rule index. Gates are added after the user's rules. */
+/** `from` has each rule's `from` key, by rule index. Hidden rules are added after the user's rules. */
 export function linkRules(planned: readonly Rule[], from: readonly (readonly string[] | undefined)[]): Rule[] {
   const rules = planned.map((rule) => ({ ...rule }));
   const names = rules.map(({ name }) => name);
   /** Whether a rule's results are made in a key actor. Null while the rule is being linked, to detect a cycle. */
   const inActor = new Map<Rule, boolean | null>();
+  const feeders = new Map<Rule, Rule[]>();
+  const keyedFeeders = (rule: Rule): Rule[] => feeders.get(rule) ?? [];
 
   function link(rule: Rule): boolean {
     const refuse = (message: string): never => {
@@ -58,6 +61,9 @@ export function linkRules(planned: readonly Rule[], from: readonly (readonly str
       }
       input.feeds = [...input.feeds, rule.index];
       if (!isWindowed(input.window)) input.shown = Math.max(input.shown, 1);
+      rule.inputs = [...new Set([...rule.inputs, ...input.inputs])].sort((a, b) => a - b);
+      const above = input.window.type === 'none' ? keyedFeeders(input) : [input];
+      feeders.set(rule, [...keyedFeeders(rule), ...above]);
       rule.depth = Math.max(rule.depth, input.depth + 1);
       rule.delay = Math.max(rule.delay, input.delay + (input.window.type === 'session' ? 1 : 0));
     }
@@ -66,9 +72,11 @@ export function linkRules(planned: readonly Rule[], from: readonly (readonly str
   }
 
   rules.forEach(link);
+  rules.filter(({ window }) => window.type !== 'none').forEach((rule, i) => (rule.timeline = i + 1));
   for (const rule of rules.filter(({ feeds, alert }) => feeds.length > 0 && alert?.hold)) {
     rule.gate = rules.length;
     rules.push(gateOf(rule, rule.gate));
   }
+  addLateRules(rules, keyedFeeders);
   return rules;
 }

@@ -8,7 +8,13 @@ export function forTraining(plan: Plan, names: readonly string[]): Plan {
     names.includes(rule.name) || rule.feeds.some((next) => isNeeded(plan.rules[next]));
   const adapt = (rule: Rule): Rule => {
     const feeds = rule.feeds.filter((next) => isNeeded(plan.rules[next]));
-    const quiet: Rule = { ...rule, feeds, emit: 'none', ...(feeds.length === 0 && { alert: undefined, shown: 0 }) };
+    const quiet: Rule = {
+      ...rule,
+      feeds,
+      emit: 'none',
+      late: undefined,
+      ...(feeds.length === 0 && { alert: undefined, shown: 0 }),
+    };
     if (!rule.anomaly && isNeeded(rule)) return quiet;
     if (rule.anomaly && isNeeded(rule) && !names.includes(rule.name)) return quiet;
     const shape = Object.fromEntries(Object.entries(rule.shape).filter(([part]) => part !== 'anomaly'));

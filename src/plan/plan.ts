@@ -6,17 +6,23 @@ import { defaultTimeField } from '../io/formats';
 import { AGGREGATES } from '../rules/aggregates';
 import type { Evaluate } from '../rules/expr/value';
 import type { Rule } from '../rules/rule';
+import type { Timeline } from '../rules/watermark';
 import type { ModelFile } from './model-file';
 import { RowLayout, type Metadata } from './row';
 import { libraryOf, planRules, type PlannedRules } from './rules';
 import type { Library } from './sigma/library';
 import type { SigmaReport } from './sigma/plan';
+import { timelinesOf } from './sources';
 import { compileAt } from './syntax';
 import { Table } from './tables/table';
 import type { WatchedFile } from './watched-file';
 
 /** How one source's events are read. */
 export interface Input extends Omit<InputOptions, 'fields'> {
+  /** Its place among the plan's inputs. */
+  index: number;
+  /** `time.max_ahead`, with its default. */
+  maxAhead: number;
   /** The names that the decoder fills the first slots of the row with. */
   fields: readonly string[];
   /** For each field, what reads it, for warnings. Undefined for Sigma's fields, which events need not have. */
@@ -41,6 +47,7 @@ export interface Plan {
   name: string;
   inputs: readonly Input[];
   rules: readonly Rule[];
+  timelines: readonly Timeline[];
   /** The fields that events are expected to have, each with what reads it. */
   expected: ReadonlyMap<string, string>;
   /** The tables and models, which are empty until they are loaded. */
@@ -48,10 +55,12 @@ export interface Plan {
   sigma: SigmaReport | undefined;
 }
 
+const MAX_AHEAD = 5000;
+
 function planInput(
   options: PipelineOptions,
   library: Library | undefined,
-  input: InputOptions,
+  input: InputOptions & Pick<Input, 'index'>,
   layout: RowLayout,
 ): Input {
   const timeField = input.time.field ?? defaultTimeField(input.format);
@@ -73,6 +82,7 @@ function planInput(
   const deferred = fields.flatMap((name, slot) => (filters && !layout.readFirst.has(name) ? slot : []));
   return {
     ...input,
+    maxAhead: input.time.max_ahead ?? (input.source.type === 'push' ? input.time.max_future : MAX_AHEAD),
     fields,
     readBy,
     deferred,
@@ -94,7 +104,8 @@ export function makePlan(options: PipelineOptions): Plan {
   if (taken)
     throw new PipelineError(`${taken} is part of the language: give the function another name`, ['functions', taken]);
   const library = libraryOf(options);
-  const inputs = inputsOf(options).map((input) => {
+  const inputs = inputsOf(options).map((written, index) => {
+    const input = { ...written, index };
     const base = { zone: input.time.zone, tables, functions };
     // Plan twice: the decoder's slots come first in the row, and their number is known only after compiling.
     const draft = planInput(options, library, input, new RowLayout(0, base));
@@ -117,6 +128,7 @@ export function makePlan(options: PipelineOptions): Plan {
     name: options.name,
     inputs,
     rules,
+    timelines: timelinesOf(rules, inputs.length),
     expected,
     files: [...tables.values(), ...models],
     sigma: inputs[0]?.sigma?.report,

@@ -5,11 +5,12 @@ import { share } from '../rules/aggregates/share';
 import type { Scope } from '../rules/expr/scope';
 import { toText, type Evaluate, type Row } from '../rules/expr/value';
 import { isWindowed, type Alert, type Emit, type Measure, type Rule, type Window } from '../rules/rule';
-import { planAnomaly, formatAnomaly } from './anomaly';
+import { formatAnomaly, planAnomaly } from './anomaly';
 import { FrameLayout } from './frame';
+import { rememberedFor, whyNotLate } from './late';
 import { readerOf } from './row';
 import { compileAt, withLocation } from './syntax';
-import { impliedWindow, formatWindow, statedWindow } from './window';
+import { formatWindow, impliedWindow, statedWindow } from './window';
 
 function planMessage(template: string, frame: Scope, path: PipelinePath): (frame: Row) => string {
   // After the split, the names are at the odd indexes.
@@ -23,10 +24,14 @@ function planMessage(template: string, frame: Scope, path: PipelinePath): (frame
   return (row) => fills.map((fill) => toText(fill(row)) ?? 'null').join('');
 }
 
-function planAlert(options: RuleOptions, frame: Scope, path: PipelinePath): Omit<Alert, 'early' | 'hold'> | undefined {
+function planAlert(
+  options: RuleOptions,
+  frame: Scope,
+  path: PipelinePath,
+): Omit<Alert, 'early' | 'hold' | 'remembered'> | undefined {
   if (!options.alert) return undefined;
   const { name, description, tags, runbook } = options;
-  const { when, severity, message, resolve, learn = 0, evidence } = options.alert;
+  const { when, severity, message, resolve, learn = 0, evidence, late } = options.alert;
   return {
     when: compileAt(when, frame, [...path, 'when']),
     severity,
@@ -34,11 +39,17 @@ function planAlert(options: RuleOptions, frame: Scope, path: PipelinePath): Omit
     resolve,
     learn,
     evidence,
+    late,
     notes: { description, tags, runbook },
   };
 }
 
-function planTrigger({ alert }: RuleOptions, window: Window, path: PipelinePath): Pick<Alert, 'early' | 'hold'> {
+function planTrigger(
+  options: RuleOptions,
+  window: Window,
+  path: PipelinePath,
+): Pick<Alert, 'early' | 'hold' | 'remembered'> {
+  const { alert } = options;
   const canBeEarly = ['rolling', 'sequence', 'totals'].includes(window.type);
   if (alert?.fire === 'early' && !canBeEarly && window.type !== 'none') {
     throw new PipelineError('this kind of rule waits for the watermark; to alert early, use a rolling window', [
@@ -52,8 +63,10 @@ function planTrigger({ alert }: RuleOptions, window: Window, path: PipelinePath)
       'resolve',
     ]);
   }
+  const hold = alert?.hold ?? ('length' in window ? window.length : 0);
   return {
-    hold: alert?.hold ?? ('length' in window ? window.length : 0),
+    hold,
+    remembered: whyNotLate(options, window) ? 0 : rememberedFor(window, hold),
     early: canBeEarly && alert?.fire !== 'watermark',
   };
 }
@@ -125,7 +138,7 @@ export function planRule(
   if (options.dedupe) shape.dedupe = JSON.stringify(options.dedupe.by);
   const anomaly = scoring?.finish(window);
   if (anomaly && window.type !== 'none') shape.anomaly = formatAnomaly(anomaly);
-  const alone = { depth: 0, reads: [], feeds: [], delay: 0 };
+  const alone = { inputs: [], timeline: 0, depth: 0, reads: [], feeds: [], delay: 0 };
   const rule: Rule = {
     index,
     name,
@@ -145,6 +158,9 @@ export function planRule(
     ...layout,
     ...inputIndexes,
     ...alone,
+    whyNotLate: whyNotLate(options, window),
+    late: undefined,
+    judges: undefined,
     sampledSlot: undefined,
     probe: undefined,
     indexed: false,

@@ -1,6 +1,7 @@
 // Compiles all of a pipeline's rules, its own and Sigma's, for one input's row.
 import type * as Sigma from './sigma';
 import { PipelineError } from '../base/errors';
+import { inputsOf } from '../config/inputs';
 import type { RuleOptions } from '../config/rule-schema';
 import type { PipelineOptions } from '../config/schema';
 import type { Scope } from '../rules/expr/scope';
@@ -10,10 +11,11 @@ import type { RowLayout } from './row';
 import { planRule } from './rule';
 import type { Library } from './sigma/library';
 import type { SigmaReport } from './sigma/plan';
+import { inputsPassing, listedInputs } from './sources';
 
 export interface PlannedRules {
   rules: Rule[];
-  sigma: { index(): RuleIndex; report: SigmaReport } | undefined;
+  sigma: { index(): RuleIndex; report: SigmaReport; inputs: readonly number[] } | undefined;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, for a quick start
@@ -34,11 +36,22 @@ export function planRules(options: PipelineOptions, library: Library | undefined
   const planned: Rule[] = [];
   const from: RuleOptions['from'][] = [];
   const samples = options.flow.overload === 'sample';
+  const names = inputsOf(options).map(({ name }) => name);
+  const sigmaInputs = listedInputs(options.sigma?.sources, names, ['sigma', 'sources']);
+  const inputsFor = ({ sources, where, from }: RuleOptions, index: number): number[] => {
+    const path = ['rules', index, 'sources'];
+    if (from && sources)
+      throw new PipelineError('a rule with `from` reads the sources of the rules that feed it', path);
+    if (from) return [];
+    if (index >= options.rules.length) return sigmaInputs;
+    const listed = listedInputs(sources, names, path);
+    return where === undefined ? listed : inputsPassing(where, listed, names, options.functions);
+  };
   const add = (rule: RuleOptions, first: Scope, row = first): Rule => {
     if (!groups.includes(rule.by[0])) groups.push(rule.by[0]);
     from.push(rule.from);
     planned.push(planRule(rule, planned.length, groups.indexOf(rule.by[0]), first, row, samples));
-    return planned.at(-1)!;
+    return Object.assign(planned.at(-1)!, { inputs: inputsFor(rule, planned.length - 1) });
   };
   options.rules.forEach((rule, index) => {
     if (planned.some(({ name }) => name === rule.name))
@@ -56,5 +69,5 @@ export function planRules(options: PipelineOptions, library: Library | undefined
       ['sigma', 'rules'],
     );
   }
-  return { rules: linkRules(planned, from), sigma };
+  return { rules: linkRules(planned, from), sigma: sigma && { ...sigma, inputs: sigmaInputs } };
 }

@@ -114,3 +114,15 @@ export function inflateEvents(flat: readonly unknown[]): Event[] {
   }
   return events;
 }
+
+/** How many of the events, from `first` on, come before `event`. */
+export function countBefore(events: readonly Event[], first: number, event: Event): number {
+  let low = first;
+  let high = events.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (compareOrder(events[middle], event) < 0) low = middle + 1;
+    else high = middle;
+  }
+  return low - first;
+}

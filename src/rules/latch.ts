@@ -19,7 +19,7 @@ export class Latch {
   private open: string | null = null;
   private lastMatch = -Infinity;
 
-  private readonly alert: Pick<Alert, 'hold' | 'resolve'>;
+  private readonly alert: Pick<Alert, 'hold' | 'resolve'> & Partial<Pick<Alert, 'remembered'>>;
   /** How far the watermark must be past a time for it to be settled. */
   private readonly lag: number;
   /** An absence is resolved by an event, and not by time. */
@@ -44,14 +44,26 @@ export class Latch {
    * needed.
    */
   admit(time: number, idOf: () => string): string | undefined {
-    const { fired, alert } = this;
+    if (this.isNear(time)) return undefined;
+    const { fired } = this;
     const index = this.indexAfter(time);
-    if (index > 0 && time - fired[index - 1][0] < alert.hold) return undefined;
-    if (index < fired.length && fired[index][0] - time < alert.hold) return undefined;
     const id = idOf();
     for (let i = index - 1; i >= 0 && fired[i][0] === time; i--) if (fired[i][1] === id) return undefined;
     fired.splice(index, 0, [time, id, false]);
     return id;
+  }
+
+  /** Whether an alert is less than `hold` away. Alerts that are forgotten by the watermark `asOf` do not count. */
+  isNear(time: number, asOf = -Infinity): boolean {
+    const { fired } = this;
+    const index = this.indexAfter(Math.max(time - this.alert.hold, asOf + 1 - this.memory));
+    return index < fired.length && fired[index][0] < time + this.alert.hold;
+  }
+
+  /** Forgets the alerts furthest from a time, until `most` are left. For a latch that no watermark advances. */
+  keepNearest(time: number, most: number): void {
+    const { fired } = this;
+    while (fired.length > most) fired.splice(time - fired[0][0] > fired.at(-1)![0] - time ? 0 : -1, 1);
   }
 
   /** The time of the newest alert that still suppresses other alerts. */
@@ -77,7 +89,7 @@ export class Latch {
     this.pass(settled, limit, resolved);
     this.resolveBy(Math.min(settled, limit), resolved);
     let over = 0;
-    while (over < this.passed && this.fired[over][0] + this.alert.hold <= settled + 1) over++;
+    while (over < this.passed && this.fired[over][0] + this.memory <= settled + 1) over++;
     this.fired.splice(0, over);
     this.passed -= over;
   }
@@ -85,7 +97,8 @@ export class Latch {
   /** The watermark at which there is next something to do, or Infinity. */
   due(): number {
     const since = Math.min(
-      this.fired.length > 0 ? this.fired[0][0] : Infinity,
+      this.fired.length > 0 ? this.fired[0][0] + (this.alert.remembered ?? 0) : Infinity,
+      this.alert.resolve && this.passed < this.fired.length ? this.fired[this.passed][0] : Infinity,
       this.open === null || this.waitsForEvent ? Infinity : this.lastMatch,
     );
     return since + this.alert.hold + this.lag;
@@ -114,6 +127,10 @@ export class Latch {
       fired[2] = true;
       if (this.alert.resolve) this.open = fired[1];
     }
+  }
+
+  private get memory(): number {
+    return this.alert.hold + (this.alert.remembered ?? 0);
   }
 
   private extend(time: number, limit: number, resolved: Resolved[]): void {

@@ -10,7 +10,7 @@ import type { Effects } from './state';
 /** An event as the rules read it. */
 export interface Current extends Order {
   readonly row: Row;
-  /** The later of the event's own watermark and the pipeline's watermark. */
+  /** The watermark of the event's partition, when the event was read. */
   watermark: number;
   /** Fills in the slots that no `where` reads. */
   complete(): void;

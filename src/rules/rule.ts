@@ -28,6 +28,15 @@ export const RIGHT = 2;
 
 export type FixedWindow = Extract<Window, { type: 'fixed' }>;
 
+export interface LateJudging {
+  /** The index of the rule whose late events these are. */
+  rule: number;
+  /** Whether on-time events are borrowed, to find an attack that the watermark has cut in two. */
+  borrows: boolean;
+  /** In a replay, a late event waits for the watermark, so that the alerts do not depend on the batches. */
+  ordered: boolean;
+}
+
 export type Emit = 'none' | 'final' | 'update' | 'complete' | 'each';
 
 /** One use of an aggregate by a rule. */
@@ -53,6 +62,10 @@ export interface Alert {
   resolve: boolean;
   learn: number;
   early: boolean;
+  /** Whether late events may raise an alert. */
+  late: boolean;
+  /** For how long after its `hold` an alert is remembered, so that late events do not repeat it. */
+  remembered: number;
   evidence: { count: number; fields?: readonly string[] };
   /** Copied into each alert. */
   notes: { description?: string; tags?: string[]; runbook?: string; author?: string };
@@ -79,6 +92,10 @@ export interface Probe {
 export interface Rule {
   index: number;
   name: string;
+  /** The indexes of the sources that it reads, itself or through the rules that feed it. */
+  inputs: readonly number[];
+  /** The timeline whose watermark it follows. */
+  timeline: number;
   where?: Evaluate;
   /** It gets its events from the input's index, and has no `where`. */
   indexed: boolean;
@@ -132,6 +149,12 @@ export interface Rule {
    * If its alerts feed other rules and have a `hold`: the hidden rule whose state says which evaluations are alerts.
    */
   gate?: number;
+  /** The hidden rule that gets its late events, if they are judged. */
+  late?: number;
+  /** Why late events cannot raise its alert, or cannot always. */
+  whyNotLate?: string;
+  /** Set in the hidden rule that gets another rule's late events. */
+  judges?: LateJudging;
   /** How far its watermark is behind the pipeline's: a session's result is dated 1 ms before the watermark that closes it. */
   delay: number;
   /** What shapes its stored state, by the pipeline key that sets it. Empty if it has no state. */
@@ -141,14 +164,16 @@ export interface Rule {
 /** The rule as `replay` runs it: the ordered answer, and final rows only. */
 export function ordered(rule: Rule): Rule {
   const emit = rule.emit === 'update' || rule.emit === 'complete' ? 'final' : rule.emit;
-  return { ...rule, emit, alert: rule.alert && { ...rule.alert, early: false } };
+  const judges = rule.judges && { ...rule.judges, ordered: true };
+  return { ...rule, emit, judges, alert: rule.alert && { ...rule.alert, early: false } };
 }
 
 /** Whether it is evaluated when a window closes, and not at an event. */
 export const isWindowed = ({ type }: Window): boolean => type === 'fixed' || type === 'session';
 
 /** Whether its events are combined into panes before they reach its state. */
-export const takesPanes = (rule: Rule): boolean => rule.window.type === 'fixed' && rule.dedupe === undefined;
+export const takesPanes = (rule: Rule): boolean =>
+  rule.window.type === 'fixed' && rule.dedupe === undefined && rule.judges === undefined;
 
 export const hasRows = ({ emit }: Rule): boolean => emit !== 'none' && emit !== 'each';
 

@@ -21,8 +21,11 @@ export interface Tick {
   limit: number;
 }
 
-export const lagged = (tick: Tick, { delay }: Rule): Tick =>
-  delay === 0 ? tick : { ...tick, watermark: tick.watermark - delay };
+/** A rule's tick, from the ticks of all timelines. */
+export function tickOf(ticks: readonly Tick[], { timeline, delay }: Rule): Tick {
+  const tick = ticks[timeline];
+  return delay === 0 ? tick : { limit: tick.limit, watermark: tick.watermark - delay };
+}
 
 /** Which open rows are asked for: those of `emit: complete`, or at the end of input a last row for running totals. */
 export type Report = 'none' | 'open' | 'last';
@@ -72,6 +75,15 @@ export interface Match extends Evaluation {
   events: readonly Event[];
   from: number;
   to: number;
+  /** Set if late events raised it. */
+  late?: Lateness;
+}
+
+export interface Lateness {
+  /** The watermark that the event was late for. */
+  watermark: number;
+  /** On-time alerts that are forgotten by this watermark do not count against it, even if they are still known. */
+  judgedAt: number;
 }
 
 /** Something that has been set aside: its evaluation threw twice, or its key's state is full. */

@@ -8,13 +8,13 @@ import { BatchSizer, type Durations } from './flow/batch-sizer';
 
 export interface Readable {
   /** Reads a chunk or so, within `room`. Resolves with what it added to the batch. */
-  read(room: BatchSize, watermark: number): Promise<BatchSize>;
+  read(room: BatchSize, watermarks: readonly number[]): Promise<BatchSize>;
 }
 
 /** What a loop reads. */
 export interface Stage {
-  /** Events before this time are late. */
-  watermark(): number;
+  /** By timeline, the time before which events are late. */
+  watermarks(): readonly number[];
   /** What to read now, if anything. */
   next(now: number): Readable | undefined;
   /** Called when there is nothing to read. */
@@ -116,7 +116,7 @@ export class BatchLoop {
       const readable = stage.next(now);
       if (readable) {
         if (readUntil === Infinity) readUntil = now + Math.max(this.flow.trigger, LEAST_READ_MS);
-        await this.read(readable, batch, stage.watermark());
+        await this.read(readable, batch, stage.watermarks());
         continue;
       }
       const { ended, hasNews, expectsMore, interval, recheckAt } = await stage.review(batch);
@@ -127,9 +127,9 @@ export class BatchLoop {
     }
   }
 
-  async read(readable: Readable, batch: Batch, watermark: number): Promise<void> {
+  async read(readable: Readable, batch: Batch, watermarks: readonly number[]): Promise<void> {
     const began = this.clock.now();
-    grow(batch.size, await readable.read(roomLeft(batch.size, batch.limit), watermark));
+    grow(batch.size, await readable.read(roomLeft(batch.size, batch.limit), watermarks));
     batch.reading += this.clock.now() - began;
   }
 

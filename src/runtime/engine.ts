@@ -134,7 +134,7 @@ export class Engine {
   private async run(committer: Committer): Promise<void> {
     const { loop, setup } = this;
     const stage: Stage = {
-      watermark: () => committer.checkpoint.watermark,
+      watermarks: () => committer.watermarks,
       next: (now) => setup.input.next(now, this.isPaused()),
       review: (batch) => this.review(batch),
     };
@@ -143,7 +143,7 @@ export class Engine {
       const batch = loop.newBatch(setup.mode === 'replay' ? setup.options.flow.max_batch : undefined);
       await loop.gather(stage, batch);
       for (let last = this.lastToRead(); last && hasRoom(batch); last = this.lastToRead())
-        await loop.read(last, batch, stage.watermark());
+        await loop.read(last, batch, stage.watermarks());
       ended = loop.stopping ? !this.lastToRead() : this.isAtEnd();
       await this.commit('usual', batch);
       // Outside a cluster the next model is available at once, so commit again without reading.
@@ -162,7 +162,7 @@ export class Engine {
   /** Closing one rule's windows can open those of a rule that it feeds. */
   private async flush(committer: Committer): Promise<void> {
     do await this.commit('flush');
-    while (committer.waitsForModel || committer.checkpoint.closing > committer.checkpoint.watermark);
+    while (committer.waitsForModel || committer.checkpoint.closing > Math.min(...committer.watermarks));
     await this.commit('last');
   }
 
@@ -179,7 +179,7 @@ export class Engine {
       hasNews,
       expectsMore: !paused && input.hasBacklog(),
       interval: options.flow.trigger,
-      recheckAt: Math.min(hasNews ? Infinity : next.recheckAt, giveUpAt),
+      recheckAt: Math.min(hasNews ? Infinity : next.recheckAt, giveUpAt, input.readableAt?.() ?? Infinity),
     };
   }
 

@@ -44,6 +44,8 @@ export interface EngineInput {
 
   /** What to read now, if anything. While the engine is paused, that is nothing. */
   next(now: number, paused: boolean): Readable | undefined;
+  /** The clock's time at which `next` may have something to read without a wake-up. */
+  readableAt?(): number;
   /** What holds events that a stop would lose. */
   notReplayable?(): Readable | undefined;
   /** Resolves once the shard has been sent an up-to-date tick for every partition. */

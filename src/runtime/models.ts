@@ -6,6 +6,7 @@
 // the row's shard.
 import { iso } from '../base/iso';
 import type { Log } from '../base/log';
+import type { Plan } from '../plan/plan';
 import { misfitOf } from '../rules/anomaly/model';
 import { retrain, settledUntil, type ModelVersion } from '../rules/anomaly/retraining';
 import { merge, tidy, type Samples } from '../rules/anomaly/sample';
@@ -38,9 +39,15 @@ export interface Peers {
 const LEAD = 60_000;
 
 /** At a commit: the watermark that the readers allow, and the watermark at which the next timer is due. */
-interface ShardProgress {
+interface RuleProgress {
   wanted: number;
   due: number;
+}
+
+/** The same for all rules, by timeline. */
+interface ShardProgress {
+  wanted: readonly number[];
+  dues: readonly number[];
 }
 
 class RuleModels {
@@ -63,7 +70,7 @@ class RuleModels {
     return this.peers || this.rule.anomaly!.schedule ? this.stored.marks.until : Infinity;
   }
 
-  hasNews(progress: ShardProgress): boolean {
+  hasNews(progress: RuleProgress): boolean {
     return (
       this.hasNewFile() ||
       this.needsLead(progress) ||
@@ -90,7 +97,7 @@ class RuleModels {
     this.announce([{ from: this.peers ? lead.until : -Infinity, model: model! }], lead.until);
   }
 
-  settle(progress: ShardProgress, watermark: number, rows: Samples | undefined): void {
+  settle(progress: RuleProgress, watermark: number, rows: Samples | undefined): void {
     const { stored, rule, changed } = this;
     const { marks, open } = stored;
     if (rows && merge(open, new Map([...rows].filter(([step]) => step >= marks.through)))) changed.add('open');
@@ -119,12 +126,12 @@ class RuleModels {
     return this.leads && file?.model !== undefined && file.digest !== this.stored.lead.digest;
   }
 
-  private needsLead({ wanted }: ShardProgress): boolean {
+  private needsLead({ wanted }: RuleProgress): boolean {
     return this.peers?.shard === 0 && !this.rule.anomaly!.schedule && wanted + LEAD / 2 > this.stored.lead.until;
   }
 
   /** No row is dated more than 2 ms before the timer that produces it. */
-  private throughAt({ wanted, due }: ShardProgress): number {
+  private throughAt({ wanted, due }: RuleProgress): number {
     const { schedule } = this.rule.anomaly!;
     return schedule ? stepAt(schedule, Math.min(wanted, due - 2) - this.rule.delay) : -Infinity;
   }
@@ -170,20 +177,20 @@ export class Models {
   private readonly all: RuleModels[];
 
   constructor(
-    rules: readonly Rule[],
+    private readonly plan: Pick<Plan, 'rules' | 'timelines'>,
     ids: readonly number[],
     store: Store,
     private readonly peers: Peers | undefined,
     log: Log,
   ) {
-    this.all = rules
+    this.all = plan.rules
       .filter(({ shape }) => shape.anomaly)
       .map((rule) => new RuleModels(rule, ids[rule.index], store, peers, log));
   }
 
-  /** The furthest that the watermark may go. */
-  get ceiling(): number {
-    return this.all.reduce((least, { ceiling }) => Math.min(least, ceiling), Infinity);
+  /** By timeline, the furthest that the watermark may go. */
+  get ceilings(): Map<number, number> {
+    return new Map(this.all.map(({ rule, ceiling }) => [rule.timeline, ceiling]));
   }
 
   get versions(): ModelVersions {
@@ -192,7 +199,7 @@ export class Models {
 
   /** Whether a commit would have something to send or to save. */
   hasNews(progress: ShardProgress): boolean {
-    return this.all.some((models) => models.hasNews(progress));
+    return this.all.some((models) => models.hasNews(this.progressOf(models.rule, progress)));
   }
 
   /** Called at the start of a commit. */
@@ -202,10 +209,14 @@ export class Models {
   }
 
   /** Called at the end of a commit. Removes the rows of rules that have a schedule from `rows`. */
-  save(progress: ShardProgress, watermark: number, rows: Map<number, Samples>, changes: Changes): void {
+  save(progress: ShardProgress, watermarks: readonly number[], rows: Map<number, Samples>, changes: Changes): void {
     for (const models of this.all) {
       const { rule, id, stored, changed } = models;
-      models.settle(progress, watermark, rule.anomaly!.schedule && rows.get(rule.index));
+      models.settle(
+        this.progressOf(rule, progress),
+        watermarks[rule.timeline],
+        rule.anomaly!.schedule && rows.get(rule.index),
+      );
       if (rule.anomaly!.schedule) rows.delete(rule.index);
       for (const part of changed) changes.put(modelKey(id, part), pack(stored[part]));
       changed.clear();
@@ -214,5 +225,11 @@ export class Models {
       if (!this.collected.has(rule)) this.collected.set(rule, new Map());
       merge(this.collected.get(rule)!, samples);
     }
+  }
+
+  /** The timers of the rules that feed a rule produce its rows too. */
+  private progressOf({ timeline }: Rule, { wanted, dues }: ShardProgress): RuleProgress {
+    const { upstream } = this.plan.timelines[timeline];
+    return { wanted: wanted[timeline], due: Math.min(dues[timeline], ...upstream.map((feeder) => dues[feeder])) };
   }
 }

@@ -1,18 +1,15 @@
-// A source's partitions and their readers: which reader goes next, and what is saved of them.
+// A source's partitions and their readers, and what is saved of them.
 import type { ReaderState } from '../actors/protocol';
 import { ReaderHandle, type PartitionReport } from '../actors/reader/handle';
 import { sheddingOf, type Shedding } from '../actors/reader/shedding/shedder';
 import { FatalError } from '../base/errors';
 import type { Partition, Source } from '../io/source';
-import type { Plan } from '../plan/plan';
 import { nameIn, partitionKey } from '../store/keys';
 import { pack, read } from '../store/snapshot';
 import type { Store } from '../store/store';
 import { WriteList } from '../store/write-list';
 import type { EngineInput, InputCommit, InputContext } from './input';
-
-/** How far ahead in event time a reader may get of one that has a backlog: a minute beyond the watermark's own delay. */
-export const mostAheadIn = ({ inputs }: Plan): number => 60_000 + Math.max(...inputs.map(({ time }) => time.watermark));
+import { ReadOrder } from './read-order';
 
 /** The stored states of readers, by partition id. */
 export async function readersIn(store: Store): Promise<Map<string, ReaderState>> {
@@ -26,7 +23,8 @@ const SAMPLE_LAG_EVERY_MS = 10;
 export class SourceCoordinator implements EngineInput {
   private context!: InputContext;
   private shedding: Shedding | undefined;
-  private mostAhead = Infinity;
+  private order: ReadOrder | undefined;
+  private paused = false;
   private sampledAt = -Infinity;
   private finishing = false;
   private stopped = false;
@@ -41,7 +39,7 @@ export class SourceCoordinator implements EngineInput {
   async start(context: InputContext): Promise<void> {
     const { plan, flow, store, storeId, mode, flush, range, clock, log, wake, fail } = (this.context = context);
     this.shedding = sheddingOf(flow, mode);
-    this.mostAhead = mostAheadIn(plan);
+    this.order = new ReadOrder(plan);
     this.states = await readersIn(store);
     if (this.stopped) return;
     const starting = this.source.start({
@@ -64,18 +62,14 @@ export class SourceCoordinator implements EngineInput {
     return this.source.stop();
   }
 
-  /** Of the readers that have something to read, the one furthest behind. It waits if it is far ahead of another. */
   next(now: number, paused: boolean): ReaderHandle | undefined {
     this.sampleLag(now, paused);
-    if (paused) return undefined;
-    let next: ReaderHandle | undefined;
-    let slowest = Infinity;
-    for (const reader of this.readers.values()) {
-      if (reader.partition.status() !== 'backlog') continue;
-      slowest = Math.min(slowest, reader.newest);
-      if ((!next || reader.newest < next.newest) && reader.partition.peek()) next = reader;
-    }
-    return next && next.newest <= slowest + this.mostAhead ? next : undefined;
+    this.paused = paused;
+    return paused ? undefined : this.order?.next(this.readers.values(), now);
+  }
+
+  readableAt(): number {
+    return this.paused ? Infinity : (this.order?.readableAt ?? Infinity);
   }
 
   notReplayable(): ReaderHandle | undefined {
@@ -128,7 +122,7 @@ export class SourceCoordinator implements EngineInput {
     const { id } = partition;
     if (this.readers.has(id)) return context.fail(new FatalError(`the source gave the partition ${id} twice`));
     const input = context.plan.inputs.find(({ name }) => name === partition.input)!;
-    const setup = { ...context, input, shedding, range: context.range ?? ALL_TIME, replays: context.mode === 'replay' };
+    const setup = { ...context, input, shedding, range: context.range ?? ALL_TIME };
     this.readers.set(id, new ReaderHandle(setup, partition, this.states.get(id)));
     context.wake();
   }

@@ -4,11 +4,12 @@ import { FatalError, PipelineError } from '../base/errors';
 import type { Log } from '../base/log';
 import { FROM_A_FILE } from '../rules/anomaly/scoring';
 import { ownerOf, type Rule } from '../rules/rule';
-import { HEADER, modelKey, rulePrefixes } from './keys';
+import { HEADER, modelKey, rulePrefixes, timerPrefixes } from './keys';
 import { pack, read } from './snapshot';
 import type { Store } from './store';
+import { upgradeTimers } from './timers';
 
-const FORMAT = 1;
+const FORMAT = 2;
 
 interface StoredRule {
   name: string;
@@ -99,13 +100,18 @@ export function warnOfDropped(old: Header | undefined, header: Header, log: Log)
   }
 }
 
-/** Stores a header, and deletes the state of the rules that are no longer in the header. */
+/** Stores a header, upgrades an older format, and deletes the state of the rules that are no longer in the header. */
 export async function adoptHeader(store: Store, header: Header): Promise<void> {
   const old = readHeader(store, header.pipeline);
   const dropped = [...(old?.dropped ?? []), ...goneFrom(old, header).map(({ id }) => id)];
   await save(store, { ...header, dropped });
+  await upgradeTimers(
+    store,
+    header.rules.map(({ id }) => id),
+  );
   if (dropped.length === 0) return;
-  for (const prefix of dropped.flatMap((id) => [...rulePrefixes(id), modelKey(id)])) await store.clear(prefix);
+  for (const prefix of dropped.flatMap((id) => [...rulePrefixes(id), ...timerPrefixes(id), modelKey(id)]))
+    await store.clear(prefix);
   await save(store, header);
 }
 
@@ -127,4 +133,10 @@ export async function settleHeader(
   warnOfDropped(old, header, log);
   await adoptHeader(store, header);
   return header;
+}
+
+/** By rule index, the rule's number in the store, or 0 if the header does not have the rule. */
+export function idsIn(header: Header, rules: readonly Rule[]): number[] {
+  const ids = new Map(header.rules.map(({ name, id }) => [name, id]));
+  return rules.map(({ name }) => ids.get(name) ?? 0);
 }

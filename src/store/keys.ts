@@ -50,9 +50,26 @@ export const keyInPiece = (key: Buffer): Buffer => key.subarray(5);
 
 export type TimerKind = 'state' | 'latch';
 
-export function timerKey(kind: TimerKind, ...page: [] | [due: number, commit: number, index: number]): Buffer {
-  return numbered(kind === 'state' ? 't' : 'u', ...page);
+const TIMER_LETTERS = { state: 'T', latch: 'U' };
+
+/** The prefix of all of a kind's timers. */
+export const timersKey = (kind: TimerKind): Buffer => named(TIMER_LETTERS[kind]);
+
+/** A page of one rule's timers. */
+export function timerKey(kind: TimerKind, rule: number, due: number, commit: number, index: number): Buffer {
+  return Buffer.concat([ofRule(TIMER_LETTERS[kind], rule, ''), numbered('_', due, commit, index).subarray(1)]);
 }
+
+export const timerPageIn = (key: Buffer): { rule: number; due: number } => ({
+  rule: key.readUInt32BE(1),
+  due: numberIn(key.subarray(4)),
+});
+
+export const timerPrefixes = (rule: number): Buffer[] =>
+  Object.values(TIMER_LETTERS).map((letter) => ofRule(letter, rule, ''));
+
+/** The prefix of format 1's timers. All rules shared its pages, which were named by due time, commit and index. */
+export const sharedTimersKey = (kind: TimerKind): Buffer => named(kind === 'state' ? 't' : 'u');
 
 /** The prefixes of a rule's states, journals and latches. */
 export const rulePrefixes = (rule: number): Buffer[] => ['s', 'j', 'l'].map((letter) => ofRule(letter, rule, ''));

@@ -1,18 +1,12 @@
-// An index of timers, stored in time order. A commit writes its new timers as a few sorted pages, and a page is read
-// only when the watermark reaches it. A timer is never cancelled: waking a key that has nothing due does no harm.
-import { numberIn, timerKey, type TimerKind } from './keys';
+// An index of timers, stored by rule and in time order. A commit writes its new timers as a few sorted pages, and a page
+// is read only when the rule's watermark reaches it. A timer is never cancelled: waking a key with nothing due is harmless.
+import { numberIn, sharedTimersKey, timerKey, timerPageIn, timersKey, type TimerKind } from './keys';
 import { pack, read } from './snapshot';
 import type { Store, Writes } from './store';
 
 const PAGE_TIMERS = 1024;
 
-interface Timer {
-  due: number;
-  rule: number;
-  key: string;
-}
-
-type Columns = [dues: number[], rules: number[], keys: string[]];
+type Columns = [dues: number[], keys: string[]];
 
 interface Page {
   /** The due time of the page's first timer that has not fired. */
@@ -22,67 +16,107 @@ interface Page {
   next: number;
 }
 
+/** The watermark of a rule, by its number in the store. */
+export type WatermarkOf = (rule: number) => number;
+
 export class Timers {
-  /** Sorted so that the page that is due first is at the end. */
-  private pages: Page[] = [];
-  private added: Timer[] = [];
+  /** By rule, sorted so that the page that is due first is at the end. */
+  private readonly pages = new Map<number, Page[]>();
+  private readonly added = new Map<number, { due: number; key: string }[]>();
 
   private constructor(
     private readonly store: Store,
     private readonly kind: TimerKind,
   ) {}
 
-  /** `watermark` is the saved watermark: the timers up to it have already fired. */
-  static async open(store: Store, kind: TimerKind, watermark: number): Promise<Timers> {
+  /** `watermarkOf` gives the saved watermarks: the timers up to them have already fired. */
+  static async open(store: Store, kind: TimerKind, watermarkOf: WatermarkOf): Promise<Timers> {
     const timers = new Timers(store, kind);
-    const keys = await store.keys(timerKey(kind));
-    timers.pages = keys.reverse().map((key) => ({ due: numberIn(key), key, timers: undefined, next: 0 }));
-    timers.fire(watermark, undefined, () => {});
+    for (const key of (await store.keys(timersKey(kind))).reverse()) {
+      const { rule, due } = timerPageIn(key);
+      timers.insert(rule, { due, key, timers: undefined, next: 0 });
+    }
+    timers.fire(watermarkOf, undefined, () => {});
     return timers;
   }
 
-  nextDue(): number {
-    return this.pages.at(-1)?.due ?? Infinity;
+  /** By rule, when its next timer is due. */
+  nextDues(): [rule: number, due: number][] {
+    return Array.from(this.pages, ([rule, pages]) => [rule, pages.at(-1)?.due ?? Infinity]);
   }
 
-  /** `due` must be past the watermark. The timer can fire only after the next `save`. */
+  /** `due` must be past the rule's watermark. The timer can fire only after the next `save`. */
   add(due: number, rule: number, key: string): void {
-    this.added.push({ due, rule, key });
+    const added = this.added.get(rule);
+    if (added) added.push({ due, key });
+    else this.added.set(rule, [{ due, key }]);
   }
 
-  fire(watermark: number, changes: Writes | undefined, wake: (rule: number, key: string, due: number) => void): void {
-    while (this.pages.length > 0 && this.nextDue() <= watermark) {
-      const page = this.pages.pop()!;
-      const [dues, rules, keys] = (page.timers ??= read<Columns>(this.store, page.key)!);
-      for (; page.next < dues.length && dues[page.next] <= watermark; page.next++)
-        wake(rules[page.next], keys[page.next], dues[page.next]);
-      if (page.next < dues.length) this.insert({ ...page, due: dues[page.next] });
-      else changes?.delete(page.key);
+  fire(
+    watermarkOf: WatermarkOf,
+    changes: Writes | undefined,
+    wake: (rule: number, key: string, due: number) => void,
+  ): void {
+    for (const [rule, pages] of this.pages) {
+      const watermark = watermarkOf(rule);
+      while (pages.length > 0 && pages.at(-1)!.due <= watermark) {
+        const page = pages.pop()!;
+        const [dues, keys] = (page.timers ??= read<Columns>(this.store, page.key)!);
+        for (; page.next < dues.length && dues[page.next] <= watermark; page.next++)
+          wake(rule, keys[page.next], dues[page.next]);
+        if (page.next < dues.length) this.insert(rule, { ...page, due: dues[page.next] });
+        else changes?.delete(page.key);
+      }
     }
   }
 
   save(changes: Writes, commit: number): void {
-    const added = this.added.sort((a, b) => a.due - b.due);
-    this.added = [];
-    for (let start = 0; start < added.length; start += PAGE_TIMERS) {
-      const page = added.slice(start, start + PAGE_TIMERS);
-      const key = timerKey(this.kind, page[0].due, commit, start);
-      changes.put(
-        key,
-        pack([page.map(({ due }) => due), page.map(({ rule }) => rule), page.map(({ key }) => key)] satisfies Columns),
-      );
-      this.insert({ due: page[0].due, key, timers: undefined, next: 0 });
+    for (const [rule, added] of this.added) {
+      added.sort((a, b) => a.due - b.due);
+      for (let start = 0; start < added.length; start += PAGE_TIMERS) {
+        const page = added.slice(start, start + PAGE_TIMERS);
+        const key = timerKey(this.kind, rule, page[0].due, commit, start);
+        changes.put(key, pack([page.map(({ due }) => due), page.map(({ key }) => key)] satisfies Columns));
+        this.insert(rule, { due: page[0].due, key, timers: undefined, next: 0 });
+      }
     }
+    this.added.clear();
   }
 
-  private insert(page: Page): void {
+  private insert(rule: number, page: Page): void {
+    const pages = this.pages.get(rule) ?? this.pages.set(rule, []).get(rule)!;
     let low = 0;
-    let high = this.pages.length;
+    let high = pages.length;
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if (this.pages[middle].due > page.due) low = middle + 1;
+      if (pages[middle].due > page.due) low = middle + 1;
       else high = middle;
     }
-    this.pages.splice(low, 0, page);
+    pages.splice(low, 0, page);
+  }
+}
+
+/** How many of format 1's pages are moved in one write. */
+const PAGES_PER_WRITE = 64;
+
+/** Moves format 1's timers to pages of their own rules. It can be interrupted at any point, and run again. */
+export async function upgradeTimers(store: Store, ids: readonly number[]): Promise<void> {
+  const known = new Set(ids);
+  for (const kind of ['state', 'latch'] as const) {
+    const oldKeys = await store.keys(sharedTimersKey(kind));
+    while (oldKeys.length > 0) {
+      const changes = store.changes();
+      for (const old of oldKeys.splice(0, PAGES_PER_WRITE)) {
+        const [dues, rules, keys] = read<[number[], number[], string[]]>(store, old)!;
+        const [commit, index] = [numberIn(old.subarray(8)), numberIn(old.subarray(16))];
+        for (const rule of new Set(rules)) {
+          const own = <Value>(column: Value[]): Value[] => column.filter((_, at) => rules[at] === rule);
+          const page: Columns = [own(dues), own(keys)];
+          if (known.has(rule)) changes.put(timerKey(kind, rule, page[0][0], commit, index), pack(page));
+        }
+        changes.delete(old);
+      }
+      await changes.write(true);
+    }
   }
 }

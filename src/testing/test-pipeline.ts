@@ -34,6 +34,8 @@ export async function testPipeline(
   { now = Date.now() }: { now?: Instant } = {},
 ): Promise<TestPipeline> {
   const { options, plan } = preparePipeline(pipeline);
+  // Whatever the pipeline's sources are, the events are pushed.
+  const inputs = plan.inputs.map((input) => ({ ...input, maxAhead: input.time.max_ahead ?? input.time.max_future }));
   const clock = new SimulatedClock(readInstant(now, 'now', options.time.zone));
   const store = new MemoryStore();
   const records: PicketRecord[] = [];
@@ -45,7 +47,7 @@ export async function testPipeline(
     engine = new Engine({
       // `send` cannot wait for a trigger on a clock that does not move.
       options: { ...options, flow: { ...options.flow, trigger: 0 } },
-      plan,
+      plan: { ...plan, inputs },
       input: new SourceCoordinator(combineSources(pushes)),
       store,
       sinkFactories: sinkFactoriesOf({ ...options, sinks: options.sinks?.filter(({ type }) => type === 'function') }),

@@ -18,7 +18,10 @@ function readerOf(pipeline, lines, saved = undefined) {
   const reader = new ReaderHandle({ ...parts, shard, trigger, input: parts.plan.inputs[0], range }, partition, saved);
   /** Reads one batch. Returns its size, the reader's state, and the first rule's events. */
   async function read(most = 1000, watermark = -Infinity) {
-    const size = await reader.read(limitOf(most), watermark);
+    const size = await reader.read(
+      limitOf(most),
+      parts.plan.timelines.map(() => watermark),
+    );
     const state = await reader.barrier(false);
     return { ...size, state, keyed: new KeyedBatch().add(sent.at(-2).events).of(0) };
   }
@@ -29,7 +32,7 @@ test('it sends a tick after each read, and its events and then a tick at the bar
   const { read, sent } = readerOf({ rules: rolling }, [line(100)]);
   await read();
   expect(sent.map(({ type }) => type)).toEqual(['tick', 'events', 'tick']);
-  expect(sent[2].tick).toMatchObject({ newest: T0 + 100_000, watermark: T0 + 70_000 });
+  expect(sent[2].tick).toMatchObject({ newest: T0 + 100_000, time: T0 + 100_000, delay: 30_000 });
 });
 
 test('it never changes events that it has sent', async () => {
@@ -87,7 +90,7 @@ test('an event that no rule matches moves time; an invalid one does not', async 
     { kind: 'invalid', reason: expect.stringContaining('no time in the field @timestamp') },
     { kind: 'late', late_by: 1000, key: { host: 'a' }, position: { offset: 5 } },
   ]);
-  expect(sent.at(-1).tick).toMatchObject({ watermark: T0 + 70_000, endSince: NOW });
+  expect(sent.at(-1).tick).toMatchObject({ time: T0 + 100_000, endSince: NOW });
   await reader.notify(true);
   expect(sent.at(-1).tick.endSince).toBeUndefined();
 });

@@ -1,9 +1,9 @@
 // The shard and its key actors, with no reader and no trigger.
 import { LocalKeys } from '../../src/actors/key/local-keys';
 import { Shard } from '../../src/actors/key/shard';
+import { RuleTimers } from '../../src/actors/rule-timers';
 import { ask } from '../../src/actors/system';
 import { newCombiner } from '../../src/rules/combiner';
-import { Timers } from '../../src/store/timers';
 import { WriteList } from '../../src/store/write-list';
 import { eventAt, partsFor } from './parts';
 
@@ -13,19 +13,14 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
   const parts = partsFor({ rules });
   const { store, ids } = parts;
   const never = -Infinity;
-  let time = {
-    watermark: never,
-    limit: Infinity,
-    newest: never,
-    closing: never,
-    drain: never,
-    since: ids.map(() => 0),
-  };
+  const each = (value) => parts.plan.timelines.map(() => value);
+  const timelines = each({ watermark: never, limit: Infinity, drain: never });
+  let time = { timelines, newest: never, time: never, closing: never, since: ids.map(() => 0) };
   let [commit, results, stored] = [0, [], ids.map(() => 0)];
   const trigger = {
     send(message) {
       if (message.type === 'results') results.push(...message.results);
-      message.reply?.resolve({ writes: new WriteList(), drain: never, due: Infinity });
+      message.reply?.resolve({ writes: new WriteList(), drains: each(never), dues: each(Infinity) });
     },
   };
   const counted = {
@@ -41,13 +36,22 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
     actors: 0,
     written: 0,
     async boot() {
-      const timers = await Timers.open(store, 'state', time.watermark);
-      const keys = new LocalKeys({ ...parts, stored, trigger, maxActors, maxKeySize: Infinity }, timers, Infinity);
+      const timers = await RuleTimers.open(parts, 'state', time.timelines);
+      const keys = new LocalKeys(
+        { ...parts, stored, trigger, maxActors, maxKeySize: Infinity },
+        timers,
+        each(Infinity),
+      );
       rig.shard = new Shard({ ...parts, store: counted, keys }, time).actor;
       return rig;
     },
     tick(reader, watermark, ended = false) {
-      rig.shard.send({ type: 'tick', reader, ended, tick: { newest: watermark, watermark, idle: Infinity } });
+      rig.shard.send({
+        type: 'tick',
+        reader,
+        ended,
+        tick: { input: 0, newest: watermark, time: watermark, delay: 0, idle: Infinity },
+      });
     },
     /** Each input is [rule's index, key, events], from a reader of its own. Returns results as [key, value] or a fault. */
     async step(watermark, ...inputs) {
@@ -61,7 +65,7 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
       }
       rig.tick(0, watermark);
       results = [];
-      const request = { commit: ++commit, kind: 'usual', ceiling: Infinity };
+      const request = { commit: ++commit, kind: 'usual', ceilings: new Map() };
       const answer = await ask(rig.shard, (reply) => ({ type: 'commit', request, reply }));
       await answer.changes.write(true);
       [time, stored, rig.actors] = [answer.time, answer.status.states, answer.status.actors];

@@ -1,12 +1,13 @@
+import { RuleTimers } from '../../src/actors/rule-timers';
 import { ask } from '../../src/actors/system';
 import { Latches } from '../../src/actors/trigger/latches';
 import { Trigger } from '../../src/actors/trigger/trigger';
-import { Timers } from '../../src/store/timers';
 import { eventAt, partsFor, recordsFrom } from './parts';
 
 async function triggerOf(alert) {
   const parts = partsFor({ rules: { name: 'flood', by: 'ip', window: { rolling: '100ms' }, alert } });
   const [rule] = parts.rules;
+  const ticksAt = (watermark, limit?) => parts.plan.timelines.map(() => ({ watermark, limit }));
   let [committed, commit] = [-Infinity, 0];
   return {
     ...parts,
@@ -23,10 +24,10 @@ async function triggerOf(alert) {
     }),
     /** Each step has a new trigger, so that all it knows comes from the store. */
     async step(watermark, results = [], limit = Infinity) {
-      const timers = await Timers.open(parts.store, 'latch', committed);
+      const timers = await RuleTimers.open(parts, 'latch', ticksAt(committed));
       const trigger = new Trigger({ ...parts, latches: new Latches({ ...parts, timers, capacity: 10 }) }).actor;
       const changes = parts.store.changes();
-      trigger.send({ type: 'begin', tick: { watermark, limit } });
+      trigger.send({ type: 'begin', ticks: ticksAt(watermark, limit) });
       trigger.send({ type: 'results', results });
       (await ask(trigger, (reply) => ({ type: 'end', commit: ++commit, reply }))).writes.applyTo(changes);
       await changes.write(true);

@@ -3,7 +3,7 @@ import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { lagged, type Effects, type Owner, type Tick } from '../../rules/state';
+import { tickOf, type Effects, type Owner, type Tick } from '../../rules/state';
 import { Entry, type States } from '../../store/states';
 import { WriteList } from '../../store/write-list';
 import type { KeyAnswer, ToKey } from '../protocol';
@@ -50,7 +50,7 @@ export class KeyActor implements Behaviour<ToKey> {
     const effects: Effects = { results: [], subject: undefined, models: header.models, setsAside: this.failures > 0 };
     const batch = new KeyBatch(this.setup, header, effects, this);
     try {
-      for (const input of inputs) batch.give(input, input.items);
+      for (const input of inputs) batch.receive(input);
       batch.advance(report);
     } catch (error) {
       throw error instanceof FatalError ? error : new RuleFailure(error, batch.working!);
@@ -61,10 +61,10 @@ export class KeyActor implements Behaviour<ToKey> {
       writes: new WriteList(),
       timers: NO_TIMERS,
       closing: -Infinity,
-      drain: -Infinity,
+      drains: [],
       states: 0,
     };
-    for (const entry of batch.touched) this.save(entry, header.tick.watermark, answer);
+    for (const entry of batch.touched) this.save(entry, header.ticks[entry.rule.timeline].watermark, answer);
     answer.states = this.size;
     this.failures = 0;
     reply.resolve(answer);
@@ -81,8 +81,8 @@ export class KeyActor implements Behaviour<ToKey> {
     this.actor.send(message);
   }
 
-  /** Loads the state if it is not in memory. `committed` is the tick of the last commit. */
-  entryOf({ rule, key }: Owner, committed: Tick): Entry {
+  /** Loads the state if it is not in memory. `committed` has the ticks of the last commit. */
+  entryOf({ rule, key }: Owner, committed: readonly Tick[]): Entry {
     const { only } = this;
     const known = only?.rule === rule && only.key === key ? only : this.more?.[rule.index]?.get(key);
     if (known) return known;
@@ -90,7 +90,7 @@ export class KeyActor implements Behaviour<ToKey> {
     if (only === undefined) this.only = entry;
     else ((this.more ??= [])[rule.index] ??= new Map()).set(key, entry);
     this.size++;
-    this.setup.states.load(entry, lagged(committed, rule));
+    this.setup.states.load(entry, tickOf(committed, rule));
     return entry;
   }
 
@@ -113,8 +113,9 @@ export class KeyActor implements Behaviour<ToKey> {
     const closesAt = state.closesAt() + rule.delay;
     entry.items = undefined;
     entry.ownsItems = false;
-    answer.drain = Math.max(answer.drain, closesAt, wanted <= watermark ? due : -Infinity);
-    if (!WAITS_FOR_SILENCE.has(rule.window.type)) answer.closing = Math.max(answer.closing, closesAt);
+    // The clock must not move a watermark for late events, since that would make other events late.
+    if (!rule.judges) answer.drains.push(rule.timeline, Math.max(closesAt, wanted <= watermark ? due : -Infinity));
+    if (rule.judges || !WAITS_FOR_SILENCE.has(rule.window.type)) answer.closing = Math.max(answer.closing, closesAt);
     if (state.isEmpty()) {
       states.delete(entry, answer.writes);
       if (entry === this.only) this.only = undefined;
@@ -125,7 +126,7 @@ export class KeyActor implements Behaviour<ToKey> {
     states.save(entry, items, answer.writes);
     // A new timer is needed only if the state has none that fires soon enough.
     if (due === Infinity || (entry.timer > watermark && entry.timer <= due)) return;
-    const timer = { due: (entry.timer = due), rule: states.ids[rule.index], key };
+    const timer = { due: (entry.timer = due), rule: rule.index, key };
     if (answer.timers === NO_TIMERS) answer.timers = [timer];
     else (answer.timers as (typeof timer)[]).push(timer);
   }

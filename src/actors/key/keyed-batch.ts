@@ -44,10 +44,6 @@ export class KeyedBatch {
   earliest = Infinity;
   private readonly byRule = new Map<number, Combiner | Merged>();
 
-  get isEmpty(): boolean {
-    return this.byRule.size === 0;
-  }
-
   add({ combiners, payloads, earliest }: KeyedEvents): this {
     for (const [rule, combiner] of combiners) {
       const known = this.byRule.get(rule);

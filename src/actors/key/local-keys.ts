@@ -4,8 +4,8 @@ import { hasRows, type Rule } from '../../rules/rule';
 import type { KeyedItems, Report, Result, Tick } from '../../rules/state';
 import { States } from '../../store/states';
 import type { Store, Writes } from '../../store/store';
-import type { Timers } from '../../store/timers';
 import type { BatchHeader, LatchAnswer, ShardStatus, ToTrigger } from '../protocol';
+import type { RuleTimers } from '../rule-timers';
 import { ask, type Address } from '../system';
 import { ActorCache } from './actor-cache';
 import { ActorChunk } from './actor-chunk';
@@ -32,31 +32,35 @@ export class LocalKeys implements Keys {
   status: ShardStatus;
   private readonly states: States;
   private readonly cache: ActorCache;
-  private readonly rulesById: Map<number, Rule>;
 
-  /** Carries on from the last commit in the store, and loads no key. `latchesDue` is when the next latch is due. */
+  /** Carries on from the last commit in the store, and loads no key. `latchDues` has the latches' timers, by timeline. */
   constructor(
     private readonly setup: LocalKeysSetup,
-    private readonly timers: Timers,
-    latchesDue: number,
+    private readonly timers: RuleTimers,
+    latchDues: readonly number[],
   ) {
     this.states = new States(setup.store, setup.ids, [...setup.stored]);
     this.cache = new ActorCache({ ...setup, states: this.states }, setup.maxActors);
-    this.rulesById = new Map(setup.rules.map((rule) => [setup.ids[rule.index], rule]));
-    this.status = this.statusOf({ closing: -Infinity, drain: -Infinity, due: latchesDue });
+    this.status = this.statusOf(
+      -Infinity,
+      latchDues.map(() => -Infinity),
+      latchDues,
+    );
   }
 
   async run(batch: KeyedBatch, header: BatchHeader, writes: Writes): Promise<void> {
     const { cache, timers } = this;
-    const { trigger } = this.setup;
-    const { tick, commit } = header;
-    const hasNews = !batch.isEmpty || timers.nextDue() <= tick.watermark;
+    const { trigger, rules } = this.setup;
+    const { ticks, commit } = header;
+    const hasNews =
+      batch.rules().some((index) => !rules[index].judges) || timers.dues().some((due, i) => due <= ticks[i].watermark);
     const report: Report = header.last ? 'last' : hasNews ? 'open' : 'none';
-    const inboxes = await this.address(batch, tick, report, writes);
+    const inboxes = await this.address(batch, ticks, report, writes);
     cache.removeEmpty((group, name) => inboxes[group]?.has(name) ?? false);
-    trigger.send({ type: 'begin', tick });
+    trigger.send({ type: 'begin', ticks });
 
-    let [closing, drain] = [-Infinity, -Infinity];
+    let closing = -Infinity;
+    const drains = ticks.map(() => -Infinity);
     const chunk = new ActorChunk();
     const finishChunk = async (): Promise<void> => {
       const results: Result[] = [];
@@ -65,7 +69,8 @@ export class LocalKeys implements Keys {
         for (const { due, rule, key } of answer.timers) timers.add(due, rule, key);
         answer.writes.applyTo(writes);
         closing = Math.max(closing, answer.closing);
-        drain = Math.max(drain, answer.drain);
+        for (let at = 0; at < answer.drains.length; at += 2)
+          drains[answer.drains[at]] = Math.max(drains[answer.drains[at]], answer.drains[at + 1]);
         cache.release(actor, answer.states);
       }
       if (results.length > 0) trigger.send({ type: 'results', results });
@@ -87,18 +92,23 @@ export class LocalKeys implements Keys {
 
     const latches = await ask<ToTrigger, LatchAnswer>(trigger, (reply) => ({ type: 'end', commit, reply }));
     latches.writes.applyTo(writes);
-    this.status = this.statusOf({ closing, drain: Math.max(drain, latches.drain), due: latches.due });
+    this.status = this.statusOf(
+      closing,
+      drains.map((drain, i) => Math.max(drain, latches.drains[i])),
+      latches.dues,
+    );
   }
 
-  private statusOf({ closing, drain, due }: Pick<ShardStatus, 'closing' | 'drain' | 'due'>): ShardStatus {
-    const states = [...this.states.stored];
-    return { closing, drain, due: Math.min(due, this.timers.nextDue()), actors: this.cache.size, states };
+  private statusOf(closing: number, drains: readonly number[], latchDues: readonly number[]): ShardStatus {
+    const { timers, cache, states } = this;
+    const dues = timers.dues().map((due, timeline) => Math.min(due, latchDues[timeline]));
+    return { closing, drains, dues, lateDues: timers.dues(true), actors: cache.size, states: [...states.stored] };
   }
 
   /** Lists the states that have events or a timer that is due, by group and actor. */
   private async address(
     batch: KeyedBatch,
-    tick: Tick,
+    ticks: readonly Tick[],
     report: Report,
     writes: Writes,
   ): Promise<(Map<string, Addresses> | undefined)[]> {
@@ -111,11 +121,11 @@ export class LocalKeys implements Keys {
       if (addresses) addresses.push(rule, key);
       else inbox.set(name, [rule, key]);
     };
-    const wake = (rule: Rule | undefined, key: string): void => {
-      if (rule && !batch.of(rule.index)?.has(key)) add(rule, key);
+    const wake = (rule: Rule, key: string): void => {
+      if (!batch.of(rule.index)?.has(key)) add(rule, key);
     };
     for (const index of batch.rules()) for (const key of batch.of(index)!.keys()) add(rules[index], key);
-    this.timers.fire(tick.watermark, writes, (id, key) => wake(this.rulesById.get(id), key));
+    this.timers.fire(ticks, writes, wake);
     for (const rule of rules) {
       const reports =
         report === 'last'

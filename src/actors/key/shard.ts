@@ -1,6 +1,7 @@
-// The shard actor: it collects the readers' events and ticks, works out the watermark, and runs the keys at each commit.
+// The shard actor: it collects the readers' events and ticks, works out the watermarks, and runs the keys at each commit.
 import type { Clock } from '../../base/clock';
 import type { Rule } from '../../rules/rule';
+import type { Timeline } from '../../rules/watermark';
 import type { Store, Writes } from '../../store/store';
 import type { BatchHeader, CommitAnswer, CommitRequest, ShardStatus, ShardTime, ToShard } from '../protocol';
 import { supervise } from '../supervision';
@@ -10,7 +11,7 @@ import { WatermarkPolicy } from './watermark-policy';
 
 /** Where a shard's keys live: in this thread, or in a worker pool. */
 export interface Keys {
-  /** After the last batch. Its `closing` and `drain` cover only the keys that worked in that batch. */
+  /** After the last batch. Its `closing` and `drains` cover only the keys that worked in that batch. */
   readonly status: ShardStatus;
   /** Resolves once every key actor and the trigger have answered. */
   run(batch: KeyedBatch, header: BatchHeader, writes: Writes): Promise<void>;
@@ -18,7 +19,7 @@ export interface Keys {
 
 export interface ShardSetup {
   system: ActorSystem;
-  rules: readonly Rule[];
+  plan: { rules: readonly Rule[]; timelines: readonly Timeline[] };
   store: Store;
   keys: Keys;
   clock: Clock;
@@ -35,7 +36,7 @@ export class Shard implements Behaviour<ToShard> {
     private readonly setup: ShardSetup,
     time: ShardTime,
   ) {
-    this.policy = new WatermarkPolicy(setup.rules, time);
+    this.policy = new WatermarkPolicy(setup.plan, time);
     this.actor = setup.system.spawn(this);
   }
 
@@ -45,9 +46,10 @@ export class Shard implements Behaviour<ToShard> {
       case 'events':
         return void this.batch.add(message.events);
       case 'tick':
-        return this.policy.onTick(message.reader, message.tick, message.ended);
+      case 'watermarks':
+        return this.policy.receive(message);
       case 'status':
-        return message.reply.resolve(this.policy.next(this.setup.keys.status.due, this.setup.clock.now()));
+        return message.reply.resolve(this.policy.next(this.setup.keys.status, this.setup.clock.now()));
       case 'commit':
         return this.commit(message.request).then(message.reply.resolve);
     }
@@ -59,22 +61,21 @@ export class Shard implements Behaviour<ToShard> {
   }
 
   private async commit(request: CommitRequest): Promise<CommitAnswer> {
-    const { rules, store, keys, clock } = this.setup;
+    const { plan, store, keys, clock } = this.setup;
     const { batch, policy } = this;
     this.batch = new KeyedBatch();
-    const { watermark, limit } = policy.time;
-    const { tick, wanted } = policy.tickFor(request, keys.status.due, clock.now());
+    const { ticks, wanted } = policy.ticksFor(request, keys.status, clock.now());
     const since = policy.time.since.map((time) => Math.min(time, batch.earliest));
     const header: BatchHeader = {
       commit: request.commit,
-      committed: { watermark, limit },
-      tick,
+      committed: policy.time.timelines,
+      ticks,
       last: request.kind === 'last',
-      learnsUntil: rules.map(({ alert, index }) => since[index] + (alert?.learn ?? 0)),
+      learnsUntil: plan.rules.map(({ alert, index }) => since[index] + (alert?.learn ?? 0)),
       models: request.models,
     };
     const changes = store.changes();
     await keys.run(batch, header, changes);
-    return { time: policy.commit(tick, since, keys.status), wanted, status: keys.status, changes };
+    return { time: policy.commit(ticks, since, keys.status), wanted, status: keys.status, changes };
   }
 }

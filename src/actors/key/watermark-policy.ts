@@ -1,50 +1,73 @@
-// Works out a shard's watermark, from its readers' ticks and from what the last commit left open.
+// Works out a shard's watermarks, from its readers' ticks and from what the last commit left open.
 import type { Rule } from '../../rules/rule';
 import type { Tick } from '../../rules/state';
-import { nextWatermark, pastAll, type NextWatermark, type PartitionTick } from '../../rules/watermark';
-import type { CommitRequest, ShardStatus, ShardTime } from '../protocol';
+import {
+  belowCeilings,
+  nextWatermarks,
+  pastAll,
+  type NextWatermarks,
+  type PartitionTick,
+  type Timeline,
+} from '../../rules/watermark';
+import type { CommitRequest, FromReader, ShardStatus, ShardTime } from '../protocol';
 
 export class WatermarkPolicy {
-  /** The last tick of each reader that holds the watermark back. */
+  /** The last tick of each reader that holds the watermarks back. */
   private readonly ticks = new Map<number, PartitionTick>();
-  private newest: number;
+  /** In a cluster, these take the place of the ticks. */
+  private outputWatermarks: readonly number[] | undefined;
+  private reached: Pick<ShardTime, 'newest' | 'time'>;
 
   constructor(
-    private readonly rules: readonly Rule[],
+    private readonly plan: { rules: readonly Rule[]; timelines: readonly Timeline[] },
     /** As of the last commit. */
     public time: ShardTime,
   ) {
-    this.newest = time.newest;
+    this.reached = { newest: time.newest, time: time.time };
   }
 
-  onTick(reader: number, tick: PartitionTick, ended: boolean): void {
-    this.newest = Math.max(this.newest, tick.newest);
-    if (ended) this.ticks.delete(reader);
-    else this.ticks.set(reader, tick);
+  receive(message: Exclude<FromReader, { type: 'events' }>): void {
+    const { newest, time } = message.type === 'tick' ? message.tick : message;
+    this.reached = { newest: Math.max(this.reached.newest, newest), time: Math.max(this.reached.time, time) };
+    if (message.type === 'watermarks') this.outputWatermarks = message.watermarks;
+    else if (message.ended) this.ticks.delete(message.reader);
+    else this.ticks.set(message.reader, message.tick);
   }
 
-  /** `due` is the watermark at which the next timer is due. */
-  next(due: number, now: number): NextWatermark {
-    const { watermark, drain } = this.time;
-    return nextWatermark(this.ticks.values(), { watermark, due, drain }, now);
+  next({ dues }: ShardStatus, now: number): NextWatermarks {
+    const { outputWatermarks } = this;
+    const states = this.time.timelines.map(({ watermark, drain }, i) => ({ watermark, drain, due: dues[i] }));
+    if (!outputWatermarks) return nextWatermarks(this.plan.timelines, [...this.ticks.values()], states, now);
+    return {
+      watermarks: states.map(({ watermark }, i) => Math.max(watermark, outputWatermarks[i])),
+      recheckAt: Infinity,
+    };
   }
 
-  /** The tick of the commit that is starting, and where the watermark would have gone without a ceiling. */
-  tickFor({ kind, forced, ceiling }: CommitRequest, due: number, now: number): { tick: Tick; wanted: number } {
-    const { time, newest } = this;
+  /** The ticks of the commit that is starting, and where the watermarks would have gone without ceilings. */
+  ticksFor(
+    { kind, forced, ceilings }: CommitRequest,
+    status: ShardStatus,
+    now: number,
+  ): { ticks: Tick[]; wanted: number[] } {
+    const { plan, time, reached } = this;
+    const end = forced ? Math.max(time.closing, pastAll(reached.newest, plan.rules)) : -Infinity;
     const wanted = forced
-      ? Math.max(time.watermark, time.closing, pastAll(newest, this.rules))
-      : this.next(due, now).watermark;
-    const watermark = Math.max(time.watermark, Math.min(wanted, ceiling));
-    // What a flush holds back stays held back until the watermark moves, because only then do its timers fire.
-    const limit = kind !== 'usual' ? newest : watermark > time.watermark ? Infinity : time.limit;
-    return { tick: { watermark, limit }, wanted };
+      ? time.timelines.map(({ watermark }) => Math.max(watermark, end))
+      : this.next(status, now).watermarks;
+    const ticks = belowCeilings(plan.timelines, wanted, ceilings).map((allowed, timeline): Tick => {
+      const old = time.timelines[timeline];
+      const watermark = Math.max(old.watermark, allowed);
+      // What a flush holds back stays held back until the watermark moves, because only then do its timers fire.
+      return { watermark, limit: kind !== 'usual' ? reached.time : watermark > old.watermark ? Infinity : old.limit };
+    });
+    return { ticks, wanted };
   }
 
   /** The key actors have finished the commit. */
-  commit(tick: Tick, since: readonly number[], status: ShardStatus): ShardTime {
-    const closing = Math.max(this.time.closing, status.closing);
-    const drain = Math.max(this.time.drain, closing, status.drain);
-    return (this.time = { ...tick, newest: this.newest, closing, drain, since });
+  commit(ticks: readonly Tick[], since: readonly number[], { closing, drains }: ShardStatus): ShardTime {
+    const old = this.time;
+    const timelines = ticks.map((tick, i) => ({ ...tick, drain: Math.max(old.timelines[i].drain, drains[i]) }));
+    return (this.time = { timelines, ...this.reached, closing: Math.max(old.closing, closing), since });
   }
 }

@@ -1,45 +1,102 @@
-// One partition's event time: how far it has got, and so its watermark and its tick.
+// One partition's time: how far its events have got, leaving out those that no right clock can have dated.
 import type { PartitionStatus } from '../../io/source';
 import type { Input } from '../../plan/plan';
 import type { PartitionTick } from '../../rules/watermark';
-import type { ReaderState } from '../protocol';
+import type { TimesSeen, TimeState } from '../protocol';
+
+/** In a backlog, a leap is believed once this many more events have agreed with it than have gone on from the old time. */
+const LEAP_EVENTS = 32;
+
+/** An event that is further than this ahead of its partition's time is a leap. */
+export const longestStep = ({ time }: Input): number => time.watermark + time.max_future;
 
 export class EventTime {
-  /** The greatest and least times among the partition's valid events. `oldest` is not stored. */
-  newest: number;
-  oldest = Infinity;
+  /** The greatest time among the partition's valid events. */
+  newest!: number;
+  /** The partition's time. It leaves out leaps that are not believed, and is never more than `max_ahead` past the clock. */
+  time!: number;
   /** The clock's time since which the partition has stayed at its end. */
   endSince: number | undefined;
+  readonly seen: TimesSeen = { first: NaN, oldest: Infinity, firstLeapFrom: Infinity };
+  /** The times of the leaps that are not yet believed, in the order in which they came. */
+  private leaps!: number[];
+  private readonly delay: number;
+  private readonly longestStep: number;
 
   constructor(
-    private readonly options: Input['time'],
-    saved: ReaderState | undefined,
+    private readonly input: Input,
+    saved: TimeState = { newest: -Infinity },
   ) {
-    this.newest = saved?.newest ?? -Infinity;
-    this.endSince = saved?.endSince;
+    this.delay = input.time.watermark;
+    this.longestStep = longestStep(input);
+    this.restore(saved);
   }
 
-  /** Events before this time are late. `closed` is the shard's watermark. */
-  watermark(closed: number): number {
-    return Math.max(this.newest - this.options.watermark, closed);
+  /** The time that an event is judged by. An event that goes on from a leap is judged by that leap, believed or not. */
+  timeFor(event: number): number {
+    let { time } = this;
+    if (this.leaps.length === 0 || event - time <= this.longestStep) return time;
+    for (const leap of this.leaps) if (leap > time && leap - event <= this.longestStep) time = leap;
+    return time;
   }
 
-  observe(time: number): void {
-    if (time < this.oldest) this.oldest = time;
+  observe(time: number, now: number): void {
+    const { seen, input } = this;
+    if (time < seen.oldest) {
+      if (seen.oldest === Infinity) seen.first = time;
+      seen.oldest = time;
+    }
     if (time > this.newest) this.newest = time;
+    // A sender whose clock has stopped must not keep the partition from going idle.
+    if (this.endSince !== undefined && time >= this.time - this.delay - input.time.max_lag) this.endSince = undefined;
+    const credible = Math.min(time, now + input.maxAhead);
+    if (credible - this.time > this.longestStep && this.time > -Infinity) return this.addLeap(credible);
+    if (this.leaps.length > 0) this.leaps.shift();
+    if (credible > this.time) this.time = credible;
+  }
+
+  /** At the partition's end no event can contradict a leap. Returns whether there was one. */
+  believeLeaps(): boolean {
+    if (this.leaps.length === 0) return false;
+    this.time = Math.max(this.time, ...this.leaps.splice(0));
+    return true;
   }
 
   /** A paused partition is never idle. */
   tick(status: PartitionStatus, paused: boolean, now: number): PartitionTick {
     const atEnd = status === 'end' || status === 'finished';
-    // A backlog that yields no event, such as the moment before the first fetch, does not start the wait again.
+    // A backlog that yields no valid event, such as the moment before the first fetch, does not start the wait again.
     if (atEnd) this.endSince ??= now;
     else if (status === 'unreachable') this.endSince = undefined;
-    return {
-      newest: this.newest,
-      watermark: this.watermark(-Infinity),
-      endSince: atEnd && !paused ? this.endSince : undefined,
-      idle: this.options.idle,
-    };
+    return partitionTick(this.input, this, atEnd && !paused ? this.endSince : undefined);
   }
+
+  save(): Required<TimeState> {
+    return { newest: this.newest, time: this.time, leaps: [...this.leaps] };
+  }
+
+  restore({ newest, time = newest, leaps = [] }: TimeState): void {
+    this.newest = newest;
+    this.time = time;
+    this.leaps = [...leaps];
+  }
+
+  private addLeap(time: number): void {
+    this.seen.firstLeapFrom = Math.min(this.seen.firstLeapFrom, this.time);
+    if (this.leaps.push(time) < LEAP_EVENTS) return;
+    // The median, since some of the leaps may be strays even so. Those that go on from it are no longer leaps.
+    const sorted = this.leaps.toSorted((a, b) => a - b);
+    this.time = Math.max(this.time, sorted[sorted.length >> 1]);
+    for (const leap of sorted) if (leap > this.time && leap - this.time <= this.longestStep) this.time = leap;
+    this.leaps = this.leaps.filter((leap) => leap > this.time);
+  }
+}
+
+export function partitionTick(
+  input: Input,
+  { newest, time = newest }: Omit<TimeState, 'leaps'>,
+  endSince: number | undefined,
+): PartitionTick {
+  const { watermark: delay, idle, max_lag: maxLag } = input.time;
+  return { input: input.index, newest, time, delay, endSince, idle, maxLag: idle === Infinity ? Infinity : maxLag };
 }

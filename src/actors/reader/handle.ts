@@ -1,6 +1,7 @@
 // A reader as the batch loop sees it: the messages to send it, and its last answer.
 import type { BatchSize } from '../../base/batch-size';
 import type { Partition, PartitionStatus } from '../../io/source';
+import type { Input } from '../../plan/plan';
 import type { ReaderProgress, ReaderState, Spread, ToReader } from '../protocol';
 import { ask, type Actor } from '../system';
 import { LagTracker } from './lag';
@@ -23,11 +24,15 @@ export interface PartitionReport {
   arrival: Spread | null;
 }
 
+/** A partition that has not reached its end for this long has a real backlog. In ms. */
+const KEEPS_UP_FOR = 5000;
+
 export class ReaderHandle {
   readonly lag = new LagTracker();
   /** Undefined until the reader has answered once. */
   progress: ReaderProgress | undefined;
   private readonly actor: Actor<ToReader>;
+  private backlogSince: number | undefined = -Infinity;
   /** What the reader was last told. */
   private paused = false;
   /** The position that was last saved, as JSON. */
@@ -42,17 +47,35 @@ export class ReaderHandle {
     this.actor = new Reader(setup, partition, this.lag, saved).actor;
   }
 
-  get newest(): number {
-    return this.progress?.tick.newest ?? this.saved?.newest ?? -Infinity;
+  get input(): Input {
+    return this.setup.input;
+  }
+
+  /** The partition's time. */
+  get time(): number {
+    return this.progress?.tick.time ?? this.saved?.time ?? this.saved?.newest ?? -Infinity;
+  }
+
+  /** The clock's time before which a `read` would get nothing, because the reader waits for a schema. */
+  get waitsUntil(): number {
+    return this.progress?.waitsUntil ?? -Infinity;
+  }
+
+  /** Whether the partition is at its end, or was a moment ago. Call it whenever the partition's status may have changed. */
+  keepsUp(now: number): boolean {
+    const status = this.partition.status();
+    if (status === 'end') this.backlogSince = undefined;
+    else this.backlogSince ??= now;
+    return now - (this.backlogSince ?? now) < KEEPS_UP_FOR;
   }
 
   /** Resolves with what the reader added to the batch. */
-  async read(room: BatchSize, watermark: number): Promise<BatchSize> {
+  async read(room: BatchSize, watermarks: readonly number[]): Promise<BatchSize> {
     this.paused = false;
     this.progress = await ask<ToReader, ReaderProgress>(this.actor, (reply) => ({
       type: 'read',
       room,
-      watermark,
+      watermarks,
       reply,
     }));
     return this.progress.added;
@@ -102,7 +125,7 @@ export class ReaderHandle {
       lag: partition.lag() ?? 0,
       unit: partition.hasOffsets ? 'messages' : 'bytes',
       delay: this.lag.delay(now),
-      watermark: this.newest - watermark,
+      watermark: this.time - watermark,
       arrival: progress?.arrival ?? null,
     };
   }

@@ -7,7 +7,7 @@ import { createDecoder } from '../../io/formats';
 import type { Decoder, TimeParser } from '../../io/formats/decoder';
 import { formatSchema, type FormatOptions } from '../../io/formats/options';
 import { createTimeParser } from '../../io/formats/time';
-import type { Chunk, MessageChunk, Partition } from '../../io/source';
+import type { Chunk, MessageChunk, Partition, SourceHost } from '../../io/source';
 import { originOf } from '../../rules/event';
 import type { FromReader, ReaderProgress, ReaderState, ToReader, ToTrigger } from '../protocol';
 import { supervise } from '../supervision';
@@ -26,7 +26,7 @@ export interface ReaderSetup extends ScanSetup {
   clock: Clock;
   log: Log;
   /** In a replay no partition is idle, and a finished partition does not hold the watermark back. */
-  replays: boolean;
+  mode: SourceHost['mode'];
   /** Only for a pipeline that sheds under overload. */
   shedding?: Shedding;
 }
@@ -59,6 +59,7 @@ export class Reader implements Behaviour<ToReader> {
   /** The message that failed, and has been sent again. */
   private retried: ToReader | undefined;
   private changed: boolean;
+  private waitsUntil = -Infinity;
 
   constructor(
     private readonly setup: ReaderSetup,
@@ -68,7 +69,9 @@ export class Reader implements Behaviour<ToReader> {
   ) {
     const origin = originOf(partition.source, partition.number, partition.id);
     this.times = createTimeParser(setup.input.time, saved?.times);
-    this.eventTime = new EventTime(setup.input.time, saved);
+    this.eventTime = new EventTime(setup.input, saved);
+    // While Picket was down, its senders may have been waiting for it. Only scheduled runs count that time as idle.
+    if (setup.mode !== 'follow') this.eventTime.endSince = saved?.endSince;
     this.scanner = new Scanner(setup, origin, this.times, this.eventTime, this.output);
     this.changed = !saved;
     if (saved) {
@@ -108,37 +111,43 @@ export class Reader implements Behaviour<ToReader> {
     this.actor.send((this.retried = message));
   }
 
-  private read({ watermark, reply }: Read): void {
+  private read({ watermarks, reply }: Read): void {
     const { scanner, partition, output } = this;
-    const answer = (): void => reply.resolve(this.report(false, false));
-    scanner.shardWatermark = watermark;
+    const { counters } = this.setup;
+    const { shed } = counters;
+    scanner.router.closed = watermarks;
     scanner.now = this.setup.clock.now();
-    this.changed = true;
     for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
       scanner.taken = 0;
-      const wait = chunk.type === 'messages' && !chunk.json && this.preparation.wait(this.decoder, chunk);
-      if (wait) return void wait.then(answer).catch(reply.reject);
+      this.waitsUntil =
+        chunk.type === 'messages' && !chunk.json ? this.preparation.readyAt(this.decoder, chunk) : -Infinity;
+      if (this.waitsUntil > -Infinity) break;
+      this.changed = true;
       this.decode(chunk);
-      if (scanner.taken > 0) this.eventTime.endSince = undefined;
       this.decoded = this.decoder.save();
       scanner.skip = this.failures = 0;
       if (!output.hasRoom() || output.added.events >= EVENTS_PER_READ || scanner.taken === 0) break;
     }
-    answer();
+    if (counters.shed > shed) this.eventTime.endSince = undefined;
+    reply.resolve(this.report(false, false));
   }
 
   /** Sends the results so far and a tick, and returns the answer for the batch loop. */
   private report(paused: boolean, last: boolean): ReaderProgress {
-    const { shard, trigger, clock, replays } = this.setup;
-    const { eventTime, output, bytesRead } = this;
+    const { shard, trigger, clock, mode } = this.setup;
+    const { eventTime, output, bytesRead, waitsUntil } = this;
+    const replays = mode === 'replay';
     const results = output.takeResults();
     if (results.length > 0) trigger.send({ type: 'stateless', results });
-    const { endSince, oldest } = eventTime;
+    const { endSince } = eventTime;
     const status = this.partition.status();
+    // A pipe can be empty at any moment, and a replay must not depend on that.
+    if ((status === 'finished' || (status === 'end' && !replays)) && eventTime.believeLeaps()) this.changed = true;
     const tick = eventTime.tick(status, paused || replays, clock.now());
     shard.send({ type: 'tick', reader: this.id, tick, ended: last || (replays && status === 'finished') });
     const changed = (this.changed ||= eventTime.endSince !== endSince);
-    return { added: output.added, status, tick, oldest, bytesRead, arrival: this.scanner.arrivals.latest, changed };
+    const [seen, arrival] = [{ ...eventTime.seen }, this.scanner.arrivals.latest];
+    return { added: output.added, status, tick, waitsUntil, seen, bytesRead, arrival, changed };
   }
 
   private save(): ReaderState {
@@ -147,7 +156,7 @@ export class Reader implements Behaviour<ToReader> {
       format: this.setup.input.format.type,
       decoder: this.decoded,
       times: this.times.save(),
-      newest: this.eventTime.newest,
+      ...this.eventTime.save(),
       offset: this.scanner.offset,
       part: this.scanner.part,
       endSince: this.eventTime.endSince,
@@ -171,7 +180,7 @@ export class Reader implements Behaviour<ToReader> {
     } else if (chunk.type === 'decoded') {
       this.output.addDecoded(chunk);
       this.setup.trigger.send({ type: 'records', written: chunk.written });
-      this.eventTime.newest = chunk.newest;
+      this.eventTime.restore(chunk.time);
       partition.consume(1, false);
     } else {
       scanner.invalid(chunk.reason, '', chunk.offset);

@@ -4,8 +4,9 @@ import { messageOf } from '../../base/errors';
 import type { Input } from '../../plan/plan';
 import { follow, isLink } from '../../rules/chain';
 import type { PaneCombiner } from '../../rules/combiner';
-import type { Kept } from '../../rules/event';
+import type { Event, Kept } from '../../rules/event';
 import { isTrue } from '../../rules/expr/value';
+import { lateEvent } from '../../rules/late/late-event';
 import { endAfter, lastEndOf } from '../../rules/pane';
 import { evaluateNow, eventOf, keptEvent, keyOf, NO_INPUTS, type Current } from '../../rules/routing';
 import { takesPanes, type FixedWindow, type Measure, type Rule, type RuleIndex } from '../../rules/rule';
@@ -15,6 +16,8 @@ import type { ReaderOutput } from './output';
 export class Router {
   /** Why a rule could not take the last event. That rule's state is unchanged; the other rules still get the event. */
   fault: string | undefined;
+  /** By timeline, the shard's watermarks. They can be ahead of the partition's own. */
+  closed: readonly number[] = [];
   /** Whether the last event was late for any rule. */
   private late = false;
   /** The rules that read the source, and are not found through the Sigma index. */
@@ -25,13 +28,15 @@ export class Router {
   private readonly inputs: Kept[] = [];
 
   constructor(
-    { rules, sigma }: Pick<Input, 'rules' | 'sigma'>,
+    { rules, sigma, index }: Pick<Input, 'rules' | 'sigma' | 'index'>,
     private readonly counters: Counters,
     private readonly output: ReaderOutput,
   ) {
     this.rules = rules;
-    this.direct = rules.filter(({ depth, indexed }) => depth === 0 && !indexed);
-    this.index = sigma?.index();
+    this.direct = rules.filter(
+      ({ depth, indexed, judges, inputs }) => depth === 0 && !indexed && !judges && inputs.includes(index),
+    );
+    this.index = sigma?.inputs.includes(index) ? sigma.index() : undefined;
   }
 
   /** Returns whether the event was late for any rule. */
@@ -75,27 +80,35 @@ export class Router {
     if (key === undefined) return void counters.no_key++;
     rule.probe?.key(key);
     if (window.type === 'none') return this.evaluate(rule, key, current);
+    const watermark = Math.max(current.watermark, this.closed[rule.timeline]);
     const onTime = takesPanes(rule)
-      ? this.combine(rule, window as FixedWindow, key, current)
-      : this.forward(rule, key, current);
-    if (onTime) return;
+      ? this.combine(rule, window as FixedWindow, key, current, watermark)
+      : current.time >= watermark && this.forward(rule, key, keptEvent(rule, current));
+    if (!onTime) this.routeLate(rule, key, current, watermark);
+  }
+
+  /** A late event gets a record, and goes to the hidden rule that judges late events, if there is one. */
+  private routeLate(rule: Rule, key: string, current: Current, watermark: number): void {
     this.late = true;
     const event = eventOf(current, NO_INPUTS, current.json());
-    this.output.addResult({ type: 'late', owner: { rule, key }, event, by: current.watermark - current.time });
+    this.output.addResult({ type: 'late', owner: { rule, key }, event, by: watermark - current.time });
+    if (rule.late === undefined) return;
+    const kept = keptEvent(rule, current);
+    this.forward(this.rules[rule.late], key, kept && lateEvent(kept, watermark));
   }
 
   /** Adds the event to its pane. Returns false if the event is late for any of its windows. */
-  private combine(rule: Rule, window: FixedWindow, key: string, current: Current): boolean {
+  private combine(rule: Rule, window: FixedWindow, key: string, current: Current, watermark: number): boolean {
     const { measures, ownMeasures, priorMeasures, shown } = rule;
     const { inputs, output } = this;
     const last = lastEndOf(current.time, window);
-    if (last <= current.watermark) return false;
+    if (last <= watermark) return false;
     // All that can throw comes first, so that an invalid event changes no pane.
     for (let i = 0; i < measures.length; i++)
       inputs[measures[i].input] = measures[i].aggregate.prepare(measures[i].read(current.row));
     const json = shown > 0 ? current.json() : null;
     const own = window.step === window.length ? last : endAfter(current.time, window);
-    const first = own > current.watermark ? own : endAfter(current.watermark, window);
+    const first = own > watermark ? own : endAfter(watermark, window);
     const combiner = output.combinerOf(rule) as PaneCombiner;
     const panes = combiner.panes;
     const pane = combiner.paneAt(key, first, last);
@@ -115,10 +128,8 @@ export class Router {
     }
   }
 
-  /** Keeps the event for its key actor. Returns false if the event is late. */
-  private forward(rule: Rule, key: string, current: Current): boolean {
-    if (current.time < current.watermark) return false;
-    const event = keptEvent(rule, current);
+  /** Keeps the event for its key actor. */
+  private forward(rule: Rule, key: string, event: Event | undefined): true {
     if (!event) return true;
     const { output } = this;
     output.combinerOf(rule).add(key, event);

@@ -33,7 +33,6 @@ export class Scanner implements EventConsumer, Current {
   taken = 0;
   skip = 0;
   /** The reader sets these for each chunk, and `message` for each message of the chunk. */
-  shardWatermark = -Infinity;
   decoder!: Decoder;
   messages: MessageChunk | undefined = undefined;
   message = 0;
@@ -43,7 +42,7 @@ export class Scanner implements EventConsumer, Current {
   readonly arrivals = new Arrivals();
   /** The current event's JSON, once it has been asked for. */
   private whole: string | undefined = undefined;
-  private readonly router: Router;
+  readonly router: Router;
   private readonly diagnostics: Diagnostics;
   private readonly readsMetadata: boolean;
 
@@ -80,14 +79,14 @@ export class Scanner implements EventConsumer, Current {
       return output.hasRoom();
     }
     if (counters.unseen.length > 0) diagnostics.noteFields(this);
-    const newest = eventTime.newest;
-    this.watermark = eventTime.watermark(this.shardWatermark);
+    const newest = eventTime.timeFor(time);
+    this.watermark = newest - input.time.watermark;
     counters.disorder.add(newest > time ? newest - time : 0);
     this.arrivals.add(this.now - time);
     if (this.router.route(this)) diagnostics.noteLate(this, newest);
-    if (time < output.earliest && time >= this.watermark) output.earliest = time;
-    if (time > newest) diagnostics.noteAdvance(this, newest);
-    eventTime.observe(time);
+    if (time < output.earliest && time >= this.watermark && time >= this.router.closed[0]) output.earliest = time;
+    eventTime.observe(time, this.now);
+    if (eventTime.time > newest) diagnostics.noteAdvance(this, newest);
     return this.router.fault === undefined ? output.hasRoom() : this.refuse(this.router.fault, this.decoder.json());
   }
 

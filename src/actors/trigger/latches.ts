@@ -5,16 +5,16 @@ import type { Owner, Tick } from '../../rules/state';
 import { latchKey } from '../../store/keys';
 import { pack, read } from '../../store/snapshot';
 import type { Store, Writes } from '../../store/store';
-import type { Timers } from '../../store/timers';
 import { WriteList } from '../../store/write-list';
 import type { LatchAnswer } from '../protocol';
+import type { RuleTimers } from '../rule-timers';
 
 export interface LatchesSetup {
   rules: readonly Rule[];
   /** Each rule's number in the store. */
   ids: readonly number[];
   store: Store;
-  timers: Timers;
+  timers: RuleTimers;
   /** How many latches stay in memory between commits. */
   capacity: number;
 }
@@ -32,12 +32,10 @@ export class Latches {
   /** By rule index, then key. */
   private readonly byRule: Map<string, Latched>[];
   private readonly touched = new Set<Latched>();
-  private readonly rulesById: Map<number, Rule>;
   private size = 0;
 
   constructor(private readonly setup: LatchesSetup) {
     this.byRule = setup.rules.map(() => new Map());
-    this.rulesById = new Map(setup.rules.map((rule) => [setup.ids[rule.index], rule]));
   }
 
   touch({ rule, key }: Owner): Latched {
@@ -53,20 +51,22 @@ export class Latches {
     return latched;
   }
 
-  /** Moves the latches that were touched, and those with a timer due, to the commit's tick. */
-  commit(tick: Tick, commit: number, onResolved: (owner: Owner, resolved: readonly Resolved[]) => void): LatchAnswer {
+  /** Moves the latches that were touched, and those with a timer due, to the commit's ticks. */
+  commit(
+    ticks: readonly Tick[],
+    commit: number,
+    onResolved: (owner: Owner, resolved: readonly Resolved[]) => void,
+  ): LatchAnswer {
     const { timers, capacity } = this.setup;
     const writes = new WriteList();
-    let drain = -Infinity;
-    timers.fire(tick.watermark, writes, (id, key) => {
-      const rule = this.rulesById.get(id);
-      if (rule) this.touch({ rule, key }).changed = true;
-    });
+    const drains = ticks.map(() => -Infinity);
+    timers.fire(ticks, writes, (rule, key) => (this.touch({ rule, key }).changed = true));
     for (const latched of this.touched) {
       const resolved: Resolved[] = [];
-      latched.latch.advance(tick, resolved);
+      const { timeline } = latched.rule;
+      latched.latch.advance(ticks[timeline], resolved);
       onResolved(latched, resolved);
-      drain = Math.max(drain, this.save(latched, tick.watermark, writes));
+      drains[timeline] = Math.max(drains[timeline], this.save(latched, ticks[timeline].watermark, writes));
     }
     this.touched.clear();
     timers.save(writes, commit);
@@ -74,7 +74,7 @@ export class Latches {
       for (const latches of this.byRule) latches.clear();
       this.size = 0;
     }
-    return { writes, drain, due: timers.nextDue() };
+    return { writes, drains, dues: timers.dues() };
   }
 
   /** Returns the watermark that resolves the latch's alert. */
@@ -93,7 +93,7 @@ export class Latches {
     latched.stored ||= latched.changed;
     latched.changed = false;
     if (due < Infinity && (latched.timer <= watermark || due < latched.timer))
-      this.setup.timers.add((latched.timer = due), id, key);
+      this.setup.timers.add((latched.timer = due), rule.index, key);
     return latch.closesAt() === -Infinity ? -Infinity : Math.max(latch.closesAt(), due);
   }
 }

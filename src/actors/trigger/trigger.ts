@@ -25,7 +25,9 @@ export interface TriggerSetup {
 export class Trigger implements Behaviour<ToTrigger> {
   readonly actor: Actor<ToTrigger>;
   private readonly writer: RecordWriter;
-  private tick: Tick = { watermark: -Infinity, limit: Infinity };
+  private ticks: readonly Tick[] = [];
+  /** The late alerts of the current commit. They wait for its on-time alerts, which may make them needless. */
+  private readonly lateMatches: Match[] = [];
   /** The alerts and `resolved` records of the current commit, which go out in time order at its end. */
   private readonly notices: { time: number; write(): void }[] = [];
   /** The latch of the last result. One owner's results come in a row. */
@@ -47,7 +49,7 @@ export class Trigger implements Behaviour<ToTrigger> {
       case 'records':
         return this.writer.adopt(message.written);
       case 'begin':
-        return void (this.tick = message.tick);
+        return void (this.ticks = message.ticks);
       case 'end':
         return message.reply.resolve(this.end(message.commit));
       case 'take':
@@ -88,6 +90,7 @@ export class Trigger implements Behaviour<ToTrigger> {
   private onMatch(match: Match, sorts: boolean): void {
     const { writer } = this;
     const { owner, time } = match;
+    if (match.late) return void this.lateMatches.push(match);
     // A rule with no state has no `hold`, and sees each event once. So each of its matches is an alert.
     const latched = owner.rule.window.type === 'none' ? undefined : this.latchOf(owner);
     const id = latched ? latched.latch.admit(time, () => writer.alertId(match)) : writer.alertId(match);
@@ -99,8 +102,18 @@ export class Trigger implements Behaviour<ToTrigger> {
     if (!latched || !match.settled || !owner.rule.alert!.resolve) return;
     const resolved: Resolved[] = [];
     latched.changed = true;
-    latched.latch.confirm(time, this.tick.limit, resolved);
+    latched.latch.confirm(time, this.ticks[owner.rule.timeline].limit, resolved);
     this.announce(latched, resolved);
+  }
+
+  /** A late state has kept its own alerts `hold` apart. The on-time latch is only read, so no on-time record changes. */
+  private onLateMatch(match: Match): void {
+    const { writer } = this;
+    const { owner, time, late } = match;
+    const { judges } = owner.rule;
+    const onTime = judges && this.latchOf({ rule: this.setup.plan.rules[judges.rule], key: owner.key });
+    if (onTime?.latch.isNear(time, late!.judgedAt)) return;
+    this.notices.push({ time, write: () => writer.alert(match, writer.alertId(match)) });
   }
 
   private onBack(owner: Owner, time: number): void {
@@ -123,7 +136,8 @@ export class Trigger implements Behaviour<ToTrigger> {
   }
 
   private end(commit: number): LatchAnswer {
-    const answer = this.setup.latches!.commit(this.tick, commit, (owner, resolved) => this.announce(owner, resolved));
+    for (const match of this.lateMatches.splice(0)) this.onLateMatch(match);
+    const answer = this.setup.latches!.commit(this.ticks, commit, (owner, resolved) => this.announce(owner, resolved));
     this.last = undefined;
     for (const notice of this.notices.splice(0).sort((a, b) => a.time - b.time)) notice.write();
     return answer;

@@ -41,6 +41,11 @@ export interface StateBackend {
   retire(): Promise<void>;
 }
 
+function watermarksIn(store: Store): string {
+  const { watermark, timelines = [] } = checkpointIn(store);
+  return [watermark, ...timelines.map(([, own]) => own)].join();
+}
+
 export async function withStore<Result>(
   dir: string,
   work: (store: Store) => Promise<Result> | Result,
@@ -107,7 +112,7 @@ export function inCluster(setup: RunSetup, archive: Archive, metadata: ClusterMe
       await archive.readMetadata();
       const stores = [];
       for (let shard = 0; shard < shards; shard++) stores.push(await archive.take(topology, shard));
-      if (new Set(stores.map((store) => checkpointIn(store).watermark)).size > 1)
+      if (new Set(stores.map(watermarksIn)).size > 1)
         throw new FatalError('a window closed while the shards were stopping. Nothing has changed: migrate again');
       const readers = new Map(metadata.partitionSet!.partitions.map(({ id }) => [id, metadata.readers.get(id)!]));
       return { header: topology.header, stores, readers, ended: shuffleStateIn(stores[0]).ended };

@@ -19,12 +19,13 @@ import {
   type PartitionSet,
   type ReaderReport,
 } from '../../runtime/cluster/metadata';
+import { OutputWatermarks } from '../../runtime/cluster/output-watermark';
 import { headerOf } from '../../runtime/cluster/shard-task';
 import { newShuffleState, putShuffleState } from '../../runtime/cluster/shuffle-input';
 import { ensureTopic, namesOf } from '../../runtime/cluster/topics';
 import { lockMetadata, topologyFor } from '../../runtime/cluster/topology';
 import type { RunSetup } from '../../runtime/setup';
-import { adoptHeader, readHeader, type Header } from '../../store/header';
+import { adoptHeader, idsIn, readHeader, type Header } from '../../store/header';
 import { partitionKey } from '../../store/keys';
 import { pack } from '../../store/snapshot';
 import { inCluster, inFolder, withStore, type Contents } from './backends';
@@ -111,14 +112,12 @@ async function occupying({ client, names }: Archive, { log }: RunSetup, work: ()
   await work().finally(() => membership.leave());
 }
 
-const idsIn = ({ rules }: Header): number[] => rules.map(({ id }) => id);
-
 async function toFolder({ dir, plan }: RunSetup, { header, stores, readers }: Contents): Promise<void> {
   const draft = join(dir, 'migration');
   await rm(draft, { recursive: true, force: true });
   await withStore(draft, async (store) => {
     await adoptHeader(store, header);
-    await redistribute(plan.rules, idsIn(header), stores, [store]);
+    await redistribute(plan, idsIn(header, plan.rules), stores, [store]);
     const changes = store.changes();
     for (const [id, { state }] of readers) changes.put(partitionKey(id), pack(state));
     await changes.write(true);
@@ -151,7 +150,9 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     await changes.write(false);
     targets.push(store);
   }
-  const { watermark, closing, drain } = await redistribute(plan.rules, idsIn(header), contents.stores, targets);
+  const ids = idsIn(header, plan.rules);
+  const { timelines, closing } = await redistribute(plan, ids, contents.stores, targets);
+  const output = new OutputWatermarks(plan, ids);
 
   const metadata = (await archive.readMetadata())!;
   const discovery = new Discovery(plan, clock);
@@ -165,22 +166,28 @@ async function toCluster(setup: RunSetup, contents: Contents, archive: Archive):
     entryMessage(names.control, 'topology', '', topology),
   );
   let news;
-  for (const { id, start } of partitions) {
+  for (const partition of partitions) {
+    const { id, start } = partition;
+    const { watermark, rules } = output.compact(
+      timelines.map((time) => time.watermark),
+      output.inputOf(partition),
+    );
     const fresh = { position: start, format: '', decoder: undefined, times: undefined, offset: -1, part: 0 };
-    const old = readers.get(id) ?? { state: { ...fresh, newest: -Infinity, endSince: undefined } };
+    const old: Pick<ReaderReport, 'state'> & Partial<ReaderReport> = readers.get(id) ?? {
+      state: { ...fresh, newest: -Infinity, endSince: undefined },
+    };
     const entry: ReaderReport = {
-      ...{ watermark, newest: old.state.newest, resting: false, ending: 'usual', backlog: true, idle: false },
+      ...{ watermark, rules, newest: old.state.newest, time: old.state.time },
+      ...{ resting: false, ending: 'usual', backlog: true, idle: false },
       ...old,
-      ...{ partitionSet: partitionSet.version, before: watermark },
+      ...{ partitionSet: partitionSet.version, before: watermark, rulesBefore: rules },
     };
     news = entryMessage(names.control, 'reader', id, entry, news);
   }
   const report = {
     offset: 0,
-    watermark,
-    due: Infinity,
+    ...output.reportOf(timelines.map(({ watermark, drain }) => ({ watermark, drain, due: Infinity }))),
     closing,
-    drain,
     unsent: 0,
     busy: false,
     paused: false,

@@ -1,16 +1,19 @@
 // Copies the keys of some stores into another number of stores, each key to the shard that owns it.
 import { shardOf } from '../../actors/payload';
+import type { ShardTime } from '../../actors/protocol';
+import { RuleTimers } from '../../actors/rule-timers';
 import { MIB } from '../../base/limits';
+import type { Plan } from '../../plan/plan';
 import { merge } from '../../rules/anomaly/sample';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { checkpointIn, putCheckpoint, type Checkpoint } from '../../runtime/checkpoint';
+import { checkpointIn, putCheckpoint, storedTimelines, timelinesIn, type Checkpoint } from '../../runtime/checkpoint';
 import { MODEL_PARTS, modelsIn, newLead, type StoredModels } from '../../runtime/model-store';
 import { keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
 import { START } from '../../store/outbox';
 import { pack } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
-import { Timers } from '../../store/timers';
+import { upgradeTimers } from '../../store/timers';
 
 /** How many bytes are buffered in memory between writes. */
 const WRITE_BYTES = 8 * MIB;
@@ -51,18 +54,21 @@ function shareModels(stores: readonly StoredModels[], targets: number): StoredMo
 }
 
 /**
- * The sources must all have the same watermark and no unsent records, and the targets must be empty. `ids` has each
- * rule's number in both. Returns the checkpoint that the targets share.
+ * The sources must all have the same watermarks and no unsent records, and the targets must be empty. `ids` has each
+ * rule's number in both. Returns the times that the targets share.
  */
 export async function redistribute(
-  rules: readonly Rule[],
+  plan: Plan,
   ids: readonly number[],
   sources: readonly Store[],
   targets: readonly Store[],
-): Promise<Checkpoint> {
+): Promise<Pick<ShardTime, 'timelines' | 'closing'>> {
+  const { rules } = plan;
   const checkpoints = sources.map(checkpointIn);
   const most = (part: (checkpoint: Checkpoint) => number): number => Math.max(...checkpoints.map(part));
-  const { watermark, limit } = checkpoints[0];
+  const times = checkpoints.map((checkpoint) => timelinesIn(checkpoint, plan.timelines, ids));
+  const timelines = times[0].map((time, i) => ({ ...time, drain: Math.max(...times.map((each) => each[i].drain)) }));
+  const endOfTime = timelines.map(() => ({ watermark: Infinity, limit: Infinity }));
   const ownerOf = (rule: Rule, key: string): number => shardOf(firstPart(key, rule.by.length), targets.length);
   const destinations = new Destinations(targets);
   const states = targets.map(() => rules.map(() => 0));
@@ -80,12 +86,13 @@ export async function redistribute(
       }
     }
     commit++;
+    await upgradeTimers(source, ids);
     for (const kind of ['state', 'latch'] as const) {
-      const timers = await Promise.all(targets.map((target) => Timers.open(target, kind, watermark)));
-      (await Timers.open(source, kind, watermark)).fire(Infinity, undefined, (id, key, due) => {
-        const rule: Rule | undefined = rules[ids.indexOf(id)];
-        if (rule) timers[ownerOf(rule, key)].add(due, id, key);
-      });
+      const open = (store: Store): Promise<RuleTimers> => RuleTimers.open({ plan, store, ids }, kind, timelines);
+      const timers = await Promise.all(targets.map(open));
+      (await open(source)).fire(endOfTime, undefined, (rule, key, due) =>
+        timers[ownerOf(rule, key)].add(due, rule.index, key),
+      );
       timers.forEach((index, shard) => index.save(destinations.changes[shard], commit));
     }
     await destinations.write();
@@ -104,10 +111,10 @@ export async function redistribute(
   const starts = checkpoints.flatMap((checkpoint) => checkpoint.rules);
   const since = ids.map((id) => Math.min(...starts.map(([other, , time]) => (other === id ? time : Infinity))));
   const shared: Checkpoint = {
-    ...{ commit, watermark, limit, rules: [] },
+    ...{ commit, rules: [], ...storedTimelines(timelines, plan.timelines, ids) },
+    time: most(({ time }) => time),
     newest: most(({ newest }) => newest),
     closing: most(({ closing }) => closing),
-    drain: most(({ drain }) => drain),
     // The sequence is used as a document's version, so it must keep rising.
     outbox: { ...START, sequence: most(({ outbox }) => outbox.sequence) },
   };
@@ -116,5 +123,5 @@ export async function redistribute(
     putCheckpoint(destinations.changes[shard], own);
   });
   await destinations.write(false);
-  return shared;
+  return { timelines, closing: shared.closing };
 }

@@ -171,6 +171,13 @@ export const timeSchema = z.strictObject({
     .default(60_000)
     .describe('How long a partition stays at its end before it stops holding time back, or never. Default: 1m.'),
   max_future: duration.default(300_000).describe('How far past the clock a valid time may be. Default: 5m.'),
+  max_ahead: duration
+    .optional()
+    .describe("How far past the clock a partition's time may get. Default: 5s, or max_future for push."),
+  max_lag: z
+    .union([z.literal('never').transform(() => Infinity), duration])
+    .default(900_000)
+    .describe('How far behind the others a partition that is caught up may be and still hold time back. Default: 15m.'),
 });
 
 export type FormatOptions = z.output<typeof format>;

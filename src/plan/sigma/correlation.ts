@@ -102,6 +102,9 @@ export function parseCorrelation(written: YamlMap): Correlation {
   const { value, aggregate } = ranked
     ? { value: 'percentile', aggregate: `percentile($value, ${numberIn(percentile, 'percentile')})` }
     : known;
+  // No more rules can match than there are, so this is a lower bound, which late events can prove.
+  for (const each of bounds)
+    if (type === 'temporal' && each[0] === '==' && each[1] === references.length) each[0] = '>=';
   const when = [`${value} != null`, ...bounds.map(([operator, bound]) => `${value} ${operator} ${bound}`)].join(
     ' and ',
   );
@@ -129,9 +132,6 @@ export function parseCorrelation(written: YamlMap): Correlation {
       },
     };
   // A count starts low and rises, so an upper bound can be checked only when the span has ended.
-  const isCapped = bounds.some(
-    ([operator, bound]) =>
-      operator[0] !== '>' && !(type === 'temporal' && operator === '==' && bound === references.length),
-  );
+  const isCapped = bounds.some(([operator]) => operator[0] !== '>');
   return { ...base, rule: { window: isCapped ? { tumbling: span } : { rolling: span }, values, alert: { when } } };
 }

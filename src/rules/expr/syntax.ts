@@ -30,3 +30,23 @@ export class ExpressionError extends Error {
     super(message);
   }
 }
+
+/** The expressions directly inside an expression. */
+export function partsOf(syntax: Syntax): Syntax[] {
+  switch (syntax.type) {
+    case 'member':
+      return [syntax.object];
+    case 'list':
+      return syntax.items;
+    case 'unary':
+      return [syntax.operand];
+    case 'binary':
+      return [syntax.left, syntax.right];
+    case 'conditional':
+      return [syntax.test, syntax.then, syntax.otherwise];
+    case 'call':
+      return syntax.args;
+    default:
+      return [];
+  }
+}

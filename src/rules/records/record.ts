@@ -35,6 +35,8 @@ export interface AlertRecord extends Evaluated {
   kind: 'alert';
   severity: Severity;
   message: string;
+  /** Only for an alert that late events raised. */
+  late?: true;
   description?: string;
   tags?: string[];
   runbook?: string;

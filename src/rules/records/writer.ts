@@ -58,7 +58,7 @@ export class RecordWriter {
     rules: readonly Rule[],
     private readonly counters: Counters,
   ) {
-    this.texts = rules.map((rule) => textOf(pipeline, rule, counters.rules[rule.index]));
+    this.texts = rules.map((rule) => textOf(pipeline, rule, counters.rules[rule.judges?.rule ?? rule.index]));
   }
 
   metric(row: RowResult): void {
@@ -95,8 +95,9 @@ export class RecordWriter {
     this.texts[rule.index].counters[what]++;
   }
 
-  alertId({ owner, time, event, pair }: Match): string {
-    return this.idOf('alert', owner, time, event, pair);
+  alertId({ owner, time, event, pair, late }: Match): string {
+    const id = this.idOf('alert', owner, time, event, pair);
+    return late ? digest(`late\n${id}`) : id;
   }
 
   alert(match: Match, id: string): void {
@@ -105,8 +106,9 @@ export class RecordWriter {
     const { severity, message } = owner.rule.alert!;
     const { anomaly } = owner.rule;
     const reasons = anomaly ? `,"reasons":${toJson(frame[anomaly.reasonsSlot] ?? [])}` : '';
-    const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}${reasons}`;
-    text.counters.alerts++;
+    const late = match.late ? ',"late":true' : '';
+    const what = `,"severity":"${severity}","message":${quote(message(frame))}${text.notes}${reasons}${late}`;
+    text.counters[match.late ? 'late_alerts' : 'alerts']++;
     this.add(text, 'alert', id, time, `${this.formatValues(match)}${what},"events":[${formatEvidence(match)}]}\n`);
   }
 

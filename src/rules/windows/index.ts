@@ -1,4 +1,5 @@
 // Makes the state for a rule's kind of window.
+import { LateState } from '../late/late-state';
 import type { Owner, RuleState } from '../state';
 import { Absence } from './absence';
 import { WindowCursor } from './cursor';
@@ -37,6 +38,7 @@ function ownState(owner: Owner): RuleState {
 }
 
 export function newState(owner: Owner): RuleState {
-  const { dedupe } = owner.rule;
+  const { dedupe, judges } = owner.rule;
+  if (judges) return new LateState(owner);
   return dedupe ? new DedupedState(owner, dedupe.within, ownState(owner)) : ownState(owner);
 }

@@ -4,7 +4,7 @@ import { parseJson } from '../expr/json';
 import { evaluate, newFrame } from '../frame';
 import { givesEvents, LEFT, RIGHT, type Window } from '../rule';
 import { loadEvents, saveEvents } from '../saved-events';
-import type { Effects, Owner } from '../state';
+import type { Effects, Owner, Pair } from '../state';
 import type { Machine } from './ordered';
 
 /**
@@ -125,34 +125,37 @@ export class Join implements Machine {
 
   /** `event` is the later of the two events. Returns false if the evaluation threw. */
   private evaluate(left: Event, right: Event | null, event: Event, effects: Effects): boolean {
-    const { owner } = this;
-    const { rule } = owner;
-    const frame = newFrame(rule, owner.key);
-    rule.carried.forEach(({ name, slot, side }, i) => {
-      const from = side === 'left' ? left : side === 'right' ? right : event;
-      if (from) frame[slot] = name === side ? parseJson(from.json ?? '{}') : unwrap(from.inputs[rule.carriedAt + i]);
-    });
-    const time = right ? event.time : left.time + this.join.within;
-    const pair = { left, right };
-    const order = rule.anomaly && right ? { ...left, part: `${left.part}\0${formatOrder(right)}` } : left;
-    const matches = evaluate(owner, frame, time, effects, true, order);
-    if (matches === undefined) return false;
-    if (matches) {
-      const events = right ? (event === left ? [right, left] : [left, right]) : [left];
-      effects.results.push({
-        type: 'match',
-        owner,
-        frame,
-        time,
-        event,
-        pair,
-        settled: true,
-        events,
-        from: 0,
-        to: events.length,
-      });
-    }
-    if (givesEvents(rule)) effects.results.push({ type: 'event', owner, frame, time, event, pair });
-    return true;
+    return evaluatePair(this.owner, { left, right }, event, right ? event.time : left.time + this.join.within, effects);
   }
+}
+
+/** `event` is the later of the two. Returns false if the evaluation threw. */
+export function evaluatePair(owner: Owner, pair: Pair, event: Event, time: number, effects: Effects): boolean {
+  const { left, right } = pair;
+  const { rule } = owner;
+  const frame = newFrame(rule, owner.key);
+  rule.carried.forEach(({ name, slot, side }, i) => {
+    const from = side === 'left' ? left : side === 'right' ? right : event;
+    if (from) frame[slot] = name === side ? parseJson(from.json ?? '{}') : unwrap(from.inputs[rule.carriedAt + i]);
+  });
+  const order = rule.anomaly && right ? { ...left, part: `${left.part}\0${formatOrder(right)}` } : left;
+  const matches = evaluate(owner, frame, time, effects, true, order);
+  if (matches === undefined) return false;
+  if (matches) {
+    const events = right ? (event === left ? [right, left] : [left, right]) : [left];
+    effects.results.push({
+      type: 'match',
+      owner,
+      frame,
+      time,
+      event,
+      pair,
+      settled: true,
+      events,
+      from: 0,
+      to: events.length,
+    });
+  }
+  if (givesEvents(rule)) effects.results.push({ type: 'event', owner, frame, time, event, pair });
+  return true;
 }

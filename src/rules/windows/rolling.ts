@@ -37,6 +37,11 @@ export class RollingState<Window extends { type: string; length: number }> imple
     return this.window.length;
   }
 
+  /** The events of earlier batches, in event order. */
+  get kept(): readonly Event[] {
+    return this.events;
+  }
+
   add(items: readonly Item[]): void {
     for (const item of items) this.arrived.push(item as Event);
   }

@@ -1,23 +1,11 @@
 // A cursor for a sequence: it knows the window's events by step, and finds the latest run that ends at the newest.
-import { compareOrder, type Event } from '../event';
+import { countBefore, type Event } from '../event';
 import type { Row } from '../expr/value';
 import { concludeEvent } from '../frame';
 import type { Window } from '../rule';
 import type { Effects, Owner } from '../state';
 import type { Cursor } from './cursor';
 import { Total } from './total';
-
-/** How many of the events, from `first` on, come before `event`. */
-function countBefore(events: readonly Event[], first: number, event: Event): number {
-  let low = first;
-  let high = events.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (compareOrder(events[middle], event) < 0) low = middle + 1;
-    else high = middle;
-  }
-  return low - first;
-}
 
 export class SequenceCursor implements Cursor {
   from: number;

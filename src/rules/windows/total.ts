@@ -63,6 +63,12 @@ export class Total {
     );
   }
 
+  /** Adds the events of another total. */
+  merge(other: Total): void {
+    for (const { aggregate, at } of this.rule.measures) aggregate.merge(this.cells, at, other.cells);
+    this.recent = [...this.recent, ...other.recent].sort(compareOrder).slice(-this.kept());
+  }
+
   copy(): Total {
     const copy = new Total(this.rule, this.since);
     for (const { aggregate, at } of this.rule.measures) aggregate.merge(copy.cells, at, this.cells);

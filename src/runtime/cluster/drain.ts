@@ -2,7 +2,8 @@
 import type { CommitKind } from '../../actors/protocol';
 import { LATEST, READ_UNCOMMITTED, type KafkaClient } from '../../io/kafka/client';
 import { pastAll } from '../../rules/watermark';
-import { isWatermarkOwed, timesOf } from './output-watermark';
+import type { ReaderTick } from './metadata';
+import { outputWatermarksOf } from './output-watermark';
 import type { TaskSetup } from './task';
 
 /**
@@ -34,20 +35,23 @@ async function untilSettled(
 
 /** Resolves once the shards have saved what was read, and closed all that idleness lets them close by now. */
 async function untilAtRest(setup: TaskSetup, client: KafkaClient): Promise<void> {
-  const { metadata, plan, clock } = setup;
+  const { metadata, clock } = setup;
+  const output = outputWatermarksOf(setup);
   const furthest = Math.max(...metadata.readerReports().map((entry) => entry?.watermark ?? -Infinity));
   const moment = { now: clock.now(), furthest };
-  const isOwed = (entries = metadata.readerReports(), { partitions } = metadata.partitionSet!): boolean =>
-    isWatermarkOwed(entries, timesOf(plan, partitions), metadata.shardReports(), moment);
+  const isOwed = (reported = output.reportedIn(metadata)): boolean =>
+    output.isOwed(reported, metadata.shardReports(), moment);
   for (;;) {
     await metadata.until(() => !isOwed());
-    const [entries, partitionSet] = [metadata.readerReports(), metadata.partitionSet];
+    const reported = output.reportedIn(metadata);
     await untilSettled(setup, client);
     // The shards' work on those output watermarks can require later watermarks, for example when a closed window feeds
     // another rule.
-    if (!isOwed(entries, partitionSet)) return;
+    if (!isOwed(reported)) return;
   }
 }
+
+const leastOf = ({ watermark, rules = [] }: ReaderTick): number => Math.min(watermark, ...rules.map(([, own]) => own));
 
 /** May be called again after a failure. `nudge` tells this process's readers that the drain has changed. */
 export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge: () => void): Promise<void> {
@@ -59,7 +63,7 @@ export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge:
     await metadata.until(() =>
       metadata
         .readerReports()
-        .every((entry) => entry && entry.watermark >= watermark && [ending, 'last'].includes(entry.ending)),
+        .every((entry) => entry && leastOf(entry) >= watermark && [ending, 'last'].includes(entry.ending)),
     );
     await untilSettled(setup, client);
   };

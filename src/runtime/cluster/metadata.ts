@@ -10,7 +10,7 @@ import type { Header } from '../../store/header';
 import { pack, unpack } from '../../store/snapshot';
 
 /** The format version of the cluster's three topics. */
-export const CLUSTER_FORMAT = 1;
+export const CLUSTER_FORMAT = 2;
 
 /**
  * The control topic's partitions. The topology and the partition set have their own partition, so that a starting
@@ -44,6 +44,9 @@ export interface PartitionSet {
   partitions: SourcePartition[];
 }
 
+/** Each rule is named by its number in the store. */
+export type RuleWatermarks = [id: number, watermark: number][];
+
 /** What a reader tells the shards. */
 export interface ReaderTick {
   partitionSet: number;
@@ -52,7 +55,11 @@ export interface ReaderTick {
    * the partition's own watermark.
    */
   watermark: number;
+  /** The output watermarks of the rules for which it is another. */
+  rules?: RuleWatermarks;
+  /** The newest event's time, and the partition's time. Format 1 has only the first. */
   newest: number;
+  time?: number;
   /** The reader is idle, or has reached the end of its run. */
   resting: boolean;
   ending: CommitKind;
@@ -64,9 +71,12 @@ export interface ReaderTick {
  */
 export interface ReaderReport extends ReaderTick {
   state: ReaderState;
-  /** The reader's watermark when it last learnt of a new partition set. */
+  /** The reader's `watermark` and `rules` when it last learnt of a new partition set. */
   before: number;
+  rulesBefore?: RuleWatermarks;
   backlog: boolean;
+  /** The reader waits for a schema, so other readers do not wait for its backlog. */
+  waits?: boolean;
   idle: boolean;
 }
 
@@ -74,10 +84,12 @@ export interface ReaderReport extends ReaderTick {
 export interface ShardReport {
   /** The next offset of its shuffle partition. */
   offset: number;
+  /** These three are of the pipeline's timeline. In format 1 they are those of every rule. */
   watermark: number;
   due: number;
-  closing: number;
   drain: number;
+  rules?: [id: number, watermark: number, due: number, drain: number][];
+  closing: number;
   /** Records that some sink has not received yet. */
   unsent: number;
   /** The shard is far behind, or its outbox is full: the readers pause. */

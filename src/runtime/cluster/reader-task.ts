@@ -17,7 +17,8 @@ import type { Input } from '../../plan/plan';
 import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
 import { BatchLoop, type Batch, type PreparedCommit, type Readable, type Review, type Stage } from '../batch-loop';
-import { ALL_TIME, mostAheadIn } from '../source-coordinator';
+import { groupsOf, mostAheadIn } from '../read-order';
+import { ALL_TIME } from '../source-coordinator';
 import type { Status } from '../status/status';
 import {
   entryMessage,
@@ -26,7 +27,7 @@ import {
   type ReaderReport,
   type SourcePartition,
 } from './metadata';
-import { idleWatermark, isNewcomer, newcomersFloor, timesOf } from './output-watermark';
+import { isNewcomer, outputWatermarksOf, reportedTick, type OutputWatermarks } from './output-watermark';
 import { addToShuffle, flatten } from './shuffle';
 import type { Task, TaskSetup } from './task';
 
@@ -42,7 +43,8 @@ const OUTAGE_FROM = 2000;
 
 type ReaderStatus = Omit<ReaderReport, 'state'>;
 
-const formatStatus = ({ backlog, idle, ...tick }: ReaderStatus): string => [...flatten(tick), backlog, idle].join();
+const formatStatus = ({ backlog, waits, idle, ...tick }: ReaderStatus): string =>
+  [...flatten(tick), backlog, waits, idle].join();
 
 export class ReaderTask implements Task {
   private readonly client: KafkaClient;
@@ -50,6 +52,8 @@ export class ReaderTask implements Task {
   private origin: KafkaClient | undefined;
   private readonly system = new ActorSystem();
   private readonly loop: BatchLoop;
+  private readonly output: OutputWatermarks;
+  private readonly groups: readonly number[];
   private readonly shards = new EventCollector();
   private readonly trigger: Address<ToTrigger>;
   private readonly shedding: Shedding | undefined;
@@ -73,6 +77,8 @@ export class ReaderTask implements Task {
   ) {
     this.client = new KafkaClient(setup.names.connection, setup.clock);
     this.loop = new BatchLoop(setup.options.flow, setup.clock);
+    this.output = outputWatermarksOf(setup);
+    this.groups = groupsOf(setup.plan);
     this.shedding = sheddingOf(setup.options.flow, setup.mode, setup.controller);
     this.trigger = new Trigger({ ...setup, system: this.system }).actor;
   }
@@ -81,7 +87,7 @@ export class ReaderTask implements Task {
     const { loop } = this;
     const { metadata } = this.setup;
     const stage: Stage = {
-      watermark: () => this.current.watermark,
+      watermarks: () => this.output.expand(this.current),
       next: (now) => this.next(now),
       review: (batch) => this.review(batch),
     };
@@ -131,8 +137,8 @@ export class ReaderTask implements Task {
   }
 
   private async open(): Promise<void> {
-    const { setup, client, id } = this;
-    const { metadata, names, plan, counters, clock, log } = setup;
+    const { setup, client, id, output } = this;
+    const { metadata, names, counters, clock, log, mode } = setup;
     this.writer = await AtomicWriter.open(client, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
     await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, client), metadata.catchUp(REPORTS_PARTITION, client)]);
     const topicPartition = metadata.partitionSet!.partitions.find((other) => other.id === id);
@@ -150,15 +156,24 @@ export class ReaderTask implements Task {
       backlog: true,
       idle: false,
     };
+    const input = (this.input = output.inputOf(topicPartition));
+    const raiseTo = (floor: readonly number[]): void => {
+      const raised = output.expand(this.current).map((watermark, timeline) => Math.max(watermark, floor[timeline]));
+      this.current = { ...this.current, ...output.compact(raised, input) };
+    };
+    // A rule may have got far on other sources before it was given this one.
+    raiseTo(output.closedBy(metadata.shardReports()));
     if (isNewcomer(saved, partitionSet)) {
-      const floor = (): number | undefined =>
-        newcomersFloor(metadata.readerReports(), metadata.partitionSet!.version, [...metadata.readers.values()]);
+      const floor = (): number[] | undefined =>
+        output.newcomersFloor(output.reportedIn(metadata), metadata.partitionSet!.version, [
+          ...metadata.readers.values(),
+        ]);
       await metadata.until(() => floor() !== undefined, client);
-      const watermark = Math.max(this.current.watermark, floor()!);
-      this.current = { ...this.current, partitionSet: metadata.partitionSet!.version, watermark, before: watermark };
+      raiseTo(floor()!);
+      const { watermark: before, rules: rulesBefore } = this.current;
+      this.current = { ...this.current, partitionSet: metadata.partitionSet!.version, before, rulesBefore };
     }
 
-    const input = (this.input = plan.inputs.find(({ name }) => name === topicPartition.input)!);
     const source = input.source as KafkaSourceOptions;
     this.loop.throwIfFailed();
     const origin = (this.origin = new KafkaClient(source, clock));
@@ -182,7 +197,7 @@ export class ReaderTask implements Task {
       shard: this.shards,
       trigger: this.trigger,
       range: ALL_TIME,
-      replays: false,
+      mode,
       clock,
       log,
       shedding: this.shedding,
@@ -197,9 +212,9 @@ export class ReaderTask implements Task {
 
   private next(now: number): Readable | undefined {
     const reader = this.reader!;
-    const blocked = reader.partition.status() === 'backlog' && this.isBlocked();
+    const blocked = this.isBlocked(now);
     this.measureWait(now, blocked);
-    return !blocked && reader.partition.peek() ? reader : undefined;
+    return !blocked && reader.waitsUntil <= now && reader.partition.peek() ? reader : undefined;
   }
 
   private async review({ size }: Batch): Promise<Review> {
@@ -207,7 +222,7 @@ export class ReaderTask implements Task {
     const reader = this.reader!;
     // A metadata change that arrives while the reader actor is answering must wake the loop.
     this.watching = true;
-    const blocked = reader.partition.status() === 'backlog' && this.isBlocked();
+    const blocked = this.isBlocked(clock.now());
     if (reader.isStale(false)) await reader.notify(false);
     const { status, recheckAt } = this.statusAt(clock.now());
     const hasNews =
@@ -218,14 +233,15 @@ export class ReaderTask implements Task {
     // Other readers may be waiting for this reader's progress, or for its end.
     const isAwaited = blocked || reader.progress!.status === 'finished';
     // If the wait has ended since `next`, nothing else will wake the loop.
-    if (!blocked && reader.partition.peek()) this.loop.wake();
-    this.watching = blocked || status.idle;
+    const readableAt = !blocked && reader.partition.peek() ? reader.waitsUntil : Infinity;
+    if (readableAt <= clock.now()) this.loop.wake();
+    this.watching = blocked || status.idle || this.isAheadOfPartition(status);
     return {
       ended: false,
       hasNews,
       expectsMore: status.backlog && !blocked,
       interval: isAwaited ? 0 : Math.max(options.flow.trigger, status.idle ? FOLLOW_EVERY : 0),
-      recheckAt: hasNews ? Infinity : recheckAt,
+      recheckAt: Math.min(hasNews ? Infinity : recheckAt, readableAt),
     };
   }
 
@@ -242,54 +258,69 @@ export class ReaderTask implements Task {
     this.shedding.grace.review([reader.lag], excused);
   }
 
-  /** The reader waits while a shard cannot keep up, or while it is far ahead of another reader that has a backlog. */
-  private isBlocked(): boolean {
+  /**
+   * A reader with a backlog waits while a shard cannot keep up. Unless it keeps up with its partition, it also waits
+   * while it is far ahead of another reader that has a backlog, and that a rule waits for too.
+   */
+  private isBlocked(now: number): boolean {
     const { metadata, plan } = this.setup;
+    const { groups, output, input } = this;
+    const reader = this.reader!;
+    const keepsUp = reader.keepsUp(now);
+    if (reader.partition.status() !== 'backlog') return false;
     for (const { busy } of metadata.shards.values()) if (busy) return true;
-    const least = this.reader!.newest - mostAheadIn(plan);
-    return metadata.partitionSet!.partitions.some(({ id }) => {
-      const { backlog = true, newest = -Infinity } = metadata.readers.get(id) ?? {};
-      return id !== this.id && backlog && newest < least;
+    if (keepsUp) return false;
+    const least = reader.time - mostAheadIn(plan);
+    return metadata.partitionSet!.partitions.some((other) => {
+      const { backlog = true, waits, newest = -Infinity, time = newest } = metadata.readers.get(other.id) ?? {};
+      return (
+        other.id !== this.id &&
+        backlog &&
+        !waits &&
+        time < least &&
+        groups[output.inputOf(other).index] === groups[input.index]
+      );
     });
+  }
+
+  /** Whether the reader follows the others, because its own partition is far behind them. */
+  private isAheadOfPartition(status: ReaderStatus): boolean {
+    return Math.max(...this.output.expand(status)) > this.reader!.time - this.input.time.watermark;
   }
 
   /** The status that the reader would report now, and when the clock alone will change that status. */
   private statusAt(now: number): { status: ReaderStatus; recheckAt: number } {
-    const { metadata, plan, drain } = this.setup;
-    const { current: old, input } = this;
+    const { metadata, drain } = this.setup;
+    const { current: old, input, output } = this;
     const { version: partitionSet, partitions } = metadata.partitionSet!;
-    const { status, tick } = this.reader!.progress!;
-    const { newest, endSince = Infinity, ...own } = tick;
+    const { status, tick, waitsUntil } = this.reader!.progress!;
+    const { newest, time, endSince = Infinity } = tick;
     const idle = now >= endSince + input.time.idle;
     const finished = status === 'finished';
-    let watermark = Math.max(old.watermark, own.watermark, finished ? drain!.watermark : -Infinity);
-    let recheckAt = idle ? Infinity : endSince + input.time.idle;
-    if (idle && old.idle) {
-      const delays = timesOf(plan, partitions).map((time) => time.watermark);
-      ({ watermark, recheckAt } = idleWatermark(
-        watermark,
-        metadata.readerReports(),
-        delays,
-        metadata.shardReports(),
-        now,
-      ));
+    const least = Math.max(time - tick.delay, finished ? drain!.watermark : -Infinity);
+    const sent = output.expand(old);
+    let next = { watermarks: sent.map((watermark) => Math.max(watermark, least)), recheckAt: Infinity };
+    if (endSince < Infinity) {
+      const ticks = output
+        .reportedIn(metadata)
+        .map((other, i) => (partitions[i].id === this.id ? tick : reportedTick(other, now)));
+      next = output.follow(next.watermarks, ticks, metadata.shardReports(), now);
     }
-    // A flush stays in effect until the watermark moves on, or until another flush is requested.
-    const carriedOver = watermark === old.watermark && newest === old.newest ? old.ending : 'usual';
+    const { watermark, rules } = output.compact(next.watermarks, input);
+    // A flush stays in effect until a watermark moves on, or until another flush is requested.
+    const hasMoved = newest !== old.newest || watermark !== old.watermark || rules.join() !== (old.rules ?? []).join();
+    const carriedOver = hasMoved ? 'usual' : old.ending;
     const ending = finished && drain!.ending !== 'usual' && carriedOver !== 'last' ? drain!.ending : carriedOver;
-    const before = partitionSet === old.partitionSet ? old.before : old.watermark;
+    const [before, rulesBefore] =
+      partitionSet === old.partitionSet ? [old.before, old.rulesBefore] : [old.watermark, old.rules];
     return {
       status: {
-        partitionSet,
-        watermark,
-        before,
-        newest,
+        ...{ partitionSet, watermark, rules, before, rulesBefore, newest, time, ending, idle },
         resting: idle || finished,
-        ending,
         backlog: status === 'backlog',
-        idle,
+        waits: waitsUntil > -Infinity,
       },
-      recheckAt,
+      recheckAt: next.recheckAt,
     };
   }
 

@@ -161,15 +161,15 @@ export class ShardTask implements Task {
 
   private entry(): ShardReport {
     const { engine, input } = this.running!;
-    const { checkpoint, due, waitsForModel } = engine.saved!;
-    const { watermark, closing, drain } = checkpoint;
+    const { checkpoint, states, waitsForModel } = engine.saved!;
+    const time = { ...input.output.reportOf(states), closing: checkpoint.closing };
     const unsent = engine.sinks.unsent;
     const paused = engine.isPaused();
     const { overload, max_delay: mostDelay } = this.setup.options.flow;
     // Only readers can shed, so a shard that is falling behind passes its delay back to them.
     const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !input.hasBacklog());
     const busy = paused || input.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
-    return { offset: input.committedOffset, watermark, due, closing, drain, unsent, busy, paused, waitsForModel };
+    return { offset: input.committedOffset, ...time, unsent, busy, paused, waitsForModel };
   }
 
   private peersOf(input: ShuffleInput, { withCheckpoint }: Changelog): Peers {

@@ -9,7 +9,6 @@ import type { KafkaClient } from '../../io/kafka/client';
 import type { TopicPartition } from '../../io/kafka/protocol/wire';
 import { boundsOf, Tail } from '../../io/kafka/tail';
 import type { Combiner } from '../../rules/combiner';
-import type { PartitionTick } from '../../rules/watermark';
 import { SHUFFLE } from '../../store/keys';
 import { pack, read, unpack } from '../../store/snapshot';
 import type { Store, Writes } from '../../store/store';
@@ -18,6 +17,7 @@ import type { Readable } from '../batch-loop';
 import type { EngineInput, InputCommit, InputContext } from '../input';
 import type { ModelMessage } from '../models';
 import type { ReaderTick } from './metadata';
+import { outputWatermarksOf, type OutputWatermarks } from './output-watermark';
 import { dataOf, inflate, joined, type Envelope } from './shuffle';
 import type { TaskSetup } from './task';
 
@@ -46,6 +46,8 @@ export function putShuffleState(writes: Writes, state: ShuffleState): void {
   writes.put(SHUFFLE, pack({ ...state, ticks: mapTicks(state.ticks, TICK_NAMES.toStored) }));
 }
 
+const NO_TICK: Pick<ReaderTick, 'watermark' | 'newest' | 'time'> = { watermark: -Infinity, newest: -Infinity };
+
 /** Ticks that close nothing can be read again, so they are saved only this often, in ms. */
 const SAVE_TICKS_EVERY = 5000;
 
@@ -54,6 +56,7 @@ export class ShuffleInput implements EngineInput, Readable {
   committedOffset: number;
   /** The model messages that were read since the last commit began. */
   readonly modelMessages: ModelMessage[] = [];
+  readonly output: OutputWatermarks;
   private readonly state: ShuffleState;
   private readonly ids: number[];
   private tail: Tail | undefined;
@@ -74,6 +77,7 @@ export class ShuffleInput implements EngineInput, Readable {
     this.state = shuffleStateIn(store);
     this.committedOffset = this.state.offset;
     this.ids = setup.topology.header.rules.map(({ id }) => id);
+    this.output = outputWatermarksOf(setup);
     this.savedAt = setup.clock.now();
   }
 
@@ -109,15 +113,21 @@ export class ShuffleInput implements EngineInput, Readable {
     return added;
   }
 
-  /** All readers count as one partition here, which is never idle: an idle reader moves its own output watermark. */
+  /** No reader is idle here: an idle reader moves its own output watermarks. */
   async sendTicks(): Promise<void> {
-    const known = this.known();
-    const tick: PartitionTick = { newest: -Infinity, watermark: Infinity, endSince: undefined, idle: Infinity };
-    for (const each of known) {
-      tick.newest = Math.max(tick.newest, each?.newest ?? -Infinity);
-      tick.watermark = Math.min(tick.watermark, each?.watermark ?? -Infinity);
-    }
-    this.context!.shard.send({ type: 'tick', reader: 0, tick, ended: known.length === 0 });
+    const { output } = this;
+    const { partitions, version } = this.setup.metadata.partitionSet!;
+    const isBehind = this.latestPartitionSet() > version;
+    let [newest, time] = [-Infinity, -Infinity];
+    const readers = this.known().map((known, i) => {
+      const tick = known ?? NO_TICK;
+      newest = Math.max(newest, tick.newest);
+      time = Math.max(time, tick.time ?? tick.newest);
+      // Where the partition is not known, neither is its source.
+      const partition = isBehind ? undefined : partitions.at(i);
+      return { input: partition && output.inputOf(partition), watermarks: output.expand(tick) };
+    });
+    this.context!.shard.send({ type: 'watermarks', watermarks: output.least(readers), newest, time });
   }
 
   async barrier(): Promise<InputCommit> {
@@ -169,17 +179,22 @@ export class ShuffleInput implements EngineInput, Readable {
     return endings.includes('flush') || this.state.ended ? 'flush' : 'last';
   }
 
-  /** The ticks that the watermark waits for, with undefined for each tick that has not arrived yet. */
+  /** The ticks that the watermarks wait for, in the order of the partition set, with undefined for each tick that has not arrived yet. */
   private known(): (ReaderTick | undefined)[] {
     const { version, partitions } = this.setup.metadata.partitionSet!;
     const { ticks } = this.state;
     const wanted = partitions.map(({ id }) => ticks.get(id));
-    let latest = 0;
-    for (const { partitionSet } of ticks.values()) latest = Math.max(latest, partitionSet);
+    const latest = this.latestPartitionSet();
     // A reader knows of partitions that this process does not know yet.
     if (latest > version) return [undefined];
     // Messages may still arrive from partitions that have been removed from the partition set.
     return latest < version ? [...wanted, ...ticks.values()] : wanted;
+  }
+
+  private latestPartitionSet(): number {
+    let latest = 0;
+    for (const { partitionSet } of this.state.ticks.values()) latest = Math.max(latest, partitionSet);
+    return latest;
   }
 
   private peek(): ShuffleInput['head'] {

@@ -4,7 +4,7 @@ import { MOST_VALUE_BYTES, type MessageList } from '../../io/kafka/message-list'
 import type { SealedBatch } from '../../rules/records/sealed';
 import { pack, unpack } from '../../store/snapshot';
 import type { ModelMessage } from '../models';
-import type { ReaderTick } from './metadata';
+import type { ReaderTick, RuleWatermarks } from './metadata';
 
 export interface ShuffleData {
   payload: Uint8Array;
@@ -19,23 +19,32 @@ export interface ShuffleData {
  * pieces, and only the last piece has the tick. A shard's model message has its own key, and `true` in its last piece.
  */
 export type Envelope = [tick: Flat | null, piece: Uint8Array | null, endsModelMessage?: true];
-type Flat = [partitionSet: number, watermark: number, newest: number, resting: boolean, ending: ReaderTick['ending']];
+type Flat = [
+  partitionSet: number,
+  watermark: number,
+  newest: number,
+  resting: boolean,
+  ending: ReaderTick['ending'],
+  time?: number,
+  rules?: RuleWatermarks,
+];
 type Packed = [payload: Uint8Array, records: SealedBatch[], earliest: number];
 
-export const flatten = ({ partitionSet, watermark, newest, resting, ending }: ReaderTick): Flat => [
+export function flatten({
   partitionSet,
   watermark,
   newest,
   resting,
   ending,
-];
-export const inflate = ([partitionSet, watermark, newest, resting, ending]: Flat): ReaderTick => ({
-  partitionSet,
-  watermark,
-  newest,
-  resting,
-  ending,
-});
+  time = newest,
+  rules = [],
+}: ReaderTick): Flat {
+  return [partitionSet, watermark, newest, resting, ending, time, rules];
+}
+
+export function inflate([partitionSet, watermark, newest, resting, ending, time, rules]: Flat): ReaderTick {
+  return { partitionSet, watermark, newest, resting, ending, time, rules };
+}
 
 /** Adds all but the last piece, and returns the last piece. */
 function addPieces(list: MessageList, from: Buffer, value: unknown): Buffer {

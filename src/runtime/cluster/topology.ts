@@ -7,6 +7,7 @@ import type { KafkaClient } from '../../io/kafka/client';
 import { isVacant } from '../../io/kafka/groups/members';
 import { SESSION_TIMEOUT } from '../../io/kafka/groups/membership';
 import type { Prepared } from '../../plan/prepare';
+import { ownerOf } from '../../rules/rule';
 import { sinkName } from '../../sinks';
 import { nextHeader, warnOfDropped } from '../../store/header';
 import {
@@ -51,11 +52,11 @@ export function topologyFor(
 }
 
 /** Equal for processes that may work together. A rule's number changes with the shape of its state. */
-export function fingerprintOf({ header, shards, group, topics, sinks }: Topology): string {
+export function fingerprintOf({ format, header, shards, group, topics, sinks }: Topology): string {
   const rules = header.rules
     .map(({ id, shape }) => `${id}${Object.keys(shape).length > 0 ? '+' : ''}${shape.anomaly ?? ''}`)
     .sort();
-  return digest(JSON.stringify([header.storeId, rules, shards, group, topics, sinks]));
+  return digest(JSON.stringify([format, header.storeId, rules, shards, group, topics, sinks]));
 }
 
 function differences(old: Topology, wanted: Topology): string[] {
@@ -72,7 +73,8 @@ function differences(old: Topology, wanted: Topology): string[] {
   );
   return [
     ...compare('rule', rulesOf(old), rulesOf(wanted)),
-    ...changed.map(({ name }) => `this one starts the state of the rule '${name.split('\0')[0]}' afresh`),
+    ...(old.format === wanted.format ? [] : ['they are of an older Picket']),
+    ...new Set(changed.map(({ name }) => `this one starts the state of the rule '${ownerOf(name)}' afresh`)),
     ...compare('topic', old.topics, wanted.topics),
     ...compare('sink', old.sinks, wanted.sinks),
     ...(old.group === wanted.group ? [] : [`their group is '${old.group}'`]),

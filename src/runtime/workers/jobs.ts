@@ -1,5 +1,5 @@
 // What the main thread of `replay --workers` asks of the worker threads, and what they answer.
-import type { BatchHeader, ReaderState, ShardStatus } from '../../actors/protocol';
+import type { BatchHeader, ReaderState, ShardStatus, TimesSeen } from '../../actors/protocol';
 import type { Pipeline } from '../../config/schema';
 import type { DecodedChunk } from '../../io/source';
 import type { Written } from '../../rules/records/writer';
@@ -28,8 +28,7 @@ export interface SplitAnswer {
   state: ReaderState;
   /** How many of the bytes were whole records. */
   used: number;
-  /** The least time among its events. */
-  oldest: number;
+  seen: TimesSeen;
 }
 
 /** One shard's part of a commit. */

@@ -9,7 +9,7 @@ import { Trigger } from '../../actors/trigger/trigger';
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { Thread } from '../../base/thread';
-import type { Rule } from '../../rules/rule';
+import type { Plan } from '../../plan/plan';
 import type { BatchAnswer, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
 /** A split's garbage should fit in the young generation, so that the garbage collector copies little. */
@@ -27,7 +27,7 @@ export class WorkerPool implements Keys {
 
   constructor(
     setup: ThreadSetup,
-    private readonly rules: readonly Rule[],
+    private readonly plan: Plan,
     log: Log,
   ) {
     const options = { workerData: setup, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB } };
@@ -52,7 +52,7 @@ export class WorkerPool implements Keys {
 
   async run(batch: KeyedBatch, header: BatchHeader): Promise<void> {
     // Kafka's messages are not split, so their events are packed in this thread.
-    const all = [...batch.payloads, packEvents(this.rules, batch, this.size)];
+    const all = [...batch.payloads, packEvents(this.plan.rules, batch, this.size)];
     const answers = await Promise.all(
       this.threads.map((thread, shard) =>
         thread.ask<BatchAnswer>({ type: 'batch', payloads: all.map((payloads) => payloads[shard]), header }),
@@ -67,12 +67,15 @@ export class WorkerPool implements Keys {
   }
 
   private sum(all: ShardStatus[]): ShardStatus {
+    const byTimeline = (pick: typeof Math.min, part: 'drains' | 'dues' | 'lateDues'): number[] =>
+      this.plan.timelines.map((_, timeline) => pick(...all.map((status) => status[part][timeline])));
     return {
       closing: Math.max(...all.map(({ closing }) => closing)),
-      drain: Math.max(...all.map(({ drain }) => drain)),
-      due: Math.min(...all.map(({ due }) => due)),
+      drains: byTimeline(Math.max, 'drains'),
+      dues: byTimeline(Math.min, 'dues'),
+      lateDues: byTimeline(Math.min, 'lateDues'),
       actors: all.reduce((total, { actors }) => total + actors, 0),
-      states: this.rules.map(({ index }) => all.reduce((total, { states }) => total + states[index], 0)),
+      states: this.plan.rules.map(({ index }) => all.reduce((total, { states }) => total + states[index], 0)),
     };
   }
 }

@@ -6,13 +6,14 @@
 // thread.
 import { isDeepStrictEqual } from 'node:util';
 import type { ReaderState } from '../../actors/protocol';
+import { longestStep } from '../../actors/reader/event-time';
 import { KIB } from '../../base/limits';
 import type { Chunk, Partition, PartitionStatus } from '../../io/source';
+import type { Input } from '../../plan/plan';
 import type { SplitAnswer, SplitJob } from './jobs';
 
 export interface SplitHost {
-  /** An input's `time.watermark`. */
-  watermark(input: string | undefined): number;
+  inputOf(name: string | undefined): Input;
   /** How big this partition's next split should be, or 0 if it has read far enough ahead. */
   allowance(partition: SplitPartition): number;
   allocate(bytes: number): Buffer;
@@ -146,7 +147,14 @@ export class SplitPartition implements Partition {
   private send(last: boolean): void {
     const bytes = this.filling!.bytes.subarray(0, this.filling!.size);
     const { state, line } = this;
-    const start = state && { ...state, offset: -1, decoder: { ...(state.decoder as object), line } };
+    // A guess has no time, so the split's first event is never taken for a leap.
+    const start = state && {
+      ...state,
+      time: -Infinity,
+      leaps: [],
+      offset: -1,
+      decoder: { ...(state.decoder as object), line },
+    };
     const split: Split = { bytes, last, start, certain: false, answer: undefined };
     this.filling = undefined;
     this.line += countLines(bytes);
@@ -192,21 +200,30 @@ export class SplitPartition implements Partition {
         if (this.misses > 0) return this.readCertainly(split);
       }
       const newest = Math.max(answer.state.newest, this.state?.newest ?? -Infinity);
-      this.state = { ...answer.state, newest };
+      const time = Math.max(answer.state.time!, this.state?.time ?? -Infinity);
+      this.state = { ...answer.state, newest, time };
       this.rest = Buffer.from(bytes.subarray(answer.used));
       this.host.release(bytes);
-      this.ready.push({ ...answer.chunk, newest });
+      this.ready.push({ ...answer.chunk, time: this.state });
       this.splits.shift();
     }
   }
 
-  private guessedWell(guess: ReaderState, { oldest }: SplitAnswer): boolean {
-    const { newest, decoder, times, offset } = this.state!;
+  private guessedWell(guess: ReaderState, { seen }: SplitAnswer): boolean {
+    const { time = -Infinity, leaps, decoder, times, offset } = this.state!;
+    const input = this.host.inputOf(this.input);
+    // The true time would have made no event late, and would have found the same leaps.
+    const timeFits =
+      time === -Infinity ||
+      (leaps!.length === 0 &&
+        !(seen.first - time > longestStep(input)) &&
+        seen.oldest >= time - input.time.watermark &&
+        seen.firstLeapFrom >= time);
     return (
       this.rest.length === 0 &&
       offset < (guess.decoder as { line: number }).line &&
       isDeepStrictEqual([guess.decoder, guess.times], [decoder, times]) &&
-      (guess.newest === newest || oldest >= newest - this.host.watermark(this.input))
+      timeFits
     );
   }
 }

@@ -14,12 +14,7 @@ const SPLITS_PER_THREAD = 3;
 /** A rough size of an event, to keep splits near a small `--batch`. */
 const EVENT_BYTES = 128;
 
-export function splitSource(
-  source: Source,
-  pool: WorkerPool,
-  watermark: SplitHost['watermark'],
-  maxBatch: number,
-): Source {
+export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost['inputOf'], maxBatch: number): Source {
   const partitions: SplitPartition[] = [];
   const spare: Buffer[] = [];
   let lastRead: SplitPartition | undefined;
@@ -42,7 +37,7 @@ export function splitSource(
         host.wake();
       };
       const splitHost: SplitHost = {
-        watermark,
+        inputOf,
         allowance,
         changed,
         allocate: (bytes) => (bytes === SPLIT_BYTES && spare.pop()) || Buffer.allocUnsafeSlow(bytes),

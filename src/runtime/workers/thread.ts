@@ -33,7 +33,7 @@ const opening = readPlanFiles(plan, silentLog).then(async () => {
   const opened = await openKeys({
     ...{ system, plan, store, clock, log },
     counters: keyCounters,
-    watermark: -Infinity,
+    ticks: plan.timelines.map(() => ({ watermark: -Infinity, limit: Infinity })),
     ids: rules.map(({ index }) => index),
     stored: rules.map(() => 0),
     maxActors: Math.ceil(options.state.max_actors / shards),
@@ -59,20 +59,23 @@ async function readSplit({ partition: names, bytes: given, last, state: saved }:
   const input = plan.inputs.find(({ name }) => name === names.input)!;
   const shard = new EventCollector();
   const setup = { system, shard, trigger: readerTrigger, input, counters: readerCounters, range, clock, log };
-  const reader = new ReaderHandle({ ...setup, replays: true }, partition, saved);
+  const reader = new ReaderHandle({ ...setup, mode: 'replay' }, partition, saved);
   try {
-    const size = await reader.read(UNBOUNDED, -Infinity);
+    const size = await reader.read(
+      UNBOUNDED,
+      plan.timelines.map(() => -Infinity),
+    );
     const state = await reader.barrier(false);
     const batch = shard.take();
     const chunk: DecodedChunk = {
       type: 'decoded',
       size,
       earliest: batch.earliest,
-      newest: reader.newest,
+      time: state,
       payloads: packEvents(rules, batch, shards),
       written: { ...(await takeRecords(readerTrigger)), counts: readerCounters.take() },
     };
-    return { bytes: given, chunk, state, used: used!, oldest: reader.progress!.oldest };
+    return { bytes: given, chunk, state, used: used!, seen: reader.progress!.seen };
   } finally {
     reader.stop();
   }

@@ -13,7 +13,7 @@ const OTHER_RISK = 0.002;
 const CONNECTION_FAULTS = ['lose the request', 'lose the answer', 'delay the request', 'be slow'];
 const GROUP_REQUESTS = ['JoinGroup', 'SyncGroup', 'Heartbeat'];
 
-const finals = (records) => records.filter(({ final }) => final !== false);
+const finals = (records) => records.filter(({ final, late }) => final !== false && !late);
 
 class Simulation {
   /** What the processes are started with, or undefined while none is to be started. */

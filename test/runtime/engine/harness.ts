@@ -69,7 +69,9 @@ export class Rig {
   clock = new SimulatedClock(NOW);
   store = new MemoryStore();
   log = recordingLog();
+  /** Late alerts are kept apart, since only in a replay are they the same however the events are batched. */
   records = [];
+  lateAlerts = [];
   progress = [];
   refused = [];
   sinkFactories = [];
@@ -101,7 +103,8 @@ export class Rig {
       mode: 'follow',
       onCommit: (progress, batches) => {
         this.progress.push(progress);
-        for (const batch of batches) this.records.push(...recordsOf(openBatch(batch)));
+        for (const record of batches.flatMap((batch) => recordsOf(openBatch(batch))))
+          (record.late ? this.lateAlerts : this.records).push(record);
       },
       ...setup,
     });

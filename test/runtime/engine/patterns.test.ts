@@ -25,7 +25,7 @@ test.each(PATTERN_KINDS)(
         rig.put([{ t: rig.clock.now() }]);
         await rig.flush();
         if (kind !== 'totals' || rule.forgets)
-          expect(rig.stored(kind === 'absence' && rule.resolve ? 'sjtu' : 'sjtul')).toEqual([]);
+          expect(rig.stored(kind === 'absence' && rule.resolve ? 'sjTU' : 'sjTUl')).toEqual([]);
       },
     );
     await fc.assert(property, settings(40));

@@ -172,10 +172,12 @@ export async function simulate(seed, sabotage = whole) {
     await calm.flush();
 
     const { transactional, upserting, plain } = simulation.destinations;
-    const finals = (records) => canonical(records.filter(({ final }) => final !== false));
+    const finals = (records) => canonical(records.filter(({ final, late }) => final !== false && !late));
     const expected = finals(calm.records);
     expect(finals(transactional.records)).toEqual(expected);
-    expect(canonical([...upserting.values()].map(({ record }) => record))).toEqual(expected);
+    expect(canonical([...upserting.values()].map(({ record }) => record).filter(({ late }) => !late))).toEqual(
+      expected,
+    );
     expect(finals([...plain.values()])).toEqual(expected);
     expect([...simulation.batches.values()].filter((versions) => new Set(versions).size > 1)).toEqual([]);
     return simulation.faults;

@@ -13,7 +13,7 @@ test.each([
     const rig = await play(world, [ruleOptions(rule, 'watermark')]);
     expect(canonical(rig.records.map(brief))).toEqual(canonical(model(world.inputs, world.watermark, rule)));
     expect(new Set(ids(rig)).size).toBe(rig.records.length);
-    if (rule.step) expect(rig.stored('sj')).toEqual([]);
+    if (rule.step && rig.of('late').length === 0) expect(rig.stored('sj')).toEqual([]);
   });
   await fc.assert(property, settings(120));
 });
