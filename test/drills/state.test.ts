@@ -26,7 +26,7 @@ async function withSmallDisk(dir, work) {
   mkdirSync(dir);
   const mounted = spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=16m', 'tmpfs', dir]).status === 0;
   const limit = ({ child }, bytes) => spawnSync('prlimit', [`--pid=${child.pid}`, `--fsize=${bytes}:`]);
-  const fill = () => expect(() => writeFileSync(`${dir}/filler`, Buffer.alloc(16 << 20))).toThrow('ENOSPC');
+  const fill = () => expect(() => writeFileSync(`${dir}/filler`, Buffer.alloc(17 << 20))).toThrow('ENOSPC');
   try {
     await work({
       mounted,

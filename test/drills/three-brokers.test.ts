@@ -1,11 +1,12 @@
 // Leaders and coordinators that really move, seen from an account that has just the permissions that the manual lists.
+// This import comes first, because it points the other rigs at the three brokers.
+import { ACCOUNT, endBroker, NODES, removeBrokers, signalBroker, startBroker } from './three-brokers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatternTypes } from 'kafkajs';
 import { runFaults } from '../integration/cluster-faults';
 import { clusterRig } from '../integration/cluster-rig';
 import { admin, until } from '../integration/kafka-rig';
 import { picket } from '../support/command';
-import { ACCOUNT, endBroker, NODES, removeBrokers, signalBroker, startBroker } from './three-brokers';
 import { SEED } from './traffic';
 
 afterAll(removeBrokers);

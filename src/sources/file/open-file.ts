@@ -33,6 +33,7 @@ export class FileChanged extends Error {
 export class Descriptors {
   private readonly holders = new Set<OpenFile>();
   private readonly waiting: (() => void)[] = [];
+  private readonly closing = new Set<Promise<unknown>>();
   private reading = 0;
   /** Makes every later read throw, which stops all readers. */
   refusing = false;
@@ -57,12 +58,20 @@ export class Descriptors {
     this.holders.add(file);
   }
 
-  released(file: OpenFile): void {
+  /** `closing` resolves once the file's descriptor is closed. */
+  async released(file: OpenFile, closing: Promise<unknown> | undefined): Promise<void> {
     this.holders.delete(file);
+    if (!closing) return;
+    // Nothing was written, so a failure to close loses nothing.
+    const closed = closing.catch(() => {});
+    this.closing.add(closed);
+    await closed;
+    this.closing.delete(closed);
   }
 
   async close(): Promise<void> {
     await Promise.all([...this.holders].map((file) => file.release()));
+    await Promise.all(this.closing);
   }
 }
 
@@ -101,9 +110,10 @@ export class OpenFile {
   async release(): Promise<void> {
     const { handle } = this;
     this.handle = undefined;
-    this.descriptors.released(this);
-    // Nothing was written, so a failure to close loses nothing.
-    await handle?.then((opened) => opened.close()).catch(() => {});
+    await this.descriptors.released(
+      this,
+      handle?.then((opened) => opened.close()),
+    );
   }
 
   private async use<Result>(action: (handle: FileHandle) => Promise<Result>): Promise<Result> {
@@ -126,8 +136,7 @@ export class OpenFile {
       return handle;
     } catch (error) {
       this.handle = undefined;
-      this.descriptors.released(this);
-      await handle?.close();
+      await this.descriptors.released(this, handle?.close());
       throw isMissing(error) ? new FileChanged() : error;
     }
   }
