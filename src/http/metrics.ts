@@ -142,7 +142,7 @@ const METRICS: Metric[] = [
     ({ arrival }) => (arrival?.p99 ?? NaN) / 1000,
   ),
   byPartition('partition_reachable', 'Whether the partition can be reached.', ({ status }) =>
-    Number(status !== 'unreachable'),
+    Number(status !== 'unreachable' && status !== 'gone'),
   ),
   byModel('model_rows', "The rows that the rule's model was trained on; 0 if it has none.", ({ rows }) => rows ?? 0),
   byModel('model_age_seconds', "The time since the model's newest training row.", ({ age }) => (age ?? NaN) / 1000),

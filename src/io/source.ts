@@ -57,10 +57,12 @@ export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
 /**
  * - `backlog`: there is more to read, here or on its way.
  * - `end`: all that exists has been consumed, except an unfinished line. More may come.
- * - `finished`: as `end`, and no more will come in this run.
+ * - `pending`: more has been written, but an open transaction keeps it from being read. The partition is not idle.
+ * - `gone`: the partition no longer exists, so it holds nothing back. It may come back.
+ * - `finished`: as `end`, `pending` or `gone`, and no more will be read in this run.
  * - `unreachable`: the source cannot be reached, so it is unknown whether there is more. It is trying again.
  */
-export type PartitionStatus = 'backlog' | 'end' | 'finished' | 'unreachable';
+export type PartitionStatus = 'backlog' | 'end' | 'pending' | 'gone' | 'finished' | 'unreachable';
 
 export interface Partition {
   /** The partition's name in the store, from run to run. */
@@ -86,6 +88,8 @@ export interface Partition {
   position(): unknown;
   /** Messages or bytes still to read, if known. */
   lag(): number | undefined;
+  /** For a `finished` partition: which status it would have in a run without an end. The default is `end`. */
+  finishedAs?(): 'end' | 'pending' | 'gone';
 }
 
 /** The engine, as a source sees it. */

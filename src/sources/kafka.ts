@@ -1,7 +1,9 @@
 // The Kafka source: finds the topics' partitions and where to start in each, then hands them to the fetcher.
 import { backOff } from '../base/clock';
 import { FatalError, messageOf } from '../base/errors';
-import { EARLIEST, KafkaClient, LATEST } from '../io/kafka/client';
+import { Absence, warnOfGone, type Survey } from '../io/kafka/absence';
+import { boundsFor } from '../io/kafka/bounds';
+import { KafkaClient } from '../io/kafka/client';
 import { isDenied, isPassing, MissingTopicError } from '../io/kafka/faults';
 import { Fetcher } from '../io/kafka/fetcher';
 import { Group, type GroupOffset } from '../io/kafka/groups/group';
@@ -12,34 +14,15 @@ import type { Source, SourceHost } from '../io/source';
 
 /** How long a run that has an end waits for brokers and topics at its start, in ms. */
 const START_TIMEOUT_MS = 5000;
-/** The time between checks for new partitions, in ms. */
+/** The time between checks for new and dropped partitions, in ms. */
 const DISCOVERY_INTERVAL = 5000;
 
 interface Run {
   host: SourceHost;
   client: KafkaClient;
+  absence: Absence;
   fetcher: Fetcher;
   group?: Group;
-}
-
-/** For each partition: its first offset, its last stable offset, and the offset at which `start` says to begin. */
-export async function boundsFor(
-  client: KafkaClient,
-  partitions: readonly TopicPartition[],
-  start: KafkaSourceOptions['start'],
-): Promise<{ first: number; end: number; start: number }[]> {
-  // Ask in this order, so that a record that arrives between two requests is not skipped.
-  const firsts = await client.offsets(partitions, EARLIEST);
-  const ends = await client.offsets(partitions, LATEST);
-  const timed = typeof start === 'number' ? await client.offsets(partitions, start) : [];
-  return firsts.map((first, i) => {
-    const end = ends[i];
-    return {
-      first,
-      end,
-      start: start === 'earliest' ? first : start === 'latest' || timed[i] < 0 ? end : Math.min(timed[i], end),
-    };
-  });
 }
 
 export class KafkaSource implements Source {
@@ -56,9 +39,10 @@ export class KafkaSource implements Source {
     if (this.stopping) return;
     const { topics, group: groupId = `picket-${host.pipeline}` } = this.options;
     const client = new KafkaClient(this.options, host.clock);
-    const fetcher = new Fetcher(client, host.log, () => host.wake());
+    const absence = new Absence(client);
+    const fetcher = new Fetcher(client, host.log, () => host.wake(), { absence });
     const group = host.mode === 'replay' ? undefined : new Group(client, groupId, topics, host);
-    const run = (this.run = { host, client, fetcher, group });
+    const run = (this.run = { host, client, absence, fetcher, group });
     for (const topic of topics) if (host.saved.has(idOf({ topic, partition: 0 }))) this.begun.add(topic);
 
     await this.connect(run);
@@ -84,14 +68,14 @@ export class KafkaSource implements Source {
   }
 
   private async connect(run: Run): Promise<void> {
-    const { host, client, group } = run;
+    const { host, client, absence, group } = run;
     const deadline = host.mode === 'follow' ? Infinity : host.clock.now() + START_TIMEOUT_MS;
     let logged = '';
     for (let failures = 1; !this.stopping; failures++) {
       try {
-        await client.refresh(this.options.topics);
+        const survey = await absence.settle(this.options.topics, this.savedPartitions(host));
         await group?.checkVacant();
-        return await this.addNewPartitions(run);
+        return await this.addFirstPartitions(run, survey);
       } catch (error) {
         if (this.stopping) return;
         const message = messageOf(error);
@@ -115,44 +99,82 @@ export class KafkaSource implements Source {
     for (;;) {
       await run.client.sleep(DISCOVERY_INTERVAL);
       if (this.stopping) return;
-      await run.client.refresh(this.options.topics).catch(logError);
-      await this.addNewPartitions(run).catch(logError);
+      await this.updatePartitions(run).catch(logError);
     }
   }
 
-  /**
-   * Adds all new partitions or none. Each has a real offset before the engine sees it, so the first commit fixes where
-   * `start` was.
-   */
-  private async addNewPartitions({ host, client, fetcher }: Run): Promise<void> {
-    const { topics, start } = this.options;
-    const fresh = topics
-      .flatMap((topic) => client.partitionsOf(topic))
-      .filter((topicPartition) => !this.partitions.has(idOf(topicPartition)));
-    if (fresh.length === 0) return;
-    const bounds = await boundsFor(client, fresh, start);
-    if (this.stopping) return;
+  /** The partitions of this source's topics that an earlier run knew. */
+  private savedPartitions({ saved }: SourceHost): TopicPartition[] {
+    return this.options.topics.flatMap((topic) =>
+      [...saved.keys()].flatMap((id) => {
+        const known = { topic, partition: Number(id.slice(id.lastIndexOf('/') + 1)) };
+        return idOf(known) === id ? known : [];
+      }),
+    );
+  }
 
-    const added = fresh.map((topicPartition, i) => {
-      const { first, end } = bounds[i];
-      const saved = host.saved.get(idOf(topicPartition));
-      const offset = typeof saved === 'number' ? saved : this.begun.has(topicPartition.topic) ? first : bounds[i].start;
-      const partition = new KafkaPartition(
-        topicPartition,
-        offset,
-        end,
-        host.mode === 'follow' ? Infinity : end,
-        fetcher,
-      );
-      partition.fitWithin(first, end);
+  /**
+   * A deleted topic keeps its partitions, as gone: so the clock can close their windows, and `start` does not apply to
+   * the topic again. A topic that has lost only some partitions was made anew, so none of its positions is valid.
+   */
+  private async addFirstPartitions(run: Run, { found, gone, missingTopics }: Survey<TopicPartition>): Promise<void> {
+    const { host, fetcher } = run;
+    const dropped = gone.filter(({ topic }) => !missingTopics.includes(topic));
+    const saved = new Map(host.saved);
+    for (const each of found) if (dropped.some(({ topic }) => topic === each.topic)) saved.delete(idOf(each));
+    const partitions = await this.open(run, found, saved);
+    if (this.stopping) return;
+    for (const each of gone) {
+      if (dropped.includes(each)) host.forget(idOf(each));
+      else partitions.push(KafkaPartition.gone(each, host.mode === 'follow', fetcher));
+    }
+    warnOfGone(gone, host.log);
+    this.add(run, partitions);
+  }
+
+  /** Adds the partitions that are new, and drops those that a topic made anew does not have. */
+  private async updatePartitions(run: Run): Promise<void> {
+    const { found, missingTopics } = await run.absence.survey(this.options.topics, []);
+    if (this.stopping) return;
+    const ids = new Set(found.map(idOf));
+    for (const [id, partition] of this.partitions) {
+      if (partition.status() !== 'gone' || ids.has(id) || missingTopics.includes(partition.topic)) continue;
+      this.partitions.delete(id);
+      this.offsets.delete(id);
+      run.fetcher.remove(partition);
+      run.host.forget(id);
+    }
+    const fresh = found.filter((each) => !this.partitions.has(idOf(each)));
+    if (fresh.length === 0) return;
+    const partitions = await this.open(run, fresh, new Map());
+    if (!this.stopping) this.add(run, partitions);
+  }
+
+  /** Each partition has a real offset before the engine sees it, so the first commit fixes where `start` was. */
+  private async open(
+    { host, client, fetcher }: Run,
+    topicPartitions: readonly TopicPartition[],
+    saved: SourceHost['saved'],
+  ): Promise<KafkaPartition[]> {
+    const bounds = await boundsFor(client, topicPartitions, this.options.start);
+    return topicPartitions.map((topicPartition, i) => {
+      const { first, end, start } = bounds[i];
+      const position = saved.get(idOf(topicPartition));
+      const offset = typeof position === 'number' ? position : this.begun.has(topicPartition.topic) ? first : start;
+      const until = host.mode === 'follow' ? Infinity : end;
+      const partition = new KafkaPartition(topicPartition, offset, end, until, fetcher);
+      partition.fitWithin(bounds[i]);
       return partition;
     });
-    for (const partition of added) {
+  }
+
+  private add({ host, fetcher }: Run, partitions: readonly KafkaPartition[]): void {
+    for (const partition of partitions) {
       this.partitions.set(partition.id, partition);
       this.begun.add(partition.topic);
       host.add(partition);
     }
-    fetcher.add(added);
+    fetcher.add(partitions);
     host.wake();
   }
 }

@@ -23,6 +23,7 @@ export function named(input: string, partition: Partition): Partition {
     consume: (amount, starved) => partition.consume(amount, starved),
     position: () => partition.position(),
     lag: () => partition.lag(),
+    finishedAs: partition.finishedAs?.bind(partition),
   };
 }
 

@@ -62,13 +62,14 @@ export class EventTime {
     return true;
   }
 
-  /** A paused partition is never idle. */
+  /** A partition that is paused or pending is never idle. A partition that is gone is idle at once. */
   tick(status: PartitionStatus, paused: boolean, now: number): PartitionTick {
-    const atEnd = status === 'end' || status === 'finished';
+    const atEnd = status === 'end' || status === 'finished' || status === 'gone';
     // A backlog that yields no valid event, such as the moment before the first fetch, does not start the wait again.
     if (atEnd) this.endSince ??= now;
-    else if (status === 'unreachable') this.endSince = undefined;
-    return partitionTick(this.input, this, atEnd && !paused ? this.endSince : undefined);
+    else if (status === 'unreachable' || status === 'pending') this.endSince = undefined;
+    const tick = partitionTick(this.input, this, atEnd && !paused ? this.endSince : undefined);
+    return status === 'gone' ? { ...tick, idle: 0 } : tick;
   }
 
   save(): Required<TimeState> {

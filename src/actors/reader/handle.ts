@@ -64,7 +64,7 @@ export class ReaderHandle {
   /** Whether the partition is at its end, or was a moment ago. Call it whenever the partition's status may have changed. */
   keepsUp(now: number): boolean {
     const status = this.partition.status();
-    if (status === 'end') this.backlogSince = undefined;
+    if (status === 'end' || status === 'pending') this.backlogSince = undefined;
     else this.backlogSince ??= now;
     return now - (this.backlogSince ?? now) < KEEPS_UP_FOR;
   }

@@ -142,8 +142,10 @@ export class Reader implements Behaviour<ToReader> {
     const { endSince } = eventTime;
     const status = this.partition.status();
     // A pipe can be empty at any moment, and a replay must not depend on that.
-    if ((status === 'finished' || (status === 'end' && !replays)) && eventTime.believeLeaps()) this.changed = true;
-    const tick = eventTime.tick(status, paused || replays, clock.now());
+    if ((status === 'finished' || status === 'gone' || (status === 'end' && !replays)) && eventTime.believeLeaps())
+      this.changed = true;
+    const forTime = status === 'finished' ? (this.partition.finishedAs?.() ?? status) : status;
+    const tick = eventTime.tick(forTime, paused || replays, clock.now());
     shard.send({ type: 'tick', reader: this.id, tick, ended: last || (replays && status === 'finished') });
     const changed = (this.changed ||= eventTime.endSince !== endSince);
     const [seen, arrival] = [{ ...eventTime.seen }, this.scanner.arrivals.latest];

@@ -3,7 +3,7 @@ import { barLine, byId, fill, make, marked, table } from './elements.js';
 import { amount, duration, moment, NONE } from './format.js';
 import type { Sample, State } from './protocol.js';
 
-const STATUS_WORDS: Record<string, string> = { backlog: 'reading', end: 'caught up' };
+const STATUS_WORDS: Record<string, string> = { backlog: 'reading', end: 'caught up', pending: 'open transaction' };
 
 function showTiles({ totals, now, watermark, findings }: State, samples: readonly Sample[]): void {
   const recent = samples.slice(-3);

@@ -2,7 +2,7 @@
 // closed. It does not use kafkajs's metadata, because there one partition without a leader makes the whole request
 // fail.
 import type { Cancel, Clock } from '../../base/clock';
-import { AccessError, accessDenied, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
+import { accessDenied, AccessError, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
 import { Link } from './link';
 import { parseAddress, type Address, type KafkaConnection } from './options';
 import { byTopic, idOf, type TopicPartition } from './protocol/wire';
@@ -72,6 +72,11 @@ export class KafkaClient {
       }
     }
     throw failure ?? new AccessError('No Kafka broker is named. Give brokers as host:port.');
+  }
+
+  /** A link to each broker that the last refresh named. */
+  everyLink(): Promise<Link[]> {
+    return Promise.all(Array.from(this.brokers.values(), (broker) => this.link(broker, 'control')));
   }
 
   /** A link to the broker that takes requests to make and delete topics. */

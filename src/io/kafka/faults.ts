@@ -33,6 +33,11 @@ export function isDenied(error: unknown): boolean {
   return error instanceof AccessError || typeOf(error).endsWith('_AUTHORIZATION_FAILED');
 }
 
+/** For a commit of offsets: Kafka takes the other offsets even if one partition no longer exists. */
+export function ignoreUnknownPartition(error: unknown): void {
+  if (typeOf(error) !== 'UNKNOWN_TOPIC_OR_PARTITION') throw error;
+}
+
 const RETRIABLE = new Set([
   'CONCURRENT_TRANSACTIONS',
   'GROUP_COORDINATOR_NOT_AVAILABLE',

@@ -1,9 +1,11 @@
 // Fetches records ahead of the readers, up to a limit in bytes. It retries through leader changes and outages.
-import { backOff } from '../../base/clock';
+import { backOff, type Clock } from '../../base/clock';
 import { messageOf } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
-import { EARLIEST, LATEST, type KafkaClient } from './client';
+import { MISSING_POLL_MS, warnOfGone, type Absence } from './absence';
+import { boundsFor } from './bounds';
+import { LATEST, type KafkaClient } from './client';
 import { errorOf, MissingTopicError } from './faults';
 import type { Address } from './options';
 import type { KafkaPartition, PartitionOwner } from './partition';
@@ -27,8 +29,17 @@ const END_POLL_MS = 40;
 const CHANNELS = { tail: 500, backlog: 5 };
 type Channel = keyof typeof CHANNELS;
 
+export interface FetcherOptions {
+  tombstones?: boolean;
+  /** With this, a partition that no longer exists is marked as gone. Without it, the partition stays unreachable. */
+  absence?: Absence;
+}
+
 export class Fetcher implements PartitionOwner {
-  private partitionCount = 0;
+  readonly clock: Clock;
+  readonly tombstones: boolean;
+  private readonly absence: Absence | undefined;
+  private readonly partitions = new Set<KafkaPartition>();
   private watchingEnds = false;
   /**
    * The partitions that are not being fetched and not backing off. The first has had no records for the longest time.
@@ -37,21 +48,31 @@ export class Fetcher implements PartitionOwner {
   private readonly busyChannels = new Set<string>();
   /** The partitions whose outage has been logged. */
   private readonly down = new Set<KafkaPartition>();
+  /** The partitions that the brokers denied when they were last asked. */
+  private readonly denied = new WeakSet<KafkaPartition>();
 
   constructor(
     private readonly client: KafkaClient,
     readonly log: Log,
     private readonly wake: () => void,
-    readonly tombstones = false,
-  ) {}
+    { tombstones = false, absence }: FetcherOptions = {},
+  ) {
+    this.clock = client.clock;
+    this.tombstones = tombstones;
+    this.absence = absence;
+  }
 
   add(partitions: readonly KafkaPartition[]): void {
-    this.partitionCount += partitions.length;
+    for (const partition of partitions) this.partitions.add(partition);
     this.release(partitions);
   }
 
+  remove(partition: KafkaPartition): void {
+    for (const set of [this.partitions, this.free, this.down]) set.delete(partition);
+  }
+
   prefetchBytes(): number {
-    return Math.max(Math.min(PREFETCH_BYTES / this.partitionCount, MAX_PARTITION_BYTES), MIN_PARTITION_BYTES);
+    return Math.max(Math.min(PREFETCH_BYTES / this.partitions.size, MAX_PARTITION_BYTES), MIN_PARTITION_BYTES);
   }
 
   resumeFetching(): void {
@@ -59,7 +80,7 @@ export class Fetcher implements PartitionOwner {
   }
 
   private release(partitions: readonly KafkaPartition[]): void {
-    for (const partition of partitions) this.free.add(partition);
+    for (const partition of partitions) if (this.partitions.has(partition)) this.free.add(partition);
     this.dispatch();
   }
 
@@ -69,7 +90,7 @@ export class Fetcher implements PartitionOwner {
     const fetchable = [...this.free].filter((partition) => partition.wantsMore);
     for (const [leader, ofLeader] of this.client.byLeader(fetchable)) {
       // A partition that has failed uses the `backlog` channel, whose wait is short, so that its recovery is seen soon.
-      const waiting = ofLeader.filter((partition) => partition.atEnd && partition.failures === 0);
+      const waiting = ofLeader.filter((partition) => partition.atEnd && partition.failures === 0 && !partition.isGone);
       this.send(leader, 'tail', waiting);
       const rest = ofLeader.filter((partition) => this.free.has(partition));
       this.send(leader, 'backlog', rest);
@@ -121,11 +142,13 @@ export class Fetcher implements PartitionOwner {
       for (const partition of asked) {
         const fetched = partitions.get(partition.id);
         const before = partition.fetchOffset;
+        if (fetched?.errorCode === 0 || fetched?.errorCode === OFFSET_OUT_OF_RANGE) this.absence?.clear(partition);
         if (fetched && fetched.errorCode !== 0) {
           failed.set(fetched.errorCode, [...(failed.get(fetched.errorCode) ?? []), partition]);
           continue;
         }
         if (fetched && partition.receive(fetched)) changed = true;
+        if (fetched) partition.warnOfTransaction();
         (partition.fetchOffset === before ? unchanged : advanced).push(partition);
         if (this.down.delete(partition) && this.down.size === 0) this.log.info({}, 'Reading from Kafka again');
       }
@@ -143,9 +166,8 @@ export class Fetcher implements PartitionOwner {
 
   private async resetOffsets(partitions: KafkaPartition[]): Promise<void> {
     try {
-      const firsts = await this.client.offsets(partitions, EARLIEST);
-      const ends = await this.client.offsets(partitions, LATEST);
-      partitions.forEach((partition, i) => partition.fitWithin(firsts[i], ends[i]));
+      const bounds = await boundsFor(this.client, partitions);
+      partitions.forEach((partition, i) => partition.fitWithin(bounds[i]));
     } catch (error) {
       return this.recover(partitions, error);
     }
@@ -160,15 +182,35 @@ export class Fetcher implements PartitionOwner {
     const failures = partitions.reduce((max, partition) => Math.max(max, ++partition.failures), 0);
     const topics = [...new Set(partitions.map((partition) => partition.topic))];
     this.wake();
-    await this.client.sleep(backOff(failures));
-    await this.client.refresh(topics).catch((refreshError: unknown) => {
+    const missing = partitions.filter((partition) => this.denied.has(partition));
+    await this.client.sleep(missing.length === partitions.length ? MISSING_POLL_MS : backOff(failures));
+    await this.refresh(topics, partitions).catch((refreshError: unknown) => {
       if (refreshError instanceof MissingTopicError) error = refreshError;
     });
+    const failing = partitions.filter((partition) => !this.denied.has(partition) && !missing.includes(partition));
     // A single failure is not logged: it is an ordinary change of leader, or an idle connection that was closed.
-    if (failures > 1 && !this.client.closed) {
+    if (failures > 1 && failing.length > 0 && !this.client.closed) {
       if (this.down.size === 0) this.log.warn({ topics }, `Reading from Kafka will be retried. ${messageOf(error)}`);
-      for (const partition of partitions) this.down.add(partition);
+      for (const partition of failing) this.down.add(partition);
     }
     this.release(partitions);
+  }
+
+  /** Looks up the leaders of partitions that have failed, and finds those that are gone. */
+  private async refresh(topics: readonly string[], partitions: readonly KafkaPartition[]): Promise<void> {
+    if (!this.absence) return this.client.refresh(topics);
+    for (const partition of partitions) this.denied.delete(partition);
+    const { denied, gone } = await this.absence.survey(topics, partitions);
+    for (const partition of denied) {
+      // This is no outage, so the partition must not have a long back-off when it comes back.
+      partition.failures = 1;
+      this.denied.add(partition);
+      this.down.delete(partition);
+    }
+    const newlyGone = gone.filter(({ isGone }) => !isGone);
+    if (newlyGone.length === 0) return;
+    for (const partition of newlyGone) partition.markGone();
+    warnOfGone(newlyGone, this.log);
+    this.wake();
   }
 }

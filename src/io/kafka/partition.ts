@@ -1,4 +1,5 @@
 // One Kafka partition as a reader sees it: what has been fetched, and how much of it is consumed.
+import type { Clock } from '../../base/clock';
 import { KIB, MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
 import type { Chunk, Partition, PartitionStatus } from '../source';
@@ -11,9 +12,21 @@ const CHUNK_BYTES = MIB;
 const MAX_FETCH_BYTES = 2 * MIB;
 /** Added to the size of each buffered fetch, so that very small fetches cannot pile up without limit. */
 const FETCH_OVERHEAD = 8 * KIB;
+/** An open transaction is logged after this long, and then again at this interval. */
+const LONG_TRANSACTION_MS = 30_000;
+const WARN_EVERY_MS = 60_000;
+
+export interface Bounds {
+  first: number;
+  /** The last stable offset. */
+  end: number;
+  /** The offset after the last record, whether it is committed or not. */
+  highWatermark: number;
+}
 
 export interface PartitionOwner {
   readonly log: Log;
+  readonly clock: Pick<Clock, 'now'>;
   /** Whether tombstones are read, as empty messages. */
   readonly tombstones?: boolean;
   /**
@@ -34,6 +47,9 @@ export class KafkaPartition implements Partition, FetchTarget {
   fetchOffset: number;
   /** Failed fetches in a row. */
   failures = 0;
+  isGone = false;
+  /** The transaction that is open at `end`, and when it was first seen there. */
+  private transaction?: { offset: number; since: number; warnAt: number };
   /** The offset after the last consumed message. */
   private offset: number;
   private readonly walkers: BatchWalker[] = [];
@@ -46,7 +62,7 @@ export class KafkaPartition implements Partition, FetchTarget {
     topicPartition: TopicPartition,
     offset: number,
     private end: number,
-    private readonly until: number,
+    private until: number,
     private readonly owner: PartitionOwner,
   ) {
     this.id = idOf(topicPartition);
@@ -55,11 +71,39 @@ export class KafkaPartition implements Partition, FetchTarget {
     this.offset = this.fetchOffset = offset;
   }
 
+  /** A partition that is already gone. Only a run that `follows` looks for it to come back. */
+  static gone(topicPartition: TopicPartition, follows: boolean, owner: PartitionOwner): KafkaPartition {
+    const partition = new KafkaPartition(topicPartition, 0, 0, follows ? Infinity : 0, owner);
+    partition.markGone();
+    return partition;
+  }
+
   status(): PartitionStatus {
     if (this.current) return 'backlog';
     if (this.offset >= this.until) return 'finished';
+    if (this.isGone) return 'gone';
     if (this.failures > 0) return 'unreachable';
-    return this.atEnd ? 'end' : 'backlog';
+    return this.atEnd ? this.finishedAs() : 'backlog';
+  }
+
+  finishedAs(): 'end' | 'pending' | 'gone' {
+    if (this.isGone) return 'gone';
+    return this.transaction ? 'pending' : 'end';
+  }
+
+  /** Logs a warning if one transaction has been open for long. */
+  warnOfTransaction(): void {
+    const { topic, partition, transaction } = this;
+    const now = this.owner.clock.now();
+    if (!transaction || now < transaction.warnAt) return;
+    transaction.warnAt = now + WARN_EVERY_MS;
+    const { offset, since } = transaction;
+    const seconds = Math.round((now - since) / 1000);
+    this.owner.log.warn(
+      { topic, partition, offset, seconds },
+      `Partition ${partition} of Kafka topic '${topic}' has been held for ${seconds} s by an open transaction at offset ` +
+        `${offset}, so windows stay open. Check its producer, or look for it with kafka-transactions.sh find-hanging.`,
+    );
   }
 
   peek(): Chunk | undefined {
@@ -112,8 +156,8 @@ export class KafkaPartition implements Partition, FetchTarget {
   }
 
   /** Takes the reply to a fetch from `fetchOffset`. Returns whether the reader would see a change. */
-  receive({ records, aborted, lastStableOffset }: Fetched): boolean {
-    const { fetchOffset, end, failures } = this;
+  receive({ records, aborted, highWatermark, lastStableOffset }: Fetched): boolean {
+    const { fetchOffset, end, failures, isGone, transaction } = this;
     if (records.length > 0) {
       const walker = new BatchWalker(records, aborted, fetchOffset, this.until, this.owner.tombstones);
       this.truncatedBatchBytes = walker.truncatedBatchBytes;
@@ -125,16 +169,27 @@ export class KafkaPartition implements Partition, FetchTarget {
         this.advance();
       }
     }
-    this.end = lastStableOffset;
+    this.setEnd(lastStableOffset, highWatermark);
     this.failures = 0;
-    return this.fetchOffset !== fetchOffset || this.end !== end || failures > 0;
+    return (
+      this.fetchOffset !== fetchOffset || this.end !== end || this.transaction !== transaction || failures > 0 || isGone
+    );
+  }
+
+  /** What has been fetched can still be read. A partition that comes back is another partition, so it starts at 0. */
+  markGone(): void {
+    this.isGone = true;
+    this.transaction = undefined;
+    this.fetchOffset = this.end = 0;
+    if (this.until < Infinity) this.until = 0;
+    this.advance();
   }
 
   /** If the next offset to fetch is out of range, moves to the partition's first offset and logs a warning. */
-  fitWithin(first: number, end: number): void {
+  fitWithin({ first, end, highWatermark }: Bounds): void {
     const { topic, partition, fetchOffset: offset } = this;
     const name = `Partition ${partition} of Kafka topic '${topic}'`;
-    this.end = end;
+    this.setEnd(end, highWatermark);
     if (offset < first) {
       const lost = first - offset;
       this.owner.log.warn(
@@ -148,9 +203,22 @@ export class KafkaPartition implements Partition, FetchTarget {
         `${name} ends at offset ${end}, but was read up to ${offset}: it was made anew or cut back. ` +
           'Reading it from its start.',
       );
+      if (this.until < Infinity) this.until = Math.min(this.until, end);
     } else return;
     this.fetchOffset = first;
     this.advance();
+  }
+
+  private setEnd(end: number, highWatermark: number): void {
+    this.end = end;
+    this.isGone = false;
+    // A run that ends at a transaction does not read it, even if it is committed meanwhile.
+    if (this.transaction?.offset === this.until) return;
+    if (highWatermark <= end) this.transaction = undefined;
+    else if (this.transaction?.offset !== end) {
+      const since = this.owner.clock.now();
+      this.transaction = { offset: end, since, warnAt: since + LONG_TRANSACTION_MS };
+    }
   }
 
   /** Finds the next chunk that is not empty. All offsets before that chunk count as consumed. */

@@ -38,7 +38,7 @@ export class Tail {
     log: Log,
     wake: () => void,
   ) {
-    const fetcher = new Fetcher(client, log, wake, true);
+    const fetcher = new Fetcher(client, log, wake, { tombstones: true });
     // The end is not known before the first reply. Assume a backlog, so that the first fetch does not wait for records.
     this.partition = new KafkaPartition(
       topicPartition,

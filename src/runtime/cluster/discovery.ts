@@ -1,48 +1,61 @@
-// Finds the partitions of a cluster's sources.
+// Finds the partitions of a cluster's sources, and which of the known partitions no longer exist.
 import type { Clock } from '../../base/clock';
+import { Absence } from '../../io/kafka/absence';
+import { boundsFor } from '../../io/kafka/bounds';
 import { KafkaClient } from '../../io/kafka/client';
 import type { KafkaSourceOptions } from '../../io/kafka/options';
+import type { Bounds } from '../../io/kafka/partition';
 import { idOf } from '../../io/kafka/protocol/wire';
 import type { Plan } from '../../plan/plan';
-import { boundsFor } from '../../sources/kafka';
 import type { SourcePartition } from './metadata';
 
+export interface Discovered {
+  /** The partitions that exist, and their bounds by id. */
+  partitions: SourcePartition[];
+  bounds: Map<string, Bounds>;
+  /** The known partitions that no longer exist. */
+  gone: SourcePartition[];
+}
+
 export class Discovery {
-  private readonly sources: { input: string | undefined; source: KafkaSourceOptions; client: KafkaClient }[];
+  private readonly sources: {
+    input: string | undefined;
+    source: KafkaSourceOptions;
+    client: KafkaClient;
+    absence: Absence;
+  }[];
 
   constructor({ inputs }: Plan, clock: Clock) {
     this.sources = inputs.map(({ name, source }) => {
       const kafka = source as KafkaSourceOptions;
-      return { input: name, source: kafka, client: new KafkaClient(kafka, clock) };
+      const client = new KafkaClient(kafka, clock);
+      return { input: name, source: kafka, client, absence: new Absence(client) };
     });
   }
 
   /**
-   * `start` applies only to a topic with no known partition. A partition that is added to a known topic is read from
-   * its beginning.
+   * `start` applies only to a topic with no partition that `wasRead`. A partition that is added to such a topic is read
+   * from its beginning. With `settle`, this waits until each of `known` is either found or gone.
    */
-  async find(isKnown: (id: string) => boolean): Promise<{ partitions: SourcePartition[]; ends: Map<string, number> }> {
-    const partitions: SourcePartition[] = [];
-    const ends = new Map<string, number>();
-    for (const { input, source, client } of this.sources) {
-      await client.refresh(source.topics);
-      const topicPartitions = source.topics.flatMap((topic) => client.partitionsOf(topic));
-      const ids = topicPartitions.map((topicPartition) =>
-        input === undefined ? idOf(topicPartition) : `${input}/${idOf(topicPartition)}`,
-      );
-      const begun = new Set(topicPartitions.filter((_, i) => isKnown(ids[i])).map(({ topic }) => topic));
-      (await boundsFor(client, topicPartitions, source.start)).forEach(({ first, start, end }, i) => {
-        const id = ids[i];
-        partitions.push({
-          ...topicPartitions[i],
-          id,
-          input,
-          start: begun.has(topicPartitions[i].topic) ? first : start,
-        });
-        ends.set(id, end);
+  async find(
+    wasRead: (id: string) => boolean,
+    known: readonly SourcePartition[] = [],
+    how: 'settle' | 'survey' = 'settle',
+  ): Promise<Discovered> {
+    const discovered: Discovered = { partitions: [], bounds: new Map(), gone: [] };
+    for (const { input, source, client, absence } of this.sources) {
+      const own = known.filter((each) => each.input === input && source.topics.includes(each.topic));
+      const { found, gone } = await absence[how](source.topics, own);
+      const ids = found.map((each) => (input === undefined ? idOf(each) : `${input}/${idOf(each)}`));
+      const begun = new Set(found.filter((_, i) => wasRead(ids[i])).map(({ topic }) => topic));
+      (await boundsFor(client, found, source.start)).forEach((bounds, i) => {
+        const start = begun.has(found[i].topic) ? bounds.first : bounds.start;
+        discovered.partitions.push({ ...found[i], id: ids[i], input, start });
+        discovered.bounds.set(ids[i], bounds);
       });
+      discovered.gone.push(...gone);
     }
-    return { partitions, ends };
+    return discovered;
   }
 
   close(): void {

@@ -2,9 +2,9 @@
 import type { CommitKind } from '../../actors/protocol';
 import { LATEST, READ_UNCOMMITTED, type KafkaClient } from '../../io/kafka/client';
 import { pastAll } from '../../rules/watermark';
-import type { ReaderTick } from './metadata';
+import type { ReaderTick, SourcePartition } from './metadata';
 import { outputWatermarksOf } from './output-watermark';
-import type { TaskSetup } from './task';
+import { GONE, type TaskSetup } from './task';
 
 /**
  * With models, data crosses the shuffle three times: events to the shards, rows to the leading shard, and the leader's
@@ -67,11 +67,12 @@ export async function drainCluster(setup: TaskSetup, client: KafkaClient, nudge:
     );
     await untilSettled(setup, client);
   };
-  await metadata.until(() =>
-    [...drain.ends].every(
-      ([id, end]) => ((metadata.readers.get(id)?.state.position as number | undefined) ?? -1) >= end,
-    ),
-  );
+  const isRead = ({ id }: SourcePartition): boolean => {
+    const [end, report] = [drain.ends.get(id), metadata.readers.get(id)];
+    if (end === undefined) return true;
+    return report !== undefined && (end === GONE ? report.resting : (report.state.position as number) >= end);
+  };
+  await metadata.until(() => metadata.partitionSet!.partitions.every(isRead));
   await untilAtRest(setup, client);
   if (!flush) return;
   const closing = (): number => Math.max(...metadata.shardReports().map((report) => report!.closing));

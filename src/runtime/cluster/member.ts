@@ -4,6 +4,7 @@ import { backOff, type Cancel } from '../../base/clock';
 import { Counters } from '../../base/counters';
 import { FatalError, messageOf, PipelineError } from '../../base/errors';
 import { KafkaClient } from '../../io/kafka/client';
+import { MissingTopicError } from '../../io/kafka/faults';
 import { Membership } from '../../io/kafka/groups/membership';
 import { openPlanFiles } from '../../plan/files';
 import { DeadLetterFile } from '../../sinks/dead-letter';
@@ -13,11 +14,11 @@ import { Reporter } from '../status/reporter';
 import type { Status } from '../status/status';
 import { summarise, type Summary } from '../status/summary';
 import { Assignment } from './assignment';
-import { Discovery } from './discovery';
+import { Discovery, type Discovered } from './discovery';
 import { drainCluster } from './drain';
 import { Folder } from './folder';
 import { ClusterMetadata, CONTROL_PARTITIONS, REPORTS_PARTITION } from './metadata';
-import { isFatal, type TaskSetup } from './task';
+import { GONE, isFatal, type TaskSetup } from './task';
 import { ensureTopic, namesOf, type Names } from './topics';
 import { agreeOnTopology, fingerprintOf, registerPartitions, type MetadataAccess } from './topology';
 
@@ -115,10 +116,12 @@ export class Member {
 
     const deadline = mode === 'follow' ? Infinity : clock.now() + START_PATIENCE;
     const persist = <Result>(work: () => Promise<Result>): Promise<Result> => this.persist(work, deadline);
-    await persist(() => this.discovery.find(() => false));
+    await persist(() => this.checkSources());
     await persist(() => ensureTopic(client, names, 'control', CONTROL_PARTITIONS, replicas));
     const metadata = await persist(() => ClusterMetadata.open(client, names.control, log, this.fail));
     const access = { client, metadata, names, log };
+    // A topic that has never existed must not get into the topology.
+    await persist(() => this.find(metadata, 'settle'));
     const topology = await persist(() => agreeOnTopology(access, setup, setup.reset ?? []));
     for (const kind of ['shuffle', 'changelog'] as const)
       await persist(() => ensureTopic(client, names, kind, shards, replicas));
@@ -139,7 +142,7 @@ export class Member {
       { ...setup, controller, names, topology, metadata, folder, counters, reporter, deadLetters, drain, isSure },
       cached,
     );
-    void this.watchTopics(access);
+    void this.watchTopics(access, drain?.ends);
   }
 
   private join(setup: TaskSetup, cached: Set<number>): void {
@@ -193,22 +196,48 @@ export class Member {
     );
   }
 
-  /** Returns where each partition now ends. */
-  private async discover(access: MetadataAccess, atStart: boolean): Promise<Map<string, number>> {
-    const known = new Set(access.metadata.partitionSet?.partitions.map(({ id }) => id));
-    const { partitions, ends } = await this.discovery.find((id) => known.has(id));
-    access.metadata.setEndOffsets(ends);
+  /** A pipeline whose sources are wrong makes no topics. But a cluster that exists may have outlived a source's topic. */
+  private async checkSources(): Promise<void> {
+    try {
+      await this.discovery.find(() => false);
+    } catch (error) {
+      if (!(error instanceof MissingTopicError)) throw error;
+      await this.client.refresh([this.names.control]).catch(() => Promise.reject(error));
+    }
+  }
+
+  private find({ partitionSet }: ClusterMetadata, how: 'settle' | 'survey'): Promise<Discovered> {
+    const ids = new Set(partitionSet?.partitions.map(({ id }) => id));
+    return this.discovery.find((id) => ids.has(id), partitionSet?.partitions, how);
+  }
+
+  /**
+   * Returns where each partition now ends. It also lowers `drainEnds`, since a partition that is deleted or made anew
+   * will never reach its old end.
+   */
+  private async discover(
+    access: MetadataAccess,
+    atStart: boolean,
+    drainEnds?: Map<string, number>,
+  ): Promise<Map<string, number>> {
+    const found = await this.find(access.metadata, atStart ? 'settle' : 'survey');
+    const ends = new Map(Array.from(found.bounds, ([id, { end }]) => [id, end]));
+    for (const { id } of found.gone) ends.set(id, GONE);
+    drainEnds?.forEach((end, id) => drainEnds.set(id, Math.min(end, ends.get(id) ?? end)));
+    access.metadata.setEndOffsets(new Map(Array.from(found.bounds, ([id, { highWatermark }]) => [id, highWatermark])));
     // A run with an end reads only the partitions that existed at its start.
-    if (atStart || this.setup.mode === 'follow') await registerPartitions(access, partitions, atStart);
+    if (atStart || this.setup.mode === 'follow') await registerPartitions(access, found, atStart);
     return ends;
   }
 
-  private async watchTopics(access: MetadataAccess): Promise<void> {
+  private async watchTopics(access: MetadataAccess, drainEnds: Map<string, number> | undefined): Promise<void> {
     for (;;) {
       await this.client.sleep(DISCOVER_EVERY);
       if (this.ended) return;
       // The tasks report outages.
-      await this.discover(access, false).catch((error: unknown) => this.setup.log.debug({}, messageOf(error)));
+      await this.discover(access, false, drainEnds).catch((error: unknown) =>
+        this.setup.log.debug({}, messageOf(error)),
+      );
     }
   }
 

@@ -36,6 +36,11 @@ export interface SourcePartition {
   partition: number;
   /** The offset to start at, if nothing has been read yet. It is fixed when the partition is first found. */
   start: number;
+  /**
+   * The version of the partition set that added it to a known topic. An older report under its id is of another
+   * partition, from before the topic was made anew.
+   */
+  since?: number;
 }
 
 /** The partitions whose ticks the shards wait for. */
@@ -146,6 +151,8 @@ export class ClusterMetadata {
   readonly listeners = new Set<() => void>();
   private readonly tails: Tail[] = [];
   private ends: ReadonlyMap<string, number> = new Map();
+  /** By id, the `since` of the partitions in the partition set. */
+  private since = new Map<string, number>();
   private failure: unknown;
 
   private constructor(
@@ -234,11 +241,22 @@ export class ClusterMetadata {
     for (const listener of this.listeners) listener();
   }
 
+  private setReport(id: string, report: ReaderReport): void {
+    if (report.partitionSet >= (this.since.get(id) ?? 0)) this.readers.set(id, report);
+    else this.readers.delete(id);
+  }
+
+  private setPartitionSet(partitionSet: PartitionSet): void {
+    this.partitionSet = partitionSet;
+    this.since = new Map(partitionSet.partitions.map(({ id, since = 0 }) => [id, since]));
+    for (const [id, report] of this.readers) this.setReport(id, report);
+  }
+
   private applyEntry(kind: string, name: string, entry: unknown): void {
     const { reader, shard, partitionSet, topology } = STORED;
-    if (kind === reader.word) this.readers.set(name, reader.names.fromStored(entry));
+    if (kind === reader.word) this.setReport(name, reader.names.fromStored(entry));
     else if (kind === shard.word) this.shards.set(Number(name), shard.names.fromStored(entry));
-    else if (kind === partitionSet.word) this.partitionSet = partitionSet.names.fromStored(entry);
+    else if (kind === partitionSet.word) this.setPartitionSet(partitionSet.names.fromStored(entry));
     else if (kind === topology.word) this.topology = topology.names.fromStored(entry);
     if (this.topology && this.topology.format > CLUSTER_FORMAT) {
       throw new FatalError(

@@ -8,13 +8,10 @@ import { ActorSystem, type Address } from '../../actors/system';
 import { takeRecords, Trigger } from '../../actors/trigger/trigger';
 import { AtomicWriter } from '../../io/kafka/atomic-writer';
 import { KafkaClient } from '../../io/kafka/client';
-import { Fetcher } from '../../io/kafka/fetcher';
 import type { GroupOffset } from '../../io/kafka/groups/group';
 import { MessageList } from '../../io/kafka/message-list';
 import type { KafkaSourceOptions } from '../../io/kafka/options';
-import { KafkaPartition } from '../../io/kafka/partition';
 import type { Input } from '../../plan/plan';
-import { boundsFor } from '../../sources/kafka';
 import { named } from '../../sources/named';
 import { BatchLoop, type Batch, type PreparedCommit, type Readable, type Review, type Stage } from '../batch-loop';
 import { groupsOf, mostAheadIn } from '../read-order';
@@ -27,6 +24,7 @@ import {
   type ReaderReport,
   type SourcePartition,
 } from './metadata';
+import { openPartition } from './open-partition';
 import { isNewcomer, outputWatermarksOf, reportedTick, type OutputWatermarks } from './output-watermark';
 import { addToShuffle, flatten } from './shuffle';
 import type { Task, TaskSetup } from './task';
@@ -177,19 +175,8 @@ export class ReaderTask implements Task {
     const source = input.source as KafkaSourceOptions;
     this.loop.throwIfFailed();
     const origin = (this.origin = new KafkaClient(source, clock));
-    await origin.patiently(() => origin.refresh([topicPartition.topic]));
-    const [{ first, end }] = await boundsFor(origin, [topicPartition], 'earliest');
-    const until = setup.drain ? (setup.drain.ends.get(id) ?? end) : Infinity;
-    const fetcher = new Fetcher(origin, log, this.loop.wake);
-    const partition = new KafkaPartition(
-      topicPartition,
-      (saved?.state.position as number | undefined) ?? topicPartition.start,
-      end,
-      until,
-      fetcher,
-    );
-    partition.fitWithin(first, end);
-    fetcher.add([partition]);
+    const offset = (saved?.state.position as number | undefined) ?? topicPartition.start;
+    const partition = await openPartition(setup, origin, topicPartition, offset, this.loop.wake);
     const readerSetup = {
       system: this.system,
       input,
@@ -295,7 +282,7 @@ export class ReaderTask implements Task {
     const { version: partitionSet, partitions } = metadata.partitionSet!;
     const { status, tick, waitsUntil } = this.reader!.progress!;
     const { newest, time, endSince = Infinity } = tick;
-    const idle = now >= endSince + input.time.idle;
+    const idle = now >= endSince + tick.idle;
     const finished = status === 'finished';
     const least = Math.max(time - tick.delay, finished ? drain!.watermark : -Infinity);
     const sent = output.expand(old);

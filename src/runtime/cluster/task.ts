@@ -15,6 +15,9 @@ import type { Folder } from './folder';
 import type { ClusterMetadata, Topology } from './metadata';
 import type { Names } from './topics';
 
+/** In a drain, the end offset of a partition that no longer exists. */
+export const GONE = -1;
+
 /** What a process's tasks share. */
 export interface TaskSetup extends RunSetup {
   names: Names;

@@ -2,6 +2,7 @@
 import { digest } from '../../base/bytes';
 import { PipelineError } from '../../base/errors';
 import type { Log } from '../../base/log';
+import { warnOfGone } from '../../io/kafka/absence';
 import { AtomicWriter } from '../../io/kafka/atomic-writer';
 import type { KafkaClient } from '../../io/kafka/client';
 import { isVacant } from '../../io/kafka/groups/members';
@@ -10,14 +11,16 @@ import type { Prepared } from '../../plan/prepare';
 import { ownerOf } from '../../rules/rule';
 import { sinkName } from '../../sinks';
 import { nextHeader, warnOfDropped } from '../../store/header';
+import type { Discovered } from './discovery';
 import {
   CLUSTER_FORMAT,
   entryMessage,
   TOPOLOGY_PARTITION,
   type ClusterMetadata,
-  type SourcePartition,
+  type PartitionSet,
   type Topology,
 } from './metadata';
+import { nextPartitionSet } from './partition-set';
 import type { Names } from './topics';
 
 /** Only waiting shows whether a group member is alive or was killed. In ms. */
@@ -132,26 +135,19 @@ export async function agreeOnTopology(
   }
 }
 
-/** With `exactly`, partitions that were not found are removed from the partition set. */
-export async function registerPartitions(
-  access: MetadataAccess,
-  found: readonly SourcePartition[],
-  exactly: boolean,
-): Promise<void> {
-  const { metadata, names } = access;
-  const wanted = (): SourcePartition[] | undefined => {
-    const known = metadata.partitionSet?.partitions ?? [];
-    const ids = new Set(known.map(({ id }) => id));
-    const kept = exactly ? known.filter(({ id }) => found.some((other) => other.id === id)) : known;
-    const partitions = [...kept, ...found.filter(({ id }) => !ids.has(id))];
-    return partitions.length === ids.size && partitions.every(({ id }) => ids.has(id)) ? undefined : partitions;
-  };
-  if (!wanted()) return;
+/** Brings the partition set up to date. */
+export async function registerPartitions(access: MetadataAccess, found: Discovered, atStart: boolean): Promise<void> {
+  const { metadata, names, log } = access;
+  if (!nextPartitionSet(metadata.partitionSet, found, atStart)) return;
   const writer = await lockMetadata(access);
-  const partitions = wanted();
-  if (!partitions) return;
-  await writer.commit([
-    entryMessage(names.control, 'partitionSet', '', { version: (metadata.partitionSet?.version ?? 0) + 1, partitions }),
-  ]);
+  const old = metadata.partitionSet;
+  const next = nextPartitionSet(old, found, atStart);
+  if (!next) return;
+  await writer.commit([entryMessage(names.control, 'partitionSet', '', next)]);
+  const has = (set: PartitionSet | undefined, id: string): boolean => !!set?.partitions.some((each) => each.id === id);
+  warnOfGone(
+    found.gone.filter(({ id }) => has(old, id) && !has(next, id)),
+    log,
+  );
   await metadata.catchUp(TOPOLOGY_PARTITION);
 }

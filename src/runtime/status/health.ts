@@ -22,6 +22,12 @@ const RECENT = 60_000;
 /** A delay is reported once it is above both this many ms and `max_delay`. */
 const LONG_DELAY = 5000;
 
+/** What to do about a partition that holds the watermark back. */
+const ADVICE: Partial<Record<PartitionReport['status'], string>> = {
+  end: "check its sender's clock, or shorten time.idle",
+  pending: 'it waits for an open transaction, so check its producer',
+};
+
 export interface Finding {
   topic: 'paused' | 'sink' | 'source' | 'delay' | 'shed' | 'rising' | 'watermark' | 'late' | 'invalid';
   text: string;
@@ -61,6 +67,7 @@ export class Health {
       status.sinks.filter(({ down }) => down),
       status.partitions.filter((partition) => partition.status === 'unreachable'),
     ];
+    const gone = status.partitions.filter((partition) => partition.status === 'gone');
     const delay = status.partitions.reduce((most, partition) => Math.max(most, partition.delay), 0);
     const of = (topic: Finding['topic'], texts: (string | false)[], grave = false): Finding[] =>
       texts.flatMap((text) => (text ? { topic, text, grave } : []));
@@ -74,6 +81,7 @@ export class Health {
         true,
       ),
       ...of('source', [unreachable.length > 0 && `${listed(unreachable)} cannot be reached`], true),
+      ...of('source', [gone.length > 0 && `${listed(gone)} can no longer be found in Kafka`]),
       ...of('delay', [
         delay > Math.max(LONG_DELAY, this.flow.max_delay) && `records wait ${roughly(delay)} to be read`,
       ]),
@@ -106,7 +114,9 @@ export class Health {
 
   private holdingBack(partitions: readonly PartitionReport[], now: number): string | false {
     const furthest = partitions.reduce((most, { watermark }) => Math.max(most, watermark), -Infinity);
-    const behind = partitions.filter(({ status, watermark }) => status !== 'idle' && furthest - watermark > FAR_BEHIND);
+    const behind = partitions.filter(
+      ({ status, watermark }) => status !== 'idle' && status !== 'gone' && furthest - watermark > FAR_BEHIND,
+    );
     this.behindSince = new Map(behind.map(nameOf).map((name) => [name, this.behindSince.get(name) ?? now]));
     const [worst] = behind
       .filter((partition) => now - this.behindSince.get(nameOf(partition))! >= BEHIND_FOR)
@@ -115,8 +125,7 @@ export class Health {
     const gap = Number.isFinite(worst.watermark)
       ? `is ${roughly(furthest - worst.watermark)} behind the furthest`
       : 'has had no event';
-    const advice =
-      worst.status === 'end' ? "check its sender's clock, or shorten time.idle" : 'it has yet to be read to its end';
+    const advice = ADVICE[worst.status] ?? 'it has yet to be read to its end';
     return `${nameOf(worst)} holds the watermark back, so windows stay open. It ${gap}: ${advice}`;
   }
 }

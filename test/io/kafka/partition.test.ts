@@ -6,7 +6,13 @@ function setUp({ offset = 0, end = 10, until = Infinity } = {}) {
   const owner = { log: { ...silentLog, warn: jest.fn() }, prefetchBytes: () => 20_000, resumeFetching: jest.fn() };
   const partition = new KafkaPartition({ topic: 't', partition: 0 }, offset, end, until, owner);
   const receive = (...batches) =>
-    partition.receive({ errorCode: 0, lastStableOffset: end, aborted: [], records: Buffer.concat(batches) });
+    partition.receive({
+      errorCode: 0,
+      highWatermark: end,
+      lastStableOffset: end,
+      aborted: [],
+      records: Buffer.concat(batches),
+    });
   return { owner, partition, receive, state: () => [partition.status(), partition.position(), partition.lag()] };
 }
 
@@ -53,7 +59,7 @@ test('is unreachable only once what it holds is consumed', () => {
 test('keeps what it holds when the records after it are deleted', () => {
   const { owner, partition, receive } = setUp();
   receive(batch(0, values('a')));
-  partition.fitWithin(7, 10);
+  partition.fitWithin({ first: 7, end: 10, highWatermark: 10 });
   expect(partition.position()).toBe(0);
   partition.consume(1, false);
   expect(partition.position()).toBe(7);
@@ -62,7 +68,7 @@ test('keeps what it holds when the records after it are deleted', () => {
 
 test('reads a topic that was made anew from its start', () => {
   const { owner, partition } = setUp({ offset: 50 });
-  partition.fitWithin(0, 10);
+  partition.fitWithin({ first: 0, end: 10, highWatermark: 10 });
   expect(partition.position()).toBe(0);
   expect(owner.log.warn.mock.calls).toEqual([[expect.anything(), expect.stringContaining('made anew')]]);
 });

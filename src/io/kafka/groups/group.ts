@@ -5,7 +5,7 @@ import { backOff } from '../../../base/clock';
 import { FatalError, messageOf } from '../../../base/errors';
 import type { SourceHost } from '../../source';
 import type { KafkaClient } from '../client';
-import { typeOf } from '../faults';
+import { ignoreUnknownPartition, typeOf } from '../faults';
 import type { Api, Apis } from '../kafkajs';
 import { byTopic, WireWriter, type TopicPartition } from '../protocol/wire';
 import { membersOf } from './members';
@@ -147,7 +147,9 @@ export class Group {
     const { offsets, generation } = this;
     if (offsets === this.sentOffsets || generation === undefined) return;
     const topics = byTopic(offsets, ({ partition, offset }) => ({ partition, offset: String(offset) }));
-    await this.call('OffsetCommit', { ...this.member(), groupGenerationId: generation, topics });
+    await this.call('OffsetCommit', { ...this.member(), groupGenerationId: generation, topics }).catch(
+      ignoreUnknownPartition,
+    );
     this.sentOffsets = offsets;
   }
 

@@ -5,7 +5,7 @@ import { FatalError, messageOf } from '../../../base/errors';
 import type { Log } from '../../../base/log';
 import { Signal } from '../../../base/signal';
 import type { KafkaClient } from '../client';
-import { errorOf, isDenied, typeOf } from '../faults';
+import { errorOf, ignoreUnknownPartition, isDenied, typeOf } from '../faults';
 import type { Api, Apis } from '../kafkajs';
 import { byTopic, WireReader, WireWriter, type TopicPartition } from '../protocol/wire';
 import type { Claim } from './assigner';
@@ -211,7 +211,9 @@ export class Membership {
     const json = JSON.stringify(topics);
     if (topics.length === 0 || json === this.sentOffsets) return;
     const request = { ...this.member(), groupGenerationId: this.generation, topics };
-    await this.client.withCoordinator('group', this.setup.group, (link) => link.call('OffsetCommit', request), channel);
+    await this.client
+      .withCoordinator('group', this.setup.group, (link) => link.call('OffsetCommit', request), channel)
+      .catch(ignoreUnknownPartition);
     this.sentOffsets = json;
   }
 

@@ -18,6 +18,8 @@ export interface FetchTarget extends TopicPartition {
 
 export interface Fetched {
   errorCode: number;
+  /** It is past the last stable offset while a transaction is open. */
+  highWatermark: number;
   lastStableOffset: number;
   aborted: AbortedTransaction[];
   records: Buffer;
@@ -55,11 +57,17 @@ export function fetchRequest(targets: readonly FetchTarget[], maxWait: number): 
       reply.array(() => {
         const partition = reply.int32();
         const errorCode = reply.int16();
-        reply.skip(8); // high watermark
+        const highWatermark = reply.int64();
         const lastStableOffset = reply.int64();
         reply.skip(8); // log start
         const aborted = reply.array(() => ({ producerId: reply.int64(), firstOffset: reply.int64() }));
-        partitions.set(idOf({ topic, partition }), { errorCode, lastStableOffset, aborted, records: reply.bytes() });
+        partitions.set(idOf({ topic, partition }), {
+          errorCode,
+          highWatermark,
+          lastStableOffset,
+          aborted,
+          records: reply.bytes(),
+        });
       });
     });
     // A slice keeps the whole reply in memory while its partition is paused, so a small slice is copied.

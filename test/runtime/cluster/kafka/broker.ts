@@ -17,6 +17,8 @@ export class MemoryKafka {
   transactions = new TransactionCoordinator(this);
   /** How often each thing has happened, so that a test can tell what it has covered. */
   counts = {};
+  /** By topic, the count of partitions that Metadata gives in place of the true one. With 0 the topic is unknown. */
+  staleCounts = new Map();
 
   constructor(clock, random) {
     Object.assign(this, { clock, random });
@@ -34,6 +36,10 @@ export class MemoryKafka {
   createTopic(topic, partitions, settings = {}) {
     this.topics.set(topic, { logs: [], settings: { ...DEFAULT_SETTINGS, ...settings } });
     for (let i = 0; i < partitions; i++) this.addPartition(topic);
+  }
+
+  deleteTopic(topic) {
+    this.topics.delete(topic);
   }
 
   /** Returns the new partition's number. */
@@ -61,11 +67,14 @@ export class MemoryKafka {
   // These requests and answers are objects, as kafkajs takes and gives them.
 
   onMetadata({ topics }, host) {
-    const topicMetadata = topics.map((topic) => ({
-      topic,
-      topicErrorCode: this.topics.has(topic) ? 0 : CODES.UNKNOWN_TOPIC_OR_PARTITION,
-      partitionMetadata: this.topics.get(topic)?.logs.map((_, partitionId) => ({ partitionId, leader: 0 })) ?? [],
-    }));
+    const topicMetadata = topics.map((topic) => {
+      const length = this.staleCounts.get(topic) ?? this.topics.get(topic)?.logs.length ?? 0;
+      return {
+        topic,
+        topicErrorCode: length > 0 ? 0 : CODES.UNKNOWN_TOPIC_OR_PARTITION,
+        partitionMetadata: Array.from({ length }, (_, partitionId) => ({ partitionId, leader: 0 })),
+      };
+    });
     return { brokers: [nodeAt(host)], controllerId: 0, topicMetadata };
   }
 
@@ -188,7 +197,7 @@ export class MemoryKafka {
       const topic = request.string();
       const partitions = request.array(() => {
         const [partition, , offset] = [request.int32(), request.int32(), request.int64(), request.skip(12)];
-        return { partition, offset, log: this.log(topic, partition) };
+        return { partition, offset, log: this.topics.get(topic)?.logs[partition] };
       });
       return { topic, partitions };
     });
@@ -200,19 +209,23 @@ export class MemoryKafka {
     const reply = new WireWriter().int32(0).int16(0).int32(0);
     reply.array(topics, ({ topic, partitions }) =>
       reply.string(topic).array(partitions, ({ partition, offset, log }) => {
+        if (!log) {
+          reply.int32(partition).int16(CODES.UNKNOWN_TOPIC_OR_PARTITION).int64(-1).int64(-1).int64(-1);
+          return reply.int32(0).int32(0);
+        }
         // Some answers stop early, as they would at a limit on their size.
         const { records, aborted } = log.fetch(offset, this.random.chance(0.2) ? this.random.between(1, 3) : Infinity);
         reply.int32(partition).int16(offset < log.first || offset > log.end ? CODES.OFFSET_OUT_OF_RANGE : 0);
         reply.int64(log.end).int64(log.stable).int64(log.first);
         reply.array(aborted, ({ producerId, firstOffset }) => reply.int64(producerId).int64(firstOffset));
-        reply.int32(records.length).raw(records);
+        return reply.int32(records.length).raw(records);
       }),
     );
     return reply.finish();
   }
 
   untilFetchable(wanted, maxWait) {
-    const hasAnswer = () => wanted.some(({ log, offset }) => offset < log.stable || offset > log.end);
+    const hasAnswer = () => wanted.some(({ log, offset }) => !log || offset < log.stable || offset > log.end);
     if (hasAnswer()) return undefined;
     return new Promise((resolve) => {
       const finish = () => {
