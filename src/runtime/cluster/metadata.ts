@@ -36,17 +36,17 @@ export interface SourcePartition {
   partition: number;
   /** The offset to start at, if nothing has been read yet. It is fixed when the partition is first found. */
   start: number;
-  /**
-   * The version of the partition set that added it to a known topic. An older report under its id is of another
-   * partition, from before the topic was made anew.
-   */
-  since?: number;
 }
 
 /** The partitions whose ticks the shards wait for. */
 export interface PartitionSet {
   version: number;
   partitions: SourcePartition[];
+  /**
+   * The partitions whose topic was made anew with no reader to see it, each with the version that found this out. An
+   * older report is of another partition with the same id, so it is ignored.
+   */
+  renewed?: [id: string, version: number][];
 }
 
 /** Each rule is named by its number in the store. */
@@ -151,8 +151,7 @@ export class ClusterMetadata {
   readonly listeners = new Set<() => void>();
   private readonly tails: Tail[] = [];
   private ends: ReadonlyMap<string, number> = new Map();
-  /** By id, the `since` of the partitions in the partition set. */
-  private since = new Map<string, number>();
+  private renewed = new Map<string, number>();
   private failure: unknown;
 
   private constructor(
@@ -242,13 +241,13 @@ export class ClusterMetadata {
   }
 
   private setReport(id: string, report: ReaderReport): void {
-    if (report.partitionSet >= (this.since.get(id) ?? 0)) this.readers.set(id, report);
+    if (report.partitionSet >= (this.renewed.get(id) ?? 0)) this.readers.set(id, report);
     else this.readers.delete(id);
   }
 
   private setPartitionSet(partitionSet: PartitionSet): void {
     this.partitionSet = partitionSet;
-    this.since = new Map(partitionSet.partitions.map(({ id, since = 0 }) => [id, since]));
+    this.renewed = new Map(partitionSet.renewed);
     for (const [id, report] of this.readers) this.setReport(id, report);
   }
 

@@ -139,8 +139,7 @@ export class ReaderTask implements Task {
     const { metadata, names, counters, clock, log, mode } = setup;
     this.writer = await AtomicWriter.open(client, `${names.prefix}-reader-${id}`, [names.shuffle, names.control]);
     await Promise.all([metadata.catchUp(TOPOLOGY_PARTITION, client), metadata.catchUp(REPORTS_PARTITION, client)]);
-    const topicPartition = metadata.partitionSet!.partitions.find((other) => other.id === id);
-    if (!topicPartition) throw new Error("the partition is no longer in the cluster's partition set");
+    const topicPartition = this.findInSet();
     const saved = metadata.readers.get(id);
     const { version: partitionSet } = metadata.partitionSet!;
     const newest = -Infinity;
@@ -195,6 +194,12 @@ export class ReaderTask implements Task {
       topicPartition.input === undefined ? partition : named(topicPartition.input, partition),
       saved?.state,
     );
+  }
+
+  private findInSet(): SourcePartition {
+    const found = this.setup.metadata.partitionSet!.partitions.find(({ id }) => id === this.id);
+    if (!found) throw new Error("the partition is no longer in the cluster's partition set");
+    return found;
   }
 
   private next(now: number): Readable | undefined {
@@ -280,6 +285,8 @@ export class ReaderTask implements Task {
     const { metadata, drain } = this.setup;
     const { current: old, input, output } = this;
     const { version: partitionSet, partitions } = metadata.partitionSet!;
+    // A partition that has left the set must report nothing more, so that it is a newcomer if it comes back.
+    if (partitionSet !== old.partitionSet) this.findInSet();
     const { status, tick, waitsUntil } = this.reader!.progress!;
     const { newest, time, endSince = Infinity } = tick;
     const idle = now >= endSince + tick.idle;

@@ -12,14 +12,7 @@ import { ownerOf } from '../../rules/rule';
 import { sinkName } from '../../sinks';
 import { nextHeader, warnOfDropped } from '../../store/header';
 import type { Discovered } from './discovery';
-import {
-  CLUSTER_FORMAT,
-  entryMessage,
-  TOPOLOGY_PARTITION,
-  type ClusterMetadata,
-  type PartitionSet,
-  type Topology,
-} from './metadata';
+import { CLUSTER_FORMAT, entryMessage, TOPOLOGY_PARTITION, type ClusterMetadata, type Topology } from './metadata';
 import { nextPartitionSet } from './partition-set';
 import type { Names } from './topics';
 
@@ -138,16 +131,16 @@ export async function agreeOnTopology(
 /** Brings the partition set up to date. */
 export async function registerPartitions(access: MetadataAccess, found: Discovered, atStart: boolean): Promise<void> {
   const { metadata, names, log } = access;
-  if (!nextPartitionSet(metadata.partitionSet, found, atStart)) return;
+  if (!nextPartitionSet(metadata, found, atStart)) return;
   const writer = await lockMetadata(access);
-  const old = metadata.partitionSet;
-  const next = nextPartitionSet(old, found, atStart);
+  const next = nextPartitionSet(metadata, found, atStart);
   if (!next) return;
   await writer.commit([entryMessage(names.control, 'partitionSet', '', next)]);
-  const has = (set: PartitionSet | undefined, id: string): boolean => !!set?.partitions.some((each) => each.id === id);
-  warnOfGone(
-    found.gone.filter(({ id }) => has(old, id) && !has(next, id)),
-    log,
-  );
+  // Later, the readers give this warning.
+  if (atStart)
+    warnOfGone(
+      found.gone.filter(({ id }) => !next.partitions.some((each) => each.id === id)),
+      log,
+    );
   await metadata.catchUp(TOPOLOGY_PARTITION);
 }

@@ -160,6 +160,25 @@ describe.each(['one process', 'a cluster'])('%s', (kind) => {
       expect(results()).toEqual([3, 5]);
     });
 
+    if (!isAlone) {
+      test('is read once if it comes back while the cluster drops it', async () => {
+        setUp('never');
+        await start();
+        await send([0, 1], logins(1, 2));
+        makeAnew(1);
+        let isBack = false;
+        rig.onRequest = (_, api, request) => {
+          if (!request.transactionalId?.endsWith('-charter')) return undefined;
+          if (!isBack) rig.produce(logins(3, 4, 11), rig.addPartition());
+          isBack = true;
+          return api === 'EndTxn' || api === 'AddPartitionsToTxn' ? 'be slow' : undefined;
+        };
+        await rig.advance(60_000);
+        await send([0], logins(11));
+        expect([isBack, results()]).toEqual([true, [6]]);
+      });
+    }
+
     test('lets the clock close the windows of the only topic', async () => {
       setUp('never');
       await start();
