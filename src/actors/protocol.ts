@@ -72,6 +72,7 @@ export interface TimeState {
   newest: number;
   time?: number;
   leaps?: number[];
+  movedAt?: number;
 }
 
 /** Stored with each commit that changes it. */

@@ -44,6 +44,11 @@ test.each([
     { time },
     { a: gzipSync(ndjson(events.slice(0, 700))), b: ndjson(events.slice(500)), c: '' },
   ],
+  [
+    'stray lines, and real leaps',
+    { time: { ...time, max_future: '200ms' } },
+    { a: ndjson(events.map((event, i) => ({ ...event, t: event.t + (i % 97 < 2 ? 5000 : 0) + (i > 300 ? 900 : 0) }))) },
+  ],
   ['pretty-printed objects', { time }, { a: events.map((event) => JSON.stringify(event, null, 2)).join('\n') }],
   ['an array on one line', { time }, { a: JSON.stringify(events) }],
   ['CSV with quoted newlines', { time, format: 'csv' }, { a: csv((i) => (i % 9 ? 'plain' : '"two\n1,a,2,3,lines"')) }],

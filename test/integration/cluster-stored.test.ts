@@ -1,4 +1,4 @@
-// A cluster carries on from the topics that an earlier release wrote, with mail still in the shuffle.
+// A cluster carries on from the topics that an earlier release wrote, with events still in the shuffle.
 import { systemClock } from '../../src/base/clock';
 import { KafkaClient } from '../../src/io/kafka/client';
 import { loadPipeline, preparePipeline } from '../../src/plan/prepare';
@@ -11,8 +11,8 @@ import { admin, afterTest, makeTopic } from './kafka-rig';
 
 const bytesOf = (base64) => (base64 === null ? null : Buffer.from(base64, 'base64'));
 
-test('format 1', async () => {
-  const { path, unzip, events, expected } = openFixture('cluster-1');
+test.each([1, 2])('format %i', async (format) => {
+  const { path, unzip, events, expected } = openFixture(`cluster-${format}`);
   const topics = JSON.parse(unzip('topics.json'));
   const names = namesOf(preparePipeline(await loadPipeline(path('pipeline.yaml'))).options, 2);
   const [source] = names.connection.topics;

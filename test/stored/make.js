@@ -22,10 +22,12 @@ const picket = (command, ...flags) =>
 const keep = (name, content) => fs.writeFileSync(join(fixture, `${name}.gz`), gzipSync(content, { level: 9 }));
 const copy = (path, filter) => fs.cpSync(join(work, path), join(fixture, path), { recursive: true, filter });
 
+/** From format 2 on, late events have state too. */
+const hasSlowSender = !/-1\b/.test(process.argv[2]);
 const random = new Random(1);
 const events = Array.from({ length: 600 }, (_, n) => {
   const [user, action] = [`user-${random.below(4)}`, random.pick(['fail', 'fail', 'login', 'request', 'reply'])];
-  const time = Date.UTC(2026, 0, 5) + 1000 * n - random.below(5000);
+  const time = Date.UTC(2026, 0, 5) + 1000 * n - random.below(5000) - (hasSlowSender && n % 5 === 0 ? 7_200_000 : 0);
   return `${JSON.stringify({ '@timestamp': time, n, user, action, bytes: random.below(50) })}\n`;
 });
 

@@ -3,7 +3,7 @@ import { picket } from '../support/command';
 import { parseLines, readLines } from '../support/scratch';
 import { byId, openFixture } from './fixtures';
 
-test.each(['state-1', 'state-1-models'])('a run carries on from %s', async (name) => {
+test.each(['state-1', 'state-1-models', 'state-2'])('a run carries on from %s', async (name) => {
   const { path, expected } = openFixture(name);
   const { code, stderr } = await picket(['run', path('pipeline.yaml'), '--until-end', '--flush']);
   expect([code, stderr]).toEqual([0, expect.stringContaining('"read":250,')]);

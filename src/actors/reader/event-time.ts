@@ -5,7 +5,7 @@ import type { PartitionTick } from '../../rules/watermark';
 import type { TimesSeen, TimeState } from '../protocol';
 
 /** In a backlog, a leap is believed once this many more events have agreed with it than have gone on from the old time. */
-const LEAP_EVENTS = 32;
+const LEAP_EVENTS = 512;
 
 /** An event that is further than this ahead of its partition's time is a leap. */
 export const longestStep = ({ time }: Input): number => time.watermark + time.max_future;
@@ -20,6 +20,8 @@ export class EventTime {
   readonly seen: TimesSeen = { first: NaN, oldest: Infinity, firstLeapFrom: Infinity };
   /** The times of the leaps that are not yet believed, in the order in which they came. */
   private leaps!: number[];
+  /** The clock's time when the partition's time last moved. */
+  private movedAt!: number;
   private readonly delay: number;
   private readonly longestStep: number;
 
@@ -40,6 +42,11 @@ export class EventTime {
     return time;
   }
 
+  /** Where the partition's watermark would be, had its time kept up with the clock since it last moved. */
+  watermarkByClock(now: number): number {
+    return (this.time === -Infinity ? now : this.time + Math.max(now - this.movedAt, 0)) - this.delay;
+  }
+
   observe(time: number, now: number): void {
     const { seen, input } = this;
     if (time < seen.oldest) {
@@ -50,9 +57,11 @@ export class EventTime {
     // A sender whose clock has stopped must not keep the partition from going idle.
     if (this.endSince !== undefined && time >= this.time - this.delay - input.time.max_lag) this.endSince = undefined;
     const credible = Math.min(time, now + input.maxAhead);
-    if (credible - this.time > this.longestStep && this.time > -Infinity) return this.addLeap(credible);
+    if (credible - this.time > this.longestStep && this.time > -Infinity) return this.addLeap(credible, now);
     if (this.leaps.length > 0) this.leaps.shift();
-    if (credible > this.time) this.time = credible;
+    if (credible <= this.time) return;
+    this.time = credible;
+    this.movedAt = now;
   }
 
   /** At the partition's end no event can contradict a leap. Returns whether there was one. */
@@ -73,16 +82,18 @@ export class EventTime {
   }
 
   save(): Required<TimeState> {
-    return { newest: this.newest, time: this.time, leaps: [...this.leaps] };
+    return { newest: this.newest, time: this.time, leaps: [...this.leaps], movedAt: this.movedAt };
   }
 
-  restore({ newest, time = newest, leaps = [] }: TimeState): void {
+  restore({ newest, time = newest, leaps = [], movedAt = Infinity }: TimeState): void {
+    this.movedAt = movedAt;
     this.newest = newest;
     this.time = time;
     this.leaps = [...leaps];
   }
 
-  private addLeap(time: number): void {
+  private addLeap(time: number, now: number): void {
+    this.movedAt = now;
     this.seen.firstLeapFrom = Math.min(this.seen.firstLeapFrom, this.time);
     if (this.leaps.push(time) < LEAP_EVENTS) return;
     // The median, since some of the leaps may be strays even so. Those that go on from it are no longer leaps.
@@ -95,7 +106,7 @@ export class EventTime {
 
 export function partitionTick(
   input: Input,
-  { newest, time = newest }: Omit<TimeState, 'leaps'>,
+  { newest, time = newest }: Pick<TimeState, 'newest' | 'time'>,
   endSince: number | undefined,
 ): PartitionTick {
   const { watermark: delay, idle, max_lag: maxLag } = input.time;

@@ -10,8 +10,10 @@ import { lateEvent } from '../../rules/late/late-event';
 import { endAfter, lastEndOf } from '../../rules/pane';
 import { evaluateNow, eventOf, keptEvent, keyOf, NO_INPUTS, type Current } from '../../rules/routing';
 import { takesPanes, type FixedWindow, type Measure, type Rule, type RuleIndex } from '../../rules/rule';
-import type { Effects } from '../../rules/state';
+import type { Effects, Lateness } from '../../rules/state';
 import type { ReaderOutput } from './output';
+
+const FROM_FUTURE: Lateness = { watermark: -Infinity, judgedAt: -Infinity };
 
 export class Router {
   /** Why a rule could not take the last event. That rule's state is unchanged; the other rules still get the event. */
@@ -20,6 +22,7 @@ export class Router {
   closed: readonly number[] = [];
   /** Whether the last event was late for any rule. */
   private late = false;
+  private onlyLate = false;
   /** The rules that read the source, and are not found through the Sigma index. */
   private readonly direct: readonly Rule[];
   private readonly rules: readonly Rule[];
@@ -31,6 +34,7 @@ export class Router {
     { rules, sigma, index }: Pick<Input, 'rules' | 'sigma' | 'index'>,
     private readonly counters: Counters,
     private readonly output: ReaderOutput,
+    private readonly source: { watermarkByClock(): number },
   ) {
     this.rules = rules;
     this.direct = rules.filter(
@@ -39,8 +43,9 @@ export class Router {
     this.index = sigma?.inputs.includes(index) ? sigma.index() : undefined;
   }
 
-  /** Returns whether the event was late for any rule. */
-  route(current: Current): boolean {
+  /** Returns whether the event was late for any rule. With `onlyLate`, it can raise late alerts and nothing else. */
+  route(current: Current, onlyLate = false): boolean {
+    this.onlyLate = onlyLate;
     const rules = this.direct;
     this.late = false;
     this.fault = undefined;
@@ -74,6 +79,7 @@ export class Router {
       if (!isTrue(where(current.row))) return;
       current.complete();
     }
+    if (this.onlyLate) return this.offerAsLate(rule, current);
     const counters = this.counters.rules[rule.index];
     counters.matched++;
     const key = keyOf(rule, current.row);
@@ -92,9 +98,22 @@ export class Router {
     this.late = true;
     const event = eventOf(current, NO_INPUTS, current.json());
     this.output.addResult({ type: 'late', owner: { rule, key }, event, by: watermark - current.time });
+    this.forwardLate(rule, key, current, watermark);
+  }
+
+  private offerAsLate(rule: Rule, current: Current): void {
+    const key = keyOf(rule, current.row);
+    const watermark = Math.max(current.watermark, this.closed[rule.timeline]);
+    if (key === undefined) return;
+    if (rule.window.type === 'none') this.evaluate(rule, key, current);
+    else this.forwardLate(rule, key, current, watermark);
+  }
+
+  private forwardLate(rule: Rule, key: string, current: Current, watermark: number): void {
     if (rule.late === undefined) return;
     const kept = keptEvent(rule, current);
-    this.forward(this.rules[rule.late], key, kept && lateEvent(kept, watermark));
+    const arrivedAt = Math.max(watermark, this.source.watermarkByClock());
+    this.forward(this.rules[rule.late], key, kept && lateEvent(kept, watermark, arrivedAt));
   }
 
   /** Adds the event to its pane. Returns false if the event is late for any of its windows. */
@@ -143,7 +162,8 @@ export class Router {
     const effects: Effects = { results: [], subject: undefined };
     evaluateNow(rule, key, current, effects);
     for (const result of effects.results) {
-      this.output.addResult(result);
+      if (!this.onlyLate) this.output.addResult(result);
+      else if (result.type === 'match' && rule.alert!.late) this.output.addResult({ ...result, late: FROM_FUTURE });
       if (isLink(result)) follow(result, this.rules, current.watermark, (next, event) => this.attempt(next, event));
     }
   }

@@ -55,7 +55,7 @@ export class Scanner implements EventConsumer, Current {
   ) {
     const { input, counters } = setup;
     this.row = Array.from({ length: input.rowWidth }, () => null);
-    this.router = new Router(input, counters, output);
+    this.router = new Router(input, counters, output, { watermarkByClock: () => eventTime.watermarkByClock(this.now) });
     this.diagnostics = new Diagnostics(input, counters);
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;
@@ -68,11 +68,14 @@ export class Scanner implements EventConsumer, Current {
     const time = input.timeSlot === undefined ? this.received() : this.times.parse(row[input.timeSlot], this.now);
     if (!(time <= this.now + input.time.max_future)) {
       const json = this.decoder.json();
-      return this.refuse(diagnostics.explainTime(time, row, this.times, json), json);
+      this.refuse(diagnostics.explainTime(time, row, this.times, json), json);
+      if (time < range.to) this.judgeFromFuture(time);
+      return output.hasRoom();
     }
     this.time = time;
     if (this.readsMetadata) this.fillMetadata();
-    if (input.computed.length > 0 && !this.compute()) return output.hasRoom();
+    const fault = input.computed.length > 0 ? this.compute() : undefined;
+    if (fault !== undefined) return this.refuse(fault, this.decoder.json());
     this.times.accept();
     if (time < range.from || time >= range.to) {
       counters.skipped++;
@@ -138,6 +141,14 @@ export class Scanner implements EventConsumer, Current {
     return this.output.hasRoom();
   }
 
+  /** An event past `max_future` is invalid, but a fast clock must not hide an attack. So it is judged as a late event. */
+  private judgeFromFuture(time: number): void {
+    this.time = time;
+    this.watermark = this.eventTime.time - this.setup.input.time.watermark;
+    if (this.readsMetadata) this.fillMetadata();
+    if (this.compute() === undefined) this.router.route(this, true);
+  }
+
   private received(): number {
     return this.messages ? this.messages.received[this.message] : this.now;
   }
@@ -159,15 +170,15 @@ export class Scanner implements EventConsumer, Current {
     }
   }
 
-  private compute(): boolean {
+  /** Returns why a field could not be computed, if one could not. */
+  private compute(): string | undefined {
     for (const { name, slot, evaluate } of this.setup.input.computed) {
       try {
         this.row[slot] = evaluate(this.row);
       } catch (error) {
-        this.refuse(`field ${name}: ${messageOf(error)}`, this.decoder.json());
-        return false;
+        return `field ${name}: ${messageOf(error)}`;
       }
     }
-    return true;
+    return undefined;
   }
 }

@@ -90,7 +90,7 @@ export class Trigger implements Behaviour<ToTrigger> {
   private onMatch(match: Match, sorts: boolean): void {
     const { writer } = this;
     const { owner, time } = match;
-    if (match.late) return void this.lateMatches.push(match);
+    if (owner.rule.judges) return void this.lateMatches.push(match);
     // A rule with no state has no `hold`, and sees each event once. So each of its matches is an alert.
     const latched = owner.rule.window.type === 'none' ? undefined : this.latchOf(owner);
     const id = latched ? latched.latch.admit(time, () => writer.alertId(match)) : writer.alertId(match);
@@ -110,9 +110,8 @@ export class Trigger implements Behaviour<ToTrigger> {
   private onLateMatch(match: Match): void {
     const { writer } = this;
     const { owner, time, late } = match;
-    const { judges } = owner.rule;
-    const onTime = judges && this.latchOf({ rule: this.setup.plan.rules[judges.rule], key: owner.key });
-    if (onTime?.latch.isNear(time, late!.judgedAt)) return;
+    const onTime = this.latchOf({ rule: this.setup.plan.rules[owner.rule.judges!.rule], key: owner.key });
+    if (onTime.latch.isNear(time, late!.judgedAt)) return;
     this.notices.push({ time, write: () => writer.alert(match, writer.alertId(match)) });
   }
 

@@ -1,7 +1,7 @@
 // One key's late events, by stretch of their own time. Senders with different clocks each get their own buckets, and a
 // bucket is freed once it has been quiet for long enough.
 
-/** In the rule's time: the watermark at which an event is judged, and the watermark until which it is kept. */
+/** By the late state's age: when an event is judged, and until when it is kept. */
 export interface Visit {
   now: number;
   until: number;
@@ -42,8 +42,8 @@ export class Buckets<Value> {
     return [...this.buckets.keys()];
   }
 
-  expire(watermark: number): void {
-    for (const [name, { until }] of this.buckets) if (until <= watermark) this.buckets.delete(name);
+  expire(now: number): void {
+    for (const [name, { until }] of this.buckets) if (until <= now) this.buckets.delete(name);
   }
 
   sum(sizeOf: (value: Value) => number): number {

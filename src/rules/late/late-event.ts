@@ -1,13 +1,21 @@
-// A late event, as the hidden rule that judges it keeps it: with two more carried fields than its own rule has.
+// A late event, as the hidden rule that judges it keeps it: with three more carried fields than its own rule has.
 import type { Event } from '../event';
 import type { Window } from '../rule';
 
-export const LATE_FIELDS = ['\0watermark', '\0borrowed until'];
+export const LATE_FIELDS = ['\0arrived at', '\0watermark', '\0borrowed until'];
 
-/** `event` is as the on-time rule keeps it. An on-time event that is borrowed waits for the watermark `until`. */
-export function lateEvent(event: Event, watermark: number, until: number | null = null): Event {
-  return { ...event, inputs: [...event.inputs, watermark, until] };
+/** `event` is as the on-time rule keeps it. */
+export function lateEvent(event: Event, watermark: number, arrivedAt = watermark): Event {
+  return { ...event, inputs: [...event.inputs, arrivedAt, watermark, null] };
 }
+
+/** An on-time event, which waits for the watermark `until`. */
+export function borrowedEvent(event: Event, until: number): Event {
+  return { ...event, inputs: [...event.inputs, until, until, until] };
+}
+
+/** The rule's time when the event came. It is ahead of the watermark if the event's partition has been quiet. */
+export const arrivedAt = ({ inputs }: Event): number => inputs.at(-3) as number;
 
 /** The watermark that the event was late for. */
 export const watermarkOf = ({ inputs }: Event): number => inputs.at(-2) as number;

@@ -10,7 +10,7 @@ import { Buckets, type Visit } from './buckets';
 import { FixedJudge } from './fixed-judge';
 import { JoinJudge } from './join-judge';
 import type { Hearing, Judge } from './judge';
-import { borrowedUntil, spanOf, watermarkOf } from './late-event';
+import { arrivedAt, borrowedUntil, spanOf, watermarkOf } from './late-event';
 import { Loans } from './loans';
 import { RollingJudge } from './rolling-judge';
 import { SessionJudge } from './session-judge';
@@ -21,7 +21,7 @@ const LONGEST_PAUSE = 900_000;
 const MOST_ALERTS = 2048;
 const MOST_BORROWED = 2048;
 
-type Saved = [events: unknown, rest?: [until: number, latch: unknown, judge: unknown, seen: unknown, loans: unknown]];
+type Saved = [events: unknown, rest?: [times: number[], latch: unknown, judge: unknown, seen: unknown, loans: unknown]];
 
 function judgeOf(owner: Owner): Judge {
   const { window, name } = owner.rule;
@@ -51,6 +51,12 @@ export class LateState implements RuleState {
   private waiting: Event[] = [];
   /** The watermark at which all that has been judged is freed. */
   private until = -Infinity;
+  /**
+   * How much of the rule's time has passed between this key's late events, and the time of the last one. Buckets expire
+   * by this age. One step counts only for so much, since the rule's time can jump in the middle of an attack.
+   */
+  private age = 0;
+  private latest = -Infinity;
   private latch: Latch;
   private readonly judge: Judge;
   /** For `dedupe`: by stretch of `within`, the time of the event that was kept for each identity. */
@@ -71,7 +77,8 @@ export class LateState implements RuleState {
     const { borrows } = this.owner.rule.judges!;
     for (const event of items as readonly Event[]) {
       this.arrived.push(event);
-      if (borrows && borrowedUntil(event) === null) this.loans.request(event, this.settledAt(event));
+      if (borrows && borrowedUntil(event) === null && event.time < watermarkOf(event))
+        this.loans.request(event, this.settledAt(event));
     }
   }
 
@@ -99,16 +106,16 @@ export class LateState implements RuleState {
     this.waiting = next > 0 ? events.slice(next) : events;
     this.arrived = [];
     this.loans.advance(watermark);
-    this.judge.buckets.expire(watermark);
-    this.seen.expire(watermark);
+    this.judge.buckets.expire(this.age);
+    this.seen.expire(this.age);
     if (this.until <= watermark) this.until = -Infinity;
   }
 
   load(saved: unknown): void {
     const [events, rest] = saved as Saved;
     if (rest) {
-      const [until, latch, judge, seen, loans] = rest;
-      this.until = until;
+      const [times, latch, judge, seen, loans] = rest;
+      [this.until, this.age, this.latest] = times;
       this.latch = this.newLatch(latch);
       this.judge.load(judge);
       this.seen.load(seen, (times) => times as Map<string, number>);
@@ -149,9 +156,12 @@ export class LateState implements RuleState {
   }
 
   save(): unknown {
-    const { until, latch, judge, seen, loans } = this;
+    const { until, age, latest, latch, judge, seen, loans } = this;
     const events = saveEvents(this.owner.rule, this.waiting);
-    return [events, [until, latch.save(), judge.save(), seen.save((times) => times), loans.save()]] satisfies Saved;
+    return [
+      events,
+      [[until, age, latest], latch.save(), judge.save(), seen.save((times) => times), loans.save()],
+    ] satisfies Saved;
   }
 
   saveItems(items: readonly Item[]): unknown {
@@ -164,7 +174,9 @@ export class LateState implements RuleState {
 
   /** The watermark by which the on-time rule has raised every alert that is less than `hold` from one of the event's. */
   private settledAt(event: Event): number {
-    return Math.max(watermarkOf(event), event.time + this.span + this.hold);
+    const watermark = watermarkOf(event);
+    // An event from the future has no on-time alert near it.
+    return event.time < watermark ? Math.max(watermark, event.time + this.span + this.hold) : watermark;
   }
 
   /** The watermark that the event waits for. */
@@ -175,11 +187,14 @@ export class LateState implements RuleState {
   private take(event: Event, judgedAt: number, hearing: Hearing | undefined): void {
     const { window, dedupe, judges } = this.owner.rule;
     const watermark = watermarkOf(event);
-    const now = Math.max(watermark, judgedAt);
+    const now = Math.max(this.latest, judges!.ordered ? judgedAt : arrivedAt(event));
     const reach = window.type === 'totals' ? window.forget : this.span;
-    const visit = { now, until: now + Math.max(reach, this.hold, dedupe?.within ?? 0) + LONGEST_PAUSE };
-    if (this.until <= now) this.latch = this.newLatch();
-    this.until = Math.max(this.until, visit.until);
+    const keep = Math.max(reach, this.hold, dedupe?.within ?? 0) + LONGEST_PAUSE;
+    if (now > this.latest) this.age += Math.min(now - this.latest, LONGEST_PAUSE / 2);
+    this.latest = now;
+    // In a replay the watermark frees nothing, because when it would do so depends on the batches.
+    this.until = judges!.ordered ? Infinity : now + keep;
+    const visit = { now: this.age, until: this.age + keep };
     if (dedupe && this.isDuplicate(event, dedupe.within, visit)) return;
     if (!hearing) return this.judge.take(event, visit, undefined);
 

@@ -1,7 +1,7 @@
 // An attack that the watermark cuts in two has some events on time and some late. To find it, a late state borrows the
 // on-time events that can share a window with its own. They wait until the on-time rule has had its chance to alert.
 import type { Event } from '../event';
-import { lateEvent, watermarkOf } from './late-event';
+import { borrowedEvent, watermarkOf } from './late-event';
 
 /** The on-time events in `(from, to)` are wanted, and are judged once the watermark is past `until`. */
 type Loan = [from: number, to: number, until: number];
@@ -37,7 +37,7 @@ export class Loans {
         loans.forEach(([from, to, until], at) => {
           if (time > from && time < to && (soonest < 0 || until < loans[soonest][2])) soonest = at;
         });
-        if (soonest >= first) lent.push(lateEvent(events[i], loans[soonest][2], loans[soonest][2]));
+        if (soonest >= first) lent.push(borrowedEvent(events[i], loans[soonest][2]));
       }
     };
     offer(arrived, 0);
