@@ -27,11 +27,16 @@ export class Buckets<Value> {
   use(name: number, visit: Visit, make: () => Value): Value {
     const { buckets } = this;
     const value = this.find(name, visit) ?? make();
-    const until = Math.max(visit.until, buckets.get(name)?.until ?? -Infinity);
     buckets.delete(name);
-    buckets.set(name, { value, until });
+    buckets.set(name, { value, until: visit.until });
     if (buckets.size > this.most) buckets.delete(buckets.keys().next().value!);
     return value;
+  }
+
+  /** Frees a bucket sooner, unless it is used again before then. */
+  shorten(name: number, until: number, isBig: (value: Value) => boolean): void {
+    const bucket = this.buckets.get(name);
+    if (bucket && isBig(bucket.value)) bucket.until = Math.min(bucket.until, until);
   }
 
   delete(name: number): void {

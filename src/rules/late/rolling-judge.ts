@@ -20,6 +20,8 @@ interface Bucket {
  */
 const MOST_STEPS_BACK = 1024;
 
+const isBig = ({ events }: Bucket): boolean => events.length > MOST_STEPS_BACK;
+
 export class RollingJudge<Window extends { type: string; length: number }> implements Judge {
   readonly buckets = new Buckets<Bucket>();
 
@@ -33,6 +35,8 @@ export class RollingJudge<Window extends { type: string; length: number }> imple
     const { length } = this.window;
     if (length === 0) return this.insert({ events: [], cursor: undefined }, -Infinity, event, hearing);
     const own = Math.floor(event.time / length);
+    // The sender has moved on from the bucket before, so a flood need not be kept there for the length of a pause.
+    this.buckets.shorten(own - 1, visit.now + length / 4, isBig);
     for (const name of [own, own + 1]) {
       const bucket = this.buckets.use(name, visit, () => ({ events: [], cursor: undefined }));
       this.insert(bucket, name * length, event, hearing);
