@@ -8,7 +8,7 @@ const MAX_INDEX_BYTES = 255;
 const HOLE = /\{([^{}]*)\}/;
 const RECORD_FIELDS = (
   'kind id pipeline rule @timestamp key window values sampled final severity message description tags runbook author reasons ' +
-  'event left right events alert position late_by reason raw'
+  'event left right events alert position late late_by reason raw'
 ).split(' ');
 
 /** Fixed texts and field names alternate: `texts` has one more item than `names`. */
@@ -75,11 +75,13 @@ export function keyMaker(template: string): (record: Value) => string {
   return nameMaker(template);
 }
 
+/** A late alert gets a name of its own, so that it never replaces an on-time record. */
 function nameMaker(template: string, ifLacking?: (record: Value) => string): (record: Value) => string {
   const { texts, names } = parseTemplate(template);
   // With two or more fields from events, ('a_b', 'c') and ('a', 'b_c') must not both give 'a_b_c'.
   const free = names.map((name) => /^(key|values|event|left|right|message|raw|reason)\b/.test(name));
   const escapes = names.map((_, at) => (free[at] && free.includes(true, at + 1) ? escaper(texts[at + 1]) : undefined));
+  const marksLate = !names.includes('id') && !names.includes('late');
   return (record) => {
     let id = texts[0];
     for (let at = 0; at < names.length; at++) {
@@ -87,6 +89,7 @@ function nameMaker(template: string, ifLacking?: (record: Value) => string): (re
       if (value === '' && ifLacking) return ifLacking(record);
       id += (escapes[at]?.(value) ?? value) + texts[at + 1];
     }
+    if (marksLate && lookUp(record, 'late') === true) id += ':late';
     if (id.length * 3 <= MAX_ID_BYTES || Buffer.byteLength(id) <= MAX_ID_BYTES) return id;
     return `${[...id].slice(0, 100).join('')}~${hash(id)}`;
   };

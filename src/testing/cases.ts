@@ -38,6 +38,10 @@ function matches(expected: unknown, actual: unknown): boolean {
   return text === actual || (ISO_TIME.test(text) && ISO_TIME.test(actual) && Date.parse(text) === Date.parse(actual));
 }
 
+/** An on-time alert has no `late`, but a test may expect `late: false` of it. */
+const isExpected = (expected: unknown, record: PicketRecord): boolean =>
+  matches(expected, record) || (record.kind === 'alert' && matches(expected, { late: false, ...record }));
+
 /**
  * Pairs each expectation with a record of its own. A loose expectation gives up its record to a stricter expectation
  * that needs it.
@@ -46,7 +50,7 @@ export function compare(expected: readonly unknown[], records: readonly PicketRe
   const takenBy = new Map<PicketRecord, unknown>();
   const pair = (expectation: unknown, tried: Set<PicketRecord>): boolean =>
     records.some((record) => {
-      if (tried.has(record) || !matches(expectation, record)) return false;
+      if (tried.has(record) || !isExpected(expectation, record)) return false;
       tried.add(record);
       return (!takenBy.has(record) || pair(takenBy.get(record), tried)) && takenBy.set(record, expectation);
     });

@@ -124,3 +124,18 @@ test('a wrong password is an outage that does not show it', async () => {
   expect(error.message).toContain('401');
   expect(error.message).not.toContain('not-the-password');
 });
+
+test.each([
+  ['is new', 1],
+  ['was made before alerts could be late', 0],
+])('an index that %s takes a late alert', async (_, found) => {
+  if (found === 0)
+    await call('PUT', `/${index}`, { mappings: { dynamic: false, properties: { late_by: { type: 'long' } } } });
+  expect(await (await connect()).write([delivery(1, alert(1), alert(2, { late: true }))])).toEqual([]);
+  expect((await search()).hits.hits.filter(({ _source }) => _source.late)).toHaveLength(1);
+  const query = { term: { late: true } };
+  expect((await search({ query })).hits.hits).toHaveLength(found);
+  await call('PUT', `/${index}/_mapping`, { properties: { late: { type: 'boolean' } } });
+  await (await connect()).write([delivery(2, alert(3, { late: true }))]);
+  expect((await search({ query })).hits.hits).toHaveLength(found + 1);
+});

@@ -63,6 +63,7 @@ describe.each(Object.keys(DESTINATIONS))('%s', (type) => {
       ...Array.from({ length: type === 'webhook' ? 20 : 1100 }, (_, at) => row(`many${at}`)),
       row('window', 'plain', { kind: 'metric', final: true, window: { start: time, end: time } }),
       row('total', 'plain', { kind: 'metric', final: false, values: { n: 0.5, on: true } }),
+      row('late', 'plain', { kind: 'alert', late: true }),
       row('pair', 'plain', { kind: 'event', left: odd, right: { a: 'text' } }),
       { kind: 'invalid', id: 'invalid', pipeline: 'test', '@timestamp': time, reason: 'not JSON', raw: '{' },
     ];

@@ -1,7 +1,7 @@
 import { parseRecord } from '../../src/rules/records/record';
 import { createSink, sinkFilter, sinkName } from '../../src/sinks';
 import { sinkSchema } from '../../src/sinks/options';
-import { idMaker, indexMaker } from '../../src/sinks/template';
+import { idMaker, keyMaker, indexMaker } from '../../src/sinks/template';
 
 const elasticsearch = (options) => sinkSchema.parse({ type: 'elasticsearch', ...options });
 
@@ -68,4 +68,13 @@ describe('templates', () => {
   test.each(['../.security', 'A,b*', 'remote:x', '', null, 'x'.repeat(300)])('%j stays inside its index', (host) => {
     expect(indexMaker('alerts-{key.host}-x')({ key: { host } })).toMatch(/^alerts-[a-z0-9][a-z0-9._-]{0,240}-x$/);
   });
+});
+
+test('a late alert never gets the id or key of an on-time record', () => {
+  const record = { id: '7', rule: 'r', key: { ip: 'x' } };
+  const namesOf = (make) => [make(record), make({ ...record, late: true })];
+  expect(namesOf(idMaker('{rule}_{key.ip}'))).toEqual(['r_x', 'r_x:late']);
+  expect(namesOf(keyMaker('p:{key.ip}'))).toEqual(['p:x', 'p:x:late']);
+  expect(namesOf(keyMaker('p:{late}:{key.ip}'))).toEqual(['p::x', 'p:true:x']);
+  expect(namesOf(idMaker('{id}'))).toEqual(['7', '7']);
 });

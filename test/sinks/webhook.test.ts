@@ -121,3 +121,11 @@ test.each([
   { type: 'postgres', url: 'localhost' },
   { type: 'function', write: 'text' },
 ])('the options %j are refused', (options) => expect(() => sinkSchema.parse(options)).toThrow());
+
+test('a late alert says so in Slack', async () => {
+  const { sink, bodies } = await webhook(undefined, { style: 'slack' });
+  await sink.write([
+    delivery(1, alert(1, { rule: 'r', '@timestamp': 'T1', severity: 'high', message: 'm', late: true })),
+  ]);
+  expect(bodies()[0].text).toBe('[high] [late, for T1] test/r: m');
+});

@@ -36,6 +36,7 @@ const mappingsOf = (boolean: object, key: object): object => ({
     message: searchable,
     description: searchable,
     reason: searchable,
+    late: { type: 'boolean' },
     final: { type: 'boolean' },
     sampled: lenient('double'),
     late_by: lenient('long'),

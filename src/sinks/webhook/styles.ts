@@ -17,7 +17,7 @@ function summaryOf(record: PicketRecord): string {
   const title = `${record.pipeline}/${record.rule}`;
   if (record.kind === 'alert') {
     return [
-      `[${record.severity}] ${title}: ${record.message}`,
+      `[${record.severity}] ${record.late ? `[late, for ${record['@timestamp']}] ` : ''}${title}: ${record.message}`,
       pairs(record.key),
       record.runbook,
       record.author && `Rule by ${record.author}`,
@@ -55,11 +55,20 @@ function withFields(
   return Object.fromEntries(all);
 }
 
-/** Alertmanager identifies an alert by its labels, so the labels hold only what a `resolved` record has too. */
+/**
+ * Alertmanager identifies an alert by its labels, so the labels hold only what a `resolved` record has too. A late alert
+ * has one more label, so that the `resolved` record of another alert cannot end it. With no `endsAt`, an alert fires for
+ * `resolve_timeout` from its arrival, however old its `startsAt` is.
+ */
 function alertmanager(line: string, severity: Severity | undefined): string {
   const record = parseRecord(line);
   if (record.kind !== 'alert' && record.kind !== 'resolved') return '[]';
-  const labels = withFields({ alertname: record.rule, pipeline: record.pipeline, severity }, 'key', record.key);
+  const late = record.kind === 'alert' && record.late && { late: 'true' };
+  const labels = withFields(
+    { alertname: record.rule, pipeline: record.pipeline, severity, ...late },
+    'key',
+    record.key,
+  );
   if (record.kind === 'resolved') return JSON.stringify([{ labels, endsAt: record['@timestamp'] }]);
   const { id, message, description, runbook, author, values } = record;
   const annotations = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
