@@ -80,6 +80,26 @@ tests:
           - exp_labels: { pipeline: p, instance: i, severity: warning }
             exp_annotations: { summary: 'p: 5% of events are late; see picket_advised_watermark_seconds' }
 
+  - name: one late alert, and a clock that jumps ahead and stays there
+    interval: 1m
+    input_series:
+      - { series: 'picket_rule_late_alerts_total{pipeline="p",instance="i",rule="r"}', values: 0x9 1x30 }
+      - { series: 'picket_events_future_total{pipeline="p",instance="i"}', values: 0x9 1+1x30 }
+    alert_rule_test:
+      - { alertname: PicketLateAlerts, eval_time: 9m, exp_alerts: [] }
+      - alertname: PicketLateAlerts
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { pipeline: p, instance: i, rule: r, severity: info }
+            exp_annotations: { summary: 'p: late events raised alerts of r; the log names their sender' }
+      - { alertname: PicketLateAlerts, eval_time: 30m, exp_alerts: [] }
+      - { alertname: PicketFutureEvents, eval_time: 12m, exp_alerts: [] }
+      - alertname: PicketFutureEvents
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: { pipeline: p, instance: i, severity: warning }
+            exp_annotations: { summary: 'p: a fast clock makes events invalid; the log names their sender' }
+
   - name: a short burst, and then a long one
     interval: 1m
     input_series:

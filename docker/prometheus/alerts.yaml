@@ -36,6 +36,19 @@ groups:
         annotations:
           summary: '{{ $labels.pipeline }}: {{ $value | humanizePercentage }} of events are late; see picket_advised_watermark_seconds'
 
+      - alert: PicketLateAlerts
+        expr: increase(picket_rule_late_alerts_total[15m]) > 0
+        labels: { severity: info }
+        annotations:
+          summary: '{{ $labels.pipeline }}: late events raised alerts of {{ $labels.rule }}; the log names their sender'
+
+      - alert: PicketFutureEvents
+        expr: increase(picket_events_future_total[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.pipeline }}: a fast clock makes events invalid; the log names their sender'
+
       - alert: PicketShedding
         expr: rate(picket_events_shed_total[2m]) > 0
         for: 5m

@@ -1,5 +1,6 @@
 // What a run has counted so far.
 import { Histogram } from './histogram';
+import { Senders, type Sender } from './senders';
 
 /** Where a record is in its source. */
 export interface Position {
@@ -30,20 +31,24 @@ const newRuleCounters = (): RuleCounters => ({
   events: 0,
 });
 
-/** An event that moved its partition's time on by more than the watermark. */
-export interface Leap {
-  position: Position;
-  time: number;
-  /** The partition's newest time before it. */
-  from: number;
-  /** The late events that would have been kept without it. */
-  blamed: number;
+/** A jump in a partition's time, which later events may yet show to be right. Until then it counts as wrong. */
+export interface Suspect {
+  sender: Sender;
+  /** What to count if the jump was wrong, and what to count if it was right. */
+  guilty: Senders;
+  innocent: Senders;
 }
 
-/** A counters as plain data, which can go from thread to thread. */
-export type PlainCounters = Omit<Counters, 'take' | 'add' | 'countInvalid' | 'noteNames'>;
+/** The counters as plain data, which can go from thread to thread. */
+export type PlainCounters = Pick<
+  Counters,
+  (typeof TOTALS)[number] | 'firstInvalid' | 'disorder' | 'rules' | 'unseen' | 'names'
+> & { senders: Sender[] };
 
-const TOTALS = ['read', 'invalid', 'shed', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
+const TOTALS = ['read', 'invalid', 'future', 'shed', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
+
+/** A partition that is dropped never settles its suspects. */
+const MOST_SUSPECTS = 64;
 
 /** So that hostile input cannot grow the list of known names without end. */
 const MOST_NAMES = 2000;
@@ -51,6 +56,8 @@ const MOST_NAMES = 2000;
 export class Counters {
   read = 0;
   invalid = 0;
+  /** The invalid events whose time was past `max_future`. */
+  future = 0;
   /** Records that overload left unread. */
   shed = 0;
   /** Outside `--from` and `--to`. */
@@ -59,12 +66,12 @@ export class Counters {
   refused = 0;
   firstInvalid: { reason: string; position: Position } | undefined;
   disorder = new Histogram();
-  /** Events that came behind their own watermark, and the worst disorder among them. */
+  /** Events that came behind their own watermark. */
   late = 0;
-  lateDisorder = 0;
   /** Events that were in order, but whose time had been closed by idleness, a flush or other partitions. */
   lateForClosed = 0;
-  worstLeap: Leap | undefined;
+  senders = new Senders();
+  readonly suspects = new Set<Suspect>();
   readonly rules: RuleCounters[];
   /** The expected fields that no event has had yet. */
   unseen: string[];
@@ -78,12 +85,17 @@ export class Counters {
 
   /** Gives what has been counted, and starts again from nothing. */
   take(): PlainCounters {
-    const counts: PlainCounters = { ...this, rules: this.rules.map((rule) => ({ ...rule })) };
+    for (const suspect of this.suspects) this.settle(suspect, true);
+    const counts: PlainCounters = {
+      ...this,
+      senders: this.senders.list(),
+      rules: this.rules.map((rule) => ({ ...rule })),
+    };
     for (const name of TOTALS) this[name] = 0;
     for (const rule of this.rules) Object.assign(rule, newRuleCounters());
     this.disorder = new Histogram();
-    this.lateDisorder = 0;
-    this.firstInvalid = this.worstLeap = undefined;
+    this.senders = new Senders();
+    this.firstInvalid = undefined;
     return counts;
   }
 
@@ -93,11 +105,32 @@ export class Counters {
       for (const name of Object.keys(rule) as (keyof RuleCounters)[]) rule[name] += counts.rules[index][name];
     });
     this.disorder.merge(counts.disorder);
-    this.lateDisorder = Math.max(this.lateDisorder, counts.lateDisorder);
     this.firstInvalid ??= counts.firstInvalid;
-    if ((counts.worstLeap?.blamed ?? 0) > (this.worstLeap?.blamed ?? 0)) this.worstLeap = counts.worstLeap;
+    for (const sender of counts.senders) this.senders.add(sender);
     this.unseen = this.unseen.filter((name) => counts.unseen.includes(name));
     for (const name of counts.names) if (this.names.size < MOST_NAMES) this.names.add(name);
+  }
+
+  addSuspect(suspect: Suspect): void {
+    const { suspects } = this;
+    if (suspects.add(suspect).size > MOST_SUSPECTS) this.settle(suspects.values().next().value!, true);
+  }
+
+  /** Counts one of the suspect's two tables, and empties both, so that nothing is counted twice. */
+  settle(suspect: Suspect, isGuilty: boolean): void {
+    this.suspects.delete(suspect);
+    for (const sender of (isGuilty ? suspect.guilty : suspect.innocent).list()) this.senders.add(sender);
+    suspect.guilty = new Senders();
+    suspect.innocent = new Senders();
+  }
+
+  /** The senders of events with odd times, including the suspects. */
+  allSenders(): Sender[] {
+    if (this.suspects.size === 0) return this.senders.list();
+    const all = new Senders();
+    for (const table of [this.senders, ...Array.from(this.suspects, ({ guilty }) => guilty)])
+      for (const sender of table.list()) all.add(sender);
+    return all.list();
   }
 
   countInvalid(reason: string, position: Position): void {

@@ -26,8 +26,9 @@ export function progressShower(): (progress: Progress) => void {
     const ms = Date.now() - began;
     if (ms < QUIET_MS) return;
     const rate = formatCount((totals.read * 1000) / ms);
+    const late = totals.late_alerts > 0 ? `, ${formatCount(totals.late_alerts)} late alerts` : '';
     showStatus(
-      `${formatCount(totals.read)} events, ${rate}/s, ${formatCount(totals.alerts)} alerts${watermark ? `, up to ${watermark}` : ''}`,
+      `${formatCount(totals.read)} events, ${rate}/s, ${formatCount(totals.alerts)} alerts${late}${watermark ? `, up to ${watermark}` : ''}`,
     );
   };
 }

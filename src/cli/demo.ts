@@ -11,7 +11,10 @@ const UNATTENDED_MS = 20_000;
 
 function showRecord(record: PicketRecord): void {
   const time = record['@timestamp'].slice(11, 19);
-  if (record.kind === 'alert') say(`${time}  ALERT     ${record.severity.padEnd(7)} ${record.rule}: ${record.message}`);
+  if (record.kind === 'alert')
+    say(
+      `${time}  ALERT     ${record.severity.padEnd(7)} ${record.rule}: ${record.message}${record.late ? ' (late)' : ''}`,
+    );
   if (record.kind === 'resolved')
     say(`${time}  resolved          ${record.rule}: ${Object.values(record.key).join(' ')}`);
   // Standard output carries records only. On a terminal they would bury the lines above.
@@ -21,12 +24,12 @@ function showRecord(record: PicketRecord): void {
 function rateShower(): (progress: Progress) => void {
   const [every, show] = process.stderr.isTTY ? [1000, showStatus] : [5000, say];
   let last = { at: Date.now(), read: 0 };
-  return ({ totals: { read, alerts }, state }) => {
+  return ({ totals: { read, alerts, late_alerts: late }, state }) => {
     const at = Date.now();
     if (at - last.at < every) return;
     const rate = formatCount(((read - last.read) * 1000) / (at - last.at));
     show(
-      `${rate} events/s | ${formatCount(read)} read | ${formatCount(state.actors)} key actors | ${formatCount(alerts)} alerts`,
+      `${rate} events/s | ${formatCount(read)} read | ${formatCount(state.actors)} key actors | ${formatCount(alerts)} alerts${late > 0 ? ` | ${formatCount(late)} late alerts` : ''}`,
     );
     last = { at, read };
   };

@@ -3,8 +3,9 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { PipelineError } from '../base/errors';
+import { harmless } from '../base/harmless';
 import type { Prepared } from '../plan/prepare';
-import { harmless, repeated, say } from './terminal';
+import { repeated, say } from './terminal';
 
 interface Flags {
   state?: string;

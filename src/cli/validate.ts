@@ -8,15 +8,16 @@ async function run(file: string, { connect }: { connect?: boolean }): Promise<vo
   const { loadPipeline, preparePipeline } = await import('../plan/prepare');
   const prepared = preparePipeline(await loadPipeline(file));
   const log = { ...silentLog, warn: (_: object, message: string) => say(`warning: ${message}`) };
-  await (await import('../plan/files')).readPlanFiles(prepared.plan, log);
+  const { readPlanFiles, unreachedRuleWarnings } = await import('../plan/files');
+  await readPlanFiles(prepared.plan, log);
   const { sigma } = prepared.plan;
   for (const { file, name, title } of sigma?.loaded ?? [])
     say(`ok   ${file}: ${name === title ? name : `${name} (${title})`}`);
   for (const { file, name, reason } of sigma?.refused ?? [])
     say(`SKIP ${[file, name, reason].filter(Boolean).join(': ')}`);
   if (sigma) say(`Sigma: ${formatCount(sigma.loaded.length)} loaded, ${formatCount(sigma.refused.length)} not`);
-  for (const { name, inputs, alert, silent, whyNotLate } of shownRules(prepared.plan.rules)) {
-    if (inputs.length === 0) say(`warning: the \`where\` of rule ${name} is false for every source's events`);
+  for (const warning of unreachedRuleWarnings(prepared.plan)) say(`warning: ${warning}`);
+  for (const { name, alert, silent, whyNotLate } of shownRules(prepared.plan.rules)) {
     if (alert?.late && !silent && whyNotLate)
       say(`note: late events cannot raise the alert of rule ${name}: ${whyNotLate}`);
   }

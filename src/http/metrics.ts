@@ -5,6 +5,7 @@ import type { Clock } from '../base/clock';
 import type { Counters, RuleCounters } from '../base/counters';
 import type { Plan } from '../plan/plan';
 import { shownRules } from '../rules/rule';
+import { advisedWatermark } from '../runtime/status/lateness';
 import { busyTime, type Progress } from '../runtime/status/progress';
 import type { Monitored, Status } from '../runtime/status/status';
 import type { Watch } from './watch';
@@ -75,6 +76,7 @@ const METRICS: Metric[] = [
   single('paused', "Whether reading waits for the sinks' backlog.", ({ status }) => status.paused),
   single('events_read_total', 'Events read, invalid ones too.', ({ counters }) => counters.read),
   single('events_invalid_total', 'Records that could not be read.', ({ counters }) => counters.invalid),
+  single('events_future_total', 'Invalid events whose time was past max_future.', ({ counters }) => counters.future),
   single(
     'events_late_total',
     'Events that came too late for some rule.',
@@ -90,8 +92,8 @@ const METRICS: Metric[] = [
   single('watermark_timestamp_seconds', "The pipeline's watermark.", ({ status }) => status.watermark / 1000),
   single(
     'advised_watermark_seconds',
-    'The watermark that would have kept every late event.',
-    ({ counters }) => (counters.lateDisorder || NaN) / 1000,
+    'The watermark that would have kept the late events, leaving out those that a bad clock caused.',
+    ({ counters, plan }) => (advisedWatermark(counters.allSenders(), plan) ?? NaN) / 1000,
   ),
   single(
     'estimated_events_per_second',
@@ -126,7 +128,8 @@ const METRICS: Metric[] = [
   byRule('rule_no_key_total', 'Events skipped for want of a key.', 'no_key'),
   byRule('rule_duplicates_total', 'Events dropped by `dedupe`.', 'duplicates'),
   byRule('rule_late_total', 'Events that came too late for the rule.', 'late'),
-  byRule('rule_alerts_total', 'Alerts fired.', 'alerts'),
+  byRule('rule_alerts_total', 'Alerts fired, leaving out late alerts.', 'alerts'),
+  byRule('rule_late_alerts_total', 'Alerts that late events raised.', 'late_alerts'),
   byRule('rule_rows_total', 'Metric records made.', 'metrics'),
   byRule('rule_events_total', 'Event records made.', 'events'),
   byPartition('partition_lag', 'Messages yet to read, or for a file, bytes.', ({ lag }) => lag),

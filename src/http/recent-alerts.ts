@@ -55,7 +55,10 @@ export class RecentAlerts {
       } else if (record.kind === 'alert') {
         const { id, '@timestamp': time, rule, severity } = record;
         const [message, key] = [record.message, Object.values(record.key).join(', ')].map(shortened);
-        this.alerts.push({ line: { id, time, rule, severity, message, key, resolved: false }, json });
+        this.alerts.push({
+          line: { id, time, rule, severity, message, key, late: record.late === true, resolved: false },
+          json,
+        });
       }
     }
     let room = MOST_BYTES;

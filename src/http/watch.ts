@@ -69,8 +69,8 @@ export class Watch {
     const status = this.monitored.status();
     const now = this.clock.now();
     const rules = this.rules.map(({ rule: { name, index } }) => {
-      const { matched, alerts, late } = counters.rules[index];
-      return { name, matched, alerts, late };
+      const { matched, alerts, late, late_alerts: lateAlerts } = counters.rules[index];
+      return { name, matched, alerts, late, lateAlerts };
     });
     if (rules.length > MOST_RULES) rules.sort((a, b) => b.matched - a.matched);
     const [chosen] = [ruleName, rules[0]?.name].flatMap(
@@ -95,6 +95,7 @@ export class Watch {
         shed,
         late: counters.late + counters.lateForClosed,
         alerts: rules.reduce((sum, rule) => sum + rule.alerts, 0),
+        lateAlerts: rules.reduce((sum, rule) => sum + rule.lateAlerts, 0),
         keys: status.keys,
       },
       samples: this.samples.filter(({ at }) => at > since),

@@ -2,6 +2,7 @@
 import type { Cancel, Clock } from '../base/clock';
 import type { Log } from '../base/log';
 import { checkSchemaFile } from '../io/formats';
+import { shownRules } from '../rules/rule';
 import type { Plan } from './plan';
 
 /** Loads the plan's tables and models, and checks its schema files. */
@@ -10,12 +11,18 @@ export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<
   for (const { format } of inputs) checkSchemaFile(format);
 }
 
+export const unreachedRuleWarnings = ({ rules }: Plan): string[] =>
+  shownRules(rules)
+    .filter(({ inputs }) => inputs.length === 0)
+    .map(({ name }) => `the \`where\` of rule ${name} is false for every source's events`);
+
 /**
- * Reads the files, and logs the Sigma rules that are not loaded. With `watch`, reads each file again when it changes,
+ * Reads the files, and logs the rules that cannot run. With `watch`, reads each file again when it changes,
  * until the returned functions are called.
  */
 export async function openPlanFiles(plan: Plan, watch: boolean, clock: Clock, log: Log): Promise<Cancel[]> {
   await readPlanFiles(plan, log);
+  for (const warning of unreachedRuleWarnings(plan)) log.warn({}, warning);
   const { loaded, refused = [] } = plan.sigma ?? {};
   for (const { file, name: rule, reason } of refused) log.warn({ file, rule, reason }, 'a Sigma rule is not loaded');
   if (loaded) log.info({ loaded: loaded.length, refused: refused.length }, 'read the Sigma rules');

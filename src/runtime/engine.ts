@@ -39,7 +39,7 @@ export class Engine {
   constructor(private readonly setup: EngineSetup) {
     const { plan, options, clock } = setup;
     this.counters = setup.shared?.counters ?? new Counters(plan);
-    this.health = new Health(options.flow, this.counters);
+    this.health = new Health(options.flow, this.counters, plan);
     this.loop = new BatchLoop(options.flow, clock);
     this.sinks = new SinkSupervisor(setup, this.counters, this.loop);
     this.reporter = setup.shared?.reporter ?? new Reporter(setup, this);

@@ -110,3 +110,22 @@ test('viewers that never read are cut off, and the pipeline and the health check
   await service.stop();
   await until(() => closed === idle.length + 1);
 });
+
+test('a late alert is marked and counted apart, and a slow clock gets no watermark advised', async () => {
+  const service = await served();
+  const progress = [];
+  service.on('progress', (each) => progress.push(each));
+  const slow = attack('192.0.2.7').map((event) => ({ ...event, '@timestamp': Date.now() - 86_400_000 }));
+  await service.send([...attack('192.0.2.8', 1), ...slow, { '@timestamp': Date.now() + 86_400_000 }]);
+  const text = await (await fetch(`${service.url}metrics`)).text();
+  expect(text).toMatch(/^picket_rule_late_alerts_total\S+ 1$/m);
+  expect(text).toMatch(/^picket_rule_alerts_total\S+ 0$/m);
+  expect(text).toMatch(/^picket_events_future_total\S+ 1$/m);
+  expect(text).not.toMatch(/^picket_advised_watermark_seconds/m);
+  expect(await (await fetch(`${service.url}api/state`)).json()).toMatchObject({
+    totals: { alerts: 0, lateAlerts: 1 },
+    rules: [{ lateAlerts: 1 }],
+    alerts: [{ late: true }],
+  });
+  expect(progress.at(-1).totals).toMatchObject({ alerts: 0, late_alerts: 1 });
+});

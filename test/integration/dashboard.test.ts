@@ -135,3 +135,17 @@ test("in a cluster it shows this process's shards", async () => {
   expect(await (await fetch(`${url}metrics`)).text()).toMatch(/^picket_shards\{.*\} 2$/m);
   await picture('cluster');
 });
+
+test("a late alert is marked, and its host's name stays text", async () => {
+  const service = await served();
+  const slow = attack('192.0.2.7').map((event) => ({
+    ...event,
+    '@timestamp': Date.now() - 7_200_000,
+    host: '<i>gate</i>',
+  }));
+  await service.send([...attack('192.0.2.8', 1), ...slow]);
+  await page.goto(service.url);
+  await sees('summary [data-level=warning]', 'late');
+  await sees('#tiles', 'Late alerts1');
+  await sees('#findings', 'host "<i>gate</i>"');
+});

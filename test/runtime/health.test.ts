@@ -60,7 +60,10 @@ test.each([
   ['step up once', (second) => (second < 30 ? 100 : 900), []],
   ['rise, but stay under the trigger', (second) => 1.03 ** second, []],
 ])('batch times that %s', (_, msAt, topics) => {
-  const health = new Health(flowSchema.parse({}), new Counters({ rules: [], expected: new Map() }));
+  const health = new Health(flowSchema.parse({}), new Counters({ rules: [], expected: new Map() }), {
+    inputs: [],
+    timelines: [],
+  });
   for (let second = 0; second <= 70; second++) health.recordBatch(msAt(second), second * 1000);
   expect(health.findings({ sinks: [], partitions: [] }, 70_000).map(({ topic }) => topic)).toEqual(topics);
 });

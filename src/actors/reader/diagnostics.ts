@@ -1,10 +1,9 @@
-// Collects what warnings need to explain one partition's faults: missing fields, bad times, and late events.
-import type { Counters, Leap } from '../../base/counters';
+// Collects what warnings need to explain one partition's faults: missing fields and bad times.
+import type { Counters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import { formatDuration } from '../../base/units';
 import type { TimeParser } from '../../io/formats/decoder';
 import type { Input } from '../../plan/plan';
-import { positionOf } from '../../rules/event';
 import { parseJson } from '../../rules/expr/json';
 import type { Row } from '../../rules/expr/value';
 import type { Current } from '../../rules/routing';
@@ -14,8 +13,6 @@ const NAME_SAMPLE = 100;
 const NAME_SAMPLE_EVERY = 4096;
 
 export class Diagnostics {
-  /** The last event that moved the partition's time by more than the watermark, if no event has moved it since. */
-  private leap: Leap | undefined = undefined;
   /** The slots of the expected fields that this partition has not had. */
   private missing: number[];
 
@@ -50,21 +47,5 @@ export class Diagnostics {
     const sampled =
       counters.read - counters.invalid - counters.skipped <= NAME_SAMPLE || counters.read % NAME_SAMPLE_EVERY === 0;
     if (sampled && counters.unseen.length > 0) counters.noteNames(parseJson(current.json()));
-  }
-
-  /** The event is newer than `from`, the partition's newest time before it. */
-  noteAdvance(current: Current, from: number): void {
-    const isLeap = from > -Infinity && current.time - from > this.input.time.watermark;
-    this.leap = isLeap ? { position: positionOf(current), time: current.time, from, blamed: 0 } : undefined;
-  }
-
-  noteLate({ time }: Current, newest: number): void {
-    const { counters, leap } = this;
-    const { watermark } = this.input.time;
-    if (newest - time <= watermark) return void counters.lateForClosed++;
-    counters.late++;
-    counters.lateDisorder = Math.max(counters.lateDisorder, newest - time);
-    if (leap && time >= leap.from - watermark && ++leap.blamed > (counters.worstLeap?.blamed ?? 0))
-      counters.worstLeap = leap;
   }
 }

@@ -141,6 +141,7 @@ export class Reader implements Behaviour<ToReader> {
     if (results.length > 0) trigger.send({ type: 'stateless', results });
     const { endSince } = eventTime;
     const status = this.partition.status();
+    if (mode === 'follow') this.scanner.clocks.noteStatus(status, clock.now());
     // A pipe can be empty at any moment, and a replay must not depend on that.
     if ((status === 'finished' || status === 'gone' || (status === 'end' && !replays)) && eventTime.believeLeaps())
       this.changed = true;

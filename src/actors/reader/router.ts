@@ -20,6 +20,8 @@ export class Router {
   fault: string | undefined;
   /** By timeline, the shard's watermarks. They can be ahead of the partition's own. */
   closed: readonly number[] = [];
+  /** The watermark of the last rule that an event was late for. */
+  lateFor = NaN;
   /** Whether the last event was late for any rule. */
   private late = false;
   private onlyLate = false;
@@ -96,6 +98,7 @@ export class Router {
   /** A late event gets a record, and goes to the hidden rule that judges late events, if there is one. */
   private routeLate(rule: Rule, key: string, current: Current, watermark: number): void {
     this.late = true;
+    this.lateFor = watermark;
     const event = eventOf(current, NO_INPUTS, current.json());
     this.output.addResult({ type: 'late', owner: { rule, key }, event, by: watermark - current.time });
     this.forwardLate(rule, key, current, watermark);

@@ -10,6 +10,7 @@ import { parseJson } from '../../rules/expr/json';
 import { toJson, type Row, type Value } from '../../rules/expr/value';
 import type { Current } from '../../rules/routing';
 import { Arrivals } from './arrivals';
+import { ClockWatch } from './clock-watch';
 import { Diagnostics } from './diagnostics';
 import type { EventTime } from './event-time';
 import type { ReaderOutput } from './output';
@@ -43,6 +44,7 @@ export class Scanner implements EventConsumer, Current {
   /** The current event's JSON, once it has been asked for. */
   private whole: string | undefined = undefined;
   readonly router: Router;
+  readonly clocks: ClockWatch;
   private readonly diagnostics: Diagnostics;
   private readonly readsMetadata: boolean;
 
@@ -56,6 +58,7 @@ export class Scanner implements EventConsumer, Current {
     const { input, counters } = setup;
     this.row = Array.from({ length: input.rowWidth }, () => null);
     this.router = new Router(input, counters, output, { watermarkByClock: () => eventTime.watermarkByClock(this.now) });
+    this.clocks = new ClockWatch(input, counters, origin);
     this.diagnostics = new Diagnostics(input, counters);
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;
@@ -64,10 +67,11 @@ export class Scanner implements EventConsumer, Current {
   event(line: number): boolean {
     if (!this.take(line)) return true;
     const { input, counters, range } = this.setup;
-    const { row, output, eventTime, diagnostics } = this;
+    const { row, output, eventTime, diagnostics, clocks } = this;
     const time = input.timeSlot === undefined ? this.received() : this.times.parse(row[input.timeSlot], this.now);
     if (!(time <= this.now + input.time.max_future)) {
       const json = this.decoder.json();
+      if (!Number.isNaN(time)) clocks.noteFuture({ json: () => json }, time, this.now);
       this.refuse(diagnostics.explainTime(time, row, this.times, json), json);
       if (time < range.to) this.judgeFromFuture(time);
       return output.hasRoom();
@@ -86,10 +90,10 @@ export class Scanner implements EventConsumer, Current {
     this.watermark = newest - input.time.watermark;
     counters.disorder.add(newest > time ? newest - time : 0);
     this.arrivals.add(this.now - time);
-    if (this.router.route(this)) diagnostics.noteLate(this, newest);
+    if (this.router.route(this)) clocks.noteLate(this, newest, this.router.lateFor, this.now);
     if (time < output.earliest && time >= this.watermark && time >= this.router.closed[0]) output.earliest = time;
     eventTime.observe(time, this.now);
-    if (eventTime.time > newest) diagnostics.noteAdvance(this, newest);
+    clocks.note(this, newest, eventTime.time, this.now);
     return this.router.fault === undefined ? output.hasRoom() : this.refuse(this.router.fault, this.decoder.json());
   }
 

@@ -70,11 +70,12 @@ async function evidenceOf(id: string): Promise<Node[]> {
   ];
 }
 
-function itemOf({ id, time, rule, severity, message, key }: AlertLine): HTMLElement {
+function itemOf({ id, time, rule, severity, message, key, late }: AlertLine): HTMLElement {
   const heading = make(
     'span',
     { class: 'quiet' },
     make('b', { 'data-level': severity }, severity),
+    ...(late ? [make('span', { 'data-level': 'warning', title: 'Raised by events that came late' }, 'late')] : []),
     rule,
     make('time', { datetime: time }, moment(Date.parse(time))),
   );

@@ -14,6 +14,7 @@ function showTiles({ totals, now, watermark, findings }: State, samples: readonl
     ['Watermark lag', duration(watermark === null ? null : now - watermark), levelOf('watermark')],
     ['Read', amount(totals.read)],
     ['Alerts', amount(totals.alerts)],
+    ['Late alerts', amount(totals.lateAlerts)],
     ['Late', amount(totals.late), levelOf('late')],
     ['Invalid', amount(totals.invalid), levelOf('invalid')],
     ['Shed', amount(totals.shed), levelOf('shed')],
@@ -75,8 +76,11 @@ function showTables({ partitions, partitionCount, rules, ruleCount, models, sink
   );
   table(
     'rules',
-    ['Rule', 'Matched', 'Late', 'Alerts'],
-    rules.map(({ name, matched, late, alerts }) => [name, ...[matched, late, alerts].map(amount)]),
+    ['Rule', 'Matched', 'Late', 'Alerts', 'Late alerts'],
+    rules.map(({ name, matched, late, alerts, lateAlerts }) => [
+      name,
+      ...[matched, late, alerts, lateAlerts].map(amount),
+    ]),
   );
   table(
     'sinks',

@@ -33,6 +33,7 @@ export interface AlertLine {
   severity: string;
   message: string;
   key: string;
+  late: boolean;
   resolved: boolean;
 }
 
@@ -62,7 +63,15 @@ export interface State {
   findings: Finding[];
   trigger: number;
   watermark: number | null;
-  totals: { read: number; late: number; shed: number; invalid: number; alerts: number; keys: number };
+  totals: {
+    read: number;
+    late: number;
+    shed: number;
+    invalid: number;
+    alerts: number;
+    lateAlerts: number;
+    keys: number;
+  };
   /** The samples after the time that was asked for. */
   samples: Sample[];
   /** The partitions that are furthest behind, and how many partitions there are in all. */
@@ -75,7 +84,7 @@ export interface State {
   disorder: { bounds: number[]; counts: number[]; allowed: number };
   hotKeys: { rule: string; key: string; rate: number }[];
   /** The busiest rules, and how many rules there are in all. */
-  rules: { name: string; matched: number; alerts: number; late: number }[];
+  rules: { name: string; matched: number; alerts: number; late: number; lateAlerts: number }[];
   ruleCount: number;
   /** The rule that was asked for, or else the first rule. */
   rule: { name: string; values: string[]; samples: RuleSample[] } | null;

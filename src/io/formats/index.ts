@@ -4,6 +4,7 @@ import { openProtobufSchema, ProtobufDecoder } from './binary/protobuf';
 import { CsvDecoder } from './csv';
 import type { Decoder, DecoderSetup } from './decoder';
 import { FunctionDecoder } from './function';
+import { USUAL_HOST_FIELDS } from './host';
 import { JsonDecoder } from './json';
 import type { FormatOptions, OptionsOf } from './options';
 import { ParquetDecoder } from './parquet';
@@ -17,17 +18,19 @@ import { ZeekDecoder } from './text/zeek';
 interface Format<Options> {
   decoder: new (options: Options, setup: DecoderSetup) => Decoder;
   timeField: string;
+  /** The fields that may name the host that sent an event, if they are not the usual fields. */
+  hostFields?: readonly string[];
 }
 
 const FORMATS: { [Type in FormatOptions['type']]: Format<OptionsOf<Type>> } = {
   function: { decoder: FunctionDecoder, timeField: '@timestamp' },
   json: { decoder: JsonDecoder, timeField: '@timestamp' },
   csv: { decoder: CsvDecoder, timeField: '@timestamp' },
-  syslog: { decoder: SyslogDecoder, timeField: 'timestamp' },
-  access: { decoder: AccessDecoder, timeField: 'timestamp' },
-  zeek: { decoder: ZeekDecoder, timeField: 'ts' },
+  syslog: { decoder: SyslogDecoder, timeField: 'timestamp', hostFields: ['host'] },
+  access: { decoder: AccessDecoder, timeField: 'timestamp', hostFields: [] },
+  zeek: { decoder: ZeekDecoder, timeField: 'ts', hostFields: ['_system_name'] },
   logfmt: { decoder: LogfmtDecoder, timeField: '@timestamp' },
-  cef: { decoder: CefDecoder, timeField: '@timestamp' },
+  cef: { decoder: CefDecoder, timeField: '@timestamp', hostFields: ['dvchost', 'host', 'dvc'] },
   avro: { decoder: AvroDecoder, timeField: '@timestamp' },
   protobuf: { decoder: ProtobufDecoder, timeField: '@timestamp' },
   parquet: { decoder: ParquetDecoder, timeField: '@timestamp' },
@@ -45,6 +48,10 @@ export function createDecoder(options: FormatOptions, setup: DecoderSetup): Deco
 export function checkSchemaFile(options: FormatOptions): void {
   if (options.type === 'avro' && options.schema) openAvroSchema(options.schema);
   if (options.type === 'protobuf' && options.schema) openProtobufSchema(options.schema, options.message);
+}
+
+export function hostFieldsOf(options: FormatOptions): readonly string[] {
+  return FORMATS[options.type].hostFields ?? USUAL_HOST_FIELDS;
 }
 
 export function defaultTimeField(options: FormatOptions): string {

@@ -118,7 +118,18 @@ export class Assignment {
       modelVersions: statuses.find(({ modelVersions }) => modelVersions)?.modelVersions,
       partitions: statuses.flatMap((status) => status.partitions ?? []),
       shards: statuses.flatMap((status) => status.shards ?? []).sort((a, b) => a.shard - b.shard),
+      inputTimes: this.inputTimes(),
     };
+  }
+
+  private inputTimes(): Status['inputTimes'] {
+    const { partitionSet, readers } = this.setup.metadata;
+    const times = new Map<string | undefined, number>();
+    for (const { id, input } of partitionSet?.partitions ?? []) {
+      const { newest = -Infinity, time = newest } = readers.get(id) ?? {};
+      times.set(input, Math.max(times.get(input) ?? time, time));
+    }
+    return times;
   }
 
   /** Whether the group's brokers have the topic. */

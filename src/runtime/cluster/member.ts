@@ -71,7 +71,7 @@ export class Member {
     this.client = new KafkaClient(this.names.connection, clock);
     this.discovery = new Discovery(plan, clock);
     this.counters = new Counters(plan);
-    this.health = new Health(options.flow, this.counters);
+    this.health = new Health(options.flow, this.counters, plan);
     const startedAt = clock.now();
     const joined = new Promise<void>((resolve) => (this.onJoined = resolve)).then(() => void (this.hasJoined = true));
     const ended = new Promise<void>((resolve) => (this.onEnded = resolve));

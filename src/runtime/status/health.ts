@@ -1,35 +1,27 @@
 // Works out warnings for the operator from a pipeline's status and batch times.
 import type { PartitionReport } from '../../actors/reader/handle';
 import type { Counters } from '../../base/counters';
-import { formatDuration } from '../../base/units';
 import type { FlowOptions } from '../../config/flow-schema';
+import type { Plan } from '../../plan/plan';
 import { nameOf, type Status } from './status';
-import { invalidWarnings, lateWarnings } from './summary';
+import { Stragglers } from './stragglers';
+import { invalidWarnings } from './summary';
+import { aheadWarnings, lateWarnings } from './time-warnings';
+import { roughly } from './wording';
 
 /**
  * Batch times are averaged over spans of SPAN ms. They "keep rising" if the average is up by 10% RISES times in a row.
  */
 const SPAN = 10_000;
 const RISES = 5;
-/**
- * A partition holds the watermark back once it has been FAR_BEHIND ms behind the furthest partition for BEHIND_FOR ms,
- * which is longer than a partition takes to become idle.
- */
-const FAR_BEHIND = 60_000;
-const BEHIND_FOR = 90_000;
-/** Late, invalid and shed events are reported for this many ms after the last one. */
+/** Late, early, invalid and shed events are reported for this many ms after the last one. */
 const RECENT = 60_000;
 /** A delay is reported once it is above both this many ms and `max_delay`. */
 const LONG_DELAY = 5000;
 
-/** What to do about a partition that holds the watermark back. */
-const ADVICE: Partial<Record<PartitionReport['status'], string>> = {
-  end: "check its sender's clock, or shorten time.idle",
-  pending: 'it waits for an open transaction, so check its producer',
-};
-
 export interface Finding {
-  topic: 'paused' | 'sink' | 'source' | 'delay' | 'shed' | 'rising' | 'watermark' | 'late' | 'invalid';
+  topic:
+    'paused' | 'sink' | 'source' | 'delay' | 'shed' | 'rising' | 'watermark' | 'lag' | 'clock' | 'late' | 'invalid';
   text: string;
   /** Records are not getting through. */
   grave: boolean;
@@ -37,18 +29,19 @@ export interface Finding {
 
 type Counter = 'late' | 'invalid' | 'shed';
 
-const roughly = (ms: number): string => formatDuration(ms < 2000 ? Math.round(ms) : Math.round(ms / 1000) * 1000);
-
 export class Health {
   private span = { start: -Infinity, batches: 0, ms: 0 };
   private means: number[] = [];
-  private behindSince = new Map<string, number>();
+  private readonly stragglers: Stragglers;
   private readonly counted = new Map<Counter, { count: number; at: number }>();
 
   constructor(
     private readonly flow: FlowOptions,
     private readonly counters: Counters,
-  ) {}
+    private readonly plan: Plan,
+  ) {
+    this.stragglers = new Stragglers(plan);
+  }
 
   recordBatch(ms: number, now: number): void {
     const { start, batches, ms: total } = this.span;
@@ -62,7 +55,8 @@ export class Health {
 
   /** The most serious findings come first. */
   findings(status: Status, now: number): Finding[] {
-    const { counters } = this;
+    const { counters, plan } = this;
+    const { holding, leftBehind } = this.stragglers.warnings(status, now);
     const [down, unreachable] = [
       status.sinks.filter(({ down }) => down),
       status.partitions.filter((partition) => partition.status === 'unreachable'),
@@ -90,8 +84,15 @@ export class Health {
           `overloaded: ${counters.shed.toLocaleString('en-US')} records have been shed`,
       ]),
       ...of('rising', [this.rising(now)]),
-      ...of('watermark', [this.holdingBack(status.partitions, now)]),
-      ...of('late', this.isRecent('late', counters.late + counters.lateForClosed, now) ? lateWarnings(counters) : []),
+      ...of('watermark', [holding]),
+      ...of('lag', [leftBehind]),
+      ...of('clock', aheadWarnings(counters, plan, now - RECENT)),
+      ...of(
+        'late',
+        this.isRecent('late', counters.late + counters.lateForClosed, now)
+          ? lateWarnings(counters, plan, now - RECENT)
+          : [],
+      ),
       ...of('invalid', this.isRecent('invalid', counters.invalid, now) ? invalidWarnings(counters) : []),
     ];
   }
@@ -110,23 +111,6 @@ export class Health {
       now - this.span.start < 2 * SPAN &&
       `batch times keep rising, from ${roughly(means[0])} to ${roughly(means[RISES])} in a minute: look for growing state, a slow disk or more input`
     );
-  }
-
-  private holdingBack(partitions: readonly PartitionReport[], now: number): string | false {
-    const furthest = partitions.reduce((most, { watermark }) => Math.max(most, watermark), -Infinity);
-    const behind = partitions.filter(
-      ({ status, watermark }) => status !== 'idle' && status !== 'gone' && furthest - watermark > FAR_BEHIND,
-    );
-    this.behindSince = new Map(behind.map(nameOf).map((name) => [name, this.behindSince.get(name) ?? now]));
-    const [worst] = behind
-      .filter((partition) => now - this.behindSince.get(nameOf(partition))! >= BEHIND_FOR)
-      .sort((a, b) => (a.watermark < b.watermark ? -1 : 1));
-    if (!worst) return false;
-    const gap = Number.isFinite(worst.watermark)
-      ? `is ${roughly(furthest - worst.watermark)} behind the furthest`
-      : 'has had no event';
-    const advice = ADVICE[worst.status] ?? 'it has yet to be read to its end';
-    return `${nameOf(worst)} holds the watermark back, so windows stay open. It ${gap}: ${advice}`;
   }
 }
 

@@ -24,8 +24,8 @@ export interface Progress {
   watermark: string | null;
   /** Keys that have state, counted once per rule, and key actors in memory. */
   state: { keys: number; actors: number };
-  /** Since the start of this run. */
-  totals: { read: number; invalid: number; late: number; shed: number; alerts: number };
+  /** Since the start of this run. `alerts` leaves out the `late_alerts`. */
+  totals: { read: number; invalid: number; late: number; shed: number; alerts: number; late_alerts: number };
   sinks: SinkStatus[];
   partitions: (Omit<PartitionReport, 'watermark'> & { watermark: string | null })[];
   /** In a cluster: this process's shards. */

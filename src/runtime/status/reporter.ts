@@ -59,6 +59,7 @@ export class Reporter {
         late,
         shed: counters.shed,
         alerts: total(counters.rules.map(({ alerts }) => alerts)),
+        late_alerts: total(counters.rules.map(({ late_alerts }) => late_alerts)),
       },
       sinks,
       partitions: partitions.map((each) => ({ ...each, watermark: isoOrNull(each.watermark) })),

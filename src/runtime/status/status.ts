@@ -37,6 +37,8 @@ export interface Status {
   /** In a cluster, `partitions` and `shards` list only the tasks of this process. */
   partitions: PartitionReport[];
   shards?: ShardProgress[];
+  /** In a cluster: by input's name, the time of its furthest partition in any process. */
+  inputTimes?: ReadonlyMap<string | undefined, number>;
 }
 
 /** One engine, or a process's part in a cluster. */

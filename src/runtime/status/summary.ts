@@ -1,11 +1,11 @@
 // A run's summary: its counts, and warnings that say what to change.
-import type { Counters, Position, RuleCounters } from '../../base/counters';
-import { iso } from '../../base/iso';
+import type { Counters, RuleCounters } from '../../base/counters';
 import { nearest } from '../../base/nearest';
-import { formatDuration } from '../../base/units';
 import type { Plan } from '../../plan/plan';
 import { AGGREGATES } from '../../rules/aggregates';
 import { shownRules } from '../../rules/rule';
+import { aheadWarnings, lateWarnings } from './time-warnings';
+import { count, formatPosition } from './wording';
 
 export interface Summary {
   /** All events, including invalid events. */
@@ -29,40 +29,11 @@ export interface Summary {
 
 const NAMES_SHOWN = 12;
 
-const count = (amount: number, noun: string): string =>
-  `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
-const formatPosition = ({ source, partition, offset }: Position): string =>
-  `${source} (partition ${partition}, offset ${offset})`;
-
 export function invalidWarnings({ invalid, firstInvalid }: Counters): string[] {
   if (!firstInvalid) return [];
   return [
     `${count(invalid, 'invalid record')}; the first is in ${formatPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
   ];
-}
-
-export function lateWarnings({ late, lateDisorder, lateForClosed, worstLeap }: Counters): string[] {
-  const warnings: string[] = [];
-  if (late > 0) {
-    const advised = formatDuration(Math.ceil(lateDisorder / 1000) * 1000);
-    warnings.push(
-      `${count(late, 'event')} came late, up to ${formatDuration(lateDisorder)} out of order; \`watermark: ${advised}\` would have kept them`,
-    );
-  }
-  if (worstLeap && worstLeap.blamed * 2 > late) {
-    const { position, time, from, blamed } = worstLeap;
-    warnings.push(
-      `one event made ${count(blamed, 'other')} late: that in ${formatPosition(position)} has the time ${iso(time)}, ` +
-        `${formatDuration(time - from)} ahead of those before it. Check the clock of what sent it`,
-    );
-  }
-  if (lateForClosed > 0) {
-    warnings.push(
-      `${count(lateForClosed, 'event')} came for time that was already closed: after idleness, after --flush, or in a new partition. ` +
-        'A longer `time.idle` waits longer',
-    );
-  }
-  return warnings;
 }
 
 function fieldWarnings({ read, invalid, skipped, unseen, names }: Counters, { expected }: Plan): string[] {
@@ -83,7 +54,12 @@ function adviseField(field: string, names: ReadonlySet<string>): string {
 
 export function summarise(counters: Counters, plan: Plan, seconds: number): Summary {
   const { read, invalid, shed, skipped, refused, disorder } = counters;
-  const warnings = [...invalidWarnings(counters), ...lateWarnings(counters), ...fieldWarnings(counters, plan)];
+  const warnings = [
+    ...invalidWarnings(counters),
+    ...aheadWarnings(counters, plan),
+    ...lateWarnings(counters, plan),
+    ...fieldWarnings(counters, plan),
+  ];
   if (refused > 0)
     warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
   const titles = new Map(plan.sigma?.loaded.map(({ name, title }) => [name, { title }]));

@@ -36,7 +36,7 @@ test('events 45 s late under a 30 s watermark are late records, and the advised 
 test('the summary names one event far ahead of the rest, and a field that no event had', async () => {
   rig = new Rig({ rules: { ...minutes, where: "hots != 'x'" } });
   rig.put([0, 1, 300, 2, 3].map((seconds) => event(seconds, { host: 'a' })));
-  expect((await rig.flush()).warnings.slice(1)).toEqual([
+  expect((await rig.flush()).warnings).toEqual([
     expect.stringMatching(/one event made 2 others late: that in test \(partition 0, offset 2\)/),
     'rule minutes reads the field hots, which no event had; the nearest that exists is host',
   ]);

@@ -1,0 +1,93 @@
+// Finds the partitions that are far behind the other partitions of some rule, and says what that does to the rule.
+import type { PartitionReport } from '../../actors/reader/handle';
+import { formatDuration } from '../../base/units';
+import type { Input, Plan } from '../../plan/plan';
+import { nameOf, type Status } from './status';
+import { roughly } from './wording';
+
+/**
+ * A partition is reported once it has been FAR_BEHIND ms behind the furthest partition, beyond its source's watermark,
+ * for BEHIND_FOR ms, which is longer than a partition takes to become idle.
+ */
+const FAR_BEHIND = 60_000;
+const BEHIND_FOR = 90_000;
+
+interface Straggler {
+  partition: PartitionReport;
+  input: Input;
+  /** How far its time is behind. Infinity if it has had no event. */
+  gap: number;
+}
+
+const isPastMaxLag = ({ partition, input: { time }, gap }: Straggler): boolean =>
+  partition.status === 'end' && time.idle < Infinity && gap < Infinity && gap > time.watermark + time.max_lag;
+
+/** Events that came on time show that the sender's clock is right, and that the sender has only gone quiet. */
+const isQuiet = ({ partition: { arrival }, input }: Straggler): boolean =>
+  arrival === null || arrival.p50 <= input.time.watermark + FAR_BEHIND;
+
+function adviceFor(straggler: Straggler): string {
+  const { status } = straggler.partition;
+  if (status === 'pending') return 'it waits for an open transaction, so check its producer';
+  if (status !== 'end') return 'it has yet to be read to its end';
+  return isQuiet(straggler)
+    ? 'it is quiet, so shorten time.idle'
+    : "check its sender's clock, and what may delay its events";
+}
+
+function holding(straggler: Straggler): string {
+  const { partition, gap } = straggler;
+  const how = gap < Infinity ? `is ${roughly(gap)} behind the furthest` : 'has had no event';
+  return `${nameOf(partition)} holds the watermark back, so windows stay open. It ${how}: ${adviceFor(straggler)}`;
+}
+
+function leftBehind(straggler: Straggler): string {
+  const { partition, input, gap } = straggler;
+  const advice = isQuiet(straggler)
+    ? 'It is quiet, and events that it has held back will be late'
+    : "Its events may be late: check its sender's clock, or declare its delay in time.watermark";
+  return (
+    `${nameOf(partition)} is ${roughly(gap)} behind the furthest, which is past time.max_lag ` +
+    `(${formatDuration(input.time.max_lag)}), so rules no longer wait for it. ${advice}`
+  );
+}
+
+export class Stragglers {
+  private behindSince = new Map<string, number>();
+  /** For each input, the inputs that a rule with state reads together with it. */
+  private readonly peers: readonly number[][];
+
+  constructor(private readonly plan: Pick<Plan, 'inputs' | 'timelines'>) {
+    const lists = [...new Set(plan.timelines.slice(1).map(({ inputs }) => inputs))];
+    this.peers = plan.inputs.map(({ index }) => [...new Set(lists.filter((list) => list.includes(index)).flat())]);
+  }
+
+  /** Names the worst partition that holds a watermark back, and the worst that rules have stopped waiting for. */
+  warnings(status: Status, now: number): { holding: string | false; leftBehind: string | false } {
+    const behind = this.behind(status);
+    const names = behind.map(({ partition }) => nameOf(partition));
+    this.behindSince = new Map(names.map((name) => [name, this.behindSince.get(name) ?? now]));
+    const lasting = behind
+      .filter((_, i) => now - this.behindSince.get(names[i])! >= BEHIND_FOR)
+      .sort((a, b) => (a.gap > b.gap ? -1 : 1));
+    const [holder, laggard] = [lasting.find((each) => !isPastMaxLag(each)), lasting.find(isPastMaxLag)];
+    return { holding: holder ? holding(holder) : false, leftBehind: laggard ? leftBehind(laggard) : false };
+  }
+
+  private behind({ partitions, inputTimes }: Status): Straggler[] {
+    const { inputs } = this.plan;
+    const timed = partitions.map((partition) => {
+      const input = inputs.find(({ name }) => name === partition.input) ?? inputs[0];
+      return { partition, input, time: partition.watermark + input.time.watermark };
+    });
+    const fronts = inputs.map(({ name }) => inputTimes?.get(name) ?? -Infinity);
+    for (const { input, time } of timed) fronts[input.index] = Math.max(fronts[input.index], time);
+    const furthest = this.peers.map((peers) => Math.max(...peers.map((peer) => fronts[peer])));
+    return timed
+      .map(({ partition, input, time }) => ({ partition, input, gap: furthest[input.index] - time }))
+      .filter(
+        ({ partition, input, gap }) =>
+          !['idle', 'gone'].includes(partition.status) && gap > input.time.watermark + FAR_BEHIND,
+      );
+  }
+}
