@@ -2,6 +2,7 @@
 import { systemClock } from '../base/clock';
 import { messageOf } from '../base/errors';
 import type { Log } from '../base/log';
+import { ProblemSet, type Problems } from '../base/problems';
 import { kafkaSourceOf } from '../config/inputs';
 import { isWebHdfs } from '../io/parquet/magic';
 import type { Prepared } from '../plan/prepare';
@@ -29,6 +30,8 @@ const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
   );
 
 /** Only Kafka and file sources are tried. Opening any other source would consume its input or occupy its port. */
+const problemsFor = (log: Log): Problems => new ProblemSet(systemClock, log).scope();
+
 async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
   if (options.type !== 'kafka' && options.type !== 'file') return;
   if (options.type === 'file') {
@@ -40,7 +43,15 @@ async function trySource(options: SourceOptions, pipeline: string, log: Log): Pr
   }
   const source = await createSource(options);
   const ignore = (): void => {};
-  const host = { pipeline, storeId: STORE_ID, clock: systemClock, log, flush: false, saved: new Map() };
+  const host = {
+    pipeline,
+    storeId: STORE_ID,
+    clock: systemClock,
+    log,
+    problems: problemsFor(log),
+    flush: false,
+    saved: new Map(),
+  };
   const start = (): Promise<void> =>
     new Promise((resolve, fail) => {
       source.start({ ...host, mode: 'replay', add: ignore, forget: ignore, wake: ignore, fail }).then(resolve, fail);
@@ -59,7 +70,15 @@ export function tryConnections({ options, plan }: Prepared, log: Log): Promise<C
     .filter(({ type }) => type !== 'stdout' && type !== 'function')
     .map((sinkOptions) => {
       const name = sinkName(sinkOptions);
-      const context = { pipeline, name, storeId: STORE_ID, clock: systemClock, log, state: undefined };
+      const context = {
+        pipeline,
+        name,
+        storeId: STORE_ID,
+        clock: systemClock,
+        log,
+        problems: problemsFor(log),
+        state: undefined,
+      };
       const trial = async (): Promise<void> => {
         const sink = await createSink(sinkOptions, source);
         await limited(async () => sink.check?.(context)).finally(() => sink.close());

@@ -2,6 +2,7 @@
 import type { BatchSize } from '../base/batch-size';
 import type { Clock } from '../base/clock';
 import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 import type { Written } from '../rules/records/writer';
 
 /** The unread bytes of a text, unzipped and converted to UTF-8 if it was UTF-16, with no byte-order mark. */
@@ -98,6 +99,7 @@ export interface SourceHost {
   readonly storeId: string;
   readonly clock: Clock;
   readonly log: Log;
+  readonly problems: Problems;
   /**
    * `follow` reads for ever. The other modes finish at the present end; `replay` also leaves no trace, such as a group.
    */

@@ -3,8 +3,15 @@ import { statSync } from 'node:fs';
 import type { Cancel, Clock } from '../base/clock';
 import { messageOf } from '../base/errors';
 import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 
 const POLL_MS = 1000;
+
+export interface WatchHost {
+  clock: Clock;
+  log: Log;
+  problems: Problems;
+}
 
 export abstract class WatchedFile {
   /** The file's version at the last attempt to read it, whether or not the attempt worked. */
@@ -25,16 +32,21 @@ export abstract class WatchedFile {
   }
 
   /** A changed file is read only after it stays the same for one more poll, to avoid reading a half-written file. */
-  watch(clock: Clock, log: Log): Cancel {
+  watch({ clock, log, problems }: WatchHost): Cancel {
     const { kind, name } = this;
+    const subject = `${kind} ${name}`;
     let seen = this.tried;
     const poll = (): void => {
       const [before, now] = [seen, (seen = this.version())];
       cancel = clock.after(POLL_MS, poll);
       if (now !== before || now === this.tried) return;
       this.load(log).then(
-        () => log.info({ [kind]: name }, `a ${kind} has changed, and was read again`),
-        (error: unknown) => log.warn({ [kind]: name }, `${messageOf(error)}; the old ${kind} stays`),
+        () => {
+          problems.end('file_stale', subject);
+          log.info({ [kind]: name }, `a ${kind} has changed, and was read again`);
+        },
+        (error: unknown) =>
+          problems.raise({ kind: 'file_stale', subject, cause: `${messageOf(error)}; the old ${kind} stays` }),
       );
     };
     let cancel = clock.after(POLL_MS, poll);

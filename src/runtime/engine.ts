@@ -3,6 +3,7 @@ import type { CommitKind } from '../actors/protocol';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../base/clock';
 import { Counters } from '../base/counters';
+import { ProblemSet, type Problems } from '../base/problems';
 import { openPlanFiles } from '../plan/files';
 import type { Samples } from '../rules/anomaly/sample';
 import { settleHeader } from '../store/header';
@@ -27,6 +28,7 @@ export class Engine {
   readonly counters: Counters;
   readonly health: Health;
   readonly sinks: SinkSupervisor;
+  private readonly problems: Problems;
   private readonly system = new ActorSystem();
   private readonly loop: BatchLoop;
   private readonly reporter: Pick<Reporter, 'report'>;
@@ -39,9 +41,10 @@ export class Engine {
   constructor(private readonly setup: EngineSetup) {
     const { plan, options, clock } = setup;
     this.counters = setup.shared?.counters ?? new Counters(plan);
+    this.problems = (setup.shared?.problems ?? new ProblemSet(clock, setup.log)).scope();
     this.health = new Health(options.flow, this.counters, plan);
     this.loop = new BatchLoop(options.flow, clock);
-    this.sinks = new SinkSupervisor(setup, this.counters, this.loop);
+    this.sinks = new SinkSupervisor(setup, this.counters, this.problems, this.loop);
     this.reporter = setup.shared?.reporter ?? new Reporter(setup, this);
     this.startedAt = clock.now();
     const opened = this.open();
@@ -101,10 +104,10 @@ export class Engine {
   }
 
   private async open(): Promise<void> {
-    const { setup, system, counters, loop } = this;
+    const { setup, system, counters, problems, loop } = this;
     const { plan, options, input, store, clock, log, mode, flush = false, range, shared } = setup;
     const { wake, fail } = loop;
-    if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', clock, log);
+    if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', { clock, log, problems });
     const header = shared?.header ?? (await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log));
     const { storeId } = header;
     const { shard, trigger, outbox, last } = (this.committer = await Committer.open(setup, header, system, counters));
@@ -121,6 +124,7 @@ export class Engine {
         counters,
         clock,
         log,
+        problems,
         mode,
         flush,
         range,
@@ -210,6 +214,7 @@ export class Engine {
     for (const cancel of this.watches) cancel();
     await this.loop.saving?.catch(() => {});
     await Promise.allSettled([input.stop(), this.sinks.stop()]);
+    this.problems.close();
     this.system.stop();
     await store.close();
   }

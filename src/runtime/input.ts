@@ -5,6 +5,7 @@ import type { ActorSystem, Address } from '../actors/system';
 import type { Clock } from '../base/clock';
 import type { Counters } from '../base/counters';
 import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 import type { FlowOptions } from '../config/flow-schema';
 import type { SourceHost } from '../io/source';
 import type { Plan } from '../plan/plan';
@@ -23,6 +24,7 @@ export interface InputContext extends Pick<SourceHost, 'storeId' | 'mode' | 'flu
   counters: Counters;
   clock: Clock;
   log: Log;
+  problems: Problems;
 }
 
 /** What an input adds to a commit. */

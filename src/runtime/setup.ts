@@ -4,6 +4,7 @@ import type { SinkFactory } from '../actors/sink/sink';
 import type { Clock } from '../base/clock';
 import type { Counters } from '../base/counters';
 import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 import type { SourceHost } from '../io/source';
 import type { Prepared } from '../plan/prepare';
 import type { SealedBatch } from '../rules/records/sealed';
@@ -17,7 +18,7 @@ import type { Reporter } from './status/reporter';
 export interface EngineSetup extends Prepared {
   input: EngineInput;
   /** For a shard of a cluster: what it shares with the rest of its process. */
-  shared?: { header: Header; counters: Counters; reporter: Pick<Reporter, 'report'>; peers: Peers };
+  shared?: { header: Header; counters: Counters; problems: Problems; reporter: Pick<Reporter, 'report'>; peers: Peers };
   /** The engine closes the store. */
   store: Store;
   /** Puts the keys in other threads. */

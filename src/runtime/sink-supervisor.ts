@@ -3,6 +3,7 @@ import { SinkActor, type SinkSetup } from '../actors/sink/sink';
 import type { ActorSystem } from '../actors/system';
 import type { Counters } from '../base/counters';
 import { FatalError } from '../base/errors';
+import type { Problems } from '../base/problems';
 import { refusalRecord, type Refusal } from '../rules/records/refusal';
 import type { Outbox } from '../store/outbox';
 import type { BatchLoop } from './batch-loop';
@@ -18,6 +19,7 @@ export class SinkSupervisor {
   constructor(
     private readonly setup: EngineSetup,
     private readonly counters: Counters,
+    private readonly problems: Problems,
     private readonly loop: Pick<BatchLoop, 'wake' | 'fail' | 'sleep'>,
   ) {}
 
@@ -26,6 +28,7 @@ export class SinkSupervisor {
     const setup: SinkSetup = {
       ...{ system, outbox, storeId, clock, log },
       pipeline: plan.name,
+      problems: this.problems,
       maxUnsealedBytes: options.state.max_outbox / 2,
       refuse: (sink, refusals) => this.keepRefused(sink, refusals),
       changed: this.loop.wake,

@@ -37,13 +37,14 @@ export class SourceCoordinator implements EngineInput {
   constructor(private readonly source: Source) {}
 
   async start(context: InputContext): Promise<void> {
-    const { plan, flow, store, storeId, mode, flush, range, clock, log, wake, fail } = (this.context = context);
+    const { plan, flow, store, storeId, mode, flush, range, clock, log, problems, wake, fail } = (this.context =
+      context);
     this.shedding = sheddingOf(flow, mode);
     this.order = new ReadOrder(plan);
     this.states = await readersIn(store);
     if (this.stopped) return;
     const starting = this.source.start({
-      ...{ pipeline: plan.name, storeId, mode, flush, range, clock, log, wake, fail },
+      ...{ pipeline: plan.name, storeId, mode, flush, range, clock, log, problems, wake, fail },
       saved: new Map(Array.from(this.states, ([id, { position }]) => [id, position])),
       add: (partition) => this.add(partition),
       forget: (id) => this.forget(id),

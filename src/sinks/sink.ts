@@ -1,6 +1,7 @@
 // The interface of every sink. The sink's actor filters the records, retries, and commits the offset.
 import type { Clock } from '../base/clock';
 import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 import type { RecordBatch } from '../rules/records/batch';
 import type { Refusal } from '../rules/records/refusal';
 
@@ -21,6 +22,8 @@ export interface SinkContext {
   storeId: string;
   clock: Clock;
   log: Log;
+  /** These outlast the connection. The sink's actor itself reports outages and refusals. */
+  problems: Problems;
   /** The sink state that was stored last, if any. The sink may have written more records after that. */
   state: unknown;
 }

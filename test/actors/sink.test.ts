@@ -4,6 +4,7 @@ import { recordsOf } from '../../src/rules/records/record';
 import { RecordWriter } from '../../src/rules/records/writer';
 import { Outbox, START } from '../../src/store/outbox';
 import { eventAt, partsFor, turns } from './parts';
+import { testProblems } from '../support/problems';
 
 async function outboxOf(...names) {
   const parts = partsFor({ rules: { name: 'all' } });
@@ -13,6 +14,7 @@ async function outboxOf(...names) {
     outbox,
     pipeline: 'test',
     storeId: 'store',
+    problems: testProblems(parts.log, parts.clock),
     refuse: jest.fn(async () => {}),
     changed() {},
     fail: jest.fn(),

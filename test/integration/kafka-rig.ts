@@ -8,6 +8,7 @@ import { kafkaSourceSchema, parseAddress } from '../../src/io/kafka/options';
 import { KafkaSource } from '../../src/sources/kafka';
 import { messagesOf } from '../io/kafka/batches';
 import { KAFKA, unique } from './servers';
+import { testProblems } from '../support/problems';
 
 process.env.KAFKAJS_NO_PARTITIONER_WARNING = '1';
 export const kafka = new Kafka({
@@ -98,11 +99,13 @@ export function reader(options, hostOptions = {}) {
       }
     }
   };
+  const log = recordingLog();
   const host = {
     pipeline: unique('pipeline'),
     storeId: unique('store'),
     clock: systemClock,
-    log: recordingLog(),
+    log,
+    problems: testProblems(log),
     mode: 'follow',
     flush: false,
     saved: new Map(),

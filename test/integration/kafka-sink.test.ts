@@ -5,6 +5,7 @@ import { KafkaSink } from '../../src/sinks/kafka';
 import { recordBatch } from '../io/kafka/batches';
 import { afterTest, kcatView, makeTopic, produce, proxy, replay, topicName, until } from './kafka-rig';
 import { KAFKA, KAFKA_CA, KAFKA_TLS, unique, USERNAME } from './servers';
+import { testProblems } from '../support/problems';
 
 const END_TXN = 26;
 const TXN_OFFSET_COMMIT = 28;
@@ -12,7 +13,15 @@ const TXN_OFFSET_COMMIT = 28;
 async function open(topic, storeId = unique('store'), options = {}) {
   const sink = new KafkaSink({ type: 'kafka', topic, brokers: [KAFKA], compression: 'lz4', ...options });
   afterTest(() => sink.close());
-  const context = { pipeline: 'test', name: 'kafka-1', storeId, clock: systemClock, log: silentLog, state: undefined };
+  const context = {
+    pipeline: 'test',
+    name: 'kafka-1',
+    storeId,
+    clock: systemClock,
+    log: silentLog,
+    problems: testProblems(),
+    state: undefined,
+  };
   return { sink, storeId, place: await sink.open(context) };
 }
 

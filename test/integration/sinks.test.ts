@@ -10,6 +10,7 @@ import { scratch } from '../support/scratch';
 import { afterTest, makeTopic, topicName, until } from './kafka-rig';
 import { KAFKA, unique } from './servers';
 import { DESTINATIONS, row, WRONG } from './sinks-rig';
+import { testProblems } from '../support/problems';
 
 const TEXTS = [
   `"double" 'single' \\ \\u0000 {key.id} $& $1 %s`,
@@ -31,7 +32,15 @@ async function open(place, changes = {}, state?) {
   const sink = place.create?.() ?? (await createSink(sinkSchema.parse({ ...place.options, ...changes })));
   afterTest(() => sink.close());
   const warn = jest.fn();
-  const context = { pipeline: 'test', name: 'sink', storeId, clock: systemClock, log: { ...silentLog, warn }, state };
+  const context = {
+    pipeline: 'test',
+    name: 'sink',
+    storeId,
+    clock: systemClock,
+    log: { ...silentLog, warn },
+    problems: testProblems({ ...silentLog, warn }),
+    state,
+  };
   const held = (await sink.open(context)) ?? 0;
   if (!state) expect(warn).not.toHaveBeenCalled();
   return { sink, write: (...deliveries) => sink.write(deliveries.filter(({ sequence }) => sequence > held)) };

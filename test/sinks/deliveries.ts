@@ -1,5 +1,6 @@
 // Plays the sink actor's part: makes deliveries and the context that a sink is opened with.
 import { silentLog } from '../../src/base/log';
+import { testProblems } from '../support/problems';
 
 export const alert = (id, fields = {}) => ({ kind: 'alert', id: String(id), pipeline: 'test', ...fields });
 export const lineOf = (record) => `${typeof record === 'string' ? record : JSON.stringify(record)}\n`;
@@ -26,6 +27,7 @@ export function contextWith(state?) {
     storeId: 'store',
     clock: { now: Date.now, after },
     log,
+    problems: testProblems(log),
     state,
     warnings,
   };

@@ -1,6 +1,7 @@
 // Plays the engine's part for a source: reads lines from its partitions, and keeps their positions.
 import { systemClock } from '../../src/base/clock';
 import { silentLog } from '../../src/base/log';
+import { testProblems } from '../support/problems';
 
 const FASTER = 50;
 
@@ -14,6 +15,9 @@ export class Reader {
   /** Added to the clock. */
   skew = 0;
   paused = false;
+
+  log = { ...silentLog, warn: (_, message) => this.warnings.push(message) };
+  problems = testProblems(this.log);
 
   constructor(
     readonly source,
@@ -29,7 +33,8 @@ export class Reader {
         now: () => Date.now() + this.skew,
         after: (ms, callback) => systemClock.after(mode === 'follow' ? ms / FASTER : ms, callback),
       },
-      log: { ...silentLog, warn: (_, message) => this.warnings.push(message) },
+      log: this.log,
+      problems: this.problems,
       mode,
       flush,
       saved,

@@ -3,6 +3,7 @@ import type { Cancel, Clock } from '../../base/clock';
 import { messageOf } from '../../base/errors';
 import { MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import { select, type Tag } from '../../rules/records/batch';
 import type { Refusal } from '../../rules/records/refusal';
 import { openBatch } from '../../rules/records/sealed';
@@ -28,6 +29,7 @@ export interface SinkSetup {
   storeId: string;
   clock: Clock;
   log: Log;
+  problems: Problems;
   /** A sink that rolls must seal its files once they cover this many bytes of the outbox. */
   maxUnsealedBytes: number;
   /** Saves the records that a sink refused. */
@@ -184,13 +186,13 @@ export class SinkActor implements Behaviour<ToSink> {
   }
 
   private async connect(): Promise<void> {
-    const { outbox, pipeline, storeId, clock, log } = this.setup;
+    const { outbox, pipeline, storeId, clock, log, problems } = this.setup;
     const { name } = this.factory;
     const sink = await this.factory.create();
     if (this.stopped()) return;
     this.sink = sink;
     this.destinationSequence =
-      (await sink.open({ pipeline, name, storeId, clock, log, state: outbox.committedBy(name).state })) ?? 0;
+      (await sink.open({ pipeline, name, storeId, clock, log, problems, state: outbox.committedBy(name).state })) ?? 0;
     if (sink.state) await outbox.commit(name, { offset: this.committedOffset, state: sink.state() }, true);
     this.unpublished = false;
     let offset: OutboxOffset | undefined = this.committedOffset;

@@ -3,6 +3,7 @@ import { SheddingController } from '../../actors/reader/shedding/controller';
 import { backOff, type Cancel } from '../../base/clock';
 import { Counters } from '../../base/counters';
 import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import { ProblemSet, type Problems } from '../../base/problems';
 import { KafkaClient } from '../../io/kafka/client';
 import { MissingTopicError } from '../../io/kafka/faults';
 import { Membership } from '../../io/kafka/groups/membership';
@@ -51,6 +52,7 @@ export class Member {
   private readonly discovery: Discovery;
   readonly counters: Counters;
   readonly health: Health;
+  private readonly problems: Problems;
   private hasJoined = false;
   /** What to undo at the end, last first. */
   private readonly cleanups: (Cancel | (() => Promise<void>))[] = [];
@@ -71,6 +73,7 @@ export class Member {
     this.client = new KafkaClient(this.names.connection, clock);
     this.discovery = new Discovery(plan, clock);
     this.counters = new Counters(plan);
+    this.problems = new ProblemSet(clock, setup.log).scope();
     this.health = new Health(options.flow, this.counters, plan);
     const startedAt = clock.now();
     const joined = new Promise<void>((resolve) => (this.onJoined = resolve)).then(() => void (this.hasJoined = true));
@@ -106,10 +109,10 @@ export class Member {
   };
 
   private async open(): Promise<void> {
-    const { setup, client, names, counters, cleanups } = this;
+    const { setup, client, names, counters, problems, cleanups } = this;
     const { options, plan, mode, clock, log } = setup;
     const { shards, replicas } = options.cluster!;
-    cleanups.push(...(await openPlanFiles(plan, mode === 'follow', clock, log)));
+    cleanups.push(...(await openPlanFiles(plan, mode === 'follow', { clock, log, problems })));
     const folder = await Folder.take(setup.dir);
     const deadLetters = new DeadLetterFile(folder.path, options.state.max_dead_letters, log);
     cleanups.push(folder.release, () => deadLetters.close());
@@ -139,7 +142,20 @@ export class Member {
     const isSure = (): boolean => this.membership!.isSure;
     const controller = new SheddingController(options.flow.max_delay);
     this.join(
-      { ...setup, controller, names, topology, metadata, folder, counters, reporter, deadLetters, drain, isSure },
+      {
+        ...setup,
+        controller,
+        names,
+        topology,
+        metadata,
+        folder,
+        counters,
+        problems,
+        reporter,
+        deadLetters,
+        drain,
+        isSure,
+      },
       cached,
     );
     void this.watchTopics(access, drain?.ends);

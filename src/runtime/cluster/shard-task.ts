@@ -90,6 +90,7 @@ export class ShardTask implements Task {
         shared: {
           header,
           counters,
+          problems: setup.problems,
           reporter: { report: (work) => this.report(work) },
           peers: this.peersOf(input, changelog),
         },

@@ -4,6 +4,7 @@ import type { SheddingController } from '../../actors/reader/shedding/controller
 import { backOff, type Cancel } from '../../base/clock';
 import type { Counters } from '../../base/counters';
 import { FatalError, messageOf, PipelineError } from '../../base/errors';
+import type { Problems } from '../../base/problems';
 import { Signal } from '../../base/signal';
 import { isDenied } from '../../io/kafka/faults';
 import type { GroupOffset } from '../../io/kafka/groups/group';
@@ -25,6 +26,7 @@ export interface TaskSetup extends RunSetup {
   metadata: ClusterMetadata;
   folder: Folder;
   counters: Counters;
+  problems: Problems;
   controller: SheddingController;
   reporter: Pick<Reporter, 'report'>;
   deadLetters: DeadLetterFile;

@@ -1,0 +1,30 @@
+// Every kind of problem, with its severity and its usual advice. docs/monitoring.md says when each begins and ends.
+
+/** `critical`: alerts are being missed, or do not get out. `warning`: alerts may be delayed, or a few may be missed. */
+export type Severity = 'critical' | 'warning';
+
+const critical = (advice: string): { severity: Severity; advice: string } => ({ severity: 'critical', advice });
+const warning = (advice: string): { severity: Severity; advice: string } => ({ severity: 'warning', advice });
+
+export const PROBLEM_KINDS = {
+  // Sinks
+  sink_down: critical('Check the destination, and its address and credentials. The records wait on disk.'),
+  sink_refusing: critical('Fix what the reason names. The refused records are kept as dead letters.'),
+  sink_behind: warning('Check how fast the destination takes records, or send it fewer.'),
+  sink_dropping: critical('Bring the destination back, or raise state.max_outbox. Dropped records are not sent.'),
+  paused: critical('Bring the sink back, raise state.max_outbox, or give the sink `when_full: drop_oldest`.'),
+
+  // Sources
+  source_unreachable: critical('Check the source, and its address, permissions and credentials.'),
+  source_missing: warning('Check the name, and what should write to it.'),
+  source_waiting: warning('Check what writes to the source.'),
+  input_lost: critical('Replay the lost events from another copy, if there is one.'),
+
+  // Cluster
+  cluster_failing: critical('Check the Kafka brokers, and the network to them.'),
+
+  // Files of the pipeline
+  file_stale: warning('Fix the file. It is read again when it changes.'),
+} as const;
+
+export type ProblemKind = keyof typeof PROBLEM_KINDS;
