@@ -64,6 +64,8 @@ export class Counters {
   skipped = 0;
   /** Records that a sink would not take. */
   refused = 0;
+  /** By sink: the records that it refused, and those that `when_full` dropped. */
+  readonly sinks = new Map<string, { refused: number; dropped: number }>();
   firstInvalid: { reason: string; position: Position } | undefined;
   disorder = new Histogram();
   /** Events that came behind their own watermark. */
@@ -131,6 +133,10 @@ export class Counters {
     for (const table of [this.senders, ...Array.from(this.suspects, ({ guilty }) => guilty)])
       for (const sender of table.list()) all.add(sender);
     return all.list();
+  }
+
+  ofSink(name: string): { refused: number; dropped: number } {
+    return this.sinks.get(name) ?? this.sinks.set(name, { refused: 0, dropped: 0 }).get(name)!;
   }
 
   countInvalid(reason: string, position: Position): void {

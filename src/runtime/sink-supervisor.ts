@@ -47,7 +47,10 @@ export class SinkSupervisor {
   }
 
   status(): SinkStatus[] {
-    return this.actors.map(({ factory, backlog, outage }) => ({ name: factory.name, backlog, down: Boolean(outage) }));
+    return this.actors.map(({ factory: { name }, backlog, oldest, outage }) => ({
+      ...{ name, backlog, oldest, down: Boolean(outage), reason: outage?.reason },
+      ...this.counters.ofSink(name),
+    }));
   }
 
   /** The outbox has new records. */
@@ -98,6 +101,7 @@ export class SinkSupervisor {
   private keepRefused(sink: string, refusals: readonly Refusal[]): Promise<void> {
     const { plan, clock, log, keepRefused } = this.setup;
     this.counters.refused += refusals.length;
+    this.counters.ofSink(sink).refused += refusals.length;
     log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
     return keepRefused(refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now())));
   }

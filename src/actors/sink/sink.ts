@@ -74,6 +74,12 @@ export class SinkActor implements Behaviour<ToSink> {
     return this.setup.outbox.head.records - (this.readOffset ?? this.committedOffset).records;
   }
 
+  /** The age of the oldest record in the backlog, in ms. */
+  get oldest(): number {
+    const next = this.stopped() ? undefined : this.setup.outbox.after(this.readOffset ?? this.committedOffset);
+    return next ? Math.max(0, this.setup.clock.now() - Math.floor(next.offset.sequence / 1000)) : 0;
+  }
+
   /** The backlog plus the records in unsealed files. At least 1 while sealed files wait to be published. */
   get unsent(): number {
     return this.setup.outbox.head.records - this.committedOffset.records || Number(this.unpublished);

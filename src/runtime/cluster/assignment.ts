@@ -2,13 +2,24 @@
 import { assign, type Claim } from '../../io/kafka/groups/assigner';
 import type { GroupOffset } from '../../io/kafka/groups/group';
 import type { Share } from '../../io/kafka/groups/membership';
-import type { Status } from '../status/status';
+import type { SinkStatus, Status } from '../status/status';
 import { ReaderTask } from './reader-task';
 import { ShardTask } from './shard-task';
 import { TaskRunner, type Task, type TaskSetup } from './task';
 
 /** A shard's task is named by its number, and a reader's by its partition's id. */
 const isShard = (task: string): boolean => /^\d+$/.test(task);
+
+/** One sink in two shards. The shards of a process share their counts of dropped and refused records. */
+function mergeSinks(a: SinkStatus, b: SinkStatus): SinkStatus {
+  return {
+    ...a,
+    backlog: a.backlog + b.backlog,
+    down: a.down || b.down,
+    oldest: Math.max(a.oldest, b.oldest),
+    reason: b.down && !a.down ? b.reason : (a.reason ?? b.reason),
+  };
+}
 
 export class Assignment {
   private readonly runners = new Map<string, TaskRunner>();
@@ -104,9 +115,9 @@ export class Assignment {
     const statuses = this.tasks().map((task) => task.status());
     const total = (name: 'keys' | 'actors'): number => statuses.reduce((sum, status) => sum + (status[name] ?? 0), 0);
     const sinks = new Map<string, Status['sinks'][number]>();
-    for (const { name, backlog, down } of statuses.flatMap((status) => status.sinks ?? [])) {
-      const other = sinks.get(name);
-      sinks.set(name, { name, backlog: backlog + (other?.backlog ?? 0), down: down || (other?.down ?? false) });
+    for (const sink of statuses.flatMap((status) => status.sinks ?? [])) {
+      const other = sinks.get(sink.name);
+      sinks.set(sink.name, other ? mergeSinks(other, sink) : sink);
     }
     return {
       paused: statuses.some(({ paused }) => paused),

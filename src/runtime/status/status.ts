@@ -9,6 +9,13 @@ export interface SinkStatus {
   /** How many records the sink has not processed yet. */
   backlog: number;
   down: boolean;
+  /** The age of the oldest record in the backlog, or 0. */
+  oldest: number;
+  /** Records that `when_full: drop_oldest` has dropped, and records that the sink has refused, in this run. */
+  dropped: number;
+  refused: number;
+  /** Why the sink is down, or else why it refuses records. */
+  reason?: string;
 }
 
 export interface ShardProgress {
