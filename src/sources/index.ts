@@ -29,7 +29,7 @@ export async function createInputSource(inputs: readonly string[]): Promise<Sour
   for (const input of inputs) {
     const path = resolve(input);
     if (input === '-' || isWebHdfs(input) || isStream(path)) continue;
-    if ((await listFiles([path])).files.length === 0) throw new PipelineError(`there is no file at ${input}`);
+    if ((await listFiles([path])).unmatched.length > 0) throw new PipelineError(`there is no file at ${input}`);
   }
   return sourceOf(inputs.map((input) => (input === '-' || isWebHdfs(input) ? input : resolve(input))));
 }

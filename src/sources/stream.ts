@@ -104,8 +104,13 @@ export class StreamSource implements Source, Partition {
       }
       this.buffer.end();
     } catch (error) {
-      if (error instanceof GzipDamage) this.buffer.end({ type: 'fault', reason: error.message, offset: error.line });
-      else if (!this.stopped) host.fail(new FatalError(`cannot read ${this.source}: ${messageOf(error)}`));
+      if (error instanceof GzipDamage) {
+        this.buffer.end({ type: 'fault', reason: error.message, offset: error.line });
+        // Nothing more is read from this stream, so the problem lasts as long as the run.
+        const cause = `${this.source}, line ${error.line}: ${error.message}`;
+        if (!this.stopped)
+          host.problems.raise({ kind: 'input_lost', subject: this.traits.isStored ? 'HDFS' : this.source, cause });
+      } else if (!this.stopped) host.fail(new FatalError(`cannot read ${this.source}: ${messageOf(error)}`));
     }
     this.onOpening();
     if (!this.stopped) host.wake();

@@ -1,10 +1,11 @@
 // Tracks which file holds which text. A "text" is a file's content, which stays the same partition when the file is
 // renamed, copied, compressed or truncated.
 import { dirname } from 'node:path';
-import { messageOf, PipelineError } from '../../base/errors';
+import { PipelineError } from '../../base/errors';
 import type { SourceHost } from '../../io/source';
+import { cannotRead, type FileFaults } from './faults';
 import { compare, fingerprint, Opening, START } from './fingerprint';
-import { filesIn, isNamedAfter, type ListedFile } from './listing';
+import { filesIn, isHidden, isNamedAfter, type ListedFile, type Listing } from './listing';
 import { match, mayBeGrowingGzip, type Candidate } from './match';
 import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from './open-file';
 import { FilePartition, type FilePosition, type PartitionContext } from './partition';
@@ -27,7 +28,9 @@ export class FileCatalog {
   private readonly ids = new Set<string>();
   /** `skipped` and `unreadable` are keyed by inode. */
   private readonly skipped = new Map<string, Skipped>();
-  private readonly unreadable = new Set<string>();
+  private unreadable = new Map<string, { entry: ListedFile; cause: string }>();
+  /** The texts that may go on in a file that could not be read. Each scan searches for them again. */
+  private readonly blocked = new Set<FilePartition>();
   private readonly descriptors = new Descriptors();
   private readonly context: PartitionContext;
   private byPath = new Map<string, FilePartition>();
@@ -36,9 +39,10 @@ export class FileCatalog {
 
   constructor(
     private readonly host: SourceHost,
+    private readonly faults: FileFaults,
     rescan: () => void,
   ) {
-    this.context = { host, busy: new Set(), rescan };
+    this.context = { host, faults, busy: new Set(), rescan };
     for (const [id, position] of host.saved) {
       if (id.startsWith('file-')) this.remember(id, position as FilePosition);
     }
@@ -49,19 +53,28 @@ export class FileCatalog {
   }
 
   /** Updates the partitions to match a listing. Only one call may run at a time. */
-  async update(list: () => Promise<readonly ListedFile[]>): Promise<void> {
+  async update(list: () => Promise<Listing>): Promise<void> {
     // 1. List the files. A copy is complete before its original is truncated, so the listing will show the copy of
     // every text that is already lost.
-    const searching = [...this.partitions].filter((partition) => this.first || partition.state === 'lost');
+    const searching = [...this.partitions].filter(
+      (partition) => this.first || partition.state === 'lost' || (this.blocked.has(partition) && !partition.file),
+    );
+    const listing = await list();
+    const wasUnreadable = this.unreadable;
+    this.unreadable = new Map();
+    this.blocked.clear();
     const listed = new Map<string, ListedFile>();
-    for (const entry of await list()) {
+    for (const entry of listing.files) {
       const { inode } = entry.version;
       if (!listed.has(inode) || this.byPath.has(entry.path)) listed.set(inode, entry);
     }
     for (const inode of this.skipped.keys()) if (!listed.has(inode)) this.skipped.delete(inode);
 
     // 2. Follow each file that is being read to where it is now.
-    for (const partition of this.partitions) if (partition.file) await this.track(partition, partition.file, listed);
+    for (const partition of this.partitions) {
+      const { file } = partition;
+      if (file && !isHidden(file.path, listing)) await this.track(partition, file, listed);
+    }
 
     // 3. Find out what the other files hold. The largest go first, so that an original is known before its copies.
     const inUse = new Set([...this.partitions].map(({ file }) => file?.version.inode));
@@ -80,9 +93,26 @@ export class FileCatalog {
     const folders = new Map<string, ListedFile[]>();
     for (const partition of searching) {
       if (!partition.file) await this.searchBeside(partition, listed, folders);
-      if (!partition.file && !this.stopped) partition.detach('gone');
+      if (partition.file || this.stopped) continue;
+      const { path, version } = partition.position();
+      if (isHidden(path, listing) || this.unreadable.has(version?.inode ?? '')) this.blocked.add(partition);
+      partition.detach('gone');
+      if (!this.blocked.has(partition)) partition.reportLoss();
     }
-    if (!this.stopped) this.publish();
+    if (this.stopped) return;
+
+    // 5. Report what cannot be read. A file that goes away unread must not just end that problem.
+    for (const [inode, known] of wasUnreadable) {
+      const { path, version } = known.entry;
+      if (listed.has(inode) || this.unreadable.has(inode) || version.size === 0 || isHidden(path, listing)) continue;
+      if (![...this.partitions].some(({ file }) => file?.version.inode === inode))
+        this.faults.lose(`${path} was deleted or moved away before it could be read`);
+    }
+    this.faults.scanned([
+      ...listing.unreadable.values(),
+      ...Array.from(this.unreadable.values(), ({ cause }) => cause),
+    ]);
+    this.publish();
     this.first = false;
   }
 
@@ -101,13 +131,14 @@ export class FileCatalog {
   private async track(partition: FilePartition, file: OpenFile, listed: Map<string, ListedFile>): Promise<void> {
     const entry = listed.get(file.version.inode);
     const path = entry?.path ?? file.path;
-    if (entry) file.version = entry.version;
+    if (entry) file.see(entry.version);
     if (path !== file.path || (!entry && !file.unlisted)) {
       file.path = path;
       partition.markRotated();
     }
     file.unlisted = !entry;
     if (entry) return;
+    this.faults.isDamaged(partition.id, undefined);
     const reachable = await file.stat().then(Boolean, () => false);
     if (partition.file !== file) return;
     const isQuiet = this.host.clock.now() - partition.changedAt >= LINGER_MS;
@@ -138,12 +169,11 @@ export class FileCatalog {
     try {
       if (await decide({ file, opening: await Opening.of(file) })) return true;
     } catch (error) {
-      const message = `cannot read ${path}: ${messageOf(error)}`;
       if (error instanceof FileChanged) this.context.rescan();
-      else if (!following) throw new PipelineError(message);
-      else if (!this.unreadable.has(version.inode)) {
-        this.unreadable.add(version.inode);
-        this.host.log.warn({ path }, `${message}; trying again`);
+      else {
+        const cause = cannotRead(path, error);
+        this.unreadable.set(version.inode, { entry, cause });
+        if (!following) throw new PipelineError(cause);
       }
     }
     await file.close();
@@ -225,7 +255,7 @@ export class FileCatalog {
     if (mayBeHeader) id = `file-${fingerprint(`${id} ${version.inode} ${version.modified}`)}`;
     while (this.ids.has(id)) id = `file-${fingerprint(`${id} ${name} ${version.size}`)}`;
     const hashed: FilePosition['opening'] = [length, opening.digest(length)];
-    return this.remember(id, { ...START, name, path, opening: hashed, version, closed: false, seen: 0 });
+    return this.remember(id, { ...START, name, path, opening: hashed, version, closed: false, seen: 0, unread: true });
   }
 
   private remember(id: string, position: FilePosition): FilePartition {
@@ -257,8 +287,9 @@ export class FileCatalog {
         if (!proven && !entry.path.startsWith(path) && inode !== version?.inode) return false;
         return this.resume(partition, candidate, entry);
       };
-      // Another file in the folder that cannot be read is not an error of this source.
+      // A file that the user did not ask for is a problem if it cannot be read, but does not end the run.
       if (await this.examine(entry, resume).catch(() => false)) return;
+      if (this.unreadable.has(inode)) this.blocked.add(partition);
     }
   }
 
@@ -278,6 +309,7 @@ export class FileCatalog {
       } else if (today - seen > REMEMBERED_DAYS && partition.state === 'gone' && !partition.peek()) {
         this.partitions.delete(partition);
         this.added.delete(partition);
+        this.blocked.delete(partition);
         this.host.forget(partition.id);
       } else changed ||= partition.peek() !== undefined || this.host.mode !== 'follow';
     }

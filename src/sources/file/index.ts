@@ -6,7 +6,8 @@ import { FatalError, messageOf, PipelineError } from '../../base/errors';
 import type { Source, SourceHost } from '../../io/source';
 import { ParquetFiles } from '../parquet/files';
 import { FileCatalog } from './catalog';
-import { listFiles, type ListedFile } from './listing';
+import { FileFaults } from './faults';
+import { listFiles, type Listing } from './listing';
 
 /** Network file systems report no changes, so the files are polled too. With more files, polls are less frequent. */
 const POLL_MS = 1000;
@@ -17,6 +18,7 @@ const MAX_WATCHED_FOLDERS = 256;
 
 export class FileSource implements Source {
   private host!: SourceHost;
+  private faults: FileFaults | undefined;
   private catalog: FileCatalog | undefined;
   private parquet: ParquetFiles | undefined;
   private readonly watchers = new Map<string, FSWatcher>();
@@ -26,7 +28,6 @@ export class FileSource implements Source {
   private asked = false;
   private started = false;
   private stopped = false;
-  private failure = '';
 
   /** Files, folders and globs, all absolute. */
   constructor(private readonly paths: readonly string[]) {}
@@ -34,13 +35,15 @@ export class FileSource implements Source {
   async start(host: SourceHost): Promise<void> {
     if (this.stopped) return;
     this.host = host;
+    this.faults = new FileFaults(host, this.paths);
     this.parquet = new ParquetFiles(host);
-    this.catalog = new FileCatalog(host, () => this.askForScan());
+    this.catalog = new FileCatalog(host, this.faults, () => this.askForScan());
     await this.scan();
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
+    this.faults?.close();
     this.cancelScan?.();
     this.watchOnly(new Set());
     this.catalog?.abort();
@@ -53,7 +56,6 @@ export class FileSource implements Source {
     this.scanning = this.catalog?.update(() => this.list());
     try {
       await this.scanning;
-      this.failure = '';
     } catch (error) {
       this.report(error);
     } finally {
@@ -71,20 +73,21 @@ export class FileSource implements Source {
         : `cannot list the files: ${messageOf(error)}`;
     if (!this.started) throw new PipelineError(message);
     if (this.host.mode !== 'follow') this.host.fail(new FatalError(message));
-    else if (message !== this.failure) this.host.log.warn({}, `${message}; trying again`);
-    this.failure = message;
+    else this.faults!.scanned([message]);
   }
 
-  private async list(): Promise<ListedFile[]> {
-    const { files, folders, unmatched } = await listFiles(this.paths);
-    for (const path of this.started ? [] : unmatched) {
-      if (this.host.mode === 'replay') throw new PipelineError(`there is no file at ${path}`);
-      this.host.log.warn({ path }, `there is no file at ${path} yet`);
-    }
+  private async list(): Promise<Listing> {
+    const listing = await listFiles(this.paths);
+    const { files, folders, unmatched, unreadable } = listing;
+    const [refusal] = unreadable.values();
+    if (!this.started && this.host.mode !== 'follow' && refusal) throw new PipelineError(refusal);
+    if (!this.started && this.host.mode === 'replay' && unmatched.length > 0)
+      throw new PipelineError(`there is no file at ${unmatched[0]}`);
+    this.faults!.missing(unmatched);
     this.listed = new Set(files.map(({ path }) => path));
     if (this.host.mode === 'follow' && !this.stopped) this.watchOnly(folders);
     // A run that has an end reads only the Parquet files that existed at its start.
-    return this.parquet!.take(files, !this.started || this.host.mode === 'follow');
+    return { ...listing, files: await this.parquet!.take(files, !this.started || this.host.mode === 'follow') };
   }
 
   private askForScan(): void {

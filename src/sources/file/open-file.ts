@@ -79,6 +79,10 @@ export class OpenFile {
   users = 0;
   /** The file has been deleted, or renamed to something that the source's path does not match. */
   unlisted = false;
+  /** The path no longer leads to this file, and there is no descriptor left to read it through. */
+  isMissing = false;
+  /** The greatest size that the file had before it was truncated. */
+  earlierSize = 0;
   private handle: Promise<FileHandle> | undefined;
   private closed = false;
 
@@ -91,8 +95,13 @@ export class OpenFile {
   ) {}
 
   async stat(): Promise<Version> {
-    this.version = versionOf(await this.use((handle) => handle.stat({ bigint: true })));
+    this.see(versionOf(await this.use((handle) => handle.stat({ bigint: true }))));
     return this.version;
+  }
+
+  see(version: Version): void {
+    if (version.size < this.version.size) this.earlierSize = Math.max(this.earlierSize, this.version.size);
+    this.version = version;
   }
 
   /** Fills `target` from `position`, or up to the end of the file. Returns the number of bytes read. */
@@ -137,6 +146,7 @@ export class OpenFile {
     } catch (error) {
       this.handle = undefined;
       await this.descriptors.released(this, handle?.close());
+      this.isMissing = isMissing(error) || error instanceof FileChanged;
       throw isMissing(error) ? new FileChanged() : error;
     }
   }

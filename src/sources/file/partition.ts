@@ -1,8 +1,9 @@
 // One text as a partition. Reads ahead from the file that holds the text now, which FileCatalog chooses.
-import { FatalError, messageOf } from '../../base/errors';
+import { FatalError } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
 import type { Chunk, Partition, PartitionStatus, SourceHost } from '../../io/source';
 import { TextBuffer } from '../text-buffer';
+import { cannotRead, type FileFaults } from './faults';
 import { Opening, retrace, Trail, type TextPosition } from './fingerprint';
 import { FileChanged, sameVersion, type OpenFile, type Version } from './open-file';
 import { FileText } from './text';
@@ -28,10 +29,13 @@ export interface FilePosition extends TextPosition {
   closed: boolean;
   /** The day, counted from the epoch, on which a file last held the text. */
   seen: number;
+  /** The text is known to go on after `offset`. */
+  unread?: boolean;
 }
 
 export interface PartitionContext {
   host: SourceHost;
+  faults: FileFaults;
   /** The partitions that have more to fetch. */
   busy: Set<FilePartition>;
   /** Asks for a new scan of the files. */
@@ -61,14 +65,17 @@ export class FilePartition implements Partition {
   private rotated = false;
   private poked = false;
   /** The file that was lost had bytes that were not read. */
-  private missed = false;
-  private failure = '';
+  private missed: boolean;
+  /** How many losses the source had had when this text was found, or last grew. */
+  private losses = 0;
 
   constructor(
     readonly id: string,
     private stored: FilePosition,
     private readonly context: PartitionContext,
-  ) {}
+  ) {
+    this.missed = stored.unread === true;
+  }
 
   get source(): string {
     return this.stored.name;
@@ -99,6 +106,7 @@ export class FilePartition implements Partition {
         this.dropText();
       }
     }
+    this.noteUnread();
     this.fetch();
   }
 
@@ -125,6 +133,8 @@ export class FilePartition implements Partition {
     this.detach('reading');
     this.file = file;
     this.opening = opening;
+    this.missed = false;
+    this.losses = this.context.faults.losses;
     this.changedAt = Math.min(file.version.modified, this.context.host.clock.now());
     if (file.path !== this.stored.path) this.markRotated();
     if (this.stored.closed && sameVersion(this.stored.version, file.version)) this.enter('caught-up');
@@ -132,11 +142,13 @@ export class FilePartition implements Partition {
 
   detach(state: State): void {
     const hadText = this.state !== 'gone';
-    if (state === 'lost') this.missed = (this.stored.version?.size ?? 0) > this.frontier().offset;
-    if (state === 'gone' && this.state === 'lost' && this.missed) {
-      const { path } = this.stored;
-      this.context.host.log.warn({ path }, `${path} was deleted or overwritten before it had been read to its end`);
+    if (state === 'lost') {
+      const { closed, unread, version } = this.stored;
+      this.missed =
+        this.text?.hasMore ??
+        (!closed && (this.trails ? (version?.size ?? 0) > this.frontier().offset : unread === true));
     }
+    this.context.faults.isDamaged(this.id, undefined);
     this.dropText();
     void this.file?.close();
     this.file = undefined;
@@ -144,6 +156,13 @@ export class FilePartition implements Partition {
     // Spoil the stored version, so that no file is trusted to hold the text only because it looks unchanged.
     if (state === 'lost') this.update({ version: this.stored.version && { ...this.stored.version, size: -1 } });
     if (state === 'gone' && hadText && !this.stored.closed && !this.buffer.isEnding) this.buffer.end();
+  }
+
+  /** No file holds the text. Reports it, once, if some of the text had not been read. */
+  reportLoss(): void {
+    if (!this.missed) return;
+    this.missed = false;
+    this.context.faults.lose(`${this.stored.path} was deleted or overwritten before it had been read to its end`);
   }
 
   markRotated(): void {
@@ -212,11 +231,20 @@ export class FilePartition implements Partition {
     if (changed && !this.rotated) this.changedAt = Math.min(version.modified, this.context.host.clock.now());
     else if (changed) this.changedAt = this.context.host.clock.now();
     this.update({ version, closed: this.stored.closed && bytes.length === 0 });
-    this.failure = '';
+    const { faults } = this.context;
+    if (changed) this.losses = faults.losses;
+    if (changed) faults.isDamaged(this.id, undefined);
+    if (bytes.length > 0) faults.read(this.losses);
     this.trails?.fetched.advance(bytes);
     this.buffer.push(bytes);
+    this.noteUnread();
     this.enter(bytes.length > 0 || this.poked ? 'reading' : 'caught-up');
     this.endIfDue();
+  }
+
+  private noteUnread(): void {
+    const unread = this.buffer.length > 0 || (this.file !== undefined && (this.text?.hasMore ?? !this.stored.closed));
+    if (unread !== (this.stored.unread ?? false)) this.update({ unread });
   }
 
   private endIfDue(): boolean {
@@ -228,26 +256,26 @@ export class FilePartition implements Partition {
       ? !damage.cutOff || quiet >= GZIP_GRACE_MS
       : (this.rotated || this.text?.gzip) && (mode !== 'follow' || quiet >= ROTATION_GRACE_MS);
     if (!due && !flush) return false;
+    if (damage) this.context.faults.isDamaged(this.id, `${this.file!.path}, line ${damage.line}: ${damage.message}`);
     this.buffer.end(damage && { type: 'fault', reason: damage.message, offset: damage.line });
     return true;
   }
 
   private recover(error: unknown, path: string): void {
-    const { host } = this.context;
+    const { host, faults } = this.context;
     if (error instanceof FileChanged) {
       this.detach('lost');
       return this.context.rescan();
     }
     this.dropText();
     this.enter('failed');
-    const message = `cannot read ${path}: ${messageOf(error)}`;
-    if (host.mode !== 'follow') host.fail(new FatalError(message));
-    else if (message !== this.failure) host.log.warn({ path }, `${message}; trying again`);
-    this.failure = message;
+    if (host.mode === 'follow') faults.fails(this.id, cannotRead(path, error));
+    else host.fail(new FatalError(cannotRead(path, error)));
   }
 
   private enter(state: State): void {
     this.state = state;
+    if (state !== 'failed') this.context.faults.fails(this.id, undefined);
     if (state === 'reading') this.context.busy.add(this);
     else this.context.busy.delete(this);
   }

@@ -37,6 +37,14 @@ export class FileText {
     return Math.max(Math.min(this.file.version.size, this.file.limit) - this.position, 0);
   }
 
+  /** Whether the file is known to have held more of this text than was returned. */
+  get hasMore(): boolean {
+    const { file, position } = this;
+    // The latest size of a file that is still there may be that of a new text.
+    const size = Math.max(this.version.size, file.earlierSize, file.isMissing ? file.version.size : 0);
+    return (this.gzip && !this.spent) || this.surplus.length > 0 || Math.min(size, file.limit) > position;
+  }
+
   /** The next `size` bytes, or fewer at the current end. Throws FileChanged. */
   async read(size: number): Promise<Buffer> {
     const pieces = this.surplus.length > 0 ? [this.surplus] : [];
