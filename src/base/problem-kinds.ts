@@ -18,6 +18,7 @@ export const PROBLEM_KINDS = {
   source_unreachable: critical('Check the source, and its address, permissions and credentials.'),
   source_missing: warning('Check the name, and what should write to it.'),
   source_waiting: warning('Check what writes to the source.'),
+  registry_failing: critical('Check the schema registry, and its URL and credentials. Reading waits for it.'),
   input_lost: critical('Replay the lost events from another copy, if there is one.'),
 
   // Cluster

@@ -9,6 +9,7 @@ import { openBatch } from '../../src/rules/records/sealed';
 import { MemoryStore } from '../../src/store/memory';
 import { SimulatedClock } from '../../src/testing/clock';
 import { NOW, recordingLog } from '../runtime/engine/harness';
+import { testProblems } from '../support/problems';
 
 const systems = [];
 afterEach(() => systems.splice(0).forEach((system) => system.stop()));
@@ -28,6 +29,7 @@ export function partsFor(pipeline) {
     store: new MemoryStore(),
     clock: new SimulatedClock(NOW),
     log: recordingLog(),
+    problems: testProblems(),
   };
 }
 

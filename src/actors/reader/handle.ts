@@ -1,5 +1,6 @@
 // A reader as the batch loop sees it: the messages to send it, and its last answer.
 import type { BatchSize } from '../../base/batch-size';
+import type { Problems } from '../../base/problems';
 import type { Partition, PartitionStatus } from '../../io/source';
 import type { Input } from '../../plan/plan';
 import type { ReaderProgress, ReaderState, Spread, ToReader } from '../protocol';
@@ -32,6 +33,7 @@ export class ReaderHandle {
   /** Undefined until the reader has answered once. */
   progress: ReaderProgress | undefined;
   private readonly actor: Actor<ToReader>;
+  private readonly problems: Problems;
   private backlogSince: number | undefined = -Infinity;
   /** What the reader was last told. */
   private paused = false;
@@ -44,7 +46,8 @@ export class ReaderHandle {
     private readonly saved: ReaderState | undefined,
   ) {
     this.savedPosition = saved && JSON.stringify(saved.position);
-    this.actor = new Reader(setup, partition, this.lag, saved).actor;
+    this.problems = setup.problems.scope();
+    this.actor = new Reader({ ...setup, problems: this.problems }, partition, this.lag, saved).actor;
   }
 
   get input(): Input {
@@ -132,5 +135,6 @@ export class ReaderHandle {
 
   stop(): void {
     this.actor.stop();
+    this.problems.close();
   }
 }

@@ -1,7 +1,7 @@
 // Fetches what a decoder needs, such as a schema. The reader does not wait for it, so other partitions and commits go on.
 import { backOff, type Clock } from '../../base/clock';
 import { messageOf } from '../../base/errors';
-import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import type { Decoder, Messages } from '../../io/formats/decoder';
 
 /** While a fetch is under way, the reader looks this often, in ms. */
@@ -12,9 +12,10 @@ export class Preparation {
   private failures = 0;
   private retryAt = -Infinity;
 
+  /** `problems` is this reader's own scope, since the partitions of a topic share one subject. */
   constructor(
     private readonly clock: Clock,
-    private readonly log: Log,
+    private readonly problems: Problems,
     private readonly source: string,
   ) {}
 
@@ -25,22 +26,27 @@ export class Preparation {
     if (now < this.retryAt) return this.retryAt;
     if (!this.fetching) {
       const fetched = decoder.prepare(chunk);
-      if (!fetched) return -Infinity;
+      if (!fetched) {
+        if (this.failures > 0) this.succeed();
+        return -Infinity;
+      }
       this.fetching = true;
       fetched.then(
-        () => this.settle(0),
-        (error: unknown) => {
-          this.log.warn({ source: this.source, reason: messageOf(error) }, 'cannot fetch a schema; trying again');
-          this.settle(this.failures + 1);
-        },
+        () => this.succeed(),
+        (error: unknown) => this.fail(error),
       );
     }
     return now + LOOK_EVERY;
   }
 
-  private settle(failures: number): void {
+  private succeed(): void {
+    [this.fetching, this.failures, this.retryAt] = [false, 0, -Infinity];
+    this.problems.end('registry_failing', this.source);
+  }
+
+  private fail(error: unknown): void {
     this.fetching = false;
-    this.failures = failures;
-    this.retryAt = failures === 0 ? -Infinity : this.clock.now() + backOff(failures);
+    this.retryAt = this.clock.now() + backOff(++this.failures);
+    this.problems.raise({ kind: 'registry_failing', subject: this.source, cause: messageOf(error) });
   }
 }

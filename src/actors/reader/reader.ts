@@ -3,6 +3,7 @@ import { emptySize } from '../../base/batch-size';
 import type { Clock } from '../../base/clock';
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import { createDecoder } from '../../io/formats';
 import type { Decoder, TimeParser } from '../../io/formats/decoder';
 import { formatSchema, type FormatOptions } from '../../io/formats/options';
@@ -25,6 +26,7 @@ export interface ReaderSetup extends ScanSetup {
   trigger: Address<ToTrigger>;
   clock: Clock;
   log: Log;
+  problems: Problems;
   /** In a replay no partition is idle, and a finished partition does not hold the watermark back. */
   mode: SourceHost['mode'];
   /** Only for a pipeline that sheds under overload. */
@@ -80,7 +82,7 @@ export class Reader implements Behaviour<ToReader> {
       this.decoded = saved.format === setup.input.format.type ? saved.decoder : undefined;
     }
     this.decoder = this.newDecoder(setup.input.format, this.decoded);
-    this.preparation = new Preparation(setup.clock, setup.log, partition.source);
+    this.preparation = new Preparation(setup.clock, setup.problems, partition.source);
     this.shedder = setup.shedding && new Shedder(setup.shedding, lag);
     this.actor = setup.system.spawn(this);
   }

@@ -186,6 +186,7 @@ export class ReaderTask implements Task {
       mode,
       clock,
       log,
+      problems: setup.problems,
       shedding: this.shedding,
     };
     this.topicPartition = topicPartition;

@@ -11,6 +11,7 @@ import { asBuffer } from '../../base/bytes';
 import { systemClock as clock } from '../../base/clock';
 import { Counters } from '../../base/counters';
 import { silentLog } from '../../base/log';
+import { ProblemSet } from '../../base/problems';
 import { serve, threadLog as log } from '../../base/thread';
 import type { DecodedChunk, Partition } from '../../io/source';
 import { readPlanFiles } from '../../plan/files';
@@ -24,6 +25,7 @@ const { pipeline, shards, training, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline), { training });
 const { rules } = plan;
 const system = new ActorSystem();
+const problems = new ProblemSet(clock, log).scope();
 
 const readerCounters = new Counters(plan);
 const readerTrigger = new Trigger({ system, plan, counters: readerCounters, clock }).actor;
@@ -59,7 +61,7 @@ async function readSplit({ partition: names, bytes: given, last, state: saved }:
   const input = plan.inputs.find(({ name }) => name === names.input)!;
   const shard = new EventCollector();
   const setup = { system, shard, trigger: readerTrigger, input, counters: readerCounters, range, clock, log };
-  const reader = new ReaderHandle({ ...setup, mode: 'replay' }, partition, saved);
+  const reader = new ReaderHandle({ ...setup, problems, mode: 'replay' }, partition, saved);
   try {
     const size = await reader.read(
       UNBOUNDED,

@@ -114,7 +114,7 @@ describe('a registry', () => {
       schema: textOf('login.proto'),
       references: [{ name: 'place.proto', subject: 'geo/place', version: 1 }],
     },
-    '/subjects/geo%2Fplace/versions/1': { schemaType: 'PROTOBUF', schema: textOf('place.proto') },
+    '/subjects/geo%2Fplace/versions/1?deleted=true': { schemaType: 'PROTOBUF', schema: textOf('place.proto') },
   };
   let state, asked, service, records;
   const server = createServer(({ url, headers }, response) => {

@@ -1,15 +1,12 @@
 // Turns an Avro schema into a reader made of closures. No part of a schema becomes code.
+import { MOST_DECIMAL_SCALE } from '../../../base/decimal';
 import { MAX_NESTING } from '../../../base/limits';
 import type { Value } from '../../../rules/expr/value';
 import { newFields } from '../object-event';
-import { deeper, exact, WireError, type ReadValue, type Wire } from './wire';
+import { decimalAt, deeper, WireError, type ReadValue, type Wire } from './wire';
 
 type Read = ReadValue<Value>;
 type Node = Record<string, unknown>;
-
-/** 154 digits. Formatting a longer number takes more than linear time. */
-const MOST_DECIMAL_BYTES = 64;
-const MOST_DECIMAL_SCALE = 200;
 
 const PRIMITIVES = new Map<string, Read>([
   ['null', () => null],
@@ -19,7 +16,7 @@ const PRIMITIVES = new Map<string, Read>([
   ['float', (wire) => wire.float()],
   ['double', (wire) => wire.double()],
   ['bytes', (wire) => wire.text(wire.zigzag(), 'base64')],
-  ['string', (wire) => wire.text(wire.zigzag(), 'utf8')],
+  ['string', (wire) => wire.string(wire.zigzag())],
 ]);
 
 function pick<Choice>(choices: readonly Choice[], index: number | bigint, what: string): Choice {
@@ -114,20 +111,10 @@ function fixedOf(node: Node): Read {
   return node.logicalType === 'decimal' ? decimalOf(node, size) : (wire) => wire.text(size, 'base64');
 }
 
-/** Reads a decimal as a number if a double keeps every digit, and otherwise as numeric text. */
 function decimalOf(node: Node, size?: number): Read {
   const scale = Number(node.scale ?? 0);
   if (!Number.isInteger(scale) || scale < 0 || scale > MOST_DECIMAL_SCALE) throw new Error('a decimal has a bad scale');
-  return (wire) => {
-    const hex = wire.text(size ?? wire.zigzag(), 'hex');
-    if (hex.length > 2 * MOST_DECIMAL_BYTES) throw new WireError(`a decimal is over ${MOST_DECIMAL_BYTES} bytes long`);
-    const whole = BigInt.asIntN(hex.length * 4, BigInt(`0x0${hex}`));
-    if (scale === 0) return exact(whole);
-    const digits = String(whole < 0 ? -whole : whole);
-    const padded = digits.padStart(scale + 1, '0');
-    const text = `${whole < 0 ? '-' : ''}${padded.slice(0, -scale)}.${padded.slice(-scale)}`;
-    return digits.length <= 15 ? Number(text) : text;
-  };
+  return (wire) => decimalAt(wire.bytes, wire.skip(size ?? wire.zigzag()), wire.at, scale);
 }
 
 /** Arrays and maps come in blocks. A negative count is followed by the block's size. */
@@ -152,7 +139,7 @@ function mapOf(read: Read): Read {
   return (wire, depth) => {
     const entries = newFields();
     const below = deeper(depth);
-    eachItem(wire, () => (entries[wire.text(wire.zigzag(), 'utf8')] = read(wire, below)));
+    eachItem(wire, () => (entries[wire.string(wire.zigzag())] = read(wire, below)));
     return entries;
   };
 }

@@ -3,7 +3,7 @@ import { toText, type Value } from '../../../rules/expr/value';
 import { newFields, type Fields } from '../object-event';
 import { EIGHT_BYTES, FOUR_BYTES, GROUP_END, GROUP_START, SIZED, VARINT } from './protobuf-scalars';
 import type { Field, Message } from './protobuf-schema';
-import { deeper, WireError, type Wire } from './wire';
+import { decimalAt, deeper, WireError, type Wire } from './wire';
 
 const LARGEST_TAG = 2 ** 32 - 1;
 const WRAPPER = /^google\.protobuf\.(?:Double|Float|U?Int32|U?Int64|Bool|String|Bytes)Value$/;
@@ -77,9 +77,17 @@ function within<Result>(wire: Wire, read: () => Result): Result {
   return result;
 }
 
-/** A Timestamp becomes ISO text, and a wrapper type becomes its value. */
+/** A Timestamp becomes ISO text, and Confluent's Decimal or a wrapper type becomes its value. */
 function plain({ name }: Message, fields: Fields): Value {
-  if (name !== 'google.protobuf.Timestamp') return WRAPPER.test(name) ? (fields.value ?? null) : fields;
+  if (name === 'google.protobuf.Timestamp') return timestampOf(fields);
+  if (name === 'confluent.type.Decimal' && typeof fields.value === 'string') {
+    const bytes = Buffer.from(fields.value, 'base64');
+    return decimalAt(bytes, 0, bytes.length, Number(fields.scale));
+  }
+  return WRAPPER.test(name) ? (fields.value ?? null) : fields;
+}
+
+function timestampOf(fields: Fields): string {
   const nanos = Number(fields.nanos);
   const date = new Date(Number(fields.seconds) * 1000);
   if (Number.isNaN(date.getTime()) || !(nanos >= 0 && nanos < 1e9))

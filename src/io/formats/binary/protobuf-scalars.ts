@@ -36,6 +36,6 @@ export const SCALARS = new Map<string, Scalar>([
   ['fixed64', scalar(EIGHT_BYTES, (wire) => exact(wire.bytes.readBigUInt64LE(wire.skip(8))))],
   ['sfixed64', scalar(EIGHT_BYTES, (wire) => exact(wire.bytes.readBigInt64LE(wire.skip(8))))],
   ['double', scalar(EIGHT_BYTES, (wire) => wire.double())],
-  ['string', scalar(SIZED, (wire) => wire.text(wire.varint(), 'utf8'), '')],
+  ['string', scalar(SIZED, (wire) => wire.string(wire.varint()), '')],
   ['bytes', scalar(SIZED, (wire) => wire.text(wire.varint(), 'base64'), '')],
 ]);

@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module';
 import type * as Library from 'protobufjs';
 import type { Value } from '../../../rules/expr/value';
+import { builtInTexts } from './protobuf-built-ins';
 import { SCALARS, type Scalar } from './protobuf-scalars';
 
 export interface Field {
@@ -35,15 +36,13 @@ export function importsOf(text: string): string[] {
 
 /** The top-level messages of the last text. The other texts are its imports. */
 export function compileProtobuf(texts: readonly string[]): Message[] {
-  const { common, parse, Root } = library();
+  const { common, Root } = library();
   const types = new Types();
   for (const name of WELL_KNOWN) {
     const root = new Root().addJSON(common.get(`google/protobuf/${name}.proto`)?.nested ?? {});
     types.collect(root, true);
   }
-  const files = texts.map((text) =>
-    types.collect(parse(text, { keepCase: true }).root, /\bsyntax\s*=\s*["']proto3["']/.test(text)),
-  );
+  const files = texts.map((text) => types.add(text));
   const messages = files[files.length - 1];
   if (messages.length === 0) throw new Error('it defines no message');
   for (const message of messages) types.link(message);
@@ -53,6 +52,12 @@ export function compileProtobuf(texts: readonly string[]): Message[] {
 class Types {
   private readonly byName = new Map<string, Scalar | Message>();
   private readonly unlinked = new Map<Message, { type: Library.Type; proto3: boolean }>();
+  private readonly mapEntries = new Map<Message, Library.Type>();
+  private hasBuiltIns = false;
+
+  add(text: string): Message[] {
+    return this.collect(library().parse(text, { keepCase: true }).root, /\bsyntax\s*=\s*["']proto3["']/.test(text));
+  }
 
   collect(space: Library.NamespaceBase, proto3: boolean): Message[] {
     const { Enum, Namespace, Type } = library();
@@ -62,6 +67,7 @@ class Types {
         const message: Message = { name, fields: new Map(), nested: this.collect(child, proto3) };
         this.byName.set(name, message);
         this.unlinked.set(message, { type: child, proto3 });
+        if (child.options?.map_entry === true) this.mapEntries.set(message, child);
         return [message];
       }
       if (child instanceof Enum) this.byName.set(name, enumOf(child.values));
@@ -75,24 +81,52 @@ class Types {
     if (!source) return;
     this.unlinked.delete(message);
     for (const field of source.type.fieldsArray) {
-      let type = SCALARS.get(field.type) ?? this.find(field.type, message.name);
-      if ('fields' in type) this.link(type);
-      if (field.map) type = entryOf(SCALARS.get((field as unknown as Library.MapField).keyType)!, type);
-      const { name, repeated, map, partOf } = field;
+      const { name, partOf } = field;
+      const entry = this.entryOf(field, message.name);
+      const type = entry ?? this.linked(field.type, message.name);
+      const [map, repeated] = [entry !== undefined, field.repeated && !entry];
       const absent = 'fields' in type || partOf ? null : source.proto3 ? type.zero : defaultOf(field);
       message.fields.set(field.id, { name, type, repeated, map, oneofNames: partOf?.oneof ?? [], absent });
     }
     for (const nested of message.nested) this.link(nested);
   }
 
+  /** A map is written as `map<K, V>`, or as the compiler expands it: a repeated message with the option `map_entry`. */
+  private entryOf(field: Library.Field, within: string): Message | undefined {
+    if (field.map)
+      return entryOf(SCALARS.get((field as unknown as Library.MapField).keyType)!, this.linked(field.type, within));
+    const entry = field.repeated ? this.linked(field.type, within) : undefined;
+    if (!entry || !('fields' in entry) || !this.mapEntries.has(entry)) return undefined;
+    const [key, value] = [1, 2].map((number) => this.mapEntries.get(entry)!.fieldsById[number]?.type);
+    if (!SCALARS.has(key) || !value) throw new Error(`the map entry ${entry.name} needs a key and a value`);
+    return entryOf(SCALARS.get(key)!, this.linked(value, entry.name));
+  }
+
+  private linked(name: string, within: string): Scalar | Message {
+    const type = SCALARS.get(name) ?? this.find(name, within) ?? this.addBuiltIns().find(name, within);
+    if (!type) throw new Error(`the type ${name}, used in ${within}, is not defined`);
+    if ('fields' in type) this.link(type);
+    return type;
+  }
+
+  /** Few schemas need these, so they are parsed late. A type that the schema defines itself is kept. */
+  private addBuiltIns(): this {
+    if (this.hasBuiltIns) return this;
+    this.hasBuiltIns = true;
+    const own = [...this.byName];
+    for (const text of builtInTexts()) this.add(text);
+    for (const [name, type] of own) this.byName.set(name, type);
+    return this;
+  }
+
   /** A name is looked for from the innermost scope outwards. */
-  private find(name: string, within: string): Scalar | Message {
+  private find(name: string, within: string): Scalar | Message | undefined {
     const scope = name.startsWith('.') ? [] : within.split('.');
     for (let length = scope.length; length >= 0; length--) {
       const found = this.byName.get([...scope.slice(0, length), name.replace(/^\./, '')].join('.'));
       if (found) return found;
     }
-    throw new Error(`the type ${name}, used in ${within}, is not defined`);
+    return undefined;
   }
 }
 

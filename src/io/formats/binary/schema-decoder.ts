@@ -5,21 +5,17 @@ import { MAX_RAW_BYTES } from '../../../base/limits';
 import type { Value } from '../../../rules/expr/value';
 import type { Decoder, DecoderSetup, Messages } from '../decoder';
 import { ObjectEvent } from '../object-event';
+import { FRAME_BYTES, idAt } from './framing';
 import { fetchSchema, NoSchemaError, type RegistryOptions } from './registry';
 import { Wire, WireError, type ReadValue } from './wire';
 
 /** The most schemas cached for a partition. Past this number, the cache is cleared. */
 const MAX_CACHED_SCHEMAS = 1000;
-/** Confluent's framing: a zero, then the schema's id in four bytes. */
-const FRAME_BYTES = 5;
 
 interface SchemaOptions extends Partial<RegistryOptions> {
   type: string;
   max_record: number;
 }
-
-const idAt = (bytes: Buffer, start: number, end: number): number | undefined =>
-  end - start >= FRAME_BYTES && bytes[start] === 0 ? bytes.readUInt32BE(start + 1) : undefined;
 
 export abstract class SchemaDecoder<Options extends SchemaOptions> implements Decoder {
   private readonly current: ObjectEvent;

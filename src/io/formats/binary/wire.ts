@@ -1,4 +1,6 @@
 // A bounded cursor over one binary record, with the numbers that Avro and Protocol Buffers share.
+import { decodeRecord } from '../../../base/code-pages';
+import { decimalValue, MOST_DECIMAL_BYTES, MOST_DECIMAL_SCALE, signedInteger } from '../../../base/decimal';
 import { MAX_NESTING } from '../../../base/limits';
 
 /** The most values in one record. Some values take no bytes, so the record's size does not limit their number. */
@@ -20,6 +22,21 @@ const SAFE = BigInt(Number.MAX_SAFE_INTEGER);
 
 export const exact = (value: bigint): number | bigint => (value > SAFE || value < -SAFE ? value : Number(value));
 export const finite = (value: number): number | null => (Number.isFinite(value) ? value : null);
+
+/** Uses the fewest digits that identify a 32-bit float, so that a float 0.1 equals 0.1 in an expression. */
+export function shortFloat(value: number): number | null {
+  for (let digits = 6; digits <= 9; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (Math.fround(short) === value) return finite(short);
+  }
+  return null;
+}
+
+export function decimalAt(bytes: Buffer, start: number, end: number, scale: number): number | bigint | string {
+  if (end - start > MOST_DECIMAL_BYTES) throw new WireError(`a decimal is over ${MOST_DECIMAL_BYTES} bytes long`);
+  if (!(Math.abs(scale) <= MOST_DECIMAL_SCALE)) throw new WireError(`a decimal's scale is over ${MOST_DECIMAL_SCALE}`);
+  return decimalValue(signedInteger(bytes, start, end), scale);
+}
 
 export function deeper(depth: number): number {
   if (depth >= MAX_NESTING) throw new WireError(`it is nested more than ${MAX_NESTING} deep, the limit`);
@@ -53,6 +70,11 @@ export class Wire {
     return this.bytes.toString(encoding, this.skip(length), this.at);
   }
 
+  /** Text that is not valid UTF-8 is read in a code page, because replacement characters would merge keys. */
+  string(length: number | bigint): string {
+    return decodeRecord(this.bytes, this.skip(length), this.at, 'windows-1252');
+  }
+
   /** An unsigned integer of up to 64 bits. */
   varint(): number | bigint {
     let value = 0;
@@ -77,13 +99,7 @@ export class Wire {
   }
 
   float(): number | null {
-    const value = this.bytes.readFloatLE(this.skip(4));
-    // Use the fewest digits that identify this float, so that a float 0.1 equals 0.1 in an expression.
-    for (let digits = 6; digits <= 9; digits++) {
-      const short = Number(value.toPrecision(digits));
-      if (Math.fround(short) === value) return finite(short);
-    }
-    return null;
+    return shortFloat(this.bytes.readFloatLE(this.skip(4)));
   }
 
   double(): number | null {

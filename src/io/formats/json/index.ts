@@ -1,6 +1,7 @@
 // The `json` format: walks lines, lists and wrappers, so that only one record at a time has to fit in memory.
 import { decodeRaw, decodeRecord } from '../../../base/code-pages';
 import { MAX_RAW_BYTES } from '../../../base/limits';
+import { jsonStart } from '../binary/framing';
 import type { Decoder, DecoderSetup, EventConsumer } from '../decoder';
 import { adviseFormat } from '../guess';
 import type { OptionsOf } from '../options';
@@ -44,6 +45,7 @@ export class JsonDecoder implements Decoder {
   }
 
   message(bytes: Buffer, start: number, end: number): void {
+    start = jsonStart(bytes, start, end);
     if (start < end && bytes[start] === OPEN_OBJECT && this.options.records === undefined) {
       const stop = this.record.read(bytes, start, end);
       if (stop === end || (stop === end - 1 && bytes[stop] === NEWLINE)) {
