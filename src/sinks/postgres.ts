@@ -36,13 +36,26 @@ function storable(json: string): string {
 }
 
 /**
- * Whether the record is at fault: bad data, data beyond a limit, or a named constraint. A missing table partition has
- * the error class of a constraint too, but names no constraint.
+ * - `record`: bad data, data beyond a limit, a named constraint, a view's check, or a trigger that raises an error.
+ * - `either`: NOT NULL, a row security policy, or a trigger's query. These may fail one record, or every record.
+ * - `server`: the rest. That includes a used-up sequence (2200H), and a missing partition, which names no constraint.
  */
-function isRecordFault(error: unknown): error is DatabaseError {
-  if (!(error instanceof DatabaseError)) return false;
-  const { code = '', constraint } = error;
-  return /^(22|54001)/.test(code) || (/^(23|54)/.test(code) && constraint !== undefined);
+function faultOf(error: unknown): 'record' | 'either' | 'server' {
+  if (!(error instanceof DatabaseError) || error.code === '2200H') return 'server';
+  const { code = '', constraint, routine } = error;
+  if (/^(22|44|54001|P000[14])/.test(code) || (/^(23|54)/.test(code) && constraint !== undefined)) return 'record';
+  // The routine's name is the same in every language, unlike the message.
+  if (code === '54000' && /^index_form_tuple/.test(routine ?? '')) return 'record';
+  if (routine === 'exec_stmt_raise') return /^(08|25|40|5[3578])/.test(code) ? 'server' : 'record';
+  return /^(23502|21|P0)/.test(code) || routine === 'ExecWithCheckOptions' ? 'either' : 'server';
+}
+
+/** What has become of the records of one write. */
+interface Outcome {
+  refusals: Refusal[];
+  hasStored: boolean;
+  /** The errors that are refusals only if the table takes some other record. */
+  doubts: unknown[];
 }
 
 export class PostgresSink implements Sink {
@@ -83,19 +96,20 @@ export class PostgresSink implements Sink {
 
   write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
     return this.guarded(async () => {
-      const refusals: Refusal[] = [];
+      const outcome: Outcome = { refusals: [], hasStored: false, doubts: [] };
       const rows: Row[] = [];
       let characters = 0;
       for (const { version, records } of deliveries) {
         for (const record of linesOf(records)) {
           characters += record.length;
           if (rows.push({ version, record }) < MAX_ROWS && characters < MAX_CHARACTERS) continue;
-          await this.store(rows.splice(0), refusals);
+          await this.store(rows.splice(0), outcome);
           characters = 0;
         }
       }
-      if (rows.length > 0) await this.store(rows, refusals);
-      return refusals;
+      if (rows.length > 0) await this.store(rows, outcome);
+      if (!outcome.hasStored && outcome.doubts.length > 0) throw outcome.doubts[0];
+      return outcome.refusals;
     });
   }
 
@@ -106,14 +120,20 @@ export class PostgresSink implements Sink {
   }
 
   /** Upserts the rows. If a record is at fault, splits the rows in half until it finds the bad records. */
-  private async store(rows: readonly Row[], refusals: Refusal[]): Promise<void> {
+  private async store(rows: readonly Row[], outcome: Outcome): Promise<void> {
     try {
       await this.query(this.upsert, rows);
+      outcome.hasStored = true;
     } catch (error) {
-      if (!isRecordFault(error)) throw error;
-      if (rows.length === 1) return void refusals.push({ record: rows[0].record, reason: error.message });
-      await this.store(rows.slice(0, rows.length >> 1), refusals);
-      await this.store(rows.slice(rows.length >> 1), refusals);
+      const fault = faultOf(error);
+      if (fault === 'server') throw error;
+      if (rows.length > 1) {
+        await this.store(rows.slice(0, rows.length >> 1), outcome);
+        return this.store(rows.slice(rows.length >> 1), outcome);
+      }
+      // A table that fails every record is not asked about each record of a long backlog.
+      if (fault === 'either' && !outcome.hasStored && outcome.doubts.push(error) === MAX_ROWS) throw error;
+      outcome.refusals.push({ record: rows[0].record, reason: redacted(error, passwordsIn(this.url)) });
     }
   }
 

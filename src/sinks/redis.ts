@@ -1,6 +1,7 @@
 // The Redis sink: the latest record for each key, as JSON text. A retry keeps the order, so its result is the same.
 import { createClient } from '@redis/client';
 import { systemClock } from '../base/clock';
+import { MIB } from '../base/limits';
 import { passwordsIn, redacted } from '../base/secrets';
 import { linesOf } from '../rules/records/batch';
 import type { Refusal } from '../rules/records/refusal';
@@ -12,6 +13,11 @@ import { fieldsOf, keyMaker } from './template';
 const TIMEOUT_MS = 30_000;
 /** The most commands under way at once. */
 const MAX_COMMANDS = 1000;
+/** The settings that limit a value's size. Neither can be set below SMALLEST_LIMIT. */
+const SIZE_LIMITS = ['proto-max-bulk-len', 'client-query-buffer-limit'];
+const SMALLEST_LIMIT = MIB;
+/** Room for the key and the rest of the command. */
+const COMMAND_BYTES = 1024;
 
 export class RedisSink implements Sink {
   private readonly closing = new Closing();
@@ -42,11 +48,18 @@ export class RedisSink implements Sink {
     return this.open();
   }
 
-  /** Redis takes any text, so nothing is refused. */
+  /** Redis takes any text that is not too large. */
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
     const latest = new Map<string, string>();
+    const refusals: Refusal[] = [];
+    let limit: { name: string; bytes: number } | undefined;
     for (const { records } of deliveries) {
-      for (const record of linesOf(records)) latest.set(this.keyOf(fieldsOf(record)), record);
+      for (const record of linesOf(records)) {
+        const bytes = Buffer.byteLength(record) + COMMAND_BYTES;
+        if (bytes > SMALLEST_LIMIT && bytes > (limit ??= await this.sizeLimit()).bytes)
+          refusals.push({ record, reason: `the record is too large for Redis's ${limit.name}, ${limit.bytes} bytes` });
+        else latest.set(this.keyOf(fieldsOf(record)), record);
+      }
     }
     const { ttl } = this.options;
     const expiry = ttl === undefined ? [] : ['PX', String(Math.ceil(ttl))];
@@ -55,12 +68,25 @@ export class RedisSink implements Sink {
       const some = commands.slice(at, at + MAX_COMMANDS);
       await this.guarded(() => Promise.all(some.map((command) => this.client.sendCommand(command))));
     }
-    return [];
+    return refusals;
   }
 
   async close(): Promise<void> {
     if (this.client.isOpen) this.client.destroy();
     this.closing.close();
+  }
+
+  /** Redis closes the connection at a value that is too large, which looks like an outage. So ask beforehand. */
+  private async sizeLimit(): Promise<{ name: string; bytes: number }> {
+    let least = { name: '', bytes: Infinity };
+    for (const name of SIZE_LIMITS) {
+      // A hosted Redis may forbid CONFIG.
+      const reply = await this.guarded(() =>
+        this.client.sendCommand<string[]>(['CONFIG', 'GET', name]).catch(() => []),
+      );
+      if (Number(reply[1]) < least.bytes) least = { name, bytes: Number(reply[1]) };
+    }
+    return least;
   }
 
   private guarded<Result>(action: () => Promise<Result>): Promise<Result> {
