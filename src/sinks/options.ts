@@ -53,6 +53,10 @@ const searchFields = {
   id: checked(templateFault)
     .optional()
     .describe("The document's id: a template over the record. Default: the record's `id`."),
+  data_stream: z
+    .boolean()
+    .default(false)
+    .describe('Makes `index` a data stream. One that exists, or that a template makes, needs no setting.'),
   api_key: text.optional().describe('An API key, in its encoded form.'),
   username: text.optional().describe('For basic authentication.'),
   password: text.optional().describe('For basic authentication.'),

@@ -139,3 +139,30 @@ test.each([
   await (await connect()).write([delivery(2, alert(3, { late: true }))]);
   expect((await search({ query })).hits.hits).toHaveLength(found + 1);
 });
+
+describe('with an ingest pipeline', () => {
+  // The only processor of a bare server. It fails if `owner` is not an object.
+  const processors = [{ set_security_user: { field: 'owner.user' } }];
+  beforeEach(async () => {
+    await call('PUT', `/_ingest/pipeline/${index}`, { processors });
+    await call('PUT', `/${index}`, { settings: { default_pipeline: index } });
+  });
+  afterEach(async () => {
+    await call('DELETE', `/${index}`);
+    await call('DELETE', `/_ingest/pipeline/${index}`);
+  });
+
+  test('a record that fails it is refused, alone or among others', async () => {
+    const [sink, bad] = [await connect(), alert('bad', { owner: 'text' })];
+    const refusals = [{ record: JSON.stringify(bad), reason: expect.stringContaining('owner.user') }];
+    expect(await sink.write([delivery(1, bad)])).toEqual(refusals);
+    expect(await sink.write([delivery(2, alert(1), bad, alert(2))])).toEqual(refusals);
+    expect((await search()).hits.total.value).toBe(2);
+  });
+
+  test('a key that appears twice, which fails the whole request, costs no record', async () => {
+    const twice = '{"kind":"event","id":"twice","event":{"a":1,"a":2}}';
+    expect(await (await connect()).write([delivery(1, alert(1), twice, alert(2))])).toEqual([]);
+    expect((await search()).hits.total.value).toBe(3);
+  });
+});

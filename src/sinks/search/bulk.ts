@@ -1,159 +1,86 @@
-// Writes records through the bulk API of Elasticsearch or OpenSearch, with either client.
+// Sends the documents of one write through the bulk API of Elasticsearch or OpenSearch, and finds each one's fate.
 import { backOff } from '../../base/clock';
-import { toJson, type Value } from '../../rules/expr/value';
-import { linesOf } from '../../rules/records/batch';
-import { parseRecord } from '../../rules/records/record';
 import type { Refusal } from '../../rules/records/refusal';
-import type { Delivery } from '../sink';
-import { fieldsOf, idMaker, indexMaker, indexPart } from '../template';
+import type { DataStreams } from './data-streams';
+import { entryOf, type Document } from './documents';
+import { faultOf, isUnparsable, mayNotReplace, needsCreate } from './faults';
+import { describe, errorOf, explain, type Reply, type SearchServer, type ServerError } from './server';
+import { simplify, withEventsAsText } from './simplify';
 
 /** This many "too busy" answers in a row count as an outage. */
 const MAX_BUSY_TRIES = 5;
-const LEADING_ID = /^\{"kind":"\w+","id":"([\w.:-]{1,64})"/;
-/** Errors for a document that does not fit. Any other error can be fixed on the server, so the record must wait. */
-const DOCUMENT_FAULT = /^(document_parsing|mapper_parsing|strict_dynamic_mapping)_exception/;
-const FIELD_FAULT = /^illegal_argument_exception: (mapper \[|can't merge|Limit of |.*immense term)/;
+const BULK = '/_bulk?filter_path=error,items.*.status,items.*.error,items.*.failure_store';
 
-export interface Reply {
-  status: number;
-  body: unknown;
-}
-
-export interface SearchServer {
-  /** Resolves for any HTTP status. A text body is NDJSON. */
-  request(method: 'GET' | 'POST' | 'PUT', path: string, body?: object | string): Promise<Reply>;
-  /** Rejects if the sink is closed meanwhile. */
-  pause(ms: number): Promise<void>;
-}
-
-export interface BulkOptions {
-  index: string;
-  id?: string;
-  batch: { documents: number; size: number };
-}
-
-interface Document {
-  index: string;
-  id: string;
-  version: number;
-  record: string;
-  /** Sent instead of the record, after the server has refused the original. */
-  simplified?: string;
-}
-
-interface ServerError {
-  type?: string;
-  reason?: string;
-  caused_by?: ServerError;
+export interface BatchLimits {
+  documents: number;
+  size: number;
 }
 
 interface Item {
   status: number;
   error?: ServerError;
+  failure_store?: string;
 }
 
-function describe(error: ServerError | undefined): string {
-  if (!error) return 'no reason given';
-  return `${error.type}: ${error.reason}${error.caused_by ? ` (${describe(error.caused_by)})` : ''}`;
-}
+export class BulkWrite {
+  readonly refusals: Refusal[] = [];
+  /** The documents whose index has turned out to be a data stream. They are not stored, and need another id. */
+  readonly misdirected: Document[] = [];
+  /** The indices that have taken a document of this write. */
+  private readonly working = new Set<string>();
+  /** The documents that failed with an unknown error. */
+  private readonly doubtful: Document[] = [];
 
-/** Quotes only an error in the server's own format, because a proxy's page could repeat the request's credentials. */
-export function explain({ status, body }: Reply): string {
-  const error = (body as { error?: unknown } | undefined)?.error;
-  return typeof error === 'object' && error !== null ? `status ${status}, ${describe(error)}` : `status ${status}`;
-}
-
-/**
- * Rewrites a record so that any mapping accepts it: no key appears twice, and objects and mixed lists in `values`
- * become JSON text.
- */
-function simplify(line: string, reason: string): string {
-  const record = parseRecord(line) as { key?: Value; values?: Record<string, Value> };
-  const isAwkward = (value: Value): boolean =>
-    Array.isArray(value)
-      ? value.some((item) => isAwkward(item) || typeof item !== typeof value[0])
-      : typeof value === 'object' && value !== null;
-  const flat = Object.entries(record.values ?? {}).map(([name, value]) => [
-    name,
-    isAwkward(value) ? toJson(value) : value,
-  ]);
-  // OpenSearch cannot map both `key.host` and `key.host.name`.
-  const key = record.key && /\[key\./.test(reason) ? { key: undefined, key_json: toJson(record.key) } : {};
-  return JSON.stringify({ ...record, ...key, values: record.values && Object.fromEntries(flat) });
-}
-
-export class BulkWriter {
-  /** The index, if all records go to the same index. */
-  readonly onlyIndex: string | undefined;
-  private readonly indexOf: (record: Value) => string;
-  private readonly idOf: (record: Value) => string;
-
-  /** `prepare` is awaited before each write, once for each index in the write. */
   constructor(
     private readonly server: SearchServer,
-    private readonly options: BulkOptions,
-    pipeline: string,
-    private readonly prepare: (index: string) => Promise<void>,
-  ) {
-    const index = options.index.replace(/\{\s*pipeline\s*\}/g, indexPart(pipeline));
-    this.onlyIndex = index.includes('{') ? undefined : index;
-    this.indexOf = indexMaker(index);
-    this.idOf = idMaker(options.id ?? '{id}');
+    private readonly limits: BatchLimits,
+    private readonly streams: DataStreams,
+  ) {}
+
+  /** Throws for an outage. */
+  async run(documents: readonly Document[]): Promise<void> {
+    await this.sendAll(documents);
+    if (this.doubtful.length === 0 || this.misdirected.length > 0) return;
+    // An unknown error is the document's fault only if its index takes other documents, and it fails a second time.
+    const stuck = this.doubtful.find(({ index }) => !this.working.has(index));
+    if (stuck) throw outage(stuck);
+    await this.server.pause(backOff(1));
+    await this.sendAll(this.doubtful.splice(0));
+    for (const document of this.doubtful) this.refuse(document);
   }
 
-  async write(deliveries: readonly Delivery[]): Promise<Refusal[]> {
-    const documents = this.documentsOf(deliveries);
-    for (const index of new Set(documents.map(({ index }) => index))) await this.prepare(index);
-    const refusals: Refusal[] = [];
-    const { batch } = this.options;
+  private async sendAll(documents: readonly Document[]): Promise<void> {
     let request: Document[] = [];
     let size = 0;
     for (const document of documents) {
       const length = Buffer.byteLength(entryOf(document));
-      if (request.length === batch.documents || (request.length > 0 && size + length > batch.size)) {
-        await this.send(request, refusals);
+      if (request.length === this.limits.documents || (request.length > 0 && size + length > this.limits.size)) {
+        await this.send(request);
         request = [];
         size = 0;
       }
       request.push(document);
       size += length;
     }
-    await this.send(request, refusals);
-    return refusals;
+    await this.send(request);
   }
 
-  /**
-   * Keeps only the newest record for each id. A delivery's records share a version, so a retried record could otherwise
-   * overwrite a newer record.
-   */
-  private documentsOf(deliveries: readonly Delivery[]): Document[] {
-    const documents = new Map<string, Document>();
-    for (const { version, records } of deliveries) {
-      for (const record of linesOf(records)) {
-        let index = this.onlyIndex;
-        let id = this.options.id === undefined ? LEADING_ID.exec(record)?.[1] : undefined;
-        if (index === undefined || id === undefined) {
-          const fields = fieldsOf(record);
-          index ??= this.indexOf(fields);
-          id ??= this.idOf(fields);
-        }
-        documents.set(`${index}/${id}`, { index, id, version, record });
-      }
-    }
-    return [...documents.values()];
-  }
-
-  private async send(documents: readonly Document[], refusals: Refusal[]): Promise<void> {
+  private async send(documents: readonly Document[]): Promise<void> {
     for (let tries = 1; documents.length > 0;) {
-      const path = '/_bulk?filter_path=error,items.*.status,items.*.error';
-      const reply = await this.server.request('POST', path, documents.map(entryOf).join(''));
-      if (reply.status === 413) return this.split(documents, refusals);
+      const reply = await this.server.request('POST', BULK, documents.map(entryOf).join(''));
+      const isOneAtFault = reply.status === 413 || isUnparsable(reply.status, errorOf(reply));
+      if (isOneAtFault && documents.length > 1) {
+        await this.send(documents.slice(0, documents.length >> 1));
+        return this.send(documents.slice(documents.length >> 1));
+      }
+      if (reply.status === 413)
+        return this.refuse(documents[0], `the record is larger than the server takes: ${explain(reply)}`);
       let busy = reply.status === 429 ? explain(reply) : undefined;
       if (busy === undefined) {
-        const items = itemsOf(reply, documents.length);
+        const items = isOneAtFault ? [{ status: 400, error: errorOf(reply) }] : itemsOf(reply, documents.length);
         const rejected = items.find(({ status }) => status === 429);
         busy = rejected && describe(rejected.error);
-        documents = documents.filter((document, at) => mustResend(document, items[at], refusals));
+        documents = documents.filter((document, at) => this.mustResend(document, items[at]));
       }
       if (busy === undefined) continue;
       if (tries === MAX_BUSY_TRIES) throw new Error(`the server is too busy or too full: ${busy}`);
@@ -161,42 +88,54 @@ export class BulkWriter {
     }
   }
 
-  private async split(documents: readonly Document[], refusals: Refusal[]): Promise<void> {
-    if (documents.length === 1) {
-      refusals.push({ record: documents[0].record, reason: 'the record is larger than the server takes (status 413)' });
-      return;
+  /** Throws for an outage. */
+  private mustResend(document: Document, { status, error, failure_store }: Item): boolean {
+    const { index, version } = document;
+    if (status === 429) return true;
+    if (failure_store === 'used') {
+      this.refuse(document, `the data stream put the record in its failure store: search ${index}::failures for why`);
+    } else if (status < 300 || status === 409) {
+      // 409 means that this document, or a newer version, is there.
+      this.working.add(index);
+    } else if (
+      version !== undefined &&
+      (needsCreate(error) || (mayNotReplace(error) && this.streams.isUnknown(index)))
+    ) {
+      this.misdirected.push(document);
+    } else {
+      return this.judge(document, status, error);
     }
-    await this.send(documents.slice(0, documents.length >> 1), refusals);
-    await this.send(documents.slice(documents.length >> 1), refusals);
+    return false;
+  }
+
+  private judge(document: Document, status: number, error: ServerError | undefined): boolean {
+    const fault = faultOf(status, error);
+    const reason = `status ${status}, ${describe(error)}`;
+    // A strict mapping's complaint about a field that was made here would hide the real reason.
+    if (fault !== 'mapping' || !/\[(key|events?|left|right)_json\]/.test(reason)) document.reason = reason;
+    document.reason ??= reason;
+    if (fault === 'cluster') throw outage(document);
+    if (fault === 'unknown') return (this.doubtful.push(document), false);
+    // Each step changes a record at most once, so the tries end.
+    const sent = document.simplified ?? document.record;
+    let next = fault === 'mapping' || isUnparsable(status, error) ? simplify(sent, reason) : sent;
+    if (next === sent && fault === 'mapping') next = withEventsAsText(sent);
+    document.simplified = next;
+    if (next === sent) this.refuse(document);
+    return next !== sent;
+  }
+
+  private refuse(document: Document, reason = document.reason!): void {
+    this.refusals.push({ record: document.record, reason });
   }
 }
 
-/** The record's text is sent unchanged, so that large integers keep all their digits. */
-function entryOf({ index, id, version, record, simplified }: Document): string {
-  const target = `"_index":${JSON.stringify(index)},"_id":${JSON.stringify(id)}`;
-  return `{"index":{${target},"version":${version},"version_type":"external_gte"}}\n${simplified ?? record}\n`;
-}
+const outage = ({ index, reason }: Document): Error => new Error(`index ${index} takes no records: ${reason}`);
 
 function itemsOf(reply: Reply, count: number): Item[] {
   if (reply.status !== 200) throw new Error(`the bulk request failed: ${explain(reply)}`);
-  const items = (reply.body as { items?: { index: Item }[] } | undefined)?.items;
-  if (items?.length !== count) throw new Error('the reply to a bulk request does not account for every document');
-  return items.map((item) => item.index);
-}
-
-/** Throws for an outage. */
-function mustResend(document: Document, { status, error }: Item, refusals: Refusal[]): boolean {
-  // 409 means that a newer version is there.
-  if (status < 300 || status === 409) return false;
-  if (status === 429) return true;
-  const reason = describe(error);
-  if (status !== 400 || !(DOCUMENT_FAULT.test(reason) || FIELD_FAULT.test(reason))) {
-    throw new Error(`index ${document.index} takes no records: status ${status}, ${reason}`);
-  }
-  // A record may be refused for its values, and then for its key. Neither can be simplified twice.
-  const sent = document.simplified ?? document.record;
-  document.simplified = simplify(sent, reason);
-  if (document.simplified !== sent) return true;
-  refusals.push({ record: document.record, reason });
-  return false;
+  const items = (reply.body as { items?: Record<string, Item>[] } | undefined)?.items;
+  if (items?.length !== count)
+    throw new Error(`the reply to a bulk request does not account for every document: ${explain(reply)}`);
+  return items.map((item) => item.index ?? item.create);
 }

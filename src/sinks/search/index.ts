@@ -1,14 +1,16 @@
-// The sink for Elasticsearch and OpenSearch. The requests are built in bulk.ts and index-template.ts.
-import { unescape } from 'node:querystring';
+// The sink for Elasticsearch and OpenSearch. It holds the connection and its secrets, and writer.ts does the rest.
+import { escape, unescape } from 'node:querystring';
 import { passwordsIn, readAuthority, redacted } from '../../base/secrets';
 import type { Refusal } from '../../rules/records/refusal';
 import { Closing } from '../closing';
 import type { SearchOptions } from '../options';
 import type { Delivery, Sink, SinkContext } from '../sink';
-import { BulkWriter, explain, type Reply, type SearchServer } from './bulk';
-import { IndexTemplates } from './index-template';
+import { explain, type Reply, type SearchServer } from './server';
+import { SearchWriter } from './writer';
 
 const REQUEST_TIMEOUT_MS = 30_000;
+/** How much of the server's answer a reason quotes. */
+const MOST_QUOTED = 600;
 const PRODUCTS = { elasticsearch: 'Elasticsearch', opensearch: 'OpenSearch' };
 
 export interface SearchConnection {
@@ -33,6 +35,15 @@ export interface SearchClient {
   close(): Promise<void>;
 }
 
+const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
+
+/** A secret as a proxy's page may repeat it: plain, or escaped for a URL, JSON or HTML. */
+function formsOf(secret: string): string[] {
+  const json = JSON.stringify(secret).slice(1, -1);
+  const html = secret.replace(/[&<>"']/g, (character) => ENTITIES[character]);
+  return [secret, escape(secret), json, json.replaceAll('/', '\\/'), html];
+}
+
 export class SearchSink implements Sink, SearchServer {
   private readonly address: string;
   private readonly auth: SearchConnection['auth'];
@@ -40,7 +51,7 @@ export class SearchSink implements Sink, SearchServer {
   private readonly closing = new Closing();
   private context!: SinkContext;
   private client: SearchClient | undefined;
-  private writer!: BulkWriter;
+  private writer!: SearchWriter;
 
   constructor(
     private readonly options: SearchOptions,
@@ -52,28 +63,30 @@ export class SearchSink implements Sink, SearchServer {
     if (api_key !== undefined) this.auth = { apiKey: api_key };
     else if (username !== '') this.auth = { username, password };
     const basic = password && Buffer.from(`${username}:${password}`).toString('base64');
-    this.secrets = [api_key ?? '', basic, password, ...passwordsIn(url)];
+    const decodedKey = /^[!-~]+:([!-~]{8,})$/.exec(Buffer.from(api_key ?? '', 'base64').toString())?.[1];
+    this.secrets = [api_key ?? '', decodedKey ?? '', basic, password, ...passwordsIn(url)].flatMap(formsOf);
   }
 
   open(context: SinkContext): Promise<void> {
     this.context = context;
     return this.guarded(async () => {
       await this.connect();
-      const templates = new IndexTemplates(this, context.log, this.options.type);
-      this.writer = new BulkWriter(this, this.options, context.pipeline, (index) => templates.prepare(index));
-      return this.writer.onlyIndex === undefined ? this.greet() : templates.prepare(this.writer.onlyIndex);
+      this.writer = new SearchWriter(this, this.options, context);
+      if (!(await this.writer.prepare())) await this.greet();
     });
   }
 
-  check(): Promise<void> {
+  check(context: SinkContext): Promise<void> {
     return this.guarded(async () => {
       await this.connect();
       await this.greet();
+      await new SearchWriter(this, this.options, context).check();
     });
   }
 
-  write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
-    return this.guarded(() => this.writer.write(deliveries));
+  async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
+    const refusals = await this.guarded(() => this.writer.write(deliveries));
+    return refusals.map(({ record, reason }) => ({ record, reason: this.quoted(reason) }));
   }
 
   async close(): Promise<void> {
@@ -105,9 +118,15 @@ export class SearchSink implements Sink, SearchServer {
     if (reply.status === 401 || reply.status >= 500) throw new Error(explain(reply));
   }
 
+  /** Secrets go first, so that the cut cannot leave half of one. */
+  private quoted(error: unknown): string {
+    const text = redacted(error, this.secrets).replace(/\s+/g, ' ');
+    return text.length > MOST_QUOTED ? `${text.slice(0, MOST_QUOTED)}…` : text;
+  }
+
   private guarded<Result>(action: () => Promise<Result>): Promise<Result> {
     return action().catch((error: unknown) => {
-      const message = redacted(error, this.secrets);
+      const message = this.quoted(error);
       const advice = message.includes('status 401') ? '; check the username and password, or the api_key' : '';
       throw new Error(`${PRODUCTS[this.options.type]} at ${this.address}: ${message}${advice}`);
     });
