@@ -4,6 +4,7 @@ export { definePipeline, loadPipeline } from './plan/prepare';
 export { replay } from './app/replay';
 export { start } from './app/service';
 
+export type { HealthProblem, HealthReport } from './runtime/status/health';
 export type { Progress } from './runtime/status/progress';
 export type { Summary } from './runtime/status/summary';
 export type { Pipeline } from './config/schema';

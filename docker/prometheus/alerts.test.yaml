@@ -14,6 +14,34 @@ tests:
           - exp_labels: { pipeline: p, instance: i, job: picket, severity: critical }
             exp_annotations: { summary: 'i is down, or has not become ready' }
 
+  - name: problems that come and go
+    interval: 1m
+    input_series:
+      - series: 'picket_problem_start_timestamp_seconds{pipeline="p",kind="sink_down",subject="pager",severity="critical"}'
+        values: _x3 180x3 stale
+      - series: 'picket_problem_start_timestamp_seconds{pipeline="p",kind="events_late",subject="auth",severity="warning"}'
+        values: 0x20
+      - { series: 'picket_problems_begun_total{pipeline="p",kind="input_lost"}', values: 0x5 1x20 }
+    alert_rule_test:
+      - alertname: PicketUnhealthy
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { pipeline: p, kind: sink_down, subject: pager, severity: critical }
+            exp_annotations: { summary: 'p misses alerts or cannot send them: sink_down (pager)' }
+      - { alertname: PicketUnhealthy, eval_time: 8m, exp_alerts: [] }
+      - { alertname: PicketDegraded, eval_time: 9m, exp_alerts: [] }
+      - alertname: PicketDegraded
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { pipeline: p, kind: events_late, subject: auth, severity: warning }
+            exp_annotations: { summary: 'p needs attention: events_late (auth)' }
+      - { alertname: PicketLostRecords, eval_time: 4m, exp_alerts: [] }
+      - alertname: PicketLostRecords
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { pipeline: p, kind: input_lost, severity: critical }
+            exp_annotations: { summary: 'p has lost events or alerts: input_lost' }
+
   - name: a delay that lasts
     interval: 1m
     input_series:

@@ -8,6 +8,26 @@ groups:
         labels: { severity: critical }
         annotations: { summary: '{{ $labels.instance }} is down, or has not become ready' }
 
+      # These three read Picket's own set of problems. GET /api/v1/health has each one's cause and what to do.
+      - alert: PicketUnhealthy
+        expr: picket_problem_start_timestamp_seconds{severity="critical"}
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.pipeline }} misses alerts or cannot send them: {{ $labels.kind }} ({{ $labels.subject }})'
+
+      - alert: PicketDegraded
+        expr: picket_problem_start_timestamp_seconds{severity="warning"}
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: '{{ $labels.pipeline }} needs attention: {{ $labels.kind }} ({{ $labels.subject }})' }
+
+      # A loss can be over between two scrapes, but what was lost stays lost.
+      - alert: PicketLostRecords
+        expr: increase(picket_problems_begun_total{kind=~"input_lost|datagrams_dropped|sink_refusing|sink_dropping"}[10m]) > 0
+        labels: { severity: critical }
+        annotations: { summary: '{{ $labels.pipeline }} has lost events or alerts: {{ $labels.kind }}' }
+
       - alert: PicketLagging
         expr: max by (pipeline, instance) (picket_partition_delay_seconds or picket_shard_delay_seconds) > 60
         for: 5m

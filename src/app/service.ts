@@ -14,6 +14,7 @@ import { Engine } from '../runtime/engine';
 import type { RunSetup } from '../runtime/setup';
 import { serviceSinks } from '../runtime/sink-factories';
 import { SourceCoordinator } from '../runtime/source-coordinator';
+import type { HealthReport } from '../runtime/status/health';
 import type { Progress } from '../runtime/status/progress';
 import type { Monitored } from '../runtime/status/status';
 import type { Summary } from '../runtime/status/summary';
@@ -45,7 +46,7 @@ interface Events {
   start: [];
   /** The pipeline has stopped without a failure. */
   stop: [Summary];
-  /** Something that an operator should know, such as that events are late. */
+  /** The cause of a problem, when it begins and each minute while it lasts. */
   warning: [string];
   /**
    * Either the error that stopped the pipeline, or an error that a listener threw, in which case the pipeline
@@ -60,6 +61,8 @@ export interface Service {
   off<Name extends keyof Events>(name: Name, listener: (...args: Events[Name]) => void): this;
   /** For a `push` source, which is named if there are several. Resolves once the events are saved. */
   send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void>;
+  /** The problems that the pipeline has now. */
+  health(): HealthReport;
   /** Commits, and leaves nothing running. */
   stop(): Promise<Summary>;
   /** Settles when the pipeline has stopped, for whatever reason. */
@@ -67,6 +70,8 @@ export interface Service {
   /** The dashboard's address, if the pipeline has `http`. */
   readonly url: string | undefined;
 }
+
+const CHECK_EVERY_MS = 2000;
 
 /** One engine, or a process's part in a cluster. */
 type Runner = Pick<Engine, 'started' | 'done' | 'stop' | 'fail'> & Monitored;
@@ -89,6 +94,10 @@ class RunningService extends EventEmitter implements Service {
 
   send(events: PushedEvent | readonly PushedEvent[], source?: string): Promise<void> {
     return this.pushes.send(events, source);
+  }
+
+  health(): HealthReport {
+    return this.engine.health.check(this.engine.status());
   }
 
   stop(): Promise<Summary> {
@@ -165,7 +174,11 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   });
   monitor?.attach(prepared, runner, systemClock);
   service.engine = runner;
-  service.done = done.finally(() => monitor?.close()).then((summary) => (service.tell('stop', summary), summary));
+  // Commits check the health too, but a pipeline that is stuck makes none.
+  const checks = untilEnd ? undefined : setInterval(() => service.health(), CHECK_EVERY_MS).unref();
+  service.done = done
+    .finally(() => (clearInterval(checks), monitor?.close()))
+    .then((summary) => (service.tell('stop', summary), summary));
   // Emit `start` later, so that a listener that is added just after `start()` resolves still gets the event.
   runner.started.then(
     () => setImmediate(() => service.tell('start')),

@@ -1,6 +1,7 @@
 // What a run has counted so far.
 import { Histogram } from './histogram';
-import { Senders, type Sender } from './senders';
+import { Incidents, type Meter } from './incidents';
+import { Senders, type Oddity, type Sender } from './senders';
 
 /** Where a record is in its source. */
 export interface Position {
@@ -72,7 +73,12 @@ export class Counters {
   late = 0;
   /** Events that were in order, but whose time had been closed by idleness, a flush or other partitions. */
   lateForClosed = 0;
+  /** The senders of the present incidents, and of those that are over. */
   senders = new Senders();
+  private pastSenders = new Senders();
+  readonly incidents = new Incidents();
+  /** All records that were read or shed, as of the last `updateWhole`. */
+  readonly whole: Meter = { input: undefined, events: 0, at: -Infinity };
   readonly suspects = new Set<Suspect>();
   readonly rules: RuleCounters[];
   /** The expected fields that no event has had yet. */
@@ -88,15 +94,18 @@ export class Counters {
   /** Gives what has been counted, and starts again from nothing. */
   take(): PlainCounters {
     for (const suspect of this.suspects) this.settle(suspect, true);
+    const { firstInvalid, disorder, unseen, names } = this;
     const counts: PlainCounters = {
-      ...this,
-      senders: this.senders.list(),
+      ...(Object.fromEntries(TOTALS.map((name) => [name, this[name]])) as Record<(typeof TOTALS)[number], number>),
+      ...{ firstInvalid, disorder, unseen, names },
+      senders: this.allSenders(),
       rules: this.rules.map((rule) => ({ ...rule })),
     };
     for (const name of TOTALS) this[name] = 0;
     for (const rule of this.rules) Object.assign(rule, newRuleCounters());
     this.disorder = new Histogram();
     this.senders = new Senders();
+    this.pastSenders = new Senders();
     this.firstInvalid = undefined;
     return counts;
   }
@@ -126,22 +135,37 @@ export class Counters {
     suspect.innocent = new Senders();
   }
 
-  /** The senders of events with odd times, including the suspects. */
-  allSenders(): Sender[] {
-    if (this.suspects.size === 0) return this.senders.list();
-    const all = new Senders();
-    for (const table of [this.senders, ...Array.from(this.suspects, ({ guilty }) => guilty)])
-      for (const sender of table.list()) all.add(sender);
-    return all.list();
+  /** The senders of events with odd times in the present incidents, including the suspects. */
+  presentSenders(): Sender[] {
+    return Senders.merge([this.senders, ...Array.from(this.suspects, ({ guilty }) => guilty)]);
   }
 
   ofSink(name: string): { refused: number; dropped: number } {
     return this.sinks.get(name) ?? this.sinks.set(name, { refused: 0, dropped: 0 }).get(name)!;
   }
 
-  countInvalid(reason: string, position: Position): void {
+  /** The same for the whole run. */
+  allSenders(): Sender[] {
+    return Senders.merge([this.pastSenders, this.senders, ...Array.from(this.suspects, ({ guilty }) => guilty)]);
+  }
+
+  /** An incident is over, so the next one must not blame its senders. */
+  archiveSenders(input: number, oddities: readonly Oddity[]): void {
+    const rows = this.senders.list();
+    this.senders = new Senders();
+    for (const row of rows)
+      (row.input === input && oddities.includes(row.oddity) ? this.pastSenders : this.senders).add(row);
+  }
+
+  updateWhole(now: number): void {
+    const events = this.read + this.shed;
+    if (events !== this.whole.events) Object.assign(this.whole, { events, at: now });
+  }
+
+  countInvalid(reason: string, position: Position, meter: Meter | undefined): void {
     this.invalid++;
     this.firstInvalid ??= { reason, position };
+    if (meter) this.incidents.add('invalid', meter).last = { reason, position };
   }
 
   noteNames(value: unknown, prefix = ''): void {

@@ -24,6 +24,26 @@ export const PROBLEM_KINDS = {
   // Cluster
   cluster_failing: critical('Check the Kafka brokers, and the network to them.'),
 
+  // Events
+  events_invalid: warning('Check `format` and `time` against the dead letters, which have the records.'),
+  events_late: warning("Fix the sender's clock, or lengthen `time.watermark`. Late events can raise only late alerts."),
+  clock_ahead: warning("Check the sender's clock, `time.zone`, and this machine's clock."),
+  late_not_judged: warning(
+    'Stop the events from being late. `picket validate` lists the rules that cannot judge them.',
+  ),
+
+  // Rules
+  rule_without_key: critical("Check the rule's `by` against the fields of its events, or narrow its `where`."),
+  field_missing: warning("Check the field's name in the pipeline."),
+  model_missing: warning('Make the model with `picket train`.'),
+
+  // Speed and time
+  overloaded: critical('Add processes, or send fewer events. No rule sees a record that was shed.'),
+  reading_behind: warning('If the delay does not fall, add processes, or check the disk and the sinks.'),
+  batches_slowing: warning('Look for growing state, a slow disk or more input.'),
+  watermark_held: warning('Alerts wait for this partition. Check its sender, or shorten `time.idle`.'),
+  partition_left_behind: warning("Check the sender's clock, or declare its delay in `time.watermark`."),
+
   // Files of the pipeline
   file_stale: warning('Fix the file. It is read again when it changes.'),
 } as const;

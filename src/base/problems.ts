@@ -1,6 +1,7 @@
 // The problems that a pipeline has now. The part that meets a problem raises it, and ends it when things work again.
 import type { Clock } from './clock';
 import { harmless } from './harmless';
+import { iso } from './iso';
 import type { Log } from './log';
 import { PROBLEM_KINDS, type ProblemKind, type Severity } from './problem-kinds';
 
@@ -12,10 +13,11 @@ export interface ProblemReport {
   cause: string;
   /** What to do. The default is the kind's advice. */
   advice?: string;
+  /** The default is the kind's severity. */
+  severity?: Severity;
 }
 
 export interface Problem extends Required<ProblemReport> {
-  severity: Severity;
   /** When it began, by the clock. */
   since: number;
 }
@@ -40,14 +42,20 @@ export interface Problems {
 interface Entry {
   problem: Problem;
   owners: Set<Problems>;
+  /** The problem as the log last had it. */
+  logged?: { at: number; problem: Problem };
 }
 
-/** A problem that lasts, or that comes and goes, is logged no more often than this. */
-const LOG_EVERY_MS = 60_000;
+/** A problem is logged again after this many ms, or after the shorter time if its cause has changed. */
+const REMIND_AFTER = 60_000;
+const CHANGED_AFTER = 10_000;
 const MOST_ENDED = 20;
-const MOST_CAUSE = 1000;
+const MOST_CAUSE = 2000;
 
-const idOf = (kind: ProblemKind, subject: string): string => `${kind} ${subject}`;
+/** A cause whose figures change is still the same cause. */
+const shapeOf = ({ cause }: Problem): string => cause.replace(/\d[\d,.]*[a-z]{0,2}/g, '');
+
+export const idOf = (kind: ProblemKind, subject: string): string => `${kind} ${subject}`;
 
 export class ProblemSet {
   /** How many problems of each kind have begun, so that a short one shows between two scrapes. */
@@ -55,8 +63,6 @@ export class ProblemSet {
   /** The last problems that ended, newest first. */
   readonly ended: EndedProblem[] = [];
   private readonly entries = new Map<string, Entry>();
-  /** What the log last said of each problem, in the order of saying. */
-  private readonly logged = new Map<string, { at: number; cause: string; isOver: boolean }>();
 
   constructor(
     private readonly clock: Pick<Clock, 'now'>,
@@ -70,6 +76,11 @@ export class ProblemSet {
     return Array.from(this.entries.values(), ({ problem }) => problem).sort(
       (a, b) => rank(a) - rank(b) || a.since - b.since,
     );
+  }
+
+  /** Logs the problems that the log has not had for a while. */
+  remind(): void {
+    for (const entry of this.entries.values()) this.announce(entry);
   }
 
   scope(): Problems {
@@ -98,30 +109,34 @@ export class ProblemSet {
     return owner;
   }
 
-  private raise(owner: Problems, { kind, subject, cause, advice }: ProblemReport): string {
+  private raise(owner: Problems, { kind, subject, cause, advice, severity }: ProblemReport): string {
     const id = idOf(kind, subject);
     const known = this.entries.get(id);
     const problem: Problem = {
       kind,
       subject: harmless(subject),
-      severity: PROBLEM_KINDS[kind].severity,
+      severity: severity ?? PROBLEM_KINDS[kind].severity,
       cause: harmless(cause.length > MOST_CAUSE ? `${cause.slice(0, MOST_CAUSE)}…` : cause),
       advice: advice ?? PROBLEM_KINDS[kind].advice,
       since: known?.problem.since ?? this.clock.now(),
     };
-    this.entries.set(id, { problem, owners: (known?.owners ?? new Set()).add(owner) });
+    const entry = { ...known, problem, owners: (known?.owners ?? new Set<Problems>()).add(owner) };
+    this.entries.set(id, entry);
     if (!known) this.begun.set(kind, (this.begun.get(kind) ?? 0) + 1);
-    this.announce(id, problem);
+    this.announce(entry);
     return id;
   }
 
-  private announce(id: string, problem: Problem): void {
+  private announce(entry: Entry): void {
+    const { problem, logged } = entry;
     const now = this.clock.now();
-    const last = this.logged.get(id);
-    if (last && !last.isOver && now - last.at < LOG_EVERY_MS) return;
-    this.logged.set(id, { at: now, cause: problem.cause, isOver: false });
-    const { kind, subject, cause, advice } = problem;
-    this.log.warn({ problem: kind, subject, severity: problem.severity, advice }, cause);
+    if (logged && logged.problem.severity === problem.severity) {
+      const age = now - logged.at;
+      if (age < CHANGED_AFTER || (age < REMIND_AFTER && shapeOf(logged.problem) === shapeOf(problem))) return;
+    }
+    entry.logged = { at: now, problem };
+    const { kind, subject, severity, cause, advice, since } = problem;
+    this.log.warn({ problem: kind, subject, severity, since: iso(since), advice }, cause);
     this.onLogged(problem);
   }
 
@@ -130,7 +145,6 @@ export class ProblemSet {
     owners.delete(owner);
     if (owners.size > 0) return;
     this.entries.delete(id);
-    this.logged.delete(id);
     if (!worksAgain) return;
     const until = this.clock.now();
     if (this.ended.unshift({ ...problem, until }) > MOST_ENDED) this.ended.pop();

@@ -48,6 +48,12 @@ const rankOf = ({ source, events, score }: Sender): number =>
 export class Senders {
   private rows = new Map<string, Sender>();
 
+  static merge(tables: readonly Senders[]): Sender[] {
+    const all = new Senders();
+    for (const table of tables) for (const sender of table.list()) all.add(sender);
+    return all.list();
+  }
+
   list(): Sender[] {
     return [...this.rows.values()];
   }

@@ -3,6 +3,8 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { PartitionReport } from '../actors/reader/handle';
 import type { Clock } from '../base/clock';
 import type { Counters, RuleCounters } from '../base/counters';
+import { PROBLEM_KINDS, type ProblemKind } from '../base/problem-kinds';
+import type { ProblemSet } from '../base/problems';
 import type { Plan } from '../plan/plan';
 import { shownRules } from '../rules/rule';
 import { advisedWatermark } from '../runtime/status/lateness';
@@ -19,6 +21,7 @@ const MOST_LISTED = 256;
 interface Scrape {
   status: Status;
   counters: Counters;
+  problems: ProblemSet;
   plan: Plan;
   committedAt: number;
   models: ModelLine[];
@@ -73,6 +76,33 @@ const byModel = (name: string, help: string, read: (model: ModelLine) => number 
 
 const METRICS: Metric[] = [
   single('ready', 'Whether the pipeline has started and is not stopping.', ({ status }) => status.ready),
+  [
+    'problem_start_timestamp_seconds',
+    'When each present problem began. GET /api/v1/health has its cause.',
+    ['kind', 'subject', 'severity'],
+    ({ problems }) =>
+      problems
+        .list()
+        .slice(0, MOST_LISTED)
+        .map(({ kind, subject, severity, since }) => [{ kind, subject, severity }, since / 1000]),
+  ],
+  [
+    'problems',
+    'Present problems.',
+    ['severity'],
+    ({ problems }) =>
+      ['critical', 'warning'].map((severity) => [
+        { severity },
+        problems.list().filter((each) => each.severity === severity).length,
+      ]),
+  ],
+  [
+    'problems_begun_total',
+    'Problems that have begun, including those that have ended.',
+    ['kind'],
+    ({ problems }) =>
+      Object.keys(PROBLEM_KINDS).map((kind) => [{ kind }, problems.begun.get(kind as ProblemKind) ?? 0]),
+  ],
   single('paused', "Whether reading waits for the sinks' backlog.", ({ status }) => status.paused),
   single('events_read_total', 'Events read, invalid ones too.', ({ counters }) => counters.read),
   single('events_invalid_total', 'Records that could not be read.', ({ counters }) => counters.invalid),
@@ -206,7 +236,9 @@ export class Metrics {
   text(watch: Watch): Promise<string> {
     const { plan, monitored, committedAt } = this;
     const status = monitored.status();
-    const scrape = { status, counters: monitored.counters, plan, committedAt, models: watch.models(status) };
+    const { counters, health } = monitored;
+    health.check(status);
+    const scrape = { status, counters, problems: health.problems, plan, committedAt, models: watch.models(status) };
     METRICS.forEach(([, , , read], i) => {
       const instrument = this.instruments[i];
       instrument.reset();

@@ -7,6 +7,7 @@ import type { Log } from '../base/log';
 import type { HttpOptions } from '../config/http-schema';
 import type { Prepared } from '../plan/prepare';
 import type { SealedBatch } from '../rules/records/sealed';
+import type { HealthReport } from '../runtime/status/health';
 import type { Progress } from '../runtime/status/progress';
 import type { Monitored } from '../runtime/status/status';
 import { refusalOf } from './access';
@@ -74,6 +75,11 @@ export class Monitor {
     return this.listener.close();
   }
 
+  private health(): HealthReport {
+    const { monitored } = this.attached ?? {};
+    return monitored?.health.check(monitored.status()) ?? { status: 'starting', problems: [] };
+  }
+
   private async answer({ url = '', method, headers }: IncomingMessage): Promise<Answer> {
     const [path, search] = url.split(/\?(.*)/s);
     const query = new URLSearchParams(search);
@@ -84,6 +90,7 @@ export class Monitor {
     if (refusal) return refusal;
     if (method !== 'GET' && method !== 'HEAD') return { ...plain(405, 'Only GET.'), headers: { allow: 'GET, HEAD' } };
     if (this.pages.has(path)) return this.pages.get(path)!;
+    if (path === '/api/v1/health') return json(JSON.stringify(this.health()));
     if (!this.attached) return plain(503, 'The pipeline is starting.');
     const { watch, metrics } = this.attached;
     if (path === '/metrics') return { status: 200, type: metrics.contentType, body: await metrics.text(watch) };

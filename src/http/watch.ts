@@ -13,6 +13,7 @@ import type { ModelLine, Sample, State } from './dashboard/protocol';
 
 const MOST_PARTITIONS = 64;
 const MOST_RULES = 100;
+const MOST_ENDED = 10;
 const HOT_KEYS = 8;
 const [SECOND, MINUTE, HOUR] = [1000, 60_000, 3_600_000];
 const DISORDER_BOUNDS = [0, 10, 100, SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 24 * HOUR];
@@ -85,8 +86,9 @@ export class Watch {
       pipeline: this.prepared.plan.name,
       startedAt: this.startedAt,
       now,
-      ready: status.ready,
-      findings: health.findings(status, now),
+      status: health.check(status).status,
+      problems: health.problems.list(),
+      ended: health.problems.ended.filter(({ until }) => until > now - HOUR).slice(0, MOST_ENDED),
       trigger: this.prepared.options.flow.trigger,
       watermark: finite(status.watermark),
       totals: {

@@ -3,7 +3,7 @@ import type { CommitKind } from '../actors/protocol';
 import { ActorSystem } from '../actors/system';
 import type { Cancel } from '../base/clock';
 import { Counters } from '../base/counters';
-import { ProblemSet, type Problems } from '../base/problems';
+import type { Problems } from '../base/problems';
 import { openPlanFiles } from '../plan/files';
 import type { Samples } from '../rules/anomaly/sample';
 import { settleHeader } from '../store/header';
@@ -41,8 +41,8 @@ export class Engine {
   constructor(private readonly setup: EngineSetup) {
     const { plan, options, clock } = setup;
     this.counters = setup.shared?.counters ?? new Counters(plan);
-    this.problems = (setup.shared?.problems ?? new ProblemSet(clock, setup.log)).scope();
-    this.health = new Health(options.flow, this.counters, plan);
+    this.health = new Health(setup, this.counters);
+    this.problems = (setup.shared?.problems ?? this.health.problems).scope();
     this.loop = new BatchLoop(options.flow, clock);
     this.sinks = new SinkSupervisor(setup, this.counters, this.problems, this.loop);
     this.reporter = setup.shared?.reporter ?? new Reporter(setup, this);

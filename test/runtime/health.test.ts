@@ -1,7 +1,6 @@
 import { Arrivals } from '../../src/actors/reader/arrivals';
-import { Counters } from '../../src/base/counters';
 import { flowSchema } from '../../src/config/flow-schema';
-import { Health } from '../../src/runtime/status/health';
+import { FlowProblems } from '../../src/runtime/status/flow-problems';
 import { at, NOW, Rig, T0 } from './engine/harness';
 
 const rules = { name: 'counts', window: { tumbling: '1m' }, values: { n: 'count()' } };
@@ -56,14 +55,11 @@ test.each([
 });
 
 test.each([
-  ['keep rising', (second) => 40 * 1.03 ** second, ['rising']],
+  ['keep rising', (second) => 40 * 1.03 ** second, ['batches_slowing']],
   ['step up once', (second) => (second < 30 ? 100 : 900), []],
   ['rise, but stay under the trigger', (second) => 1.03 ** second, []],
-])('batch times that %s', (_, msAt, topics) => {
-  const health = new Health(flowSchema.parse({}), new Counters({ rules: [], expected: new Map() }), {
-    inputs: [],
-    timelines: [],
-  });
-  for (let second = 0; second <= 70; second++) health.recordBatch(msAt(second), second * 1000);
-  expect(health.findings({ sinks: [], partitions: [] }, 70_000).map(({ topic }) => topic)).toEqual(topics);
+])('batch times that %s', (_, msAt, kinds) => {
+  const flow = new FlowProblems(flowSchema.parse({}));
+  for (let second = 0; second <= 70; second++) flow.recordBatch(msAt(second), second * 1000);
+  expect(flow.list({ partitions: [] }, 70_000).map(({ kind }) => kind)).toEqual(kinds);
 });

@@ -3,7 +3,7 @@ import { Counters } from '../../src/base/counters';
 import { Senders } from '../../src/base/senders';
 import { advisedWatermark } from '../../src/runtime/status/lateness';
 import { preparePipeline } from '../../src/plan/prepare';
-import { Health } from '../../src/runtime/status/health';
+import { Stragglers } from '../../src/runtime/status/stragglers';
 import { at, NOW, Rig, T0 } from './engine/harness';
 
 const rules = { name: 'brute', window: { rolling: '5m' }, alert: 'count() >= 1000000' };
@@ -39,9 +39,7 @@ describe('in a live source', () => {
     ]);
     const start = `host "fast" in test is 1m30s ahead of this machine's clock`;
     expect(warnings).toEqual([expect.stringContaining(`${start}. Its 5 events counted`)]);
-    expect(rig.log.lines).toEqual([{ message: expect.stringContaining(start) }]);
-    await rig.advance(61_000);
-    expect(rig.engine.health.findings(rig.engine.status(), rig.clock.now())).toEqual([]);
+    expect(rig.log.lines[0]).toMatchObject({ problem: 'clock_ahead', message: expect.stringContaining(start) });
   });
 
   test('events past max_future are called missed', async () => {
@@ -224,8 +222,14 @@ test('a partition past max_lag is named, and so is the host of its late events',
     await rig.send([event(LIVE + second, 'web')]);
     await rig.advance(10_000);
   }
-  expect(rig.engine.health.findings(rig.engine.status(), rig.clock.now()).map(({ text }) => text)).toEqual([
-    expect.stringMatching(/^test\/1 is 2h behind the furthest, which is past time.max_lag \(15m\).*sender's clock/),
+  expect(
+    rig
+      .health()
+      .problems.map(({ cause }) => cause)
+      .sort()
+      .reverse(),
+  ).toEqual([
+    expect.stringMatching(/^test\/1 is 2h behind the furthest, which is past time.max_lag \(15m\)/),
     expect.stringMatching(/^host "slow" in test had \d+ late events, 2h behind this machine's clock/),
   ]);
 });
@@ -233,15 +237,15 @@ test('a partition past max_lag is named, and so is the host of its late events',
 test.each([
   ['declares its delay', '20m', undefined, []],
   ['shares no rule', '1m', ['trail'], []],
-  ['does neither', '1m', undefined, ['watermark']],
-])('a delayed source that %s', async (_, watermark, sources, topics) => {
+  ['does neither', '1m', undefined, ['watermark_held']],
+])('a delayed source that %s', async (_, watermark, sources, kinds) => {
   const pipeline = {
     sources: { auth: { type: 'push' }, trail: { type: 'push', time: { watermark } } },
     source: undefined,
   };
   rig = new Rig({ ...pipeline, rules: { ...rules, sources } });
-  const { plan, options } = preparePipeline(rig.pipeline);
-  const health = new Health(options.flow, new Counters(plan), plan);
+  const { plan } = preparePipeline(rig.pipeline);
+  const stragglers = new Stragglers(plan);
   const [auth, trail] = plan.inputs.map(({ name, time }, i) => ({
     input: name,
     source: name,
@@ -252,7 +256,7 @@ test.each([
   }));
   // In a cluster, the other partition may be in another process.
   for (const status of [{ partitions: [auth, trail] }, { partitions: [trail], inputTimes: new Map([['auth', NOW]]) }]) {
-    health.findings({ sinks: [], ...status }, NOW);
-    expect(health.findings({ sinks: [], ...status }, NOW + 100_000).map(({ topic }) => topic)).toEqual(topics);
+    stragglers.list(status, NOW);
+    expect(stragglers.list(status, NOW + 100_000).map(({ kind }) => kind)).toEqual(kinds);
   }
 });

@@ -56,6 +56,7 @@ const SURFACE = {
       ...['Service', 'StartOptions', 'Events'].flatMap((name) => membersOf('app/service', name)),
       ...membersOf('app/replay', 'ReplayOptions'),
       ...membersOf('runtime/status/progress', 'Progress'),
+      ...membersOf('runtime/status/health', 'HealthReport'),
       ...membersOf('runtime/status/summary', 'Summary'),
       ...membersOf('testing/test-pipeline', 'TestPipeline'),
     ];
@@ -70,7 +71,7 @@ const SURFACE = {
   function: () => [...FUNCTIONS.keys(), ...AGGREGATES.keys()].filter((name) => name[0] !== '$'),
   async route() {
     const { url } = await served();
-    const routes = ['', 'metrics', 'healthz', 'readyz'];
+    const routes = ['', 'metrics', 'healthz', 'readyz', 'api/v1/health'];
     const answers = await Promise.all(routes.map((route) => fetch(url + route)));
     return answers.map(
       ({ status, headers }, i) => `/${routes[i]} ${status} ${headers.get('content-type').split(';')[0]}`,

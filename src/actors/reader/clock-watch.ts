@@ -1,11 +1,11 @@
 // Notes who sent one partition's late and early events. While all events are on time, it reads no host's name.
 import type { Counters } from '../../base/counters';
+import type { Meter } from '../../base/incidents';
 import type { Oddity, Sender } from '../../base/senders';
 import { hostFieldsOf } from '../../io/formats';
 import { hostIn } from '../../io/formats/host';
 import type { PartitionStatus } from '../../io/source';
 import type { Input } from '../../plan/plan';
-import { positionOf } from '../../rules/event';
 import type { Current } from '../../rules/routing';
 import { longestStep } from './event-time';
 import { Leaps } from './leaps';
@@ -41,10 +41,10 @@ export class ClockWatch {
   constructor(
     private readonly input: Input,
     private readonly counters: Counters,
-    origin: string,
+    private readonly meter: Meter,
   ) {
     this.leaps = new Leaps(input, counters);
-    this.source = positionOf({ origin, offset: 0 }).source;
+    this.source = meter.partition!.source;
     this.hostFields = hostFieldsOf(input.format);
     this.longestStep = longestStep(input);
     this.mostAhead = Math.max(input.maxAhead, SECOND);
@@ -60,23 +60,26 @@ export class ClockWatch {
     const { time } = current;
     const { leaps } = this;
     const isAhead = time - now > this.mostAhead;
-    if (isAhead) this.counters.senders.add(this.senderOf('ahead', current, time - now, now));
+    if (isAhead) this.noteAhead('ahead', current, time, now);
     if (leaps.isOpen) leaps.follow(time, after, now);
     if (after > before) leaps.advance(current, before, isAhead || this.agreesWithClock(time, now));
-    else if (time - after > this.longestStep && !isAhead && !this.agreesWithClock(time, now))
+    else if (time - after > this.longestStep && !isAhead && !this.agreesWithClock(time, now)) {
       leaps.addStray(current, after, now);
+      this.counters.incidents.add('ahead', this.meter);
+    }
     if (this.levelSamples > 0 && time <= after + this.longestStep) this.sampleLevel(current, before, now);
   }
 
   noteFuture(event: Pick<Current, 'json'>, time: number, now: number): void {
     this.counters.future++;
-    this.counters.senders.add(this.senderOf('future', event, time - now, now));
+    this.noteAhead('future', event, time, now);
   }
 
   /** `newest` is the time that the event was judged by, and `watermark` is the watermark of a rule that it was late for. */
   noteLate(current: Current, newest: number, watermark: number, now: number): void {
     const { counters, input } = this;
     const { time } = current;
+    counters.incidents.add('late', this.meter);
     const isInOrder = newest - time <= input.time.watermark;
     // The time that the event is behind: its own partition's, or that of the partitions that closed its time.
     const front = isInOrder ? watermark + input.time.watermark : newest;
@@ -94,6 +97,11 @@ export class ClockWatch {
     if (!isFar) sender.score = Number(isLookedAt);
     counters.late++;
     if (!this.leaps.blame(time, sender)) counters.senders.add(sender);
+  }
+
+  private noteAhead(oddity: Oddity, event: Pick<Current, 'json'>, time: number, now: number): void {
+    this.counters.senders.add(this.senderOf(oddity, event, time - now, now));
+    this.counters.incidents.add('ahead', this.meter);
   }
 
   private sampleLevel(current: Current, newest: number, at: number): void {

@@ -1,6 +1,7 @@
 // Takes one partition's events from its decoder, adds their time and computed fields, and gives them to the router.
 import type { Counters } from '../../base/counters';
 import { messageOf } from '../../base/errors';
+import type { Meter } from '../../base/incidents';
 import { MAX_RAW_BYTES } from '../../base/limits';
 import type { Decoder, EventConsumer, TimeParser } from '../../io/formats/decoder';
 import type { MessageChunk } from '../../io/source';
@@ -45,6 +46,7 @@ export class Scanner implements EventConsumer, Current {
   private whole: string | undefined = undefined;
   readonly router: Router;
   readonly clocks: ClockWatch;
+  private readonly meter: Meter;
   private readonly diagnostics: Diagnostics;
   private readonly readsMetadata: boolean;
 
@@ -58,7 +60,9 @@ export class Scanner implements EventConsumer, Current {
     const { input, counters } = setup;
     this.row = Array.from({ length: input.rowWidth }, () => null);
     this.router = new Router(input, counters, output, { watermarkByClock: () => eventTime.watermarkByClock(this.now) });
-    this.clocks = new ClockWatch(input, counters, origin);
+    const { source, partition } = positionOf({ origin, offset: 0 });
+    this.meter = { input: input.index, partition: { source, partition }, events: 0, at: -Infinity };
+    this.clocks = new ClockWatch(input, counters, this.meter);
     this.diagnostics = new Diagnostics(input, counters);
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;
@@ -72,7 +76,8 @@ export class Scanner implements EventConsumer, Current {
     if (!(time <= this.now + input.time.max_future)) {
       const json = this.decoder.json();
       if (!Number.isNaN(time)) clocks.noteFuture({ json: () => json }, time, this.now);
-      this.refuse(diagnostics.explainTime(time, row, this.times, json), json);
+      // An event from the future already counts as a clock's fault.
+      this.refuse(diagnostics.explainTime(time, row, this.times, json), json, Number.isNaN(time));
       if (time < range.to) this.judgeFromFuture(time);
       return output.hasRoom();
     }
@@ -133,14 +138,17 @@ export class Scanner implements EventConsumer, Current {
       this.setup.counters.shed++;
       return false;
     }
-    this.setup.counters.read++;
+    const { counters } = this.setup;
+    counters.read++;
+    if (this.meter.events++ === 0) counters.incidents.noteFirstEvent(this.meter);
+    this.meter.at = this.now;
     this.output.added.events++;
     return true;
   }
 
-  private refuse(reason: string, raw: string): boolean {
+  private refuse(reason: string, raw: string, isIncident = true): boolean {
     const at = { time: this.now, origin: this.origin, offset: this.offset, part: this.part };
-    this.setup.counters.countInvalid(reason, positionOf(at));
+    this.setup.counters.countInvalid(reason, positionOf(at), isIncident ? this.meter : undefined);
     this.output.addResult({ type: 'invalid', reason, raw: raw.slice(0, MAX_RAW_BYTES), at });
     return this.output.hasRoom();
   }

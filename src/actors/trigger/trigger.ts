@@ -144,8 +144,9 @@ export class Trigger implements Behaviour<ToTrigger> {
 
   private writeFault({ owner, subject, reason }: Fault): void {
     const { counters, clock } = this.setup;
+    counters.updateWhole(clock.now());
     const write = (raw: string, order: Omit<Order, 'time'>): void => {
-      counters.countInvalid(reason, positionOf(order));
+      counters.countInvalid(reason, positionOf(order), counters.whole);
       this.writer.invalid(reason, raw, { ...order, time: clock.now() });
     };
     if (typeof subject === 'object' && 'origin' in subject) return write(subject.json ?? '', subject);

@@ -1,7 +1,8 @@
 // The dashboard: asks Picket for its state once a second, and shows at the top whether all is well.
-import { byId, fill, make } from './elements.js';
+import { byId } from './elements.js';
 import { showAlerts } from './feed.js';
-import { duration, moment } from './format.js';
+import { duration } from './format.js';
+import { showDisconnected, showHealth } from './health.js';
 import { History } from './history.js';
 import { showPanels } from './panels.js';
 import type { State } from './protocol.js';
@@ -12,23 +13,8 @@ const past = new History();
 const [span, theme] = ['span', 'theme'].map((id) => byId<HTMLSelectElement>(id));
 let state: State | undefined;
 
-function showStatus(level: string, word: string, findings: { text: string; grave: boolean }[]): void {
-  fill(byId('status'), [new Text(word)]);
-  byId('status').dataset.level = level;
-  document.title = `${word} · ${state?.pipeline ?? 'Picket'}`;
-  fill(
-    byId('findings'),
-    findings.map(({ text, grave }) => make('li', { 'data-level': grave ? 'grave' : 'warning' }, text)),
-  );
-}
-
 function show(state: State): void {
-  const { findings, ready, totals } = state;
-  if (findings.some(({ grave }) => grave)) showStatus('grave', 'Blocked', findings);
-  else if (findings.length > 0) showStatus('warning', 'Needs attention', findings);
-  else if (!ready) showStatus('unknown', 'Not ready', findings);
-  else if (totals.read === 0 && !state.shards?.length) showStatus('unknown', 'Waiting for events', findings);
-  else showStatus('good', 'Healthy', findings);
+  showHealth(state);
   byId('pipeline').textContent = state.pipeline;
   byId('clock').textContent = `up for ${duration(state.now - state.startedAt)}`;
   showPanels(state, past.samples);
@@ -57,10 +43,7 @@ async function ask(): Promise<State | string> {
 async function poll(): Promise<void> {
   const answer = await ask();
   document.body.classList.toggle('stale', typeof answer === 'string');
-  if (typeof answer === 'string') {
-    const age = state ? ` What you see is from ${moment(state.now)}.` : '';
-    return showStatus('grave', 'Disconnected', [{ text: `${answer}.${age} Trying again.`, grave: true }]);
-  }
+  if (typeof answer === 'string') return showDisconnected(answer, state);
   past.take((state = answer));
   show(state);
 }

@@ -5,19 +5,19 @@ import type { Sample, State } from './protocol.js';
 
 const STATUS_WORDS: Record<string, string> = { backlog: 'reading', end: 'caught up', pending: 'open transaction' };
 
-function showTiles({ totals, now, watermark, findings }: State, samples: readonly Sample[]): void {
+function showTiles({ totals, now, watermark, problems }: State, samples: readonly Sample[]): void {
   const recent = samples.slice(-3);
-  const levelOf = (topic: string): string | false => findings.some((finding) => finding.topic === topic) && 'warning';
+  const levelOf = (kind: string): string | false => problems.find((each) => each.kind === kind)?.severity ?? false;
   const tiles: [string, string, (string | false)?][] = [
     ['Events/s', recent.length > 0 ? amount(recent.reduce((sum, { input }) => sum + input, 0) / recent.length) : NONE],
-    ['Delay', duration(recent.at(-1)?.delay), levelOf('delay')],
-    ['Watermark lag', duration(watermark === null ? null : now - watermark), levelOf('watermark')],
+    ['Delay', duration(recent.at(-1)?.delay), levelOf('reading_behind')],
+    ['Watermark lag', duration(watermark === null ? null : now - watermark), levelOf('watermark_held')],
     ['Read', amount(totals.read)],
     ['Alerts', amount(totals.alerts)],
     ['Late alerts', amount(totals.lateAlerts)],
-    ['Late', amount(totals.late), levelOf('late')],
-    ['Invalid', amount(totals.invalid), levelOf('invalid')],
-    ['Shed', amount(totals.shed), levelOf('shed')],
+    ['Late', amount(totals.late), levelOf('events_late')],
+    ['Invalid', amount(totals.invalid), levelOf('events_invalid')],
+    ['Shed', amount(totals.shed), levelOf('overloaded')],
     ['Keys in state', amount(totals.keys)],
   ];
   fill(

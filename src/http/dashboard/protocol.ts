@@ -1,10 +1,13 @@
 // The data that the server sends to the dashboard. Times are in ms, and null if there is none yet.
 
-export interface Finding {
-  topic: string;
-  text: string;
-  /** Records are not getting through. */
-  grave: boolean;
+export interface ProblemLine {
+  kind: string;
+  subject: string;
+  severity: string;
+  cause: string;
+  advice: string;
+  since: number;
+  until?: number;
 }
 
 /** The pipeline's figures for one second. */
@@ -59,8 +62,10 @@ export interface State {
   pipeline: string;
   startedAt: number;
   now: number;
-  ready: boolean;
-  findings: Finding[];
+  status: 'healthy' | 'degraded' | 'unhealthy' | 'starting' | 'stopping';
+  problems: ProblemLine[];
+  /** The problems that ended in the last hour, newest first. */
+  ended: ProblemLine[];
   trigger: number;
   watermark: number | null;
   totals: {

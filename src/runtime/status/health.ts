@@ -1,119 +1,74 @@
-// Works out warnings for the operator from a pipeline's status and batch times.
-import type { PartitionReport } from '../../actors/reader/handle';
+// A pipeline's health: the problems that its parts have raised, and those that its counters and status show.
 import type { Counters } from '../../base/counters';
-import type { FlowOptions } from '../../config/flow-schema';
-import type { Plan } from '../../plan/plan';
-import { nameOf, type Status } from './status';
+import { iso } from '../../base/iso';
+import { idOf, ProblemSet, type Problem, type ProblemReport, type Problems } from '../../base/problems';
+import type { EngineSetup } from '../setup';
+import { EventProblems } from './event-problems';
+import { FlowProblems } from './flow-problems';
+import { RuleProblems } from './rule-problems';
+import type { Status } from './status';
 import { Stragglers } from './stragglers';
-import { invalidWarnings } from './summary';
-import { aheadWarnings, lateWarnings } from './time-warnings';
-import { roughly } from './wording';
 
-/**
- * Batch times are averaged over spans of SPAN ms. They "keep rising" if the average is up by 10% RISES times in a row.
- */
-const SPAN = 10_000;
-const RISES = 5;
-/** Late, early, invalid and shed events are reported for this many ms after the last one. */
-const RECENT = 60_000;
-/** A delay is reported once it is above both this many ms and `max_delay`. */
-const LONG_DELAY = 5000;
-
-export interface Finding {
-  topic:
-    'paused' | 'sink' | 'source' | 'delay' | 'shed' | 'rising' | 'watermark' | 'lag' | 'clock' | 'late' | 'invalid';
-  text: string;
-  /** Records are not getting through. */
-  grave: boolean;
+export interface HealthProblem extends Omit<Problem, 'since'> {
+  /** When it began, in ISO 8601. */
+  since: string;
 }
 
-type Counter = 'late' | 'invalid' | 'shed';
+export interface HealthReport {
+  /** `unhealthy` with a critical problem, `degraded` with any other, and `starting` or `stopping` while nothing is read. */
+  status: 'healthy' | 'degraded' | 'unhealthy' | 'starting' | 'stopping';
+  problems: HealthProblem[];
+}
 
 export class Health {
-  private span = { start: -Infinity, batches: 0, ms: 0 };
-  private means: number[] = [];
+  readonly problems: ProblemSet;
+  readonly flow: FlowProblems;
+  private readonly events: EventProblems;
+  private readonly rules: RuleProblems;
   private readonly stragglers: Stragglers;
-  private readonly counted = new Map<Counter, { count: number; at: number }>();
+  /** The owner of the problems that a check finds, and those that the last check found. */
+  private readonly own: Problems;
+  private found = new Map<string, ProblemReport>();
+  private wasReady = false;
 
   constructor(
-    private readonly flow: FlowOptions,
-    private readonly counters: Counters,
-    private readonly plan: Plan,
+    private readonly setup: Pick<EngineSetup, 'plan' | 'options' | 'clock' | 'log' | 'onWarning'>,
+    counters: Counters,
   ) {
+    const { plan, options, clock, log } = setup;
+    this.problems = new ProblemSet(clock, log, ({ cause }) => setup.onWarning?.(cause));
+    this.own = this.problems.scope();
+    this.flow = new FlowProblems(options.flow);
+    this.events = new EventProblems(plan, counters);
+    this.rules = new RuleProblems(plan, counters);
     this.stragglers = new Stragglers(plan);
   }
 
-  recordBatch(ms: number, now: number): void {
-    const { start, batches, ms: total } = this.span;
-    if (now - start >= SPAN) {
-      this.means = now - start < 2 * SPAN + ms ? [...this.means.slice(-RISES), total / batches] : [];
-      this.span = { start: now, batches: 0, ms: 0 };
-    }
-    this.span.batches++;
-    this.span.ms += ms;
+  /** Brings the problems up to date, and logs what has changed. */
+  check(status: Status): HealthReport {
+    const now = this.setup.clock.now();
+    const others = [...this.flow.list(status, now), ...this.stragglers.list(status, now), ...this.rules.list()];
+    // An incident that began and ended since the last check is still raised, so that the log and the page tell of it.
+    this.replace([...others, ...this.events.list(now)]);
+    if (this.events.closeFinished(status)) this.replace([...others, ...this.events.list(now)]);
+    this.problems.remind();
+    this.wasReady ||= status.ready;
+    const problems = this.problems.list();
+    return {
+      status: this.statusOf(problems, status.ready),
+      problems: problems.map((problem) => ({ ...problem, since: iso(problem.since) })),
+    };
   }
 
-  /** The most serious findings come first. */
-  findings(status: Status, now: number): Finding[] {
-    const { counters, plan } = this;
-    const { holding, leftBehind } = this.stragglers.warnings(status, now);
-    const [down, unreachable] = [
-      status.sinks.filter(({ down }) => down),
-      status.partitions.filter((partition) => partition.status === 'unreachable'),
-    ];
-    const gone = status.partitions.filter((partition) => partition.status === 'gone');
-    const delay = status.partitions.reduce((most, partition) => Math.max(most, partition.delay), 0);
-    const of = (topic: Finding['topic'], texts: (string | false)[], grave = false): Finding[] =>
-      texts.flatMap((text) => (text ? { topic, text, grave } : []));
-    return [
-      ...of('paused', [status.paused && "reading is paused until the sinks' backlog is under state.max_outbox"], true),
-      ...of(
-        'sink',
-        down.map(
-          ({ name, backlog }) => `the sink ${name} is down; ${backlog.toLocaleString('en-US')} records wait on disk`,
-        ),
-        true,
-      ),
-      ...of('source', [unreachable.length > 0 && `${listed(unreachable)} cannot be reached`], true),
-      ...of('source', [gone.length > 0 && `${listed(gone)} can no longer be found in Kafka`]),
-      ...of('delay', [
-        delay > Math.max(LONG_DELAY, this.flow.max_delay) && `records wait ${roughly(delay)} to be read`,
-      ]),
-      ...of('shed', [
-        this.isRecent('shed', counters.shed, now) &&
-          `overloaded: ${counters.shed.toLocaleString('en-US')} records have been shed`,
-      ]),
-      ...of('rising', [this.rising(now)]),
-      ...of('watermark', [holding]),
-      ...of('lag', [leftBehind]),
-      ...of('clock', aheadWarnings(counters, plan, now - RECENT)),
-      ...of(
-        'late',
-        this.isRecent('late', counters.late + counters.lateForClosed, now)
-          ? lateWarnings(counters, plan, now - RECENT)
-          : [],
-      ),
-      ...of('invalid', this.isRecent('invalid', counters.invalid, now) ? invalidWarnings(counters) : []),
-    ];
+  private statusOf(problems: readonly Problem[], isReady: boolean): HealthReport['status'] {
+    if (problems.length > 0) return problems[0].severity === 'critical' ? 'unhealthy' : 'degraded';
+    return isReady ? 'healthy' : this.wasReady ? 'stopping' : 'starting';
   }
 
-  private isRecent(counter: Counter, count: number, now: number): boolean {
-    if (count > (this.counted.get(counter)?.count ?? 0)) this.counted.set(counter, { count, at: now });
-    return now - (this.counted.get(counter)?.at ?? -Infinity) < RECENT;
+  private replace(reports: readonly ProblemReport[]): void {
+    const found = new Map(reports.map((report) => [idOf(report.kind, report.subject), report]));
+    for (const [id, { kind, subject }] of this.found) if (!found.has(id)) this.own.end(kind, subject);
+    for (const report of found.values()) this.own.raise(report);
+    this.found = found;
   }
-
-  private rising(now: number): string | false {
-    const { means } = this;
-    const rises = means.length > RISES && means.every((mean, i) => i === 0 || mean > 1.1 * means[i - 1]);
-    return (
-      rises &&
-      means[RISES] > this.flow.trigger &&
-      now - this.span.start < 2 * SPAN &&
-      `batch times keep rising, from ${roughly(means[0])} to ${roughly(means[RISES])} in a minute: look for growing state, a slow disk or more input`
-    );
-  }
-}
-
-function listed([first, ...others]: readonly PartitionReport[]): string {
-  return others.length === 0 ? nameOf(first) : `${nameOf(first)} and ${others.length} more`;
 }

@@ -12,20 +12,15 @@ export interface Work extends Pick<Progress, 'batch' | 'durations'> {
 }
 
 const CHECK_EVERY_MS = 1000;
-const WARN_EVERY_MS = 60_000;
-/** Sinks and sources log their own outages. */
-const LOGGED_ELSEWHERE = ['sink', 'source'];
 
 const total = (counts: number[]): number => counts.reduce((sum, count) => sum + count, 0);
 
 export class Reporter {
   private reportedAt: number;
-  private lastCheck = { at: -Infinity, faults: 0 };
-  /** When each topic of warning was last given. */
-  private readonly warnedAt = new Map<string, number>();
+  private lastCheck = { at: -Infinity, incidents: 0 };
 
   constructor(
-    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit' | 'onWarning'>,
+    private readonly setup: Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'onCommit'>,
     private readonly monitored: Monitored,
   ) {
     this.reportedAt = setup.clock.now();
@@ -66,25 +61,18 @@ export class Reporter {
       ...(shards && { shards: shards.map(({ shard }) => shard) }),
     };
     this.reportedAt = now;
-    health.recordBatch(busyTime(durations), now);
+    health.flow.recordBatch(busyTime(durations), now);
     // A run that has an end gives these warnings in its summary instead.
-    if (setup.mode === 'follow') this.warn(status, late + counters.invalid + counters.shed, now);
+    if (setup.mode === 'follow') this.checkHealth(status, now);
     setup.log.debug(progress, 'committed');
     setup.onCommit?.(progress, records);
   }
 
-  /** Warns about each topic at most once a minute. */
-  private warn(status: Status, faults: number, now: number): void {
-    const isFirst = faults > 0 && this.lastCheck.faults === 0;
-    if (now - this.lastCheck.at < CHECK_EVERY_MS && !isFirst) return;
-    this.lastCheck = { at: now, faults };
-    const due = this.monitored.health
-      .findings(status, now)
-      .filter(({ topic }) => now - (this.warnedAt.get(topic) ?? -Infinity) >= WARN_EVERY_MS);
-    for (const { topic, text } of due) {
-      this.warnedAt.set(topic, now);
-      if (!LOGGED_ELSEWHERE.includes(topic)) this.setup.log.warn({}, text);
-      this.setup.onWarning?.(text);
-    }
+  private checkHealth(status: Status, now: number): void {
+    const { counters, health } = this.monitored;
+    const isFirstIncident = counters.incidents.begun > 0 && this.lastCheck.incidents === 0;
+    if (now - this.lastCheck.at < CHECK_EVERY_MS && !isFirstIncident) return;
+    health.check(status);
+    this.lastCheck = { at: now, incidents: counters.incidents.begun };
   }
 }

@@ -1,5 +1,6 @@
 // Finds the partitions that are far behind the other partitions of some rule, and says what that does to the rule.
 import type { PartitionReport } from '../../actors/reader/handle';
+import type { ProblemReport } from '../../base/problems';
 import { formatDuration } from '../../base/units';
 import type { Input, Plan } from '../../plan/plan';
 import { nameOf, type Status } from './status';
@@ -28,28 +29,31 @@ const isQuiet = ({ partition: { arrival }, input }: Straggler): boolean =>
 
 function adviceFor(straggler: Straggler): string {
   const { status } = straggler.partition;
-  if (status === 'pending') return 'it waits for an open transaction, so check its producer';
-  if (status !== 'end') return 'it has yet to be read to its end';
+  if (status === 'pending') return 'It waits for an open transaction, so check its producer.';
+  if (status !== 'end') return 'It has yet to be read to its end.';
   return isQuiet(straggler)
-    ? 'it is quiet, so shorten time.idle'
-    : "check its sender's clock, and what may delay its events";
+    ? 'It is quiet, so shorten `time.idle`.'
+    : "Check its sender's clock, and what may delay its events.";
 }
 
-function holding(straggler: Straggler): string {
+function holding(straggler: Straggler): ProblemReport {
   const { partition, gap } = straggler;
+  const subject = nameOf(partition);
   const how = gap < Infinity ? `is ${roughly(gap)} behind the furthest` : 'has had no event';
-  return `${nameOf(partition)} holds the watermark back, so windows stay open. It ${how}: ${adviceFor(straggler)}`;
+  const cause = `${subject} holds the watermark back, so windows stay open. It ${how}`;
+  return { kind: 'watermark_held', subject, cause, advice: adviceFor(straggler) };
 }
 
-function leftBehind(straggler: Straggler): string {
+function leftBehind(straggler: Straggler): ProblemReport {
   const { partition, input, gap } = straggler;
+  const subject = nameOf(partition);
+  const cause =
+    `${subject} is ${roughly(gap)} behind the furthest, which is past time.max_lag ` +
+    `(${formatDuration(input.time.max_lag)}), so rules no longer wait for it`;
   const advice = isQuiet(straggler)
-    ? 'It is quiet, and events that it has held back will be late'
-    : "Its events may be late: check its sender's clock, or declare its delay in time.watermark";
-  return (
-    `${nameOf(partition)} is ${roughly(gap)} behind the furthest, which is past time.max_lag ` +
-    `(${formatDuration(input.time.max_lag)}), so rules no longer wait for it. ${advice}`
-  );
+    ? 'It is quiet, so check its sender. Events that it has held back will be late.'
+    : undefined;
+  return { kind: 'partition_left_behind', subject, cause, advice };
 }
 
 export class Stragglers {
@@ -63,7 +67,7 @@ export class Stragglers {
   }
 
   /** Names the worst partition that holds a watermark back, and the worst that rules have stopped waiting for. */
-  warnings(status: Status, now: number): { holding: string | false; leftBehind: string | false } {
+  list(status: Status, now: number): ProblemReport[] {
     const behind = this.behind(status);
     const names = behind.map(({ partition }) => nameOf(partition));
     this.behindSince = new Map(names.map((name) => [name, this.behindSince.get(name) ?? now]));
@@ -71,7 +75,7 @@ export class Stragglers {
       .filter((_, i) => now - this.behindSince.get(names[i])! >= BEHIND_FOR)
       .sort((a, b) => (a.gap > b.gap ? -1 : 1));
     const [holder, laggard] = [lasting.find((each) => !isPastMaxLag(each)), lasting.find(isPastMaxLag)];
-    return { holding: holder ? holding(holder) : false, leftBehind: laggard ? leftBehind(laggard) : false };
+    return [...(holder ? [holding(holder)] : []), ...(laggard ? [leftBehind(laggard)] : [])];
   }
 
   private behind({ partitions, inputTimes }: Status): Straggler[] {

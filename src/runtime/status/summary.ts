@@ -4,7 +4,7 @@ import { nearest } from '../../base/nearest';
 import type { Plan } from '../../plan/plan';
 import { AGGREGATES } from '../../rules/aggregates';
 import { shownRules } from '../../rules/rule';
-import { aheadWarnings, lateWarnings } from './time-warnings';
+import { aheadWarnings, lateWarnings, missedWarnings } from './time-warnings';
 import { count, formatPosition } from './wording';
 
 export interface Summary {
@@ -29,7 +29,7 @@ export interface Summary {
 
 const NAMES_SHOWN = 12;
 
-export function invalidWarnings({ invalid, firstInvalid }: Counters): string[] {
+function invalidWarnings({ invalid, firstInvalid }: Counters): string[] {
   if (!firstInvalid) return [];
   return [
     `${count(invalid, 'invalid record')}; the first is in ${formatPosition(firstInvalid.position)}: ${firstInvalid.reason}`,
@@ -43,7 +43,7 @@ function fieldWarnings({ read, invalid, skipped, unseen, names }: Counters, { ex
     .map((field) => `${expected.get(field)} reads the field ${field}, which no event had${adviseField(field, names)}`);
 }
 
-function adviseField(field: string, names: ReadonlySet<string>): string {
+export function adviseField(field: string, names: ReadonlySet<string>): string {
   if (AGGREGATES.has(field)) return `; the aggregate is written ${field}(${field === 'count' ? '' : '…'})`;
   const meant = nearest(field, names);
   if (meant !== undefined) return `; the nearest that exists is ${meant}`;
@@ -54,10 +54,15 @@ function adviseField(field: string, names: ReadonlySet<string>): string {
 
 export function summarise(counters: Counters, plan: Plan, seconds: number): Summary {
   const { read, invalid, shed, skipped, refused, disorder } = counters;
+  const senders = counters.allSenders();
   const warnings = [
     ...invalidWarnings(counters),
-    ...aheadWarnings(counters, plan),
-    ...lateWarnings(counters, plan),
+    ...aheadWarnings(senders, plan),
+    ...lateWarnings(senders, plan),
+    ...missedWarnings(
+      counters.rules.map(({ late }) => late),
+      plan,
+    ),
     ...fieldWarnings(counters, plan),
   ];
   if (refused > 0)

@@ -1,5 +1,4 @@
 // The warnings about late events and bad clocks: who sent the events, how far off they were, and what to change.
-import type { Counters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import type { Oddity, Sender } from '../../base/senders';
 import { formatDuration } from '../../base/units';
@@ -27,8 +26,8 @@ function name(senders: readonly Sender[], what: string, describe: (sender: Sende
 }
 
 /** Only senders with an event at or after `since`, a time of the clock, are named. */
-export function aheadWarnings(counters: Counters, plan: Plan, since = -Infinity): string[] {
-  const senders = counters.allSenders().filter(({ at }) => at >= since);
+export function aheadWarnings(all: readonly Sender[], plan: Plan, since = -Infinity): string[] {
+  const senders = all.filter(({ at }) => at >= since);
   const of = (oddity: Oddity): Sender[] => senders.filter((sender) => sender.oddity === oddity);
   const ahead = (sender: Sender): string =>
     `${formatSender(sender, plan)} is ${roughly(sender.offset)} ahead of this machine's clock`;
@@ -102,16 +101,16 @@ function closedWarnings(closed: readonly Sender[], plan: Plan): string[] {
   ];
 }
 
-/** Names the rules that got late events, directly or through `from`, and cannot alert on them. */
-function missedWarnings(counters: Counters, { rules }: Plan): string[] {
+/** Names the rules that got late events, directly or through `from`, and cannot alert on them. `late` is by rule index. */
+export function missedWarnings(late: readonly number[], { rules }: Plan): string[] {
   const missed = new Map<string, { reason: string; events: number }>();
-  for (const first of rules.filter(({ index }) => counters.rules[index].late > 0)) {
+  for (const first of rules.filter(({ index }) => late[index] > 0)) {
     const reached = new Set<Rule>([first]);
     for (const rule of reached) for (const next of rule.feeds) reached.add(rules[next]);
     for (const { name, alert, silent, whyNotLate } of reached) {
       const reason = alert?.late ? whyNotLate : 'it has `alert.late: false`';
       if (!alert || silent || reason === undefined || ownerOf(name) !== name) continue;
-      missed.set(name, { reason, events: (missed.get(name)?.events ?? 0) + counters.rules[first.index].late });
+      missed.set(name, { reason, events: (missed.get(name)?.events ?? 0) + late[first.index] });
     }
   }
   const texts = [...missed]
@@ -127,8 +126,7 @@ function missedWarnings(counters: Counters, { rules }: Plan): string[] {
 }
 
 /** Only senders with an event at or after `since`, a time of the clock, are blamed. */
-export function lateWarnings(counters: Counters, plan: Plan, since = -Infinity): string[] {
-  const senders = counters.allSenders();
+export function lateWarnings(senders: readonly Sender[], plan: Plan, since = -Infinity): string[] {
   const isRecent = ({ at }: Sender): boolean => at >= since;
   const of = (oddity: Oddity): Sender[] => senders.filter((sender) => sender.oddity === oddity && isRecent(sender));
   const lateness = sortLateness(senders, plan);
@@ -147,6 +145,5 @@ export function lateWarnings(counters: Counters, plan: Plan, since = -Infinity):
     ),
     ...name(of('leap'), 'that made others late', (sender) => leapWarning(sender, plan)),
     ...closedWarnings(of('closed'), plan),
-    ...missedWarnings(counters, plan),
   ];
 }

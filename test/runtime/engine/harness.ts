@@ -145,6 +145,10 @@ export class Rig {
     return this.engine.done;
   }
 
+  health() {
+    return this.engine.health.check(this.engine.status());
+  }
+
   of(kind) {
     return this.records.filter((record) => record.kind === kind);
   }
