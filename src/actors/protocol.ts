@@ -131,6 +131,23 @@ export interface TimelineTime extends Tick {
   drain: number;
 }
 
+/** One of the commits that share a move of the watermarks, and so its part of the keys. */
+export interface Slice {
+  index: number;
+  count: number;
+}
+
+/**
+ * A move of the watermarks that wakes too many keys for one commit. No event is read until it is done, and until then
+ * the timelines keep their old ticks.
+ */
+export interface Sweep {
+  next: Slice;
+  ticks: readonly Tick[];
+  /** The input has ended, and every window is closed. */
+  last: boolean;
+}
+
 /** A shard's event time, as of a commit. */
 export interface ShardTime {
   timelines: readonly TimelineTime[];
@@ -141,6 +158,7 @@ export interface ShardTime {
   closing: number;
   /** By rule index, the earliest event time since the rule was added. */
   since: readonly number[];
+  sweep?: Sweep;
 }
 
 export interface ShardStatus extends Pick<ShardTime, 'closing'> {
@@ -172,6 +190,8 @@ export interface BatchHeader {
   readonly ticks: readonly Tick[];
   /** The input has ended, and every window is closed. */
   readonly last: boolean;
+  /** Only the keys of this slice move to `ticks`. The batch has no events. */
+  readonly slice?: Slice;
   /** By rule index, the time before which `learn` raises no alert. */
   readonly learnsUntil: readonly number[];
   readonly models: ModelVersions;
@@ -212,7 +232,9 @@ export type ToTrigger =
   /** From the shard: a commit's ticks, then the key actors' results, then its end. Alerts go out in time order. */
   | { type: 'begin'; ticks: readonly Tick[] }
   | { type: 'results'; results: readonly Result[] }
-  | { type: 'end'; commit: number; reply: Reply<LatchAnswer> }
+  | { type: 'end'; commit: number; slice?: Slice; reply: Reply<LatchAnswer> }
+  /** How many latches would these ticks wake? A count of `enough` or less may be too high. */
+  | { type: 'count'; ticks: readonly Tick[]; enough: number; reply: Reply<number> }
   /** Hand over the records since the last `take`. */
   | { type: 'take'; reply: Reply<Omit<Written, 'counts'>> };
 

@@ -5,6 +5,8 @@ import type { Timeline } from '../rules/watermark';
 import type { TimerKind } from '../store/keys';
 import type { Store, Writes } from '../store/store';
 import { Timers, type WatermarkOf } from '../store/timers';
+import type { Slice } from './protocol';
+import { isLastSlice, SlicedKeys } from './slices';
 
 export interface TimersSetup {
   plan: { rules: readonly Rule[]; timelines: readonly Timeline[] };
@@ -14,6 +16,8 @@ export interface TimersSetup {
 }
 
 export class RuleTimers {
+  private sliced: SlicedKeys | undefined;
+
   private constructor(
     private readonly setup: TimersSetup,
     private readonly rulesById: ReadonlyMap<number, Rule>,
@@ -30,9 +34,39 @@ export class RuleTimers {
     this.timers.add(due, this.setup.ids[rule], key);
   }
 
-  fire(ticks: readonly Tick[], writes: Writes | undefined, wake: (rule: Rule, key: string, due: number) => void): void {
+  /** With a slice, wakes only that slice's keys. The timers then stay in the store until the last slice. */
+  fire(
+    ticks: readonly Tick[],
+    slice: Slice | undefined,
+    writes: Writes,
+    wake: (rule: Rule, key: string) => void,
+  ): void {
+    const { rulesById, timers } = this;
+    const watermarkOf = watermarksOf(rulesById, ticks);
+    if (!slice) return timers.fire(watermarkOf, writes, (id, key) => wake(rulesById.get(id)!, key));
+    if (!this.sliced) {
+      const sliced = (this.sliced = new SlicedKeys(this.setup.plan.rules, slice));
+      this.eachDue(ticks, (rule, key) => sliced.add(rule, key));
+    }
+    this.sliced.take(slice, wake);
+    if (!isLastSlice(slice)) return;
+    this.sliced = undefined;
+    timers.fire(watermarkOf, writes, () => {});
+  }
+
+  eachDue(ticks: readonly Tick[], visit: (rule: Rule, key: string, due: number) => void): void {
     const { rulesById } = this;
-    this.timers.fire(watermarksOf(rulesById, ticks), writes, (id, key, due) => wake(rulesById.get(id)!, key, due));
+    this.timers.eachDue(watermarksOf(rulesById, ticks), (id, key, due) => visit(rulesById.get(id)!, key, due));
+  }
+
+  /** How many timers are due. A count of `enough` or less may be too high. */
+  countDue(ticks: readonly Tick[], enough: number): number {
+    const watermarkOf = watermarksOf(this.rulesById, ticks);
+    const most = this.timers.mostDue(watermarkOf);
+    if (most <= enough) return most;
+    let count = 0;
+    this.timers.eachDue(watermarkOf, () => count++);
+    return count;
   }
 
   save(writes: Writes, commit: number): void {

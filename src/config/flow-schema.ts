@@ -10,7 +10,9 @@ const pid = z.strictObject({
 
 export const flowSchema = z.strictObject({
   trigger: duration.prefault('50ms').describe('The least time between commits.'),
-  max_batch: integer(1).prefault(50_000).describe('The most events in one commit.'),
+  max_batch: integer(1)
+    .prefault(50_000)
+    .describe('The most events in one commit, and about the most keys whose windows it closes.'),
   overload: z
     .enum(['backpressure', 'sample', 'drop'])
     .default('backpressure')

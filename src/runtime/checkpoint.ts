@@ -1,5 +1,5 @@
 // The checkpoint: the pipeline's own state, which is saved with every commit.
-import type { ShardTime, TimelineTime } from '../actors/protocol';
+import type { ShardTime, Sweep, TimelineTime } from '../actors/protocol';
 import { storedNames } from '../base/stored-names';
 import type { Timeline } from '../rules/watermark';
 import { CHECKPOINT } from '../store/keys';
@@ -10,12 +10,16 @@ import type { Store, Writes } from '../store/store';
 /** Its own `watermark`, `limit` and `drain` are those of the pipeline's timeline. */
 export interface Checkpoint extends TimelineTime, Pick<ShardTime, 'newest' | 'time' | 'closing'> {
   /** The timelines of the rules, each by its rule's number in the store. Format 1 has none: all rules shared one. */
-  timelines?: [id: number, watermark: number, limit: number, drain: number][];
+  timelines?: StoredTimelines['timelines'];
+  /** A move of the watermarks that is only partly done, and the times that it leads to. */
+  sweep?: Omit<Sweep, 'ticks'> & { to: StoredTimelines };
   commit: number;
   outbox: OutboxOffset;
   /** For each rule but Sigma's detections: its number in the store, how many states it has there, and its `since`. */
   rules: [id: number, states: number, since: number][];
 }
+
+type StoredTimelines = TimelineTime & { timelines?: [id: number, watermark: number, limit: number, drain: number][] };
 
 const FIRST: Checkpoint = {
   commit: 0,
@@ -46,7 +50,7 @@ export function putCheckpoint(writes: Writes, checkpoint: Checkpoint): void {
  * watermark, unless it reads only some of the sources, which may be far behind that.
  */
 export function timelinesIn(
-  checkpoint: Checkpoint,
+  checkpoint: StoredTimelines,
   timelines: readonly Timeline[],
   ids: readonly number[],
 ): TimelineTime[] {
@@ -64,9 +68,33 @@ export function storedTimelines(
   [pipeline, ...others]: readonly TimelineTime[],
   timelines: readonly Timeline[],
   ids: readonly number[],
-): TimelineTime & Pick<Checkpoint, 'timelines'> {
+): StoredTimelines {
   return {
     ...pipeline,
     timelines: others.map(({ watermark, limit, drain }, i) => [ids[timelines[i + 1].rule!], watermark, limit, drain]),
+  };
+}
+
+export function sweepIn(
+  { sweep }: Checkpoint,
+  timelines: readonly Timeline[],
+  ids: readonly number[],
+): Sweep | undefined {
+  return sweep && { next: sweep.next, last: sweep.last, ticks: timelinesIn(sweep.to, timelines, ids) };
+}
+
+/** The opposite of `sweepIn`. */
+export function storedSweep(
+  { ticks, ...rest }: Sweep,
+  timelines: readonly Timeline[],
+  ids: readonly number[],
+): Checkpoint['sweep'] {
+  return {
+    ...rest,
+    to: storedTimelines(
+      ticks.map((tick) => ({ ...tick, drain: -Infinity })),
+      timelines,
+      ids,
+    ),
   };
 }

@@ -18,7 +18,15 @@ import { belowCeilings, type NextWatermarks, type TimelineState } from '../rules
 import type { Header } from '../store/header';
 import { Outbox } from '../store/outbox';
 import type { PreparedCommit } from './batch-loop';
-import { checkpointIn, putCheckpoint, storedTimelines, timelinesIn, type Checkpoint } from './checkpoint';
+import {
+  checkpointIn,
+  putCheckpoint,
+  storedSweep,
+  storedTimelines,
+  sweepIn,
+  timelinesIn,
+  type Checkpoint,
+} from './checkpoint';
 import type { Durations } from './flow/batch-sizer';
 import { Models } from './models';
 import type { EngineSetup } from './setup';
@@ -65,7 +73,10 @@ export class Committer {
     });
     const since = ids.map((id) => saved.get(id)?.since ?? Infinity);
     const { newest, time, closing } = checkpoint;
-    const shard = new Shard({ system, plan, store, keys, clock }, { timelines, newest, time, closing, since }).actor;
+    const shard = new Shard(
+      { system, plan, store, keys, clock, maxBatch: options.flow.max_batch },
+      { timelines, newest, time, closing, since, sweep: sweepIn(checkpoint, plan.timelines, ids) },
+    ).actor;
     const outbox = await Outbox.open(
       store,
       checkpoint.outbox,
@@ -111,14 +122,14 @@ export class Committer {
     const commit = this.checkpoint.commit + 1;
     const hasBacklog = input.hasBacklog();
 
-    // 1. The readers send their events and ticks to the shard, and answer with their positions.
-    const read = await input.barrier(paused);
+    // 1. The readers send their events and ticks to the shard, and answer with their positions. A sweep reads nothing.
+    const read = this.checkpoint.sweep ? undefined : await input.barrier(paused);
 
     // 2. The shard moves the watermarks and runs its key actors. The trigger turns their results into records.
     models.begin();
     const request: CommitRequest = {
       commit,
-      kind: read.kind ?? asked,
+      kind: read?.kind ?? asked,
       forced: asked !== 'usual',
       models: models.versions,
       ceilings: models.ceilings,
@@ -126,11 +137,11 @@ export class Committer {
     const answer = await ask<ToShard, CommitAnswer>(this.shard, (reply) => ({ type: 'commit', request, reply }));
     const { records, samples } = await takeRecords(this.trigger);
     const { wanted, status, changes } = answer;
-    const { since, timelines, ...time } = answer.time;
+    const { since, timelines, sweep, ...time } = answer.time;
     const watermarks = timelines.map(({ watermark }) => watermark);
 
     // 3. All that has changed, and the new records, go into one write.
-    read.writes.applyTo(changes);
+    read?.writes.applyTo(changes);
     for (const sealed of records) outbox.append(sealed, clock.now(), changes);
     models.save({ wanted, dues: status.dues }, watermarks, samples, changes);
     const rules: Checkpoint['rules'] = plan.rules
@@ -139,6 +150,7 @@ export class Committer {
     this.checkpoint = {
       ...time,
       ...storedTimelines(timelines, plan.timelines, ids),
+      ...(sweep && { sweep: storedSweep(sweep, plan.timelines, ids) }),
       commit,
       outbox: outbox.tail,
       rules,
@@ -154,7 +166,7 @@ export class Committer {
       announce(durations) {
         // 4. Only now may the sinks see the records: nothing leaves before it is saved.
         outbox.head = last.checkpoint.outbox;
-        read.onSaved();
+        read?.onSaved();
         onSaved(last, records, durations);
       },
     };

@@ -142,6 +142,7 @@ export class Engine {
       next: (now) => setup.input.next(now, this.isPaused()),
       review: (batch) => this.review(batch),
     };
+    await this.finishSweep();
     for (let ended = false; !ended;) {
       // Nobody waits for a replay's commits, so its batches are as big as they may be.
       const batch = loop.newBatch(setup.mode === 'replay' ? setup.options.flow.max_batch : undefined);
@@ -193,7 +194,17 @@ export class Engine {
     return hasTime ? this.setup.input.notReplayable?.() : undefined;
   }
 
-  private commit(kind: CommitKind, batch = this.loop.newBatch()): Promise<void> {
+  private async commit(kind: CommitKind, batch = this.loop.newBatch()): Promise<void> {
+    await this.commitOnce(kind, batch);
+    await this.finishSweep();
+  }
+
+  /** A move of the watermarks that wakes very many keys takes several commits. Nothing may be read between them. */
+  private async finishSweep(): Promise<void> {
+    while (this.committer!.checkpoint.sweep) await this.commitOnce('usual', this.loop.newBatch());
+  }
+
+  private commitOnce(kind: CommitKind, batch: Batch): Promise<void> {
     return this.loop.commit(batch, () =>
       this.committer!.prepare(kind, this.isPaused(), (committed, records, durations) => {
         this.saved = committed;

@@ -66,9 +66,10 @@ class LevelStore implements Store {
     }
   }
 
-  keys(prefix: Buffer, limit = Infinity): Promise<Buffer[]> {
+  keys(prefix: Buffer, limit = Infinity, after?: Buffer): Promise<Buffer[]> {
+    const { gte, lt } = rangeOf(prefix);
     return this.db
-      .keys({ ...rangeOf(prefix), limit })
+      .keys({ ...(after ? { gt: after } : { gte }), lt, limit })
       .all()
       .catch(this.fail);
   }

@@ -10,8 +10,10 @@ export class MemoryStore implements Store {
     return this.entries.get(nameOf(key));
   }
 
-  async keys(prefix: Buffer, limit = Infinity): Promise<Buffer[]> {
-    const names = [...this.entries.keys()].filter((name) => name.startsWith(nameOf(prefix)));
+  async keys(prefix: Buffer, limit = Infinity, after?: Buffer): Promise<Buffer[]> {
+    const names = [...this.entries.keys()].filter(
+      (name) => name.startsWith(nameOf(prefix)) && (!after || name > nameOf(after)),
+    );
     return names
       .sort()
       .slice(0, limit)

@@ -32,8 +32,8 @@ export class PiecedStore implements Store {
     return Buffer.concat(pieces as Buffer[]);
   }
 
-  keys(prefix: Buffer, limit?: number): Promise<Buffer[]> {
-    return this.inner.keys(prefix, limit);
+  keys(prefix: Buffer, limit?: number, after?: Buffer): Promise<Buffer[]> {
+    return this.inner.keys(prefix, limit, after);
   }
 
   changes(): Changes {

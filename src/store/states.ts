@@ -12,6 +12,7 @@ import type { Store, Writes } from './store';
 const JOURNAL_FROM_BYTES = 2 * KIB;
 /** What a journal entry costs beyond its bytes. */
 const ENTRY_BYTES = 64;
+const KEYS_PER_READ = 10_000;
 
 /** One rule's state for one key, in memory. */
 export class Entry implements Owner {
@@ -96,8 +97,12 @@ export class States {
     this.replace(entry, 0, changes);
   }
 
-  async keysOf(rule: Rule): Promise<string[]> {
-    return (await this.store.keys(stateKey(this.ids[rule.index]))).map(ruleKeyIn);
+  async eachKey(rule: Rule, visit: (rule: Rule, key: string) => void): Promise<void> {
+    const prefix = stateKey(this.ids[rule.index]);
+    for (let keys: Buffer[] | undefined; !keys || keys.length === KEYS_PER_READ;) {
+      keys = await this.store.keys(prefix, KEYS_PER_READ, keys?.at(-1));
+      for (const key of keys) visit(rule, ruleKeyIn(key));
+    }
   }
 
   private replace(entry: Entry, snapshotBytes: number, changes: Writes): void {

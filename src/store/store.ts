@@ -13,8 +13,8 @@ export interface Changes extends Writes {
 /** Every failure is a FatalError. */
 export interface Store {
   get(key: Buffer): Buffer | undefined;
-  /** The keys that start with a prefix, in order. */
-  keys(prefix: Buffer, limit?: number): Promise<Buffer[]>;
+  /** The keys that start with a prefix, in order. With `after`, only the keys that come after that key. */
+  keys(prefix: Buffer, limit?: number, after?: Buffer): Promise<Buffer[]>;
   changes(): Changes;
   /** Deletes the keys that start with a prefix. Not atomic. */
   clear(prefix: Buffer): Promise<void>;

@@ -14,6 +14,8 @@ interface Page {
   key: Buffer;
   timers: Columns | undefined;
   next: number;
+  /** For a page of an earlier run, the most that it can have. */
+  size: number;
 }
 
 /** The watermark of a rule, by its number in the store. */
@@ -34,7 +36,7 @@ export class Timers {
     const timers = new Timers(store, kind);
     for (const key of (await store.keys(timersKey(kind))).reverse()) {
       const { rule, due } = timerPageIn(key);
-      timers.insert(rule, { due, key, timers: undefined, next: 0 });
+      timers.insert(rule, { due, key, timers: undefined, next: 0, size: PAGE_TIMERS });
     }
     timers.fire(watermarkOf, undefined, () => {});
     return timers;
@@ -52,22 +54,38 @@ export class Timers {
     else this.added.set(rule, [{ due, key }]);
   }
 
-  fire(
-    watermarkOf: WatermarkOf,
-    changes: Writes | undefined,
-    wake: (rule: number, key: string, due: number) => void,
-  ): void {
+  fire(watermarkOf: WatermarkOf, changes: Writes | undefined, wake: (rule: number, key: string) => void): void {
     for (const [rule, pages] of this.pages) {
       const watermark = watermarkOf(rule);
       while (pages.length > 0 && pages.at(-1)!.due <= watermark) {
         const page = pages.pop()!;
         const [dues, keys] = (page.timers ??= read<Columns>(this.store, page.key)!);
-        for (; page.next < dues.length && dues[page.next] <= watermark; page.next++)
-          wake(rule, keys[page.next], dues[page.next]);
+        for (; page.next < dues.length && dues[page.next] <= watermark; page.next++) wake(rule, keys[page.next]);
         if (page.next < dues.length) this.insert(rule, { ...page, due: dues[page.next] });
         else changes?.delete(page.key);
       }
     }
+  }
+
+  /** Visits the timers that `fire` would fire, and keeps them. */
+  eachDue(watermarkOf: WatermarkOf, visit: (rule: number, key: string, due: number) => void): void {
+    for (const [rule, pages] of this.pages) {
+      const watermark = watermarkOf(rule);
+      for (let i = pages.length - 1; i >= 0 && pages[i].due <= watermark; i--) {
+        const [dues, keys] = pages[i].timers ?? read<Columns>(this.store, pages[i].key)!;
+        for (let at = pages[i].next; at < dues.length && dues[at] <= watermark; at++) visit(rule, keys[at], dues[at]);
+      }
+    }
+  }
+
+  /** At least as many as the timers that are due. It reads no page. */
+  mostDue(watermarkOf: WatermarkOf): number {
+    let most = 0;
+    for (const [rule, pages] of this.pages) {
+      const watermark = watermarkOf(rule);
+      for (let i = pages.length - 1; i >= 0 && pages[i].due <= watermark; i--) most += pages[i].size - pages[i].next;
+    }
+    return most;
   }
 
   save(changes: Writes, commit: number): void {
@@ -77,7 +95,7 @@ export class Timers {
         const page = added.slice(start, start + PAGE_TIMERS);
         const key = timerKey(this.kind, rule, page[0].due, commit, start);
         changes.put(key, pack([page.map(({ due }) => due), page.map(({ key }) => key)] satisfies Columns));
-        this.insert(rule, { due: page[0].due, key, timers: undefined, next: 0 });
+        this.insert(rule, { due: page[0].due, key, timers: undefined, next: 0, size: page.length });
       }
     }
     this.added.clear();

@@ -42,7 +42,7 @@ async function shardOf(rules = [rule('sum', 'host')], maxActors = 1000) {
         timers,
         each(Infinity),
       );
-      rig.shard = new Shard({ ...parts, store: counted, keys }, time).actor;
+      rig.shard = new Shard({ ...parts, store: counted, keys, maxBatch: 1e9 }, time).actor;
       return rig;
     },
     tick(reader, watermark, ended = false) {

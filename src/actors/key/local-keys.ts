@@ -4,8 +4,9 @@ import { hasRows, type Rule } from '../../rules/rule';
 import type { KeyedItems, Report, Result, Tick } from '../../rules/state';
 import { States } from '../../store/states';
 import type { Store, Writes } from '../../store/store';
-import type { BatchHeader, LatchAnswer, ShardStatus, ToTrigger } from '../protocol';
+import type { BatchHeader, LatchAnswer, ShardStatus, Slice, ToTrigger } from '../protocol';
 import type { RuleTimers } from '../rule-timers';
+import { isLastSlice, SlicedKeys } from '../slices';
 import { ask, type Address } from '../system';
 import { ActorCache } from './actor-cache';
 import { ActorChunk } from './actor-chunk';
@@ -28,16 +29,22 @@ const CHUNK = 128;
 /** The states that an actor must work on: a rule, then a key, and so on. */
 type Addresses = (Rule | string)[];
 
+/** Whether every key of the rule gives a row, even a key that has no event or timer. */
+const reportsAll = (rule: Rule, report: Report): boolean =>
+  report === 'last' ? rule.window.type === 'totals' && hasRows(rule) : report === 'open' && rule.emit === 'complete';
+
 export class LocalKeys implements Keys {
   status: ShardStatus;
   private readonly states: States;
   private readonly cache: ActorCache;
+  /** During a sweep, the keys that must report although they may have no timer. */
+  private reporting: SlicedKeys | undefined;
 
   /** Carries on from the last commit in the store, and loads no key. `latchDues` has the latches' timers, by timeline. */
   constructor(
     private readonly setup: LocalKeysSetup,
     private readonly timers: RuleTimers,
-    latchDues: readonly number[],
+    private latchDues: readonly number[],
   ) {
     this.states = new States(setup.store, setup.ids, [...setup.stored]);
     this.cache = new ActorCache({ ...setup, states: this.states }, setup.maxActors);
@@ -48,14 +55,28 @@ export class LocalKeys implements Keys {
     );
   }
 
+  async countDue(ticks: readonly Tick[], last: boolean, enough: number): Promise<number> {
+    const { rules, trigger } = this.setup;
+    const reporting = last ? rules.filter((rule) => reportsAll(rule, 'last')) : [];
+    const states = reporting.reduce(
+      (sum, { index }) => sum + this.states.stored[index],
+      this.timers.countDue(ticks, enough),
+    );
+    if (!this.latchDues.some((due, timeline) => due <= ticks[timeline].watermark)) return states;
+    return Math.max(
+      states,
+      await ask<ToTrigger, number>(trigger, (reply) => ({ type: 'count', ticks, enough, reply })),
+    );
+  }
+
   async run(batch: KeyedBatch, header: BatchHeader, writes: Writes): Promise<void> {
     const { cache, timers } = this;
     const { trigger, rules } = this.setup;
-    const { ticks, commit } = header;
+    const { ticks, commit, slice } = header;
     const hasNews =
       batch.rules().some((index) => !rules[index].judges) || timers.dues().some((due, i) => due <= ticks[i].watermark);
     const report: Report = header.last ? 'last' : hasNews ? 'open' : 'none';
-    const inboxes = await this.address(batch, ticks, report, writes);
+    const inboxes = await this.address(batch, header, report, writes);
     cache.removeEmpty((group, name) => inboxes[group]?.has(name) ?? false);
     trigger.send({ type: 'begin', ticks });
 
@@ -90,7 +111,8 @@ export class LocalKeys implements Keys {
     await finishChunk();
     timers.save(writes, commit);
 
-    const latches = await ask<ToTrigger, LatchAnswer>(trigger, (reply) => ({ type: 'end', commit, reply }));
+    const latches = await ask<ToTrigger, LatchAnswer>(trigger, (reply) => ({ type: 'end', commit, slice, reply }));
+    this.latchDues = latches.dues;
     latches.writes.applyTo(writes);
     this.status = this.statusOf(
       closing,
@@ -108,7 +130,7 @@ export class LocalKeys implements Keys {
   /** Lists the states that have events or a timer that is due, by group and actor. */
   private async address(
     batch: KeyedBatch,
-    ticks: readonly Tick[],
+    { ticks, slice }: BatchHeader,
     report: Report,
     writes: Writes,
   ): Promise<(Map<string, Addresses> | undefined)[]> {
@@ -125,14 +147,21 @@ export class LocalKeys implements Keys {
       if (!batch.of(rule.index)?.has(key)) add(rule, key);
     };
     for (const index of batch.rules()) for (const key of batch.of(index)!.keys()) add(rules[index], key);
-    this.timers.fire(ticks, writes, wake);
-    for (const rule of rules) {
-      const reports =
-        report === 'last'
-          ? rule.window.type === 'totals' && hasRows(rule)
-          : report === 'open' && rule.emit === 'complete';
-      if (reports) for (const key of await this.states.keysOf(rule)) wake(rule, key);
-    }
+    this.timers.fire(ticks, slice, writes, wake);
+    const reporting = rules.filter((rule) => reportsAll(rule, report));
+    if (slice) await this.wakeSlice(reporting, slice, wake);
+    else for (const rule of reporting) await this.states.eachKey(rule, wake);
     return inboxes;
+  }
+
+  private async wakeSlice(
+    rules: readonly Rule[],
+    slice: Slice,
+    wake: (rule: Rule, key: string) => void,
+  ): Promise<void> {
+    const keys = this.reporting ?? new SlicedKeys(this.setup.rules, slice);
+    if (!this.reporting) for (const rule of rules) await this.states.eachKey(rule, (_, key) => keys.add(rule, key));
+    keys.take(slice, wake);
+    this.reporting = isLastSlice(slice) ? undefined : keys;
   }
 }

@@ -9,7 +9,7 @@ import {
   type PartitionTick,
   type Timeline,
 } from '../../rules/watermark';
-import type { CommitRequest, FromReader, ShardStatus, ShardTime } from '../protocol';
+import type { CommitRequest, FromReader, ShardStatus, ShardTime, Sweep } from '../protocol';
 
 export class WatermarkPolicy {
   /** The last tick of each reader that holds the watermarks back. */
@@ -65,9 +65,9 @@ export class WatermarkPolicy {
   }
 
   /** The key actors have finished the commit. */
-  commit(ticks: readonly Tick[], since: readonly number[], { closing, drains }: ShardStatus): ShardTime {
+  commit(ticks: readonly Tick[], since: readonly number[], { closing, drains }: ShardStatus, sweep?: Sweep): ShardTime {
     const old = this.time;
     const timelines = ticks.map((tick, i) => ({ ...tick, drain: Math.max(old.timelines[i].drain, drains[i]) }));
-    return (this.time = { timelines, ...this.reached, closing: Math.max(old.closing, closing), since });
+    return (this.time = { timelines, ...this.reached, closing: Math.max(old.closing, closing), since, sweep });
   }
 }

@@ -6,7 +6,7 @@ import { latchKey } from '../../store/keys';
 import { pack, read } from '../../store/snapshot';
 import type { Store, Writes } from '../../store/store';
 import { WriteList } from '../../store/write-list';
-import type { LatchAnswer } from '../protocol';
+import type { LatchAnswer, Slice } from '../protocol';
 import type { RuleTimers } from '../rule-timers';
 
 export interface LatchesSetup {
@@ -51,16 +51,21 @@ export class Latches {
     return latched;
   }
 
+  countDue(ticks: readonly Tick[], enough: number): number {
+    return this.setup.timers.countDue(ticks, enough);
+  }
+
   /** Moves the latches that were touched, and those with a timer due, to the commit's ticks. */
   commit(
     ticks: readonly Tick[],
+    slice: Slice | undefined,
     commit: number,
     onResolved: (owner: Owner, resolved: readonly Resolved[]) => void,
   ): LatchAnswer {
     const { timers, capacity } = this.setup;
     const writes = new WriteList();
     const drains = ticks.map(() => -Infinity);
-    timers.fire(ticks, writes, (rule, key) => (this.touch({ rule, key }).changed = true));
+    timers.fire(ticks, slice, writes, (rule, key) => (this.touch({ rule, key }).changed = true));
     for (const latched of this.touched) {
       const resolved: Resolved[] = [];
       const { timeline } = latched.rule;

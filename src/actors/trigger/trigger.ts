@@ -8,7 +8,7 @@ import type { Resolved } from '../../rules/latch';
 import { RecordWriter, type Written } from '../../rules/records/writer';
 import { hasRows, type Rule } from '../../rules/rule';
 import type { Fault, Match, Owner, Result, Tick } from '../../rules/state';
-import type { Invalid, LatchAnswer, ToTrigger } from '../protocol';
+import type { Invalid, LatchAnswer, Slice, ToTrigger } from '../protocol';
 import { supervise } from '../supervision';
 import { ask, type Actor, type ActorSystem, type Address, type Behaviour } from '../system';
 import type { Latched, Latches } from './latches';
@@ -51,7 +51,9 @@ export class Trigger implements Behaviour<ToTrigger> {
       case 'begin':
         return void (this.ticks = message.ticks);
       case 'end':
-        return message.reply.resolve(this.end(message.commit));
+        return message.reply.resolve(this.end(message.commit, message.slice));
+      case 'count':
+        return message.reply.resolve(this.setup.latches!.countDue(message.ticks, message.enough));
       case 'take':
         return message.reply.resolve(this.writer.take());
     }
@@ -134,9 +136,11 @@ export class Trigger implements Behaviour<ToTrigger> {
       this.notices.push({ time: resolved.time + 0.5, write: () => this.writer.resolved(owner, resolved) });
   }
 
-  private end(commit: number): LatchAnswer {
+  private end(commit: number, slice: Slice | undefined): LatchAnswer {
     for (const match of this.lateMatches.splice(0)) this.onLateMatch(match);
-    const answer = this.setup.latches!.commit(this.ticks, commit, (owner, resolved) => this.announce(owner, resolved));
+    const answer = this.setup.latches!.commit(this.ticks, slice, commit, (owner, resolved) =>
+      this.announce(owner, resolved),
+    );
     this.last = undefined;
     for (const notice of this.notices.splice(0).sort((a, b) => a.time - b.time)) notice.write();
     return answer;

@@ -3,6 +3,7 @@ import { shardOf } from '../../actors/payload';
 import type { ShardTime } from '../../actors/protocol';
 import { RuleTimers } from '../../actors/rule-timers';
 import { MIB } from '../../base/limits';
+import { FatalError } from '../../base/errors';
 import type { Plan } from '../../plan/plan';
 import { merge } from '../../rules/anomaly/sample';
 import { firstPart } from '../../rules/key';
@@ -65,6 +66,10 @@ export async function redistribute(
 ): Promise<Pick<ShardTime, 'timelines' | 'closing'>> {
   const { rules } = plan;
   const checkpoints = sources.map(checkpointIn);
+  if (checkpoints.some(({ sweep }) => sweep))
+    throw new FatalError(
+      'a shard was stopped while it closed its windows. Nothing has moved: run `picket migrate` again',
+    );
   const most = (part: (checkpoint: Checkpoint) => number): number => Math.max(...checkpoints.map(part));
   const times = checkpoints.map((checkpoint) => timelinesIn(checkpoint, plan.timelines, ids));
   const timelines = times[0].map((time, i) => ({ ...time, drain: Math.max(...times.map((each) => each[i].drain)) }));
@@ -90,9 +95,7 @@ export async function redistribute(
     for (const kind of ['state', 'latch'] as const) {
       const open = (store: Store): Promise<RuleTimers> => RuleTimers.open({ plan, store, ids }, kind, timelines);
       const timers = await Promise.all(targets.map(open));
-      (await open(source)).fire(endOfTime, undefined, (rule, key, due) =>
-        timers[ownerOf(rule, key)].add(due, rule.index, key),
-      );
+      (await open(source)).eachDue(endOfTime, (rule, key, due) => timers[ownerOf(rule, key)].add(due, rule.index, key));
       timers.forEach((index, shard) => index.save(destinations.changes[shard], commit));
     }
     await destinations.write();

@@ -83,8 +83,8 @@ export class Changelog implements Store {
     return this.cache.get(key);
   }
 
-  keys(prefix: Buffer, limit?: number): Promise<Buffer[]> {
-    return this.cache.keys(prefix, limit);
+  keys(prefix: Buffer, limit?: number, after?: Buffer): Promise<Buffer[]> {
+    return this.cache.keys(prefix, limit, after);
   }
 
   changes(): Changes {

@@ -43,4 +43,12 @@ export interface BatchAnswer {
   written: Written;
 }
 
-export type Job = SplitJob | BatchJob | { type: 'close' };
+/** The arguments of `Keys.countDue`. */
+export interface CountJob {
+  type: 'count';
+  ticks: BatchHeader['ticks'];
+  last: boolean;
+  enough: number;
+}
+
+export type Job = SplitJob | BatchJob | CountJob | { type: 'close' };

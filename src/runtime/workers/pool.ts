@@ -50,6 +50,14 @@ export class WorkerPool implements Keys {
     trigger: (this.trigger = new Trigger(setup).actor),
   });
 
+  async countDue(ticks: BatchHeader['ticks'], last: boolean, enough: number): Promise<number> {
+    const { dues, lateDues } = this.status;
+    if (!last && ticks.every(({ watermark }, i) => watermark < Math.min(dues[i], lateDues[i]))) return 0;
+    const job: Job = { type: 'count', ticks, last, enough: enough / this.size };
+    const counts = await Promise.all(this.threads.map((thread) => thread.ask<number>(job))).catch(fatally);
+    return counts.reduce((sum, count) => sum + count);
+  }
+
   async run(batch: KeyedBatch, header: BatchHeader): Promise<void> {
     // Kafka's messages are not split, so their events are packed in this thread.
     const all = [...batch.payloads, packEvents(this.plan.rules, batch, this.size)];

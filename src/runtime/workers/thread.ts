@@ -19,7 +19,7 @@ import { forReplay } from '../../plan/for-replay';
 import { preparePipeline } from '../../plan/prepare';
 import type { Combiner } from '../../rules/combiner';
 import { openScratchStore } from '../../store/level';
-import type { BatchAnswer, BatchJob, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
+import type { BatchAnswer, BatchJob, CountJob, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
 const { pipeline, shards, training, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline), { training });
@@ -96,6 +96,12 @@ async function runBatch({ payloads, header }: BatchJob): Promise<BatchAnswer> {
   return { status: keys.status, written: { ...(await takeRecords(trigger)), counts: keyCounters.take() } };
 }
 
+async function countDue({ ticks, last, enough }: CountJob): Promise<number> {
+  const { keys } = await opening;
+  await saving;
+  return keys.countDue(ticks, last, enough);
+}
+
 async function close(): Promise<void> {
   const { store } = await opening;
   system.stop();
@@ -106,6 +112,7 @@ async function close(): Promise<void> {
 let lastSplit: Promise<unknown> = Promise.resolve();
 
 serve<Job>((job, memory) => {
+  if (job.type === 'count') return countDue(job);
   if (job.type !== 'split') return job.type === 'batch' ? runBatch(job) : close();
   memory.push(job.bytes.buffer);
   return (lastSplit = lastSplit.then(() => readSplit(job)));
