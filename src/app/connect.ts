@@ -11,6 +11,7 @@ import { Closing } from '../sinks/closing';
 import { createSource, isStream } from '../sources';
 import { listFiles } from '../sources/file/listing';
 import type { SourceOptions } from '../sources/options';
+import { StoredMemory } from '../store/sink-memory';
 
 /** For each source and sink, in ms. They are tried concurrently. */
 const TIME_LIMIT = 10_000;
@@ -78,6 +79,8 @@ export function tryConnections({ options, plan }: Prepared, log: Log): Promise<C
         log,
         problems: problemsFor(log),
         state: undefined,
+        memory: new StoredMemory(''),
+        rules: new Map(),
       };
       const trial = async (): Promise<void> => {
         const sink = await createSink(sinkOptions, source);

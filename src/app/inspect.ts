@@ -14,11 +14,12 @@ import { ordered, type Rule } from '../rules/rule';
 import { tickOf, type Effects } from '../rules/state';
 import { checkpointIn, timelinesIn } from '../runtime/checkpoint';
 import { modelsIn } from '../runtime/model-store';
+import { serviceFilters } from '../runtime/sink-factories';
 import { readersIn } from '../runtime/source-coordinator';
 import { idsIn, readHeader, refuseChange, type Header } from '../store/header';
-import { latchKey, nameIn, sinkKey, stateKey } from '../store/keys';
+import { latchKey, stateKey } from '../store/keys';
 import { openCopy } from '../store/level';
-import { readSinkCommit } from '../store/outbox';
+import { backlogsIn } from '../store/outbox';
 import { read } from '../store/snapshot';
 import { Entry, States } from '../store/states';
 import type { Store } from '../store/store';
@@ -37,6 +38,7 @@ async function describePipeline(
   stores: readonly Store[],
   header: Header,
   readers: Map<string, ReaderState>,
+  { options }: Pick<Prepared, 'options'>,
 ): Promise<object> {
   const partitions = Array.from(readers, ([id, { position, newest, endSince }]) => {
     // A file's position also has the hashes that identify the file.
@@ -48,6 +50,7 @@ async function describePipeline(
   });
   const named = header.rules.filter(({ name }) => !name.includes('\0'));
   const rules = named.map(({ name }) => ({ name, keys: 0, snapshot_bytes: 0, latches: 0 }));
+  const sinks = serviceFilters(options);
   const backlogs = new Map<string, number>();
   for (const store of stores) {
     for (const [i, { id }] of named.entries()) {
@@ -56,10 +59,8 @@ async function describePipeline(
       rules[i].snapshot_bytes += keys.reduce((total, key) => total + store.get(key)!.length, 0);
       rules[i].latches += (await store.keys(latchKey(id))).length;
     }
-    for (const key of await store.keys(sinkKey())) {
-      const backlog = checkpointIn(store).outbox.records - readSinkCommit(store, key).offset.records;
-      backlogs.set(nameIn(key), (backlogs.get(nameIn(key)) ?? 0) + backlog);
-    }
+    for (const [name, backlog] of await backlogsIn(store, sinks))
+      backlogs.set(name, (backlogs.get(name) ?? 0) + backlog);
   }
   const checkpoints = stores.map(checkpointIn);
   return {
@@ -146,7 +147,7 @@ async function inspectCluster(
     for (let shard = 0; shard < shards; shard++) stores.push(await archive.read(topology, shard));
     const begun = metadata.partitionSet?.partitions.filter(({ id }) => metadata.readers.has(id)) ?? [];
     const readers = new Map(begun.map(({ id }) => [id, metadata.readers.get(id)!.state]));
-    return { ...(await describePipeline(stores, header, readers)), shards };
+    return { ...(await describePipeline(stores, header, readers, { options })), shards };
   });
 }
 
@@ -159,7 +160,7 @@ export async function inspect(prepared: Prepared, dir: string, inspection?: Insp
     const header = readHeader(store, prepared.plan.name);
     if (!header) throw new PipelineError(`there is no state in ${dir}: the pipeline has not run there`);
     if (rule) return describeKey(store, header, prepared.plan, rule, inspection.key);
-    return await describePipeline([store], header, await readersIn(store));
+    return await describePipeline([store], header, await readersIn(store), prepared);
   } finally {
     await store.close();
   }

@@ -127,7 +127,7 @@ class RunningService extends EventEmitter implements Service {
 }
 
 async function openRunner(setup: RunSetup, pushes: Pushes): Promise<{ runner: Runner; done: Promise<Summary> }> {
-  const { options, plan, dir, log } = setup;
+  const { options, plan, dir } = setup;
   refuseOtherKind(dir, options.cluster !== undefined);
   if (options.cluster) {
     const runner = new (await import('../runtime/cluster/member')).Member(setup);
@@ -135,13 +135,13 @@ async function openRunner(setup: RunSetup, pushes: Pushes): Promise<{ runner: Ru
   }
   const sources = new Map<string | undefined, Source>(pushes);
   for (const { name, source } of plan.inputs) if (source.type !== 'push') sources.set(name, await createSource(source));
-  const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+  const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters);
   const runner = new Engine({
     ...setup,
     input: new SourceCoordinator(combineSources(sources)),
     store: await openStore(dir),
     sinkFactories: serviceSinks(options, deadLetters),
-    keepRefused: (lines) => deadLetters.append(lines),
+    keepRefused: (lines, problems) => deadLetters.append(lines, problems),
   });
   return { runner, done: runner.done.finally(() => deadLetters.close()) };
 }

@@ -8,13 +8,42 @@ import type { Engine } from '../runtime/engine';
 import type { Summary } from '../runtime/status/summary';
 import { formatCount, say, showStatus } from './terminal';
 
+/** In ms: how long output may take to leave once the work has ended, and how long a whole stop may take. */
+const OUTPUT_PATIENCE = 2000;
+const STOP_LIMIT = 25_000;
+
+/** Node waits for a terminal that takes no output, as after Ctrl-S, and runs no signal handler meanwhile. */
+function neverWaitForTerminal(): void {
+  for (const stream of [process.stdout, process.stderr]) {
+    const { _handle: handle } = stream as { _handle?: { setBlocking?(blocks: boolean): void } };
+    if (stream.isTTY && process.platform !== 'win32') handle?.setBlocking?.(false);
+  }
+}
+
+/** Output that nobody reads would keep the process alive. Records in it are not committed, so they are sent again. */
+function leaveStuckOutput(): void {
+  setInterval(() => {
+    if (process.stdout.writableLength + process.stderr.writableLength > 0) process.exit();
+  }, OUTPUT_PATIENCE).unref();
+}
+
 /**
- * Calls `stop` at the first SIGINT or SIGTERM during `work`. A second signal ends the process at once, which loses
- * nothing.
+ * Calls `stop` at the first SIGINT or SIGTERM during `work`, and sees to it that the process then ends. A second signal
+ * ends the process at once, which loses nothing.
  */
 export async function untilSignal<T>(work: Promise<T>, stop: (signal: NodeJS.Signals) => void): Promise<T> {
   const forget = (): unknown => process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
-  const onSignal = (signal: NodeJS.Signals): void => (forget(), stop(signal));
+  const onSignal = (signal: NodeJS.Signals): void => {
+    forget();
+    work.then(leaveStuckOutput, leaveStuckOutput);
+    // Only a signal ends a process that has a thread stuck in a write, as to a named pipe or a dead mount.
+    setTimeout(() => {
+      say(`still not stopped ${STOP_LIMIT / 1000} s after ${signal}: ending now, at the last commit`);
+      process.kill(process.pid, signal);
+    }, STOP_LIMIT).unref();
+    stop(signal);
+  };
+  neverWaitForTerminal();
   process.on('SIGINT', onSignal).on('SIGTERM', onSignal);
   return work.finally(forget);
 }

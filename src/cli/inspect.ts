@@ -16,7 +16,8 @@ interface Flags {
 async function locate(file: string, flags: Flags): Promise<{ prepared: Prepared; dir: string }> {
   const { loadPipeline, preparePipeline } = await import('../plan/prepare');
   const { stateDirOf } = await import('../config/paths');
-  const prepared = preparePipeline(await loadPipeline(file));
+  const pipeline = await loadPipeline(file);
+  const prepared = preparePipeline({ ...pipeline, sinks: pipeline.sinks ?? 'stdout' });
   return { prepared, dir: stateDirOf(prepared.options, flags.state) };
 }
 

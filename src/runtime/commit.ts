@@ -80,7 +80,8 @@ export class Committer {
     const outbox = await Outbox.open(
       store,
       checkpoint.outbox,
-      sinkFactories.map(({ name }) => name),
+      sinkFactories,
+      options.state.max_outbox,
       (sink, records) =>
         log.warn({ sink, records }, 'dropping the unsent records of a sink that is no longer in the pipeline'),
     );

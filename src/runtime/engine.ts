@@ -94,9 +94,9 @@ export class Engine {
     };
   }
 
-  /** Whether the outbox is past its bound, so that nothing is read. */
+  /** Whether a sink's backlog is past its bound, so that nothing is read. */
   isPaused(): boolean {
-    return (this.committer?.outbox.backlogBytes() ?? 0) > this.setup.options.state.max_outbox;
+    return this.sinks.isFull;
   }
 
   summary(): Summary {
@@ -112,7 +112,7 @@ export class Engine {
     const { storeId } = header;
     const { shard, trigger, outbox, last } = (this.committer = await Committer.open(setup, header, system, counters));
     this.saved = last;
-    this.sinks.start(system, outbox, storeId);
+    this.sinks.start(system, outbox, header);
     const actors = { system, shard, trigger };
     input
       .start({

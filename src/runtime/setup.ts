@@ -25,7 +25,7 @@ export interface EngineSetup extends Prepared {
   openKeys?: typeof openKeys;
   sinkFactories: readonly SinkFactory[];
   /** Keeps records that sinks refuse, as NDJSON lines. */
-  keepRefused(lines: readonly string[]): Promise<void>;
+  keepRefused(lines: readonly string[], problems: Problems): Promise<void>;
   clock: Clock;
   log: Log;
   mode: SourceHost['mode'];

@@ -1,13 +1,17 @@
 // The sinks that an engine delivers to: those that a pipeline names, and those that Picket adds.
 import { join, parse } from 'node:path';
 import type { SinkFactory } from '../actors/sink/sink';
+import type { Problems } from '../base/problems';
 import { kafkaSourceOf } from '../config/inputs';
 import type { PipelineOptions } from '../config/schema';
 import { linesOf, type RecordBatch, type Tag } from '../rules/records/batch';
+import { shownRules, type Rule } from '../rules/rule';
 import { createSink, sinkFilter, sinkName } from '../sinks';
 import type { DeadLetterFile } from '../sinks/dead-letter';
 import type { SinkOptions } from '../sinks/options';
-import type { Sink } from '../sinks/sink';
+import type { AlertingRule, Sink } from '../sinks/sink';
+import { idsIn, type Header } from '../store/header';
+import type { OutboxSink } from '../store/outbox';
 
 /** In a cluster each shard has its own sinks. They must not append to the same file, so each shard gets its own. */
 function forShard(sink: SinkOptions, shard: number | undefined): SinkOptions {
@@ -22,31 +26,62 @@ export function sinkFactoriesOf(options: PipelineOptions, shard?: number): SinkF
     name: sinkName(sink),
     wants: sinkFilter(sink),
     rolls: sink.type === 'parquet',
+    dropsOldest: sink.when_full === 'drop_oldest',
     create: () => createSink(forShard(sink, shard), source),
   }));
 }
 
-/** The pipeline's sinks, plus a dead-letter sink for the `late` and `invalid` records that no other sink wants. */
+/** What a sink with the filter `wants` may know of the rules whose alerts it gets. */
+export function alertingRules(
+  rules: readonly Rule[],
+  header: Header,
+  wants: SinkFactory['wants'],
+): Map<string, AlertingRule> {
+  const ids = idsIn(header, rules);
+  const found = new Map<string, AlertingRule>();
+  for (const { name, index, alert, window } of shownRules(rules)) {
+    if (!alert || !wants({ kind: 'alert', rule: name, severity: alert.severity })) continue;
+    const resolves = alert.resolve && wants({ kind: 'resolved', rule: name, severity: alert.severity });
+    found.set(name, { id: ids[index], resolves, hold: alert.hold, isAbsence: window.type === 'absence' });
+  }
+  return found;
+}
+
+const DEAD_LETTERS = 'dead letters';
+
+/** The `late` and `invalid` records that no sink wants. */
+function unclaimedBy(sinks: readonly OutboxSink[]): (tag: Tag) => boolean {
+  return (tag) => (tag.kind === 'late' || tag.kind === 'invalid') && !sinks.some(({ wants }) => wants(tag));
+}
+
+/** The pipeline's sinks, plus a dead-letter sink. */
 export function serviceSinks(options: PipelineOptions, deadLetters: DeadLetterFile, shard?: number): SinkFactory[] {
-  const sinkFactories = sinkFactoriesOf(options, shard);
-  const isUnclaimed = (tag: Tag): boolean =>
-    (tag.kind === 'late' || tag.kind === 'invalid') && !sinkFactories.some(({ wants }) => wants(tag));
+  const sinks = sinkFactoriesOf(options, shard);
   return [
-    ...sinkFactories,
-    internalSink('dead letters', isUnclaimed, (records) => deadLetters.append(linesOf(records))),
+    ...sinks,
+    internalSink(DEAD_LETTERS, unclaimedBy(sinks), (records, problems) =>
+      deadLetters.append(linesOf(records), problems),
+    ),
   ];
+}
+
+/** The names and filters of `serviceSinks`. */
+export function serviceFilters(options: PipelineOptions): OutboxSink[] {
+  const sinks = sinkFactoriesOf(options);
+  return [...sinks, { name: `(${DEAD_LETTERS})`, wants: unclaimedBy(sinks) }];
 }
 
 /** A sink that Picket adds. Its name is in parentheses, which no user's sink name can have. */
 export function internalSink(
   name: string,
   wants: (tag: Tag) => boolean,
-  write: (records: RecordBatch) => void | Promise<void>,
+  write: (records: RecordBatch, problems: Problems) => void | Promise<void>,
 ): SinkFactory {
+  let problems: Problems;
   const sink: Sink = {
-    async open() {},
+    open: async (context) => void (problems = context.problems),
     async write(deliveries) {
-      for (const { records } of deliveries) await write(records);
+      for (const { records } of deliveries) await write(records, problems);
       return [];
     },
     async close() {},

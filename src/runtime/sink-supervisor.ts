@@ -5,9 +5,11 @@ import type { Counters } from '../base/counters';
 import { FatalError } from '../base/errors';
 import type { Problems } from '../base/problems';
 import { refusalRecord, type Refusal } from '../rules/records/refusal';
+import type { Header } from '../store/header';
 import type { Outbox } from '../store/outbox';
 import type { BatchLoop } from './batch-loop';
 import type { EngineSetup } from './setup';
+import { alertingRules } from './sink-factories';
 import type { SinkStatus } from './status/status';
 
 /** How long a run with an end waits for a sink that is down. */
@@ -15,6 +17,7 @@ const OUTAGE_PATIENCE_MS = 60_000;
 
 export class SinkSupervisor {
   private actors: SinkActor[] = [];
+  private outbox: Outbox | undefined;
 
   constructor(
     private readonly setup: EngineSetup,
@@ -23,18 +26,29 @@ export class SinkSupervisor {
     private readonly loop: Pick<BatchLoop, 'wake' | 'fail' | 'sleep'>,
   ) {}
 
-  start(system: ActorSystem, outbox: Outbox, storeId: string): void {
-    const { plan, options, sinkFactories, clock, log } = this.setup;
+  start(system: ActorSystem, outbox: Outbox, header: Header): void {
+    const { plan, options, sinkFactories, mode, clock, log } = this.setup;
     const setup: SinkSetup = {
-      ...{ system, outbox, storeId, clock, log },
+      ...{ system, outbox, clock, log },
+      rulesFor: (wants) => alertingRules(plan.rules, header, wants),
       pipeline: plan.name,
+      storeId: header.storeId,
       problems: this.problems,
-      maxUnsealedBytes: options.state.max_outbox / 2,
+      counters: this.counters,
+      maxBytes: options.state.max_outbox,
       refuse: (sink, refusals) => this.keepRefused(sink, refusals),
       changed: this.loop.wake,
       fail: this.loop.fail,
     };
-    this.actors = sinkFactories.map((factory) => new SinkActor(setup, factory));
+    // A replay's input can wait, so a replay drops nothing, and a slow sink only slows it down.
+    const overrides = mode === 'replay' && { dropsOldest: false, mayWait: true };
+    this.outbox = outbox;
+    this.actors = sinkFactories.map((factory) => new SinkActor(setup, { ...factory, ...overrides }));
+  }
+
+  /** Whether the source must wait for some sink. */
+  get isFull(): boolean {
+    return this.actors.some((sink) => sink.isFull);
   }
 
   get isBusy(): boolean {
@@ -47,15 +61,16 @@ export class SinkSupervisor {
   }
 
   status(): SinkStatus[] {
-    return this.actors.map(({ factory: { name }, backlog, oldest, outage }) => ({
-      ...{ name, backlog, oldest, down: Boolean(outage), reason: outage?.reason },
+    return this.actors.map(({ factory: { name }, backlog, oldest, outage, health }) => ({
+      ...{ name, backlog, oldest, down: Boolean(outage), reason: health.reason },
       ...this.counters.ofSink(name),
     }));
   }
 
   /** The outbox has new records. */
   wake(): void {
-    for (const sink of this.actors) if (sink.backlog > 0) sink.wake();
+    for (const sink of this.actors) sink.offer();
+    this.outbox?.compact().catch(this.loop.fail);
   }
 
   /** Tells the sinks to finish their open files now. */
@@ -96,13 +111,14 @@ export class SinkSupervisor {
 
   async stop(): Promise<void> {
     await Promise.allSettled(this.actors.map((sink) => sink.stop()));
+    await this.outbox?.settled();
   }
 
-  private keepRefused(sink: string, refusals: readonly Refusal[]): Promise<void> {
-    const { plan, clock, log, keepRefused } = this.setup;
+  private async keepRefused(sink: string, refusals: readonly Refusal[]): Promise<void> {
+    const { plan, clock, keepRefused } = this.setup;
+    const lines = refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now()));
+    await keepRefused(lines, this.problems);
     this.counters.refused += refusals.length;
     this.counters.ofSink(sink).refused += refusals.length;
-    log.warn({ sink, records: refusals.length, reason: refusals[0].reason }, 'a sink refused records');
-    return keepRefused(refusals.map((refusal) => refusalRecord(plan.name, sink, refusal, clock.now())));
   }
 }

@@ -1,14 +1,17 @@
 // The dead-letter file: records that no sink wanted, or that a sink refused. Keeps the newest, up to a size limit.
-import { mkdir, open, rename, type FileHandle } from 'node:fs/promises';
+import { mkdir, open, rename, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import { messageOf } from '../base/errors';
 import { MIB } from '../base/limits';
-import type { Log } from '../base/log';
+import type { Problems } from '../base/problems';
 import { syncFolder } from '../io/storage/durable';
 
 const DEAD_LETTER_FILE = 'dead-letters.ndjson';
 const NEWLINE = 0x0a;
 /** A full file is cut to this share of its limit, so that the file is not copied for every new record. */
 const KEPT_SHARE = 0.75;
+/** How often a full file is checked for having been moved or emptied, in ms. */
+const CHECK_EVERY_MS = 2000;
 
 async function* blocks(handle: FileHandle, start: number, end: number): AsyncGenerator<Buffer> {
   while (start < end) {
@@ -51,12 +54,13 @@ async function oldest(handle: FileHandle, size: number, excess: number): Promise
 export class DeadLetterFile {
   readonly path: string;
   private lost = 0;
+  /** While the file is losing records: the size that it was left with, and who has been told. */
+  private full: { size: number; told: Set<Problems>; timer: NodeJS.Timeout } | undefined;
   private queue: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly dir: string,
     private readonly maxBytes: number,
-    private readonly log: Log,
   ) {
     this.path = join(dir, DEAD_LETTER_FILE);
   }
@@ -67,18 +71,55 @@ export class DeadLetterFile {
   }
 
   /** Each line is a record's JSON, with no newline. Resolves once the lines are synced. Calls run one at a time. */
-  append(lines: readonly string[]): Promise<void> {
-    const written = this.queue.then(() => (lines.length > 0 ? this.write(lines) : undefined));
-    this.queue = written.catch(() => {});
-    return written;
+  append(lines: readonly string[], problems: Problems): Promise<void> {
+    return this.inTurn(async () => {
+      if (lines.length === 0) return;
+      const lost = await this.write(lines).catch((error: unknown) => {
+        const cause = `cannot write dead letters to ${this.path}: ${messageOf(error)}`;
+        problems.raise({ kind: 'dead_letters_failing', subject: DEAD_LETTER_FILE, cause });
+        throw new Error(cause);
+      });
+      problems.end('dead_letters_failing', DEAD_LETTER_FILE);
+      if (lost > 0) await this.reportLoss(lost, problems);
+    });
   }
 
-  close(): Promise<void> {
-    return this.queue;
+  async close(): Promise<void> {
+    await this.queue;
+    clearInterval(this.full?.timer);
   }
 
-  /** The file is opened each time, so that a user may delete or move it after reading it. */
-  private async write(lines: readonly string[]): Promise<void> {
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.queue.then(work);
+    this.queue = done.catch(() => {});
+    return done;
+  }
+
+  private async size(): Promise<number> {
+    return (await stat(this.path).catch(() => undefined))?.size ?? -1;
+  }
+
+  private async reportLoss(lost: number, problems: Problems): Promise<void> {
+    this.lost += lost;
+    const cause = `${this.path} is full; dead letters dropped so far: ${this.lost.toLocaleString('en-US')}`;
+    problems.raise({ kind: 'dead_letters_dropping', subject: DEAD_LETTER_FILE, cause });
+    const check = (): void => void this.inTurn(() => this.checkRoom());
+    this.full ??= { size: 0, told: new Set(), timer: setInterval(check, CHECK_EVERY_MS).unref() };
+    this.full.size = await this.size();
+    this.full.told.add(problems);
+  }
+
+  /** Picket makes the file smaller only with a loss, so a smaller file means that someone has made room. */
+  private async checkRoom(): Promise<void> {
+    if (!this.full || (await this.size()) >= this.full.size) return;
+    clearInterval(this.full.timer);
+    for (const problems of this.full.told) problems.end('dead_letters_dropping', DEAD_LETTER_FILE);
+    this.full = undefined;
+  }
+
+  /** The file is opened each time, so that a user may delete or move it after reading it. Returns the records lost. */
+  private async write(lines: readonly string[]): Promise<number> {
+    await this.checkRoom();
     const fitting = lines.map((line) => Buffer.from(`${line}\n`)).filter(({ length }) => length <= this.maxBytes);
     let first = fitting.length;
     for (let room = this.maxBytes; first > 0 && (room -= fitting[first - 1].length) >= 0;) first--;
@@ -102,11 +143,7 @@ export class DeadLetterFile {
     } finally {
       await handle.close();
     }
-    if (lost > 0 && this.lost === 0) {
-      const message = `${this.path} is full and is losing its oldest records; raise state.max_dead_letters to keep more`;
-      this.log.warn({ dropped: lost }, message);
-    }
-    this.lost += lost;
+    return lost;
   }
 
   private async replace(kept: AsyncIterable<Buffer>, added: Buffer): Promise<void> {

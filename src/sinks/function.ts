@@ -2,9 +2,8 @@
 import { recordsOf } from '../rules/records/record';
 import type { Refusal } from '../rules/records/refusal';
 import { Closing } from './closing';
-import { deliveryCursorOf } from './delivery-cursor';
 import type { FunctionOptions } from './options';
-import type { Delivery, Sink, SinkContext } from './sink';
+import type { Acknowledge, Delivery, Sink, SinkContext } from './sink';
 
 export class FunctionSink implements Sink {
   private readonly closing = new Closing();
@@ -17,14 +16,12 @@ export class FunctionSink implements Sink {
   }
 
   /** One call for each delivery, because only a delivery is sure to hold the same records when it is retried. */
-  async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
-    const cursor = deliveryCursorOf(this.options, this.storeId);
+  async write(deliveries: readonly Delivery[], acknowledge?: Acknowledge): Promise<readonly Refusal[]> {
     for (const { sequence, records } of deliveries) {
-      if (cursor.covers(sequence, 0)) continue;
       await this.closing.during(() => this.options.write(recordsOf(records), `${this.storeId}-${sequence}`));
-      cursor.advance(sequence, 0);
+      if (acknowledge && !(await acknowledge(sequence, records.count))) break;
     }
-    return cursor.finish();
+    return [];
   }
 
   async close(): Promise<void> {

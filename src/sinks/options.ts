@@ -16,6 +16,10 @@ const everySink = {
     .describe('The kinds of record that it gets.'),
   rules: list(text).optional().describe('The rules whose records it gets. Default: all.'),
   min_severity: z.enum(SEVERITIES).optional().describe('Leaves out alerts, and their `resolved` records, below this.'),
+  when_full: z
+    .enum(['block', 'drop_oldest'])
+    .default('block')
+    .describe('When its unsent records pass `state.max_outbox`: pause the source, or drop the oldest of them.'),
 };
 
 function checked(faultOf: (value: string) => string | undefined): typeof text {
@@ -98,15 +102,24 @@ const headers = z.record(z.string(), headerValue).superRefine((given, context) =
   }
 });
 
-const webhook = z.strictObject({
-  type: z.literal('webhook').describe('An HTTP POST for each record.'),
-  url: url.describe('Where to post. Only its host is ever logged.'),
-  headers: headers.optional().describe('Sent with each request.'),
-  style: z.enum(['json', 'slack', 'alertmanager']).default('json').describe('The form of the body.'),
-  timeout: positiveDuration.prefault('10s').describe('How long one request may take.'),
-  ca,
-  ...everySink,
-});
+const webhook = z
+  .strictObject({
+    type: z.literal('webhook').describe('An HTTP POST for each record.'),
+    url: url.describe('Where to post. Only its host is ever logged.'),
+    headers: headers.optional().describe('Sent with each request.'),
+    style: z.enum(['json', 'slack', 'alertmanager']).default('json').describe('The form of the body.'),
+    timeout: positiveDuration.prefault('10s').describe('How long one request may take.'),
+    fire_for: duration
+      .refine((ms) => ms >= 1000, 'must be at least 1s')
+      .optional()
+      .describe('For the `alertmanager` style: the least time that an alert fires. Default: 6m.'),
+    ca,
+    ...everySink,
+  })
+  .refine(({ style, fire_for }) => fire_for === undefined || style === 'alertmanager', {
+    path: ['fire_for'],
+    message: 'is only for `style: alertmanager`',
+  });
 
 const ROLL = { size: 128 * MIB, every: 600_000 };
 const rollSize = size.refine((bytes) => bytes <= 1024 * MIB, 'must be at most 1GB, since files are made in memory');

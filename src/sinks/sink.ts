@@ -7,11 +7,29 @@ import type { Refusal } from '../rules/records/refusal';
 
 /** One outbox entry, cut down to the records that the sink asks for. Never empty. */
 export interface Delivery {
-  /** Rises within a store, from 1 and with gaps. The same sequence always has the same records. */
+  /** Rises within a store, from 1 and with gaps. The same sequence always has the same records, less those acknowledged. */
   sequence: number;
   /** For versioned upserts. Rises with `sequence`, and keeps rising if the store is replaced. Below 2^53. */
   version: number;
   records: RecordBatch;
+}
+
+/** What a sink may know of a rule that raises alerts. */
+export interface AlertingRule {
+  /** It changes when the rule is reset. */
+  id: number;
+  /** Each of the rule's incidents ends in a `resolved` record, which the sink gets. */
+  resolves: boolean;
+  hold: number;
+  isAbsence: boolean;
+}
+
+/** Plain data that a sink keeps from run to run. Changes are saved with the sink's next offset or acknowledgement. */
+export interface SinkMemory {
+  /** `owner` is the first part of the rule's key that the item is about, which decides its shard. */
+  readonly items: ReadonlyMap<string, { owner: string; value: unknown }>;
+  set(id: string, item: { owner: string; value: unknown }): void;
+  delete(id: string): void;
 }
 
 export interface SinkContext {
@@ -26,6 +44,22 @@ export interface SinkContext {
   problems: Problems;
   /** The sink state that was stored last, if any. The sink may have written more records after that. */
   state: unknown;
+  memory: SinkMemory;
+  /** The rules whose alerts the sink gets, by name. */
+  rules: ReadonlyMap<string, AlertingRule>;
+}
+
+/**
+ * Saves the place within a write: the destination has taken this many more records of a delivery, or has refused one.
+ * Those records are not handed to the sink again. Resolves to false if the write must return now, with the rest unsent.
+ */
+export type Acknowledge = (sequence: number, records: number, refusal?: Refusal) => Promise<boolean>;
+
+/** Work that a sink does by the clock, between writes. An error is an outage. */
+export interface Upkeep {
+  /** Infinity if there is nothing to do. */
+  dueAt(): number;
+  run(): Promise<readonly Refusal[]>;
 }
 
 /** For a sink that collects many writes into one file. The records stay in the outbox until the file is sealed. */
@@ -51,9 +85,11 @@ export interface Sink {
   /**
    * Resolves once the destination has stored the records, except those that it refused. After an error or a crash,
    * writing starts again from the first delivery after the committed offset. The deliveries may then be grouped
-   * differently.
+   * differently. A sink whose repeats people would see calls `acknowledge` as it goes, and does not return the refusals
+   * that it has passed there.
    */
-  write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]>;
+  write(deliveries: readonly Delivery[], acknowledge?: Acknowledge): Promise<readonly Refusal[]>;
+  readonly upkeep?: Upkeep;
   readonly roll?: Roll;
   /** Called instead of `open`. Throws if the destination cannot be reached or used. Writes and creates nothing. */
   check?(context: SinkContext): Promise<void>;

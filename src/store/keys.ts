@@ -29,6 +29,7 @@ export const CACHE = named('z');
 /** Called without its last argument, each of these functions returns the prefix of its kind of key. */
 export const partitionKey = (id?: string): Buffer => named('p', id);
 export const sinkKey = (name?: string): Buffer => named('k', name);
+export const memoryKey = (sink?: string, id = ''): Buffer => named('r', sink === undefined ? '' : `${sink}\0${id}`);
 export const stateKey = (rule: number, key = ''): Buffer => ofRule('s', rule, key);
 export const latchKey = (rule: number, key = ''): Buffer => ofRule('l', rule, key);
 export const modelKey = (rule: number, part = ''): Buffer => ofRule('m', rule, part);

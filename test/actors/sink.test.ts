@@ -6,9 +6,17 @@ import { Outbox, START } from '../../src/store/outbox';
 import { eventAt, partsFor, turns } from './parts';
 import { testProblems } from '../support/problems';
 
+const wantsOf = (name) => (tag) => name !== 'late' || tag.kind === 'late';
+
 async function outboxOf(...names) {
   const parts = partsFor({ rules: { name: 'all' } });
-  const outbox = await Outbox.open(parts.store, START, names, () => {});
+  const outbox = await Outbox.open(
+    parts.store,
+    START,
+    names.map((name) => ({ name, wants: wantsOf(name) })),
+    Infinity,
+    () => {},
+  );
   const setup = {
     ...parts,
     outbox,
@@ -16,6 +24,8 @@ async function outboxOf(...names) {
     storeId: 'store',
     problems: testProblems(parts.log, parts.clock),
     refuse: jest.fn(async () => {}),
+    maxBytes: Infinity,
+    rulesFor: () => new Map(),
     changed() {},
     fail: jest.fn(),
   };
@@ -33,10 +43,10 @@ async function outboxOf(...names) {
       for (const batch of writer.take().records) outbox.append(batch, parts.clock.now(), changes);
       await changes.write(true);
       outbox.head = outbox.tail;
-      for (const actor of actors) actor.wake();
+      for (const actor of actors) actor.offer();
       await turns();
     },
-    attach(name, behaviour = {}, wants = () => true) {
+    attach(name, behaviour = {}) {
       const got = [];
       const write = async (deliveries) => {
         const refusals = (await behaviour.write?.(deliveries)) ?? [];
@@ -44,7 +54,7 @@ async function outboxOf(...names) {
         return refusals;
       };
       const create = async () => ({ open: async () => {}, close: async () => {}, ...behaviour, write });
-      actors.push(new SinkActor(setup, { name, wants, create }));
+      actors.push(new SinkActor(setup, { name, wants: wantsOf(name), create }));
       return { got, actor: actors.at(-1) };
     },
     entries: () => [...parts.store.entries.keys()].filter((key) => key[0] === 'o').length,
@@ -53,7 +63,7 @@ async function outboxOf(...names) {
 
 test('each sink gets what it asks for, in order, and the outbox empties', async () => {
   const rig = await outboxOf('all', 'late');
-  const [all, late] = [rig.attach('all'), rig.attach('late', {}, ({ kind }) => kind === 'late')];
+  const [all, late] = [rig.attach('all'), rig.attach('late')];
   await rig.commit('a', 1, 'é', 2);
   await rig.commit('b');
   expect([all.got, late.got]).toEqual([
@@ -74,7 +84,7 @@ test('a sink that is down backs off, loses nothing, and does not stop the others
   write.mockResolvedValue([]);
   await rig.clock.advance(800, turns);
   expect([down.got, down.actor.outage, rig.entries()]).toEqual([['a', 'b'], undefined, 0]);
-  expect(rig.log.lines).toMatchObject([{ sink: 'down', reason: 'refused' }]);
+  expect(rig.log.lines).toMatchObject([{ problem: 'sink_down', message: 'the sink down is down: refused' }]);
 });
 
 test('what the destination says it holds is not written again', async () => {

@@ -85,9 +85,9 @@ async function searchDown() {
   for (const second of [19, 39, 59]) expect(written[second]).toBeGreaterThan(written[second - 19]);
   // 60 MB came between these two spans.
   expect(Math.min(...memory.slice(50)) - Math.min(...memory.slice(20, 30))).toBeLessThan(30);
-  expect(run.warnings().map(({ msg }) => msg)).toContain('a sink is down; its records wait on disk');
+  expect(run.warnings().map(({ problem }) => problem)).toContain('sink_down');
   network.down = false;
-  await run.waitFor(() => run.output.stderr.includes('a sink is back'));
+  await run.waitFor(() => run.output.stderr.includes('a problem has ended'));
   expect((await run.end('SIGTERM')).code).toBe(0);
   await job.finish();
   const expected = await job.replay();

@@ -68,7 +68,7 @@ test("a file sink's disk fills: its records wait, and go out once there is room"
     if (disk.mounted) await run.waitFor(() => run.warnings().some(({ reason }) => /ENOSPC/.test(reason)));
     else await run.ended;
     disk.free(run);
-    if (disk.mounted) await run.waitFor(() => run.output.stderr.includes('a sink is back'));
+    if (disk.mounted) await run.waitFor(() => run.output.stderr.includes('a problem has ended'));
     await run.end('SIGTERM');
     await job.finish();
     cpSync(job.path('small/out.ndjson'), job.path(FILE_SINK.path));

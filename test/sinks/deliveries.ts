@@ -1,5 +1,6 @@
 // Plays the sink actor's part: makes deliveries and the context that a sink is opened with.
 import { silentLog } from '../../src/base/log';
+import { StoredMemory } from '../../src/store/sink-memory';
 import { testProblems } from '../support/problems';
 
 export const alert = (id, fields = {}) => ({ kind: 'alert', id: String(id), pipeline: 'test', ...fields });
@@ -29,6 +30,8 @@ export function contextWith(state?) {
     log,
     problems: testProblems(log),
     state,
+    memory: new StoredMemory('sink'),
+    rules: new Map(),
     warnings,
   };
 }

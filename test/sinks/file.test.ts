@@ -108,12 +108,12 @@ describe('the dead-letter file', () => {
   const records = (from, to) => Array.from({ length: to - from }, (_, at) => JSON.stringify({ n: from + at }));
 
   test.each([1, 7, 100])('keeps the newest within its cap and counts the rest, given %i at a time', async (step) => {
-    const { log, warnings } = contextWith();
-    const file = new DeadLetterFile(dir, 200, log);
+    const { problems, warnings } = contextWith();
+    const file = new DeadLetterFile(dir, 200);
     const groups = Array.from({ length: Math.ceil(100 / step) }, (_, at) =>
       records(0, 100).slice(at * step, (at + 1) * step),
     );
-    await Promise.all(groups.map((group) => file.append(group)));
+    await Promise.all(groups.map((group) => file.append(group, problems)));
     await file.close();
     expect(read(file.path).length).toBeLessThanOrEqual(200);
     expect(read(file.path).length).toBeGreaterThan(100);
@@ -122,9 +122,22 @@ describe('the dead-letter file', () => {
   });
 
   test('drops a torn record, and one that could never fit', async () => {
-    const file = new DeadLetterFile(dir, 100, contextWith().log);
+    const file = new DeadLetterFile(dir, 100);
     fs.writeFileSync(file.path, '{"n":0}\n{"n"');
-    await file.append(['x'.repeat(100), '{"n":1}']);
+    await file.append(['x'.repeat(100), '{"n":1}'], contextWith().problems);
+    await file.close();
     expect([read(file.path), file.dropped]).toEqual(['{"n":0}\n{"n":1}\n', 1]);
+  });
+
+  test('is a problem while it is full, and while it cannot be written', async () => {
+    const { problems } = contextWith();
+    const file = new DeadLetterFile(dir, 100);
+    const after = async (lines) => (await file.append(lines, problems).catch(() => {}), problems.list());
+    expect(await after(records(0, 50))).toMatchObject([{ kind: 'dead_letters_dropping' }]);
+    fs.rmSync(file.path);
+    fs.mkdirSync(file.path);
+    expect(await after(records(0, 1))).toContainEqual(expect.objectContaining({ kind: 'dead_letters_failing' }));
+    fs.rmdirSync(file.path);
+    expect(await after(records(0, 1))).toEqual([]);
   });
 });

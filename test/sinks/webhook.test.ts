@@ -40,7 +40,9 @@ test('a silent receiver is an outage', async () => {
 test('a short Retry-After is waited out, and the repeat has the same key', async () => {
   const answers = [[429, { 'retry-after': '3' }], 200, 200];
   const { sink, requests, clock } = await webhook(() => answers.shift());
-  const after = jest.spyOn(clock, 'after');
+  let now = 0;
+  clock.now = () => now;
+  const after = jest.spyOn(clock, 'after').mockImplementation((ms, callback) => ((now += ms), callback(), () => {}));
   await sink.write([delivery(1, alert(1), alert(1, { values: { n: 2 } }))]);
   expect(after.mock.calls.map(([ms]) => ms)).toEqual([3000]);
   const [first, repeat, update] = requests.map(({ headers }) => headers['idempotency-key']);
@@ -67,13 +69,36 @@ test('close ends a wait', async () => {
   expect(cancel).toHaveBeenCalled();
 });
 
-test('after an outage it goes on from the record that failed, and remembers its refusals', async () => {
-  const answers = [200, 422, 500, 200];
-  const { sink, connect, bodies } = await webhook(() => answers.shift());
-  const deliveries = [delivery(1, alert(1)), delivery(2, alert(2), alert(3))];
-  await expect(sink.write(deliveries)).rejects.toThrow('500');
-  expect(await (await connect()).write(deliveries)).toMatchObject([{ record: JSON.stringify(alert(2)) }]);
-  expect(bodies().map(({ id }) => id)).toEqual(['1', '2', '3', '3']);
+test("Slack's posts are a second apart, also from two shards, and after a Retry-After", async () => {
+  const answers = [200, 200, [429, { 'retry-after': '3' }], 200, 200];
+  const { sink, connect, clock, requests } = await webhook(() => answers.shift(), { style: 'slack' });
+  let now = 0;
+  const waits = [];
+  clock.now = () => now;
+  clock.after = (ms, callback) => (waits.push(ms), (now += ms), callback(), () => {});
+  const post = (to, id) => to.write([delivery(id, alert(id, { message: 'm' }))]);
+  await Promise.all([post(sink, 1), post(await connect(), 2)]);
+  await post(sink, 3);
+  await post(sink, 4);
+  expect([requests.length, waits]).toEqual([5, [1000, 1000, 3000, 1000]]);
+});
+
+test.each([400, 503])("the reason for a %i has the answer's start, and no secret", async (status) => {
+  const { url } = await receiver(({ url: path, headers }) => [
+    status,
+    {},
+    `no such channel\n\x1b[2J ${path} ${decodeURIComponent(path)} ${headers.authorization} ${headers['x-key'].slice(0, 12)}` +
+      ` p@ss password=other9 ${'.'.repeat(9000)}`,
+  ]);
+  const address = `${url.replace('//', '//me1:p%40ss@')}/services/T0AB12/s3cret%2Fpart?sig=q1w2e3`;
+  const { sink } = await webhook(undefined, { url: address, headers: { 'x-key': 'zxcvbnm-0123456789' } });
+  const reason = await sink.write(one).then(
+    ([refusal]) => refusal.reason,
+    ({ message }) => message,
+  );
+  expect(reason).toContain('(no such channel [2J /services/***/***?sig=***');
+  expect(reason).not.toMatch(/T0AB|s3cret|part|q1w2|zxcv|p@ss|other9|bWUx/);
+  expect(reason.length).toBeLessThan(320);
 });
 
 test('Slack gets no markup from a record', async () => {
@@ -105,10 +130,9 @@ test("Alertmanager gets a resolved record under its alert's labels, which no key
   await sink.write([sent]);
   const own = { alertname: 'r', pipeline: 'test', severity: 'high' };
   const labels = { ...own, a_b: '1', key_a_b: '2', key_severity: 'x', key___proto__: 'p' };
-  expect(bodies()).toEqual([
-    [{ labels, annotations: { summary: 'm', id: '1', n: '3' }, startsAt: 'T1' }],
-    [{ labels, endsAt: 'T2' }],
-  ]);
+  const times = { startsAt: expect.any(String), endsAt: expect.any(String) };
+  const body = [{ labels, annotations: { summary: 'm', id: '1', n: '3' }, ...times }];
+  expect(bodies()).toEqual([body, body]);
   const wants = sinkFilter(sinkSchema.parse({ type: 'webhook', url: 'http://localhost', style: 'alertmanager' }));
   expect(['alert', 'resolved', 'metric'].map((kind) => wants({ kind }))).toEqual([true, true, false]);
 });
@@ -116,6 +140,8 @@ test("Alertmanager gets a resolved record under its alert's labels, which no key
 test.each([
   { type: 'webhook', url: 'http://localhost', headers: { a: 'x\r\nb: y' } },
   { type: 'webhook', url: 'http://localhost', headers: { 'a b': 'x' } },
+  { type: 'webhook', url: 'http://localhost', fire_for: '1m' },
+  { type: 'stdout', when_full: 'drop' },
   { type: 'redis', key: '{key.host}' },
   { type: 'redis', ttl: '0s' },
   { type: 'postgres', url: 'localhost' },

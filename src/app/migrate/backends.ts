@@ -59,7 +59,7 @@ export async function withStore<Result>(
 }
 
 export function inFolder(setup: RunSetup): StateBackend {
-  const { dir, plan, options, log } = setup;
+  const { dir, plan, options } = setup;
   let opened: Store | undefined;
   const fingerprintOf = (store: Store): string =>
     `${readHeader(store, plan.name)?.storeId} ${checkpointIn(store).commit}`;
@@ -67,13 +67,13 @@ export function inFolder(setup: RunSetup): StateBackend {
     name: `the folder ${dir}`,
     fingerprint: async () => (opened ? fingerprintOf(opened) : withStore(dir, fingerprintOf)),
     async drain() {
-      const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters, log);
+      const deadLetters = new DeadLetterFile(dir, options.state.max_dead_letters);
       await new Engine({
         ...setup,
         input: new SourceCoordinator({ async start() {}, async stop() {} }),
         store: await openStore(dir),
         sinkFactories: serviceSinks(options, deadLetters),
-        keepRefused: (lines) => deadLetters.append(lines),
+        keepRefused: (lines, problems) => deadLetters.append(lines, problems),
       }).done.finally(() => deadLetters.close());
     },
     async open() {

@@ -10,9 +10,10 @@ import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
 import { checkpointIn, putCheckpoint, storedTimelines, timelinesIn, type Checkpoint } from '../../runtime/checkpoint';
 import { MODEL_PARTS, modelsIn, newLead, type StoredModels } from '../../runtime/model-store';
-import { keyInEntry, modelKey, rulePrefixes } from '../../store/keys';
+import { keyInEntry, memoryKey, modelKey, rulePrefixes } from '../../store/keys';
 import { START } from '../../store/outbox';
-import { pack } from '../../store/snapshot';
+import type { MemoryItem } from '../../store/sink-memory';
+import { pack, read } from '../../store/snapshot';
 import type { Changes, Store } from '../../store/store';
 import { upgradeTimers } from '../../store/timers';
 
@@ -89,6 +90,10 @@ export async function redistribute(
           if (destinations.put(shard, key, source.get(key)!)) await destinations.write();
         }
       }
+    }
+    for (const key of await source.keys(memoryKey())) {
+      const shard = shardOf(read<MemoryItem>(source, key)!.owner, targets.length);
+      if (destinations.put(shard, key, source.get(key)!)) await destinations.write();
     }
     commit++;
     await upgradeTimers(source, ids);

@@ -114,7 +114,7 @@ export class Member {
     const { shards, replicas } = options.cluster!;
     cleanups.push(...(await openPlanFiles(plan, mode === 'follow', { clock, log, problems })));
     const folder = await Folder.take(setup.dir);
-    const deadLetters = new DeadLetterFile(folder.path, options.state.max_dead_letters, log);
+    const deadLetters = new DeadLetterFile(folder.path, options.state.max_dead_letters);
     cleanups.push(folder.release, () => deadLetters.close());
 
     const deadline = mode === 'follow' ? Infinity : clock.now() + START_PATIENCE;

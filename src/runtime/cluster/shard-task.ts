@@ -97,7 +97,7 @@ export class ShardTask implements Task {
         input,
         store,
         sinkFactories: serviceSinks(options, deadLetters, shard).map((factory) => this.guarded(factory)),
-        keepRefused: (lines) => deadLetters.append(lines),
+        keepRefused: (lines, problems) => deadLetters.append(lines, problems),
         flush: false,
       });
       this.running = { engine, input, changelog };
@@ -207,9 +207,14 @@ export class ShardTask implements Task {
     const create = async (): Promise<Sink> => {
       check();
       const sink = await factory.create();
+      const { upkeep } = sink;
       return {
         open: (context) => sink.open(context),
-        write: async (deliveries) => (check(), sink.write(deliveries)),
+        async write(deliveries, acknowledge) {
+          check();
+          return sink.write(deliveries, acknowledge && ((...place) => acknowledge(...place).finally(check)));
+        },
+        upkeep: upkeep && { dueAt: () => upkeep.dueAt(), run: async () => (check(), upkeep.run()) },
         roll: sink.roll,
         state: sink.state?.bind(sink),
         close: () => sink.close(),

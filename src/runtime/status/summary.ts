@@ -17,6 +17,8 @@ export interface Summary {
   skipped: number;
   /** Records that a sink refused. */
   refused: number;
+  /** Records that `when_full: drop_oldest` dropped, counted once for each sink that lost them. */
+  dropped: number;
   seconds: number;
   /** How far out of order events came, in ms. */
   disorder: { p50: number; p99: number; max: number };
@@ -67,6 +69,12 @@ export function summarise(counters: Counters, plan: Plan, seconds: number): Summ
   ];
   if (refused > 0)
     warnings.push(`sinks refused ${count(refused, 'record')}, each kept as a dead letter with the reason`);
+  let dropped = 0;
+  for (const [sink, own] of counters.sinks) {
+    if (own.dropped > 0)
+      warnings.push(`the backlog of the sink ${sink} was full: ${count(own.dropped, 'record')} dropped`);
+    dropped += own.dropped;
+  }
   const titles = new Map(plan.sigma?.loaded.map(({ name, title }) => [name, { title }]));
   return {
     read,
@@ -74,6 +82,7 @@ export function summarise(counters: Counters, plan: Plan, seconds: number): Summ
     shed,
     skipped,
     refused,
+    dropped,
     seconds,
     disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
     rules: Object.fromEntries(

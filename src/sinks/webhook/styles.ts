@@ -1,6 +1,6 @@
 // What a webhook is sent for one record, in each style.
 import type { Severity } from '../../rules/records/batch';
-import { parseRecord, type Json, type PicketRecord } from '../../rules/records/record';
+import { parseRecord, type AlertRecord, type Json, type PicketRecord } from '../../rules/records/record';
 
 /** Slack cuts a message at 40,000 characters, and escaping can turn one character into five. */
 const MAX_SLACK_CHARACTERS = 3000;
@@ -57,24 +57,20 @@ function withFields(
 
 /**
  * Alertmanager identifies an alert by its labels, so the labels hold only what a `resolved` record has too. A late alert
- * has one more label, so that the `resolved` record of another alert cannot end it. With no `endsAt`, an alert fires for
- * `resolve_timeout` from its arrival, however old its `startsAt` is.
+ * has one more label, so that the `resolved` record of another alert cannot end it.
  */
-function alertmanager(line: string, severity: Severity | undefined): string {
-  const record = parseRecord(line);
-  if (record.kind !== 'alert' && record.kind !== 'resolved') return '[]';
+export function labelsOf(
+  record: Extract<PicketRecord, { kind: 'alert' | 'resolved' }>,
+  severity: Severity | undefined,
+): object {
   const late = record.kind === 'alert' && record.late && { late: 'true' };
-  const labels = withFields(
-    { alertname: record.rule, pipeline: record.pipeline, severity, ...late },
-    'key',
-    record.key,
-  );
-  if (record.kind === 'resolved') return JSON.stringify([{ labels, endsAt: record['@timestamp'] }]);
-  const { id, message, description, runbook, author, values } = record;
-  const annotations = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
-  return JSON.stringify([
-    { labels, annotations: withFields(annotations, 'value', values), startsAt: record['@timestamp'] },
-  ]);
+  return withFields({ alertname: record.rule, pipeline: record.pipeline, severity, ...late }, 'key', record.key);
 }
 
-export const STYLES = { json: (line: string): string => line, slack, alertmanager };
+export function annotationsOf({ id, message, description, runbook, author, values }: AlertRecord): object {
+  const own = { summary: message.toWellFormed(), description, runbook_url: runbook, author, id };
+  return withFields(own, 'value', values);
+}
+
+/** The styles whose body follows from the record alone. */
+export const STYLES = { json: (line: string): string => line, slack };
