@@ -32,7 +32,7 @@ const state = z.strictObject({
   max_key_size: integer(1)
     .prefault(MAX_KEY_SIZE)
     .describe('The events or distinct values that one key of one rule may hold.'),
-  max_outbox: size.prefault(MAX_OUTBOX_BYTES).describe('Unsent records on disk, past which the source is paused.'),
+  max_outbox: size.prefault(MAX_OUTBOX_BYTES).describe("Each sink's unsent records on disk: see `when_full`."),
   max_dead_letters: size.prefault(MAX_DEAD_LETTER_BYTES).describe("The dead-letter file's cap."),
 });
 
