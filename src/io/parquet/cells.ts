@@ -1,13 +1,12 @@
-// Formats the Parquet library's cell values as JSON, keeping every digit.
+// Formats Parquet cell values as JSON, keeping every digit.
 import type { ParquetParsers } from 'hyparquet';
 import { asBuffer } from '../../base/bytes';
 import { iso } from '../../base/iso';
-import { parseJson } from '../../rules/expr/json';
 
 export type Fields = Record<string, unknown>;
 
 /** ISO 8601. Digits below a millisecond are kept, without trailing zeros. */
-function formatTime(count: bigint, perMs: bigint): string | null {
+export function formatTime(count: bigint, perMs: bigint): string | null {
   const rest = ((count % perMs) + perMs) % perMs;
   const ms = Number((count - rest) / perMs);
   if (Math.abs(ms) > 8e15) return null;
@@ -18,14 +17,15 @@ function formatTime(count: bigint, perMs: bigint): string | null {
         .replace(/0+$/, '')}Z`;
 }
 
+export const formatDate = (days: number): string | null =>
+  formatTime(BigInt(days) * 86_400_000n, 1n)?.split('T')[0] ?? null;
+
+/** For the values that the library decodes itself: statistics and variants. */
 export const PARSERS: Partial<ParquetParsers> = {
   timestampFromMilliseconds: (count) => formatTime(count, 1n),
   timestampFromMicroseconds: (count) => formatTime(count, 1000n),
   timestampFromNanoseconds: (count) => formatTime(count, 1_000_000n),
-  dateFromDays: (days) => formatTime(BigInt(days) * 86_400_000n, 1n)?.split('T')[0] ?? null,
-  jsonFromBytes: (bytes) => bytes && parseJson(asBuffer(bytes).toString()),
-  // A text decoder would drop a byte-order mark.
-  stringFromBytes: (bytes) => bytes && asBuffer(bytes).toString(),
+  dateFromDays: formatDate,
 };
 
 export function formatCell(value: unknown): string {

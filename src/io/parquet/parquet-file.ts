@@ -1,27 +1,20 @@
-// Reads a Parquet file from any writer as lines of JSON, one row group at a time.
+// Reads a Parquet file from any writer as lines of JSON, one slice of a row group at a time.
 import { unescape } from 'node:querystring';
-import { brotliDecompressSync, gunzipSync } from 'node:zlib';
-import type { AsyncBuffer, Compressors, FileMetaData, RowGroup } from 'hyparquet';
-import { asBuffer, digest } from '../../base/bytes';
+import type { FileMetaData, RowGroup } from 'hyparquet';
+import { digest } from '../../base/bytes';
 import { FatalError } from '../../base/errors';
-import { lz4 } from '../../base/lz4';
 import { parseJson } from '../../rules/expr/json';
 import type { Value } from '../../rules/expr/value';
-import { CODECS, decompress } from '../kafka/protocol/codecs';
 import type { Stored } from '../storage/volume';
-import { Json, PARSERS, formatCell, formatRecord, type Fields } from './cells';
+import { Assembly } from './assembly';
+import { PARSERS, formatCell, formatRecord, type Fields, type Json } from './cells';
 import { LABEL, LAKE_VERSION, REST, TIME, type Label } from './layout';
-import { OuterPromise, reading } from './libraries';
-
-/** A row group as text: row `i` is from `ends[i - 1]` to `ends[i]`. */
-export interface Lines {
-  bytes: Buffer;
-  ends: Float64Array;
-  /** For a file of the lake: each record's time. */
-  times: Float64Array | undefined;
-}
+import { outer, reading } from './libraries';
+import { marksText } from './logical-types';
+import { RowGroupReader, type RowFormat } from './row-group-reader';
 
 export interface Group {
+  index: number;
   /** How many of the file's rows come before this row group, and how many rows the group has. */
   start: number;
   rows: number;
@@ -33,23 +26,15 @@ export interface Group {
 const NEWLINE = Buffer.from('\n');
 const FOOTER_BYTES = 64 * 1024;
 
-const COMPRESSORS: Compressors = {
-  GZIP: (bytes, size) => gunzipSync(bytes, { maxOutputLength: size || 1 }),
-  BROTLI: (bytes, size) => brotliDecompressSync(bytes, { maxOutputLength: size || 1 }),
-  ZSTD: (bytes) => decompress(CODECS.zstd, asBuffer(bytes)),
-  // The library expects the uncompressed size in front of the block.
-  LZ4_RAW: (bytes, size) => lz4().uncompressSync(Buffer.concat([new Uint8Array(Uint32Array.of(size).buffer), bytes])),
-};
-
 export class ParquetFile {
   /** A digest of the footer, which has the offset and size of everything in the file. */
   readonly digest: string;
   /** Only for a file of the lake. */
   readonly label: Label | undefined;
+  private format: RowFormat | undefined;
 
   private constructor(
     readonly stored: Stored,
-    private readonly buffer: AsyncBuffer,
     private readonly metadata: FileMetaData,
     ends: Buffer[],
   ) {
@@ -58,8 +43,6 @@ export class ParquetFile {
     this.label = label === undefined ? undefined : (JSON.parse(label) as Label);
     if (this.label && this.label.version > LAKE_VERSION)
       throw new FatalError(`${stored.name} is of a lake that a newer Picket wrote: upgrade this one`);
-    // The library reads only the older annotation, `converted_type`.
-    for (const element of metadata.schema) if (element.logical_type?.type === 'JSON') element.converted_type = 'JSON';
   }
 
   static async open(stored: Stored): Promise<ParquetFile> {
@@ -74,10 +57,10 @@ export class ParquetFile {
       throw new Error('it is cut off, encrypted, or still being written');
     const buffer = {
       byteLength: size,
-      slice: (start: number, end?: number) => OuterPromise.resolve(slice(start, end)),
+      slice: (start: number, end?: number) => outer.Promise.resolve(slice(start, end)),
     };
     const metadata = await reading().parquetMetadataAsync(buffer, { initialFetchSize: FOOTER_BYTES, parsers: PARSERS });
-    return new ParquetFile(stored, buffer, metadata, [tail]);
+    return new ParquetFile(stored, metadata, [tail]);
   }
 
   /** The times come from the lake's time column, or else from the column `timeField` if it holds UTC timestamps. */
@@ -94,9 +77,10 @@ export class ParquetFile {
       return isInstant && typeof value === 'string' ? Date.parse(value) : NaN;
     };
     let start = 0;
-    return this.metadata.row_groups.map((group) => {
+    return this.metadata.row_groups.map((group, index) => {
       const [rows, from, to] = [Number(group.num_rows), bound(group, 'min_value'), bound(group, 'max_value')];
       return {
+        index,
         start: (start += rows) - rows,
         rows,
         from: Number.isNaN(from) ? -Infinity : from,
@@ -105,26 +89,19 @@ export class ParquetFile {
     });
   }
 
-  async lines({ start, rows: count }: Group): Promise<Lines> {
-    const { buffer: file, metadata, label } = this;
-    const columns = label?.kind === 'event' && this.hasColumn('event') ? ['event', TIME, REST] : undefined;
-    const parsers = label ? { ...PARSERS, jsonFromBytes: (bytes: Uint8Array) => bytes && new Json(bytes) } : PARSERS;
-    const rows = await reading().parquetReadObjects({
-      file,
-      metadata,
-      columns,
-      rowStart: start,
-      rowEnd: start + count,
-      compressors: COMPRESSORS,
-      parsers,
-    });
-    const times = label && Float64Array.from(rows, (row) => Date.parse(row[TIME]));
-    const texts = rows.map(label ? (row) => this.recordOf(row) : this.rowFormatter());
-    let size = 0;
-    const ends = Float64Array.from(texts, (text) => (size += Buffer.byteLength(text)));
-    const bytes = Buffer.allocUnsafeSlow(size);
-    texts.forEach((text, i) => bytes.write(text, i === 0 ? 0 : ends[i - 1]));
-    return { bytes, ends, times };
+  /** Reads a row group from its row number `row` on, counted from 0. */
+  read({ index }: Group, row: number): RowGroupReader {
+    return new RowGroupReader(this.stored, this.metadata.row_groups[index], (this.format ??= this.rowFormat()), row);
+  }
+
+  private rowFormat(): RowFormat {
+    const { metadata, label } = this;
+    const wanted = label?.kind === 'event' && this.hasColumn('event') ? ['event', TIME, REST] : undefined;
+    const dialect = { isLake: label !== undefined, marksText: marksText(metadata) };
+    const assembly = new Assembly(reading().parquetSchema(metadata), dialect, wanted);
+    return label
+      ? { assembly, text: (row) => this.recordOf(row), time: (row) => Date.parse(row[TIME] as string) }
+      : { assembly, text: this.rowFormatter() };
   }
 
   private hasColumn(name: string): boolean {
@@ -141,7 +118,7 @@ export class ParquetFile {
     return formatRecord({ ...row, rule: this.label!.rule }, rest);
   }
 
-  /** Folders named KEY=VALUE add fields, and a time that has no zone is left for `time.zone`. */
+  /** Folders named KEY=VALUE add fields. */
   private rowFormatter(): (row: Fields) => string {
     const folders = this.stored.name
       .split('/')
@@ -152,15 +129,7 @@ export class ParquetFile {
         folder.split(/=(.*)/s, 2).map((part) => (part === '__HIVE_DEFAULT_PARTITION__' ? null : unescape(part))),
       ),
     );
-    const local = reading()
-      .parquetSchema(this.metadata)
-      .children.flatMap(({ element: { name, logical_type: type } }) =>
-        type?.type === 'TIMESTAMP' && !type.isAdjustedToUTC ? name : [],
-      );
-    return (row) => {
-      for (const name of local) if (typeof row[name] === 'string') row[name] = row[name].slice(0, -1);
-      return formatCell(folders.length > 0 ? { ...shared, ...row } : row);
-    };
+    return (row) => formatCell(folders.length > 0 ? { ...shared, ...row } : row);
   }
 }
 
@@ -172,9 +141,10 @@ export async function textOfParquet(bytes: Buffer): Promise<Buffer> {
     read: async (start, end) => bytes.subarray(start, end),
   });
   const texts = [Buffer.from('[]\n')];
-  for (const group of file.groups('')) {
-    const { bytes, ends } = await file.lines(group);
-    ends.forEach((end, i) => texts.push(bytes.subarray(ends[i - 1] ?? 0, end) as Buffer<ArrayBuffer>, NEWLINE));
-  }
+  for (const group of file.groups(''))
+    for (const reader = file.read(group, 0); !reader.isDone;) {
+      const { bytes, ends } = await reader.next();
+      ends.forEach((end, i) => texts.push(bytes.subarray(ends[i - 1] ?? 0, end) as Buffer<ArrayBuffer>, NEWLINE));
+    }
   return Buffer.concat(texts);
 }

@@ -36,7 +36,7 @@ export class FileSource implements Source {
     if (this.stopped) return;
     this.host = host;
     this.faults = new FileFaults(host, this.paths);
-    this.parquet = new ParquetFiles(host);
+    this.parquet = new ParquetFiles(host, this.faults);
     this.catalog = new FileCatalog(host, this.faults, () => this.askForScan());
     await this.scan();
   }

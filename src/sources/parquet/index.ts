@@ -2,115 +2,74 @@
 import { digest } from '../../base/bytes';
 import { FatalError, messageOf } from '../../base/errors';
 import { ParquetFile } from '../../io/parquet/parquet-file';
-import type { Chunk, Partition, PartitionStatus, SourceHost } from '../../io/source';
+import type { SourceHost } from '../../io/source';
 import type { Stored } from '../../io/storage/volume';
-import { Decoded, inFileOrder, inTimeOrder, ReadFailure, type Piece, type Run } from './row-groups';
+import type { FileFaults } from '../file/faults';
+import { Copies, type Located } from './copies';
+import { FollowedFile } from './followed-file';
+import { ParquetPartition, type Outcomes, type Rows } from './partition';
+import { inFileOrder, inTimeOrder } from './row-groups';
+import { ReadFailure, Slices, type Run } from './slices';
 
 const ID_PREFIX = 'parquet-';
 
-class ParquetPartition implements Partition {
-  readonly number = 0;
-  readonly hasOffsets = true;
-  private piece: Piece | undefined;
-  private isOver = false;
-  fetching: Promise<void> | undefined;
-
-  /** `rows` is the total number of rows, and `done` is how many have been read. */
-  constructor(
-    readonly id: string,
-    readonly source: string,
-    private done: number,
-    private readonly rows: number,
-    private readonly pieces: AsyncIterator<Piece>,
-    private readonly host: SourceHost,
-  ) {
-    this.fetch();
-  }
-
-  status(): PartitionStatus {
-    return !this.isOver ? 'backlog' : this.host.mode === 'follow' ? 'end' : 'finished';
-  }
-
-  peek(): Chunk | undefined {
-    return this.piece?.chunk;
-  }
-
-  consume(amount: number): void {
-    const { chunk, after } = this.piece!;
-    if (chunk.type === 'messages' && (chunk.next += amount) < chunk.count)
-      return void (this.done = chunk.offsets[chunk.next] - 1);
-    this.done = Math.max(this.done, after);
-    this.piece = undefined;
-    this.fetch();
-  }
-
-  position(): number {
-    return this.done;
-  }
-
-  lag(): number {
-    return this.isOver ? 0 : Math.max(this.rows - this.done, 0);
-  }
-
-  private fetch(): void {
-    this.fetching = this.pieces.next().then(
-      ({ done = false, value }) => {
-        [this.isOver, this.piece] = [done, value];
-        this.host.wake();
-      },
-      (error: unknown) => this.host.fail(new FatalError(messageOf(error))),
-    );
-  }
+/** Why a file cannot be opened. `isStorage` means that its bytes could not be read. */
+export interface Unopened {
+  reason: string;
+  isStorage: boolean;
 }
 
+const rowsIn = (runs: readonly Run[]): number => runs.reduce((total, { group, row }) => total + group.rows - row, 0);
+
 export class ParquetReader {
-  private readonly decoded = new Decoded();
+  private readonly slices = new Slices();
   private readonly partitions = new Map<string, ParquetPartition>();
+  private readonly followed = new Map<string, FollowedFile>();
   private hasEvents = false;
   private stopped = false;
 
-  constructor(private readonly host: SourceHost) {}
+  /** `faults` is for a followed source. Without it, a failure of the storage stops the pipeline. */
+  constructor(
+    private readonly host: SourceHost,
+    private readonly faults?: FileFaults,
+  ) {}
 
   /**
    * Returns the files that cannot be opened yet. That happens only when following: otherwise such a file is invalid.
    */
-  async add(all: readonly Stored[]): Promise<Stored[]> {
+  async add(all: readonly Located[]): Promise<Map<Located, Unopened>> {
     const { host } = this;
-    const files: ParquetFile[] = [];
-    const unready: Stored[] = [];
+    const files = new Map<ParquetFile, Copies>();
+    const unopened = new Map<Located, Unopened>();
     for (const stored of all) {
-      if (this.stopped) return [];
-      await ParquetFile.open(this.guarded(stored)).then(
-        (file) => files.push(file),
-        (error: unknown) => {
-          if (error instanceof FatalError) throw error;
-          if (host.mode === 'follow') return unready.push(stored);
-          if (error instanceof ReadFailure) throw error;
-          this.refuse(stored, error);
-        },
-      );
+      if (this.stopped) return new Map();
+      const copies = new Copies(stored, () => this.stopped);
+      try {
+        files.set(await ParquetFile.open(copies), copies);
+      } catch (error) {
+        const isStorage = error instanceof ReadFailure;
+        if (host.mode === 'follow' && !(error instanceof FatalError))
+          unopened.set(stored, { reason: messageOf(error), isStorage });
+        else if (isStorage || error instanceof FatalError) throw error;
+        else this.refuse(stored, error);
+      }
     }
-    const wanted = this.withoutResults(files);
+    const wanted = this.withoutResults([...files.keys()]);
     const isMerged = ({ label }: ParquetFile): boolean => label !== undefined && host.mode === 'replay';
-    for (const file of wanted.filter((file) => !isMerged(file))) {
-      const id = ID_PREFIX + file.digest;
-      const done = (host.saved.get(id) as number | undefined) ?? 0;
-      this.start(id, file.stored.name, done, this.runsOf(file, done), (runs) =>
-        inFileOrder(runs, this.decoded, () => host.clock.now()),
-      );
-    }
+    for (const file of wanted) if (!isMerged(file)) this.addFile(file, files.get(file)!);
     // A copy of a file is read once.
     const lake = [...new Map(wanted.filter(isMerged).map((file) => [file.digest, file])).values()];
     const id = ID_PREFIX + digest(lake.map((file) => file.digest).join(), 16);
+    const runs = lake.flatMap((file) => this.runsOf(file, 0));
     if (lake.length > 0)
-      this.start(
-        id,
-        'lake',
-        0,
-        lake.flatMap((file) => this.runsOf(file, 0)),
-        (runs) => inTimeOrder(runs, this.decoded),
-      );
-    return unready;
+      this.start(id, 'lake', { done: 0, total: rowsIn(runs), after: () => inTimeOrder(runs, this.slices) });
+    return unopened;
+  }
+
+  /** Tries again the files whose reading has failed. Call it after a scan, which may have found them elsewhere. */
+  retry(): void {
+    for (const [id, { state }] of this.followed)
+      if (state === 'failing' || state === 'missing') this.partitions.get(id)?.resume();
   }
 
   async stop(): Promise<void> {
@@ -138,40 +97,40 @@ export class ParquetReader {
     return groups.map((group) => ({ file, group, row: Math.max(0, done - group.start) }));
   }
 
-  private start(
-    id: string,
-    name: string,
-    done: number,
-    runs: Run[],
-    read: (runs: Run[]) => AsyncIterator<Piece>,
-  ): void {
+  private addFile(file: ParquetFile, copies: Copies): void {
+    const { host, faults } = this;
+    const id = ID_PREFIX + file.digest;
+    if (this.partitions.has(id)) return this.followed.get(id)?.foundAt(copies.newest);
+    if (faults) this.followed.set(id, new FollowedFile(id, copies, faults));
+    const done = (host.saved.get(id) as number | undefined) ?? 0;
+    this.start(id, copies.name, {
+      done,
+      total: done + rowsIn(this.runsOf(file, done)),
+      after: (rows) => inFileOrder(this.runsOf(file, rows), this.slices, () => host.clock.now()),
+    });
+  }
+
+  private start(id: string, name: string, rows: Rows): void {
+    const { host } = this;
     if (this.partitions.has(id) || this.stopped) return;
-    const rows = runs.reduce((total, { group, row }) => total + group.rows - row, done);
-    this.partitions.set(id, new ParquetPartition(id, name, done, rows, read(runs), this.host));
-    this.host.add(this.partitions.get(id)!);
+    const outcomes: Outcomes = this.followed.get(id) ?? {
+      fetched: () => {},
+      failed: (error) => host.fail(new FatalError(messageOf(error))),
+    };
+    this.partitions.set(id, new ParquetPartition(id, name, rows, host, outcomes));
+    host.add(this.partitions.get(id)!);
   }
 
   private refuse({ name, size }: Stored, error: unknown): void {
     const id = ID_PREFIX + digest(`${name} ${size}`, 16);
     const isKnown = this.host.saved.get(id) === 1;
-    this.start(id, name, Number(isKnown), [], async function* () {
-      if (!isKnown)
-        yield {
-          chunk: { type: 'fault', reason: `cannot read this Parquet file: ${messageOf(error)}`, offset: 1 },
-          after: 1,
-        };
+    const reason = `cannot read this Parquet file: ${messageOf(error)}`;
+    this.start(id, name, {
+      done: Number(isKnown),
+      total: Number(isKnown),
+      async *after() {
+        if (!isKnown) yield { chunk: { type: 'fault', reason, offset: 1 }, after: 1 };
+      },
     });
-  }
-
-  private guarded(stored: Stored): Stored {
-    const read: Stored['read'] = (start, end) =>
-      this.stopped
-        ? Promise.reject(new ReadFailure('stopped'))
-        : stored
-            .read(start, end)
-            .catch((error: unknown) =>
-              Promise.reject(new ReadFailure(`cannot read ${stored.name}: ${messageOf(error)}`)),
-            );
-    return { ...stored, read };
   }
 }

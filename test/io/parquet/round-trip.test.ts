@@ -65,7 +65,7 @@ test('any events come back as they were, whatever their fields do', () =>
             read: async (from, to) => Buffer.from(written).subarray(from, to),
           });
           for (const group of file.groups('')) {
-            const { bytes, ends } = await file.lines(group);
+            const { bytes, ends } = await file.read(group, 0).next();
             ends.forEach((end, i) => texts.push(bytes.toString('utf8', ends[i - 1] ?? 0, end)));
           }
         }
