@@ -16,12 +16,19 @@ export const PROBLEM_KINDS = {
   dead_letters_failing: critical("Free some space, or fix the permissions of the state folder's dead-letter file."),
   dead_letters_dropping: warning('Read the file and then move or delete it, or raise state.max_dead_letters.'),
   paused: critical('Bring the sink back, raise state.max_outbox, or give the sink `when_full: drop_oldest`.'),
+  lake_file_missing: critical(
+    'Leave .staging in place, and let every process see the same folder. Replay the lost records.',
+  ),
 
   // Sources
   source_unreachable: critical('Check the source, and its address, permissions and credentials.'),
   source_missing: warning('Check the name, and what should write to it.'),
   source_waiting: warning('Check what writes to the source.'),
   registry_failing: critical('Check the schema registry, and its URL and credentials. Reading waits for it.'),
+  datagrams_dropped: critical('Send over TCP or through Kafka, or give Picket more CPU.'),
+  clients_refused: critical(
+    'Raise source.max_clients, or have the senders close the connections that they do not use.',
+  ),
   input_lost: critical('Replay the lost events from another copy, if there is one.'),
 
   // Cluster

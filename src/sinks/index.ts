@@ -2,7 +2,7 @@
 import { digest } from '../base/bytes';
 import { PipelineError } from '../base/errors';
 import type { KafkaConnection } from '../io/kafka/options';
-import { isWebHdfs } from '../io/parquet/magic';
+import { parseHdfsAddress } from '../io/storage/hdfs-address';
 import { SEVERITIES, type Tag } from '../rules/records/batch';
 import type { SinkOptions } from './options';
 import type { Sink } from './sink';
@@ -47,7 +47,7 @@ const SINKS: { [Type in SinkOptions['type']]: SinkType<Extract<SinkOptions, { ty
   },
   parquet: {
     create: async (options) => new (await import('./parquet')).ParquetSink(options),
-    target: ({ path }) => (isWebHdfs(path) ? new URL(path).pathname : path),
+    target: ({ path }) => parseHdfsAddress(path)?.pathname ?? path,
   },
   postgres: {
     create: async (options) => new (await import('./postgres')).PostgresSink(options),

@@ -4,7 +4,7 @@ import { MIB } from '../base/limits';
 import { callback, duration, integer, list, size, text } from '../base/schema';
 import { parseDuration } from '../base/units';
 import { kafkaSinkSchema } from '../io/kafka/options';
-import { isWebHdfs } from '../io/parquet/magic';
+import { HDFS_FORM, parseHdfsAddress } from '../io/storage/hdfs-address';
 import { KINDS, SEVERITIES } from '../rules/records/batch';
 import type { PicketRecord } from '../rules/records/record';
 import { indexFault, keyFault, templateFault } from './template';
@@ -131,10 +131,8 @@ const roll = z.strictObject({
 const parquet = z.strictObject({
   type: z.literal('parquet').describe('A lake of Parquet files, by rule and date, written exactly once.'),
   path: checked((path) =>
-    !/^\w+:\/\//.test(path) || (isWebHdfs(path) && URL.canParse(path))
-      ? undefined
-      : 'must be a folder, or webhdfs://HOST:PORT/PATH',
-  ).describe('A folder, or webhdfs://HOST:PORT/PATH.'),
+    !/^\w+:\/\//.test(path) || parseHdfsAddress(path) ? undefined : `must be a folder, or ${HDFS_FORM}`,
+  ).describe(`A folder, or ${HDFS_FORM}.`),
   roll: z
     .union([
       roll,

@@ -77,12 +77,13 @@ export class ParquetSink implements Sink, Roll {
   async publish(): Promise<void> {
     if (!this.staged) return;
     const { sequence, moves } = this.staged;
-    for (const [from, to] of moves) {
-      if (await this.volume.move(from, to)) continue;
-      this.context.log.warn(
-        { sink: this.context.name, from, to },
-        'a finished file of the lake is missing: it has been deleted, or is on another machine',
-      );
+    const missing: string[] = [];
+    for (const [from, to] of moves) if (!(await this.volume.move(from, to))) missing.push(`${from} (for ${to})`);
+    const { problems, name: subject } = this.context;
+    if (missing.length === 0) problems.end('lake_file_missing', subject);
+    else {
+      const cause = `finished files of the lake have been deleted, or are on another machine: ${missing.join(', ')}`;
+      problems.raise({ kind: 'lake_file_missing', subject, cause });
     }
     // After a restore from a backup, this marker tells the sink how far the lake has got.
     const done = `${this.owner}.${sequence}.done`;

@@ -11,6 +11,9 @@ import { WebHdfs } from '../io/storage/webhdfs';
 import { ParquetReader } from './parquet';
 import { StreamSource } from './stream';
 
+/** A replay cannot be resumed, so it waits this long for a failover. */
+const PATIENCE_MS = 120_000;
+
 /** Each block is a separate request, so that a file that waits for its turn holds no connection. */
 async function* blocksOf({ size, read }: Stored): AsyncGenerator<Buffer> {
   for (let at = 0, block = 128 * KIB; at < size; at += block, block = Math.min(2 * block, 4 * MIB))
@@ -28,7 +31,9 @@ export class HdfsSource implements Source {
     if (host.mode !== 'replay')
       throw new PipelineError('HDFS can be read by `replay` and `train`, but `run` cannot follow it');
     await this.open(host).catch((error: unknown) => {
-      if (!this.ending.signal.aborted) throw error instanceof PipelineError ? error : new FatalError(messageOf(error));
+      if (this.ending.signal.aborted) return;
+      this.ending.abort();
+      throw error instanceof PipelineError ? error : new FatalError(messageOf(error));
     });
   }
 
@@ -38,7 +43,11 @@ export class HdfsSource implements Source {
   }
 
   private async open(host: SourceHost): Promise<void> {
-    const hdfs = new WebHdfs(this.address, this.ending.signal);
+    const onWait = (cause: string | undefined): void => {
+      if (cause === undefined) host.problems.end('source_unreachable', hdfs.name);
+      else host.problems.raise({ kind: 'source_unreachable', subject: hdfs.name, cause });
+    };
+    const hdfs: WebHdfs = new WebHdfs(this.address, this.ending.signal, { ms: PATIENCE_MS, clock: host.clock, onWait });
     let isFiltered = false;
     const files = await hdfs.files(
       (folder) =>

@@ -1,4 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
+import { contextWith } from './deliveries';
+import { sinkSchema } from '../../src/sinks/options';
+import { ParquetSink } from '../../src/sinks/parquet';
 import { preparePipeline } from '../../src/plan/prepare';
 import { sinkFactoriesOf } from '../../src/runtime/sink-factories';
 import { ARCHIVE, eventsIn, filesIn } from '../io/parquet/lake';
@@ -84,4 +87,11 @@ test('a store from a backup does not write its unsent records again', async () =
   rig.store.entries = backup;
   await rig.flush();
   expect(await numbersIn(lake)).toEqual([0, 1]);
+});
+
+test('a finished file that is gone before its rename is a problem', async () => {
+  const sink = new ParquetSink(sinkSchema.parse({ type: 'parquet', path: scratch()('lake') }));
+  const context = contextWith({ version: 1, sequence: 1, moves: [['.staging/gone', 'rule=raw/a.parquet']] });
+  await sink.open(context).finally(() => sink.close());
+  expect(context.problems.list()).toMatchObject([{ kind: 'lake_file_missing', cause: expect.stringMatching('gone') }]);
 });

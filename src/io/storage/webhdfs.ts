@@ -1,14 +1,14 @@
-// HDFS over its REST interface. An address is webhdfs://USER@HOST:PORT/PATH, or swebhdfs:// for HTTPS.
+// Files on HDFS, over its REST interface. Every operation is safe to repeat, so it can follow a failover.
 import { setMaxListeners } from 'node:events';
-import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
 import { posix } from 'node:path';
-import { unescape } from 'node:querystring';
-import { redacted } from '../../base/secrets';
+import { escape, unescape } from 'node:querystring';
+import { HDFS_FORM, parseHdfsAddress } from './hdfs-address';
+import { ask, jsonOf, notWebHdfs, Unavailable, type Answer, type HdfsRequest } from './hdfs-request';
+import { NameNodes, type Patience } from './name-nodes';
 import type { Stored, Volume } from './volume';
 
-/** How long a connection may be silent, in ms. */
-const TIMEOUT_MS = 30_000;
+/** A writer gives up soon, because its caller reports the outage and tries again. */
+const WRITER_PATIENCE: Patience = { ms: 10_000 };
 const MOST_READS = 8;
 
 interface Status {
@@ -17,64 +17,68 @@ interface Status {
   length: number;
 }
 
-interface Answer {
-  status: number;
-  location: string | undefined;
-  body: Buffer;
-}
+type Query = Record<string, string>;
 
 export class WebHdfs implements Volume {
-  private readonly origin: string;
+  /** Safe to show. It does not depend on the order of the name nodes, or on which is active. */
+  readonly name: string;
   private readonly root: string;
-  /** The user, and a delegation token if the address has one. Messages must never show the token. */
   private readonly identity: URLSearchParams;
+  private readonly secrets: string[];
+  private readonly nodes: NameNodes;
   /** Limits concurrent reads: each read waits for the read that is MOST_READS before it. */
   private readonly reads: Promise<unknown>[] = [];
 
   constructor(
     address: string,
     private readonly signal: AbortSignal,
+    patience = WRITER_PATIENCE,
   ) {
-    if (!URL.canParse(address) || !new URL(address).hostname)
-      throw new Error('an HDFS address is webhdfs://HOST:PORT/PATH');
+    const parsed = parseHdfsAddress(address);
+    if (!parsed) throw new Error(`an HDFS address is ${HDFS_FORM}`);
     // Every request in progress listens to the signal, so turn off Node's warning about many listeners.
     setMaxListeners(0, signal);
-    const { protocol, username, hostname, port, pathname, searchParams } = new URL(address);
-    const isSecure = protocol === 'swebhdfs:';
-    this.origin = `${isSecure ? 'https' : 'http'}://${hostname}:${port || (isSecure ? 9871 : 9870)}`;
+    const { origins, pathname, identity } = parsed;
+    const hosts = origins.map((origin) => origin.split('//')[1]).sort();
+    const token = identity.get('delegation') ?? '';
     this.root = unescape(pathname) || '/';
-    this.identity = searchParams;
-    if (username) searchParams.set('user.name', unescape(username));
+    this.name = `${origins[0].startsWith('https') ? 's' : ''}webhdfs://${hosts.join(',')}${this.root}`;
+    this.identity = identity;
+    this.secrets = [token, escape(token)];
+    this.nodes = new NameNodes(origins, (origin, search) => this.statusAt(origin, '', search), signal, patience);
   }
 
-  /** Safe to show. */
-  get name(): string {
-    return this.origin.replace(/^http(s?)/, '$1webhdfs') + this.root;
-  }
-
+  /** Does not wait for a failover, so that the caller gets the reason at once. */
   async check(): Promise<void> {
-    if ((await this.statusOf(''))?.type === 'FILE') throw new Error(`${this.name} is not a folder`);
+    const status = await this.nodes.run((origin) => this.statusAt(origin, ''), 0);
+    if (status?.type === 'FILE') throw new Error(`${this.name} is not a folder`);
   }
 
+  /** After an error the file may still be written at any time, so the caller must use another name. */
   async put(path: string, pieces: readonly Uint8Array[]): Promise<void> {
-    // The name node answers with the data node that must receive the bytes.
-    const { location } = await this.call('PUT', path, {
-      op: 'CREATE',
-      overwrite: 'true',
-      createflag: 'create,overwrite,sync_block',
-    });
-    if (!location) throw new Error(`${this.origin} named no data node: check that it serves WebHDFS`);
     const body = Buffer.concat(pieces);
-    this.checked(await this.send('PUT', location, body));
+    const query = { op: 'CREATE', overwrite: 'true', createflag: 'create,overwrite,sync_block' };
+    await this.nodes.run(async (origin) => {
+      // The name node answers with the data node that must receive the bytes.
+      const { location } = await this.call(origin, 'PUT', path, query);
+      if (!location) throw new Error(`${origin} named no data node: check that it serves WebHDFS`);
+      await this.ask({ role: 'data node', method: 'PUT', url: location, body }).catch((error: unknown) => {
+        // The data node may still be at work, and could then replace the next try's file with a part of its own.
+        const mayGoOn = error instanceof Unavailable && error.how === 'lost' && body.length > 0;
+        throw mayGoOn ? new Error(error.message) : error;
+      });
+    });
     const stored = (await this.statusOf(path))?.length;
     if (stored !== body.length) throw new Error(`HDFS has ${stored ?? 0} of the ${body.length} bytes that it was sent`);
   }
 
   async move(from: string, to: string): Promise<boolean> {
-    await this.call('PUT', posix.dirname(to), { op: 'MKDIRS' });
-    const { boolean: moved } = this.parse<{ boolean: boolean }>(
-      await this.call('PUT', from, { op: 'RENAME', destination: posix.join(this.root, to) }),
-    );
+    const moved = await this.nodes.run(async (origin) => {
+      await this.call(origin, 'PUT', posix.dirname(to), { op: 'MKDIRS' });
+      const answer = await this.call(origin, 'PUT', from, { op: 'RENAME', destination: posix.join(this.root, to) });
+      return fieldOf<boolean>(origin, answer, 'boolean');
+    });
+    // A rename whose answer was lost fails the second time.
     if (moved || (await this.statusOf(to))) return true;
     if (await this.statusOf(from)) throw new Error(`HDFS will not rename ${from} to ${to}`);
     return false;
@@ -85,7 +89,7 @@ export class WebHdfs implements Volume {
   }
 
   async remove(path: string): Promise<void> {
-    await this.call('DELETE', path, { op: 'DELETE' });
+    await this.nodes.run((origin) => this.call(origin, 'DELETE', path, { op: 'DELETE' }));
   }
 
   /**
@@ -109,86 +113,58 @@ export class WebHdfs implements Volume {
   }
 
   private read(path: string, start: number, end: number): Promise<Buffer> {
-    const fetchRange = async (): Promise<Buffer> => {
-      if (end <= start) return Buffer.alloc(0);
-      const answer = await this.call('GET', path, { op: 'OPEN', offset: String(start), length: String(end - start) });
-      const { body } = answer.location ? this.checked(await this.send('GET', answer.location)) : answer;
-      if (body.length !== end - start) throw new Error(`HDFS sent ${body.length} of ${end - start} bytes`);
-      return body;
+    const fetchRange = async (origin: string): Promise<Buffer> => {
+      const query = { op: 'OPEN', offset: String(start), length: String(end - start) };
+      const answer = await this.call(origin, 'GET', path, query);
+      const { location: url } = answer;
+      const { body } = url ? await this.ask({ role: 'data node', method: 'GET', url }) : answer;
+      if (body.length === end - start) return body;
+      throw new Unavailable(`HDFS sent ${body.length} of ${end - start} bytes of ${path}`, 'data node', 'lost');
     };
+    if (end <= start) return Promise.resolve(Buffer.alloc(0));
     const earlierRead = this.reads.length < MOST_READS ? Promise.resolve() : this.reads.shift()!;
-    const bytes = earlierRead.then(fetchRange);
+    const bytes = earlierRead.then(() => this.nodes.run(fetchRange));
     this.reads.push(bytes.then(Boolean, Boolean));
     return bytes;
   }
 
-  private async list(folder: string): Promise<Status[]> {
-    const answer = await this.call('GET', folder, { op: 'LISTSTATUS' }, true);
-    return answer.status === 404
-      ? []
-      : this.parse<{ FileStatuses: { FileStatus: Status[] } }>(answer).FileStatuses.FileStatus;
+  private list(folder: string): Promise<Status[]> {
+    return this.nodes.run(async (origin) => {
+      const answer = await this.call(origin, 'GET', folder, { op: 'LISTSTATUS' }, { mayBeMissing: true });
+      return answer.status === 404 ? [] : fieldOf<{ FileStatus: Status[] }>(origin, answer, 'FileStatuses').FileStatus;
+    });
   }
 
-  private async statusOf(path: string): Promise<Status | undefined> {
-    const answer = await this.call('GET', path, { op: 'GETFILESTATUS' }, true);
-    return answer.status === 404 ? undefined : this.parse<{ FileStatus: Status }>(answer).FileStatus;
+  private statusOf(path: string): Promise<Status | undefined> {
+    return this.nodes.run((origin) => this.statusAt(origin, path));
   }
 
-  private async call(
+  private async statusAt(origin: string, path: string, signal = this.signal): Promise<Status | undefined> {
+    const answer = await this.call(origin, 'GET', path, { op: 'GETFILESTATUS' }, { mayBeMissing: true, signal });
+    return answer.status === 404 ? undefined : fieldOf<Status>(origin, answer, 'FileStatus');
+  }
+
+  private call(
+    origin: string,
     method: string,
     path: string,
-    query: Record<string, string>,
-    mayBeMissing = false,
+    query: Query,
+    rest: Partial<HdfsRequest> = {},
   ): Promise<Answer> {
     const encoded = posix.join(this.root, path).split('/').map(encodeURIComponent).join('/');
     const search = new URLSearchParams([...this.identity, ...Object.entries(query)]);
-    const answer = await this.send(method, `${this.origin}/webhdfs/v1${encoded}?${search}`);
-    return mayBeMissing && answer.status === 404 && answer.body.includes('FileNotFoundException')
-      ? answer
-      : this.checked(answer);
+    return this.ask({ role: 'name node', method, url: `${origin}/webhdfs/v1${encoded}?${search}`, ...rest });
   }
 
-  /** Not `fetch`, which fails on the `100 Continue` that a data node sends unasked. */
-  private async send(method: string, url: string, body?: Buffer): Promise<Answer> {
-    const headers = {
-      'content-type': 'application/octet-stream',
-      'content-length': body?.length ?? 0,
-      'x-xsrf-header': 'picket',
-    };
-    const options = { method, headers, signal: this.signal, timeout: TIMEOUT_MS, agent: false };
-    try {
-      const response = await new Promise<IncomingMessage>((resolve, reject) => {
-        const request = (url.startsWith('https:') ? https : http).request(url, options, resolve);
-        request
-          .on('error', reject)
-          .on('timeout', () => request.destroy(new Error(`it was silent for ${TIMEOUT_MS / 1000} s`)))
-          .end(body);
-      });
-      const status = response.statusCode!;
-      return {
-        status,
-        location: status === 307 ? response.headers.location : undefined,
-        body: Buffer.concat(await response.toArray()),
-      };
-    } catch (error) {
-      throw new Error(`cannot reach HDFS at ${new URL(url).host}: ${redacted(error, [])}`, { cause: error });
-    }
+  private async ask(request: Omit<HdfsRequest, 'secrets' | 'signal'>): Promise<Answer> {
+    const answer = await ask({ secrets: this.secrets, signal: this.signal, ...request });
+    if (request.role === 'data node') this.nodes.hasAnswered('data node');
+    return answer;
   }
+}
 
-  private checked(answer: Answer): Answer {
-    if (answer.status < 300 || answer.location) return answer;
-    if (answer.status === 401)
-      throw new Error(`HDFS at ${this.origin} asks who this is: put a user or ?delegation=TOKEN in the address`);
-    const { RemoteException } = this.parse<{ RemoteException?: { message?: string } }>(answer);
-    const [reason] = (RemoteException?.message ?? `status ${answer.status}`).split('\n');
-    throw new Error(`HDFS refuses: ${reason.replaceAll(this.identity.get('delegation') || '\0', '***')}`);
-  }
-
-  private parse<Body>({ body, status }: Answer): Body {
-    try {
-      return JSON.parse(body.toString()) as Body;
-    } catch {
-      throw new Error(`the answer of ${this.origin} (status ${status}) is not that of WebHDFS: check the port`);
-    }
-  }
+function fieldOf<Value>(origin: string, answer: Answer, name: string): Value {
+  const value = jsonOf<Record<string, Value>>(answer)?.[name];
+  if (value === undefined) throw new Unavailable(notWebHdfs(origin, answer), 'name node', 'unreached');
+  return value;
 }
