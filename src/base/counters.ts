@@ -46,7 +46,17 @@ export type PlainCounters = Pick<
   (typeof TOTALS)[number] | 'firstInvalid' | 'disorder' | 'rules' | 'unseen' | 'names'
 > & { senders: Sender[] };
 
-const TOTALS = ['read', 'invalid', 'future', 'shed', 'skipped', 'refused', 'late', 'lateForClosed'] as const;
+const TOTALS = [
+  'read',
+  'invalid',
+  'future',
+  'shed',
+  'skipped',
+  'refused',
+  'datagramsDropped',
+  'late',
+  'lateForClosed',
+] as const;
 
 /** A partition that is dropped never settles its suspects. */
 const MOST_SUSPECTS = 64;
@@ -65,6 +75,8 @@ export class Counters {
   skipped = 0;
   /** Records that a sink would not take. */
   refused = 0;
+  /** Datagrams that the kernel or a socket source's queue had no room for. */
+  datagramsDropped = 0;
   /** By sink: the records that it refused, and those that `when_full` dropped. */
   readonly sinks = new Map<string, { refused: number; dropped: number }>();
   firstInvalid: { reason: string; position: Position } | undefined;

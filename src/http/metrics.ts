@@ -113,6 +113,11 @@ const METRICS: Metric[] = [
     ({ counters }) => counters.late + counters.lateForClosed,
   ),
   single('events_shed_total', 'Records shed under overload.', ({ counters }) => counters.shed),
+  single(
+    'datagrams_dropped_total',
+    "Datagrams that the kernel or a socket's queue had no room for.",
+    ({ counters }) => counters.datagramsDropped,
+  ),
   single('records_refused_total', 'Records that a sink would not take.', ({ counters }) => counters.refused),
   single(
     'last_commit_timestamp_seconds',

@@ -1,6 +1,7 @@
 // What every source does: it reads ahead within a bound, and hands over buffers, partition by partition.
 import type { BatchSize } from '../base/batch-size';
 import type { Clock } from '../base/clock';
+import type { Counters } from '../base/counters';
 import type { Log } from '../base/log';
 import type { Problems } from '../base/problems';
 import type { Written } from '../rules/records/writer';
@@ -100,6 +101,8 @@ export interface SourceHost {
   readonly clock: Clock;
   readonly log: Log;
   readonly problems: Problems;
+  /** For the input that is lost before any reader sees it. */
+  readonly counters?: Pick<Counters, 'datagramsDropped'>;
   /**
    * `follow` reads for ever. The other modes finish at the present end; `replay` also leaves no trace, such as a group.
    */

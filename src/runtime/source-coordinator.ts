@@ -45,6 +45,7 @@ export class SourceCoordinator implements EngineInput {
     if (this.stopped) return;
     const starting = this.source.start({
       ...{ pipeline: plan.name, storeId, mode, flush, range, clock, log, problems, wake, fail },
+      counters: context.counters,
       saved: new Map(Array.from(this.states, ([id, { position }]) => [id, position])),
       add: (partition) => this.add(partition),
       forget: (id) => this.forget(id),

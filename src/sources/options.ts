@@ -22,9 +22,9 @@ const socket = z.strictObject({
   port: integer(1, 65_535).describe('The port to listen on.'),
   host: text.default('127.0.0.1').describe('The address to listen on. Default: 127.0.0.1.'),
   framing: z
-    .enum(['auto', 'newline', 'octet'])
+    .enum(['auto', 'newline', 'nul', 'octet'])
     .default('auto')
-    .describe('What ends a TCP frame. Default: found for each connection.'),
+    .describe('What ends a TCP frame. Default: a newline, a NUL or a count.'),
   max_clients: integer(1).default(MAX_SOCKET_CLIENTS).describe('TCP clients at a time. Default: 256.'),
 });
 

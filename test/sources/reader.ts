@@ -15,6 +15,7 @@ export class Reader {
   /** Added to the clock. */
   skew = 0;
   paused = false;
+  counters = { datagramsDropped: 0 };
 
   log = { ...silentLog, warn: (_, message) => this.warnings.push(message) };
   problems = testProblems(this.log);
@@ -35,6 +36,7 @@ export class Reader {
       },
       log: this.log,
       problems: this.problems,
+      counters: this.counters,
       mode,
       flush,
       saved,

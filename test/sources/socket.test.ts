@@ -1,14 +1,25 @@
 // The socket source: its framing, its limits and its offset from run to run.
 import fc from 'fast-check';
+import { execFileSync } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { sourceSchema } from '../../src/sources/options';
 import { SocketSource } from '../../src/sources/socket';
 import { Framer, MAX_FRAME_BYTES } from '../../src/sources/socket/frames';
 import { open } from '../io/formats/decode';
 import { until } from '../support/command';
 import { Reader } from './reader';
+
+const HAS_IPV6 = Object.values(networkInterfaces())
+  .flat()
+  .some(({ address }) => address === '::1');
+const BURST = `const [host, port, count] = process.argv.slice(1);
+  const socket = require('node:dgram').createSocket(host.includes(':') ? 'udp6' : 'udp4');
+  const send = (left) => (left ? socket.send(Buffer.alloc(60000), +port, host, () => send(left - 1)) : socket.close());
+  send(+count);`;
 
 function frames(input, size = Infinity, framing = 'auto') {
   const found = [];
@@ -24,8 +35,29 @@ test.each([
   ['7 <13>a\nb5 <13>c\n', ['<13>a\nb', '<13>c']],
   ['404 <html>\n5 <13>abc\n12', ['404 <html>', '5 <13>abc', '12']],
   ['2026-01-05 x\n', ['2026-01-05 x']],
+  ['<13>a\0<13>b\0', ['<13>a', '<13>b']],
+  ['<13>a\n\0<13>b\r\n\0\0<13>c\nd\0', ['<13>a', '<13>b\r', '<13>c', 'd']],
+  ['{"short_message":"a"}\0{"short_message":"b"}\0', ['{"short_message":"a"}', '{"short_message":"b"}']],
+  ['7 <13>a\0b\x005 <13>c\0', ['<13>a\0b', '<13>c']],
   ['5 <13>a9 <13>', ['<13>a', 'fault']],
 ])('frames %j', (input, found) => expect([frames(input), frames(input, 1)]).toEqual([found, found]));
+
+test('a named trailer leaves the other one as text', () => {
+  expect(frames('a\nb\0c\n\0', 1, 'nul')).toEqual(['a\nb', 'c\n']);
+  expect(frames('a\0b\n\0c\n', 1, 'newline')).toEqual(['a\0b', 'c']);
+});
+
+test.each([
+  ['syslog', '<13>Jan  5 10:03:20 h app: a'],
+  ['json', '{"message":"a"}'],
+  ['logfmt', 'message=a'],
+  [{ type: 'csv', columns: ['message'] }, 'a'],
+])('a trailing NUL is no part of a message in %j', (format, text) => {
+  const { decoder, found } = open(format, ['message']);
+  for (const bytes of ['\0', '\n\0', '\r\n\0'].map((trailer) => Buffer.from(text + trailer)))
+    for (const whole of [false, true]) decoder.message(bytes, 0, bytes.length, whole);
+  expect(found.map(({ row }) => row)).toEqual(Array(6).fill(['a']));
+});
 
 test('a frame that is too large costs only itself', () => {
   const large = 'x'.repeat(MAX_FRAME_BYTES + 1);
@@ -34,7 +66,7 @@ test('a frame that is too large costs only itself', () => {
 });
 
 test('frames do not depend on how the bytes arrive', () => {
-  const text = fc.array(fc.constantFrom(...'19 <>\n\ra', '6 <13>')).map((pieces) => pieces.join(''));
+  const text = fc.array(fc.constantFrom(...'19 <>\n\r\0a', '6 <13>')).map((pieces) => pieces.join(''));
   const same = (input, size) => void expect(frames(input, size + 1)).toEqual(frames(input));
   fc.assert(fc.property(text, fc.nat(4), same), { seed: 1, numRuns: 500 });
 });
@@ -89,9 +121,18 @@ describe('a listener', () => {
 
   test('refuses a client too many', async () => {
     const reader = await listen({ max_clients: 1 });
-    await once(connect(port, '127.0.0.1').resume(), 'connect');
+    const first = connect(port, '127.0.0.1').resume();
+    await once(first, 'connect');
     await once(connect(port, '127.0.0.1').resume(), 'close');
     expect(reader.warnings).toEqual([expect.stringMatching('max_clients')]);
+    await once(first.end(), 'close');
+    expect(reader.problems.list()).toMatchObject([{ kind: 'clients_refused' }]);
+    await until(
+      () =>
+        connect(port, '127.0.0.1')
+          .on('error', () => {})
+          .end() && reader.problems.list().length === 0,
+    );
   });
 
   test('drops datagrams when full, and says so', async () => {
@@ -103,8 +144,25 @@ describe('a listener', () => {
     }
     client.close();
     expect(reader.warnings[0]).toMatch('dropped datagrams');
+    expect(reader.counters.datagramsDropped).toBeGreaterThan(0);
     expect(take(reader)[0]).toEqual([0, 'x'.repeat(8000)]);
   });
+
+  (process.platform === 'linux' ? test : test.skip).each(['127.0.0.1', ...(HAS_IPV6 ? ['::1'] : [])])(
+    'counts what the kernel drops at %s, until datagrams get through again',
+    async (host) => {
+      const reader = await listen({ protocol: 'udp', host });
+      // This process reads nothing while it waits for the sender.
+      const send = (count) => execFileSync(process.execPath, ['-e', BURST, host, `${port}`, `${count}`]);
+      send(600);
+      await until(() => take(reader) && reader.counters.datagramsDropped + reader.partitions[0].position() === 600);
+      const cause = expect.stringContaining(`${reader.counters.datagramsDropped} by the kernel`);
+      await sleep(200);
+      expect(reader.problems.list()).toMatchObject([{ kind: 'datagrams_dropped', severity: 'critical', cause }]);
+      send(1);
+      await until(() => reader.problems.list().length === 0);
+    },
+  );
 
   test.each(['tcp', 'udp'])('says that its %s port is in use', async (protocol) => {
     await listen({ protocol });

@@ -30,6 +30,12 @@ interface SavedLines {
  */
 type Ending = 'unknown' | 'newline' | 'return';
 
+/** Where a text message ends, without the NULs that some senders add, such as Python's SysLogHandler. */
+export function beforeNuls(bytes: Buffer, start: number, end: number): number {
+  while (end > start + 1 && bytes[end - 1] === 0) end--;
+  return end;
+}
+
 export function savedHeader(setup: DecoderSetup): unknown {
   return (setup.saved as SavedLines | null | undefined)?.header ?? undefined;
 }
@@ -76,7 +82,7 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
 
   message(bytes: Buffer, start: number, end: number): void {
     this.inMessage = true;
-    this.walk(bytes, start, end, true);
+    this.walk(bytes, start, beforeNuls(bytes, start, end), true);
     // Messages have no line numbers, and the saved state should not change with each message.
     this.line = 1;
   }

@@ -19,6 +19,8 @@ export interface Summary {
   refused: number;
   /** Records that `when_full: drop_oldest` dropped, counted once for each sink that lost them. */
   dropped: number;
+  /** Datagrams that the kernel or a socket source's queue had no room for. They are not in `read`. */
+  datagrams_dropped: number;
   seconds: number;
   /** How far out of order events came, in ms. */
   disorder: { p50: number; p99: number; max: number };
@@ -75,6 +77,10 @@ export function summarise(counters: Counters, plan: Plan, seconds: number): Summ
       warnings.push(`the backlog of the sink ${sink} was full: ${count(own.dropped, 'record')} dropped`);
     dropped += own.dropped;
   }
+  if (counters.datagramsDropped > 0)
+    warnings.push(
+      `dropped ${count(counters.datagramsDropped, 'datagram')} unread; to lose none, send over TCP or through Kafka`,
+    );
   const titles = new Map(plan.sigma?.loaded.map(({ name, title }) => [name, { title }]));
   return {
     read,
@@ -83,6 +89,7 @@ export function summarise(counters: Counters, plan: Plan, seconds: number): Summ
     skipped,
     refused,
     dropped,
+    datagrams_dropped: counters.datagramsDropped,
     seconds,
     disorder: { p50: disorder.percentile(50), p99: disorder.percentile(99), max: disorder.percentile(100) },
     rules: Object.fromEntries(

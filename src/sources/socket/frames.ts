@@ -1,16 +1,17 @@
-// Cuts one TCP connection's bytes into frames, by newlines or by octet counting (RFC 6587).
+// Cuts one TCP connection's bytes into frames, by a trailer (LF or NUL) or by octet counting (RFC 6587).
 import { MIB } from '../../base/limits';
 
 export const MAX_FRAME_BYTES = MIB;
 
-export type Framing = 'auto' | 'newline' | 'octet';
+export type Framing = 'auto' | 'newline' | 'nul' | 'octet';
 
 export interface FrameConsumer {
-  /** The bytes are valid only during the call. A `counted` frame is one record, even if it holds newlines. */
-  frame(bytes: Buffer, counted: boolean): void;
+  /** The bytes are valid only during the call. A `whole` frame is one record, even if it holds newlines. */
+  frame(bytes: Buffer, whole: boolean): void;
   fault(reason: string): void;
 }
 
+const NUL = 0;
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
 const NOTHING = Buffer.alloc(0);
@@ -42,6 +43,13 @@ export class Framer {
   push(piece: Buffer): void {
     const bytes = this.opening.length === 0 ? piece : Buffer.concat([this.opening, piece]);
     this.opening = NOTHING;
+    const find = (trailer: number, from: number): number => {
+      const found = bytes.indexOf(trailer, from);
+      return found < 0 ? Infinity : found;
+    };
+    // The next of each trailer is remembered, so that the bytes are searched once for a trailer that they lack.
+    let newline = this.framing === 'nul' ? Infinity : -1;
+    let nul = this.framing === 'newline' ? Infinity : -1;
     for (let at = 0; at < bytes.length;) {
       if (this.state === 'between') {
         at = this.begin(bytes, at);
@@ -51,14 +59,17 @@ export class Framer {
         this.left -= part.length;
         this.add(part, this.left === 0);
       } else {
-        const end = bytes.indexOf(NEWLINE, at);
-        this.add(bytes.subarray(at, end < 0 ? undefined : end), end >= 0);
-        at = end < 0 ? bytes.length : end + 1;
+        // Either trailer ends a frame. To guess one of them from the first frames could merge all the later frames.
+        if (newline < at) newline = find(NEWLINE, at);
+        if (nul < at) nul = find(NUL, at);
+        const end = Math.min(newline, nul, bytes.length);
+        this.add(bytes.subarray(at, end), end < bytes.length);
+        at = end + 1;
       }
     }
   }
 
-  /** A last line needs no newline, unless the connection broke. */
+  /** A last line needs no trailer, unless the connection broke. */
   end(clean: boolean): void {
     if (this.skipping || (this.state === 'between' && this.opening.length === 0)) return;
     if (clean && this.state !== 'counted') this.add(this.opening, true);
@@ -66,7 +77,7 @@ export class Framer {
   }
 
   private begin(bytes: Buffer, at: number): number {
-    if (bytes[at] === NEWLINE || bytes[at] === RETURN) return at + 1;
+    if (bytes[at] === NEWLINE || bytes[at] === RETURN || bytes[at] === NUL) return at + 1;
     // A sender that has sent a plain line sends only lines, so none of its later lines is mistaken for a count.
     if (this.framing === 'octet' || (this.framing === 'auto' && !this.sawLine)) {
       const { whole, partial } = this.framing === 'octet' ? COUNT : COUNT_AND_PRIORITY;
@@ -94,8 +105,8 @@ export class Framer {
     }
     if (!this.skipping && (this.size > 0 || !ends)) this.appendPending(part);
     if (!ends) return;
-    if (!this.skipping)
-      this.consumer.frame(this.size > 0 ? this.pending.subarray(0, this.size) : part, this.state === 'counted');
+    const isWhole = this.state === 'counted' || this.framing === 'nul';
+    if (!this.skipping) this.consumer.frame(this.size > 0 ? this.pending.subarray(0, this.size) : part, isWhole);
     this.pending = NOTHING;
     this.size = 0;
     this.skipping = false;

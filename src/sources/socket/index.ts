@@ -2,15 +2,15 @@
 import { createSocket } from 'node:dgram';
 import { type EventEmitter, once } from 'node:events';
 import { createServer, isIPv6, type Socket } from 'node:net';
-import type { Cancel } from '../../base/clock';
 import { FatalError, messageOf, PipelineError } from '../../base/errors';
 import { MIB } from '../../base/limits';
 import type { Source, SourceHost } from '../../io/source';
 import type { SourceOptions } from '../options';
 import { Framer } from './frames';
+import { KernelDrops } from './kernel-drops';
+import { DatagramLosses } from './losses';
 import { SocketQueue } from './queue';
 
-const WARN_EVERY_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
 /** The receive buffer to ask for, which holds datagrams while the process is busy. The system may give less. */
 const UDP_BUFFER_BYTES = 8 * MIB;
@@ -31,10 +31,10 @@ export class SocketSource implements Source {
   private closed: Promise<boolean> | undefined;
   private readonly clients = new Set<Socket>();
   private readonly paused = new Set<Socket>();
-  /** Datagrams dropped or clients refused in this run, and how many of them have been logged. */
-  private dropped = 0;
-  private reported = 0;
-  private quiet: Cancel | undefined;
+  private losses: DatagramLosses | undefined;
+  /** The clients refused since the last that was accepted. */
+  private refused = 0;
+  private isFailing = false;
 
   constructor(private readonly options: Extract<SourceOptions, { type: 'socket' }>) {}
 
@@ -62,6 +62,7 @@ export class SocketSource implements Source {
   finish(): void {
     const { listening } = this;
     this.listening = undefined;
+    this.losses?.stop();
     for (const client of this.clients) client.destroy();
     this.closed ??= listening?.then(
       (listener) => new Promise<boolean>((resolve) => listener.close(() => resolve(true))),
@@ -72,8 +73,6 @@ export class SocketSource implements Source {
   async stop(): Promise<void> {
     this.finish();
     if (!(await this.closed)) return;
-    this.quiet?.();
-    this.report();
     const unread = this.queue.lag();
     if (unread > 0)
       this.host.log.warn({ source: this.queue.source, unread }, 'stopped with frames unread; they are lost');
@@ -87,9 +86,22 @@ export class SocketSource implements Source {
       listener.close(() => {});
       throw error;
     }
-    return listener.on('error', (error) =>
-      this.host.log.warn({ source: this.queue.source, reason: messageOf(error) }, 'a socket failed to receive'),
-    );
+    return listener.on('error', (error) => {
+      const cause = `${this.subject} failed to receive: ${messageOf(error)}`;
+      this.isFailing = true;
+      this.host.problems.raise({ kind: 'source_unreachable', subject: this.subject, cause });
+    });
+  }
+
+  /** Two listeners may have one port, at different addresses. */
+  private get subject(): string {
+    const { protocol, host, port } = this.options;
+    return `${protocol}://${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  }
+
+  private received(): void {
+    if (this.isFailing) this.host.problems.end('source_unreachable', this.subject);
+    this.isFailing = false;
   }
 
   private openTcp(): Listener {
@@ -98,7 +110,7 @@ export class SocketSource implements Source {
       this.accept(client),
     );
     server.maxConnections = max_clients;
-    return server.on('drop', () => this.drop()).listen(port, host);
+    return server.on('drop', () => this.refuse()).listen(port, host);
   }
 
   private openUdp(): Listener {
@@ -110,9 +122,15 @@ export class SocketSource implements Source {
       } catch {
         // Some systems refuse a large size instead of reducing it. Their default size is good enough.
       }
+      if (this.closed) return;
+      const kernel = KernelDrops.of(socket.address());
+      if (!kernel) this.host.log.info({ port }, 'this system does not count the datagrams that its kernel drops');
+      this.losses = new DatagramLosses(this.host, this.subject, kernel, socket.getRecvBufferSize());
     });
     socket.on('message', (datagram) => {
-      if (this.queue.isFull()) return this.drop();
+      this.received();
+      if (this.queue.isFull()) return this.losses?.queueWasFull();
+      this.losses?.arrived();
       this.queue.frame(datagram, false);
       this.host.wake();
     });
@@ -121,6 +139,9 @@ export class SocketSource implements Source {
 
   private accept(client: Socket): void {
     if (!this.listening) return void client.destroy();
+    this.received();
+    this.refused = 0;
+    this.host.problems.end('clients_refused', this.subject);
     const framer = new Framer(this.options.framing, this.queue);
     this.clients.add(client);
     if (this.queue.isFull()) this.paused.add(client.pause());
@@ -145,24 +166,9 @@ export class SocketSource implements Source {
     this.paused.clear();
   }
 
-  private drop(): void {
-    this.dropped++;
-    if (!this.quiet) this.reportAndWait();
-  }
-
-  private reportAndWait(): void {
-    this.quiet = this.report() ? this.host.clock.after(WARN_EVERY_MS, () => this.reportAndWait()) : undefined;
-  }
-
-  private report(): boolean {
-    if (this.dropped === this.reported) return false;
-    this.reported = this.dropped;
-    this.host.log.warn(
-      { source: this.queue.source, total: this.dropped },
-      this.options.protocol === 'udp'
-        ? 'dropped datagrams, since they come faster than they are read'
-        : 'refused clients, since source.max_clients are connected',
-    );
-    return true;
+  private refuse(): void {
+    const { subject, options } = this;
+    const cause = `${subject} has its ${options.max_clients} clients (source.max_clients), and has refused ${++this.refused} more`;
+    this.host.problems.raise({ kind: 'clients_refused', subject, cause });
   }
 }

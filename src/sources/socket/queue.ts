@@ -44,13 +44,13 @@ export class SocketQueue implements Partition, FrameConsumer {
     return this.cost >= MAX_SOCKET_BUFFER_BYTES;
   }
 
-  frame(bytes: Buffer, counted: boolean): void {
+  frame(bytes: Buffer, whole: boolean): void {
     let chunk = this.filling;
     let start = chunk?.ends.at(-1) ?? 0;
-    if (!chunk || chunk.whole !== counted || start + bytes.length > chunk.bytes.length) {
+    if (!chunk || chunk.whole !== whole || start + bytes.length > chunk.bytes.length) {
       const room = Buffer.allocUnsafe(Math.max(bytes.length, CHUNK_BYTES));
       const lists = { starts: [], ends: [], offsets: [], received: [] };
-      chunk = { type: 'messages', bytes: room, next: 0, count: 0, whole: counted, ...lists };
+      chunk = { type: 'messages', bytes: room, next: 0, count: 0, whole, ...lists };
       this.enqueue(chunk);
       this.filling = chunk;
       start = 0;

@@ -2,7 +2,7 @@
 import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
 import type { DecoderSetup } from '../decoder';
-import { LineDecoder, savedHeader, WAIT } from '../lines';
+import { beforeNuls, LineDecoder, savedHeader, WAIT } from '../lines';
 import type { OptionsOf } from '../options';
 import { splitCells, withDecimalPoint, type CsvLine, type Split } from './cells';
 import { DELIMITERS, fold, nameColumns, readCandidate, repeatsHeader } from './header';
@@ -52,6 +52,7 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
   }
 
   override message(bytes: Buffer, start: number, end: number): void {
+    end = beforeNuls(bytes, start, end);
     if (end - start > this.options.max_record || !this.scan(bytes, start, end)) super.message(bytes, start, end);
   }
 

@@ -4,6 +4,7 @@ import { MAX_RAW_BYTES } from '../../../base/limits';
 import { jsonStart } from '../binary/framing';
 import type { Decoder, DecoderSetup, EventConsumer } from '../decoder';
 import { adviseFormat } from '../guess';
+import { beforeNuls } from '../lines';
 import type { OptionsOf } from '../options';
 import { opensRecords, startsAfresh, strayAfter, wrapperStarts } from './layout';
 import { copyCursor, passGap, passLines, startCursor, type Cursor } from './cursor';
@@ -45,6 +46,7 @@ export class JsonDecoder implements Decoder {
   }
 
   message(bytes: Buffer, start: number, end: number): void {
+    end = beforeNuls(bytes, start, end);
     start = jsonStart(bytes, start, end);
     if (start < end && bytes[start] === OPEN_OBJECT && this.options.records === undefined) {
       const stop = this.record.read(bytes, start, end);

@@ -18,7 +18,7 @@ export abstract class TextLineDecoder<Options extends LineOptions = LineOptions>
   override message(bytes: Buffer, start: number, end: number, whole = false): void {
     if (!whole) return super.message(bytes, start, end);
     const { max_record } = this.options;
-    while (end > start && (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d)) end--;
+    while (end > start && (bytes[end - 1] === 0x0a || bytes[end - 1] === 0x0d || bytes[end - 1] === 0)) end--;
     if (end - start > max_record) this.invalid(tooLarge(max_record), bytes, start, end);
     else if (end > start) this.read(bytes, start, end);
   }
