@@ -129,6 +129,13 @@ test.each([
   await expect(sink.write(alerts(...'abc'))).rejects.toThrow(error.reason);
 });
 
+test('a key that appears twice, which OpenSearch cannot parse for a pipeline, costs no record', async () => {
+  const error = { type: 'parse_exception', caused_by: { type: 'json_parse_exception', reason: "Duplicate field 'a'" } };
+  const { sent } = await connect((ids, _, body) => failing(body.includes('"a":1') ? ids : [], 400, error)(ids));
+  expect(await sink.write([delivery(1, '{"kind":"event","id":"b","event":{"a":1,"a":2}}')])).toEqual([]);
+  expect(sent()).toEqual(['b', 'b']);
+});
+
 describe('an unknown error', () => {
   const odd = failing('b', 500, { type: 'some_plugin_exception', reason: 'odd' });
 

@@ -57,11 +57,11 @@ export function faultOf(status: number, error: ServerError | undefined): Fault {
 }
 
 /**
- * Whether one document has failed a whole request. Elasticsearch 8 does that if it cannot parse a document for an
- * ingest pipeline, as when a key appears twice.
+ * The server cannot parse a document for an ingest pipeline, as when a key appears twice. Elasticsearch 8 then fails the
+ * whole request.
  */
 export const isUnparsable = (status: number, error: ServerError | undefined): boolean =>
-  status === 400 && /^(x_content|json)_parse_exception$/.test(error?.type ?? '');
+  status === 400 && chainOf(error).some(({ type }) => type === 'json_parse_exception');
 
 /** The name is a data stream, or would become one. */
 export const needsCreate = (error: ServerError | undefined): boolean =>
