@@ -78,6 +78,8 @@ export interface TimeState {
 /** Stored with each commit that changes it. */
 export interface ReaderState extends TimeState {
   position: unknown;
+  /** See `Partition.epoch`. */
+  epoch?: number;
   /** The decoder's state is of use only to the format that made it. */
   format: string;
   decoder: unknown;

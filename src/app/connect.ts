@@ -4,6 +4,9 @@ import { messageOf } from '../base/errors';
 import type { Log } from '../base/log';
 import { ProblemSet, type Problems } from '../base/problems';
 import { kafkaSourceOf } from '../config/inputs';
+import type { PipelineOptions } from '../config/schema';
+import type { KafkaClient } from '../io/kafka/client';
+import type { KafkaConnection } from '../io/kafka/options';
 import { isWebHdfs } from '../io/parquet/magic';
 import type { Prepared } from '../plan/prepare';
 import { createSink, sinkName } from '../sinks';
@@ -30,9 +33,29 @@ const outcome = (what: string, trial: Promise<void>): Promise<Connection> =>
     (error: unknown) => ({ what, fault: messageOf(error) }),
   );
 
-/** Only Kafka and file sources are tried. Opening any other source would consume its input or occupy its port. */
 const problemsFor = (log: Log): Problems => new ProblemSet(systemClock, log).scope();
 
+async function withKafka(connection: KafkaConnection, work: (client: KafkaClient) => Promise<void>): Promise<void> {
+  const client = new (await import('../io/kafka/client')).KafkaClient(connection, systemClock);
+  await limited(() => work(client)).finally(() => client.close());
+}
+
+/** A replay joins no group, but a run does. */
+async function tryGroup(source: SourceOptions, pipeline: string): Promise<void> {
+  if (source.type !== 'kafka') return;
+  const { checkGroup, checkVersions } = await import('../io/kafka/preflight');
+  await withKafka(source, async (client) => {
+    await checkVersions(client, 'group');
+    await checkGroup(client, source.group ?? `picket-${pipeline}`);
+  });
+}
+
+async function tryCluster(options: PipelineOptions): Promise<void> {
+  const { checkCluster } = await import('../runtime/cluster/preflight');
+  await withKafka(kafkaSourceOf(options)!, (client) => checkCluster(client, options));
+}
+
+/** Only Kafka and file sources are tried. Opening any other source would consume its input or occupy its port. */
 async function trySource(options: SourceOptions, pipeline: string, log: Log): Promise<void> {
   if (options.type !== 'kafka' && options.type !== 'file') return;
   if (options.type === 'file') {
@@ -66,7 +89,14 @@ export function tryConnections({ options, plan }: Prepared, log: Log): Promise<C
   const source = kafkaSourceOf(options);
   const sources = plan.inputs
     .filter(({ source }) => source.type === 'kafka' || source.type === 'file')
-    .map((input) => outcome(`source ${input.name ?? input.source.type}`, trySource(input.source, pipeline, log)));
+    .map(({ name, source }) => {
+      const trial = async (): Promise<void> => {
+        await trySource(source, pipeline, log);
+        if (!options.cluster) await tryGroup(source, name === undefined ? pipeline : `${pipeline}-${name}`);
+      };
+      return outcome(`source ${name ?? source.type}`, trial());
+    });
+  const cluster = options.cluster ? [outcome('cluster', tryCluster(options))] : [];
   const trials = sinks
     .filter(({ type }) => type !== 'stdout' && type !== 'function')
     .map((sinkOptions) => {
@@ -88,5 +118,5 @@ export function tryConnections({ options, plan }: Prepared, log: Log): Promise<C
       };
       return outcome(`sink ${name}`, trial());
     });
-  return Promise.all([...sources, ...trials]);
+  return Promise.all([...sources, ...cluster, ...trials]);
 }

@@ -30,8 +30,10 @@ export const PROBLEM_KINDS = {
     'Raise source.max_clients, or have the senders close the connections that they do not use.',
   ),
   input_lost: critical('Replay the lost events from another copy, if there is one.'),
+  group_failing: warning("Check the group's ACLs, and the brokers' group.min.session.timeout.ms. Reading goes on."),
 
   // Cluster
+  cluster_at_risk: warning("Check the Kafka brokers, and the cluster's topics."),
   cluster_failing: critical('Check the Kafka brokers, and the network to them.'),
 
   // Events

@@ -88,6 +88,8 @@ export interface Partition {
   consume(amount: number, starved: boolean): void;
   /** Plain data that says where to resume after what was consumed. It is stored whenever it changes. */
   position(): unknown;
+  /** For Kafka: the leader epoch of the record before the position. It is stored with the position. */
+  epoch?(): number | undefined;
   /** Messages or bytes still to read, if known. */
   lag(): number | undefined;
   /** For a `finished` partition: which status it would have in a run without an end. The default is `end`. */
@@ -113,6 +115,8 @@ export interface SourceHost {
   readonly range?: { from: number; to: number; timeField?: string };
   /** The last committed position of each partition that an earlier run knew, by id. */
   readonly saved: ReadonlyMap<string, unknown>;
+  /** The epoch that was stored with a partition's position. */
+  savedEpoch?(id: string): number | undefined;
   /** The reader's own state (line number, header, newest time) is restored if `saved` has the id. */
   add(partition: Partition): void;
   /** Drops a partition permanently, with its stored position, at the next commit. */

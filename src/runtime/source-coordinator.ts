@@ -47,6 +47,7 @@ export class SourceCoordinator implements EngineInput {
       ...{ pipeline: plan.name, storeId, mode, flush, range, clock, log, problems, wake, fail },
       counters: context.counters,
       saved: new Map(Array.from(this.states, ([id, { position }]) => [id, position])),
+      savedEpoch: (id) => this.states.get(id)?.epoch,
       add: (partition) => this.add(partition),
       forget: (id) => this.forget(id),
     });

@@ -1,13 +1,17 @@
-// The Kafka sink. Each write is one transaction with the records and the sink's offset, so both are kept or neither.
+// The Kafka sink. Each transaction has records and the sink's offset, so both are kept or neither.
 import { systemClock } from '../base/clock';
 import { FatalError } from '../base/errors';
 import { KafkaClient } from '../io/kafka/client';
 import { RecordCursor } from '../io/kafka/cursors';
 import { MissingTopicError } from '../io/kafka/faults';
 import type { KafkaConnection, KafkaSinkOptions } from '../io/kafka/options';
+import { checkGroup, checkReading, checkTransactions, checkVersions } from '../io/kafka/preflight';
 import { TopicWriter } from '../io/kafka/topic-writer';
 import { Transactions } from '../io/kafka/transactions';
+import { WriteSizer } from '../io/kafka/write-sizer';
+import type { RecordBatch } from '../rules/records/batch';
 import type { Refusal } from '../rules/records/refusal';
+import { Slicer, type Progress } from './kafka-slices';
 import type { Delivery, Sink, SinkContext } from './sink';
 
 /** How far the sink has written. Stored in Kafka, as JSON. */
@@ -15,24 +19,34 @@ interface StoredOffset {
   version: 1;
   store: string;
   sequence: number;
+  /** Present while a write of several transactions is under way. */
+  progress?: Progress;
 }
 
 /** How long `close` waits for an open transaction to be aborted, in ms. */
 const ABORT_TIMEOUT_MS = 500;
 
+/** It includes the store's id, so that pipelines of the same name on several machines do not fence each other. */
+const transactionalIdOf = ({ pipeline, name, storeId }: SinkContext): string => `picket-${pipeline}-${name}-${storeId}`;
+
 export class KafkaSink implements Sink {
   private readonly client: KafkaClient;
+  private readonly sizer: WriteSizer;
+  /** What `open` found, and then what this sink has committed. */
+  private stored: Pick<StoredOffset, 'sequence' | 'progress'> = { sequence: 0 };
   private opened?: { storeId: string; writer: TopicWriter; transactions: Transactions };
 
   constructor(private readonly options: KafkaSinkOptions & KafkaConnection) {
     // The client waits for a real broker, so it uses the real clock, whatever clock the pipeline has.
     this.client = new KafkaClient(options, systemClock);
+    this.sizer = new WriteSizer(this.client);
   }
 
-  async open({ pipeline, name, storeId, log }: SinkContext): Promise<number> {
+  async open(context: SinkContext): Promise<number> {
+    const { storeId, log } = context;
     const { topic, compression } = this.options;
-    // The id includes the store's id, so that pipelines of the same name on several machines do not fence each other.
-    const id = `picket-${pipeline}-${name}-${storeId}`;
+    const id = transactionalIdOf(context);
+    await checkVersions(this.client, 'transactions', 'notes');
     const writer = new TopicWriter(this.client, topic, compression, log);
     const transactions = new Transactions(this.client, id);
     await writer.describe();
@@ -46,34 +60,60 @@ export class KafkaSink implements Sink {
         `The Kafka group '${id}' has a committed offset that this version of Picket cannot read. Run the version that wrote it.`,
       );
     }
-    return offset.store === storeId ? offset.sequence : 0;
+    if (offset.store === storeId) this.stored = offset;
+    return this.stored.sequence;
   }
 
-  async check({ name, log }: SinkContext): Promise<void> {
+  async check(context: SinkContext): Promise<void> {
+    const { client } = this;
     const { topic } = this.options;
-    await this.client.refresh([topic]).catch((error: unknown) => {
+    const id = transactionalIdOf(context);
+    await checkVersions(client, 'transactions', 'notes');
+    await client.refresh([topic]).catch((error: unknown) => {
       if (!(error instanceof MissingTopicError)) throw error;
-      log.warn({ sink: name }, `Kafka has no topic '${topic}'. Create it, unless the broker makes topics on first use`);
+      const advice = 'Create it, unless the broker makes topics on first use';
+      context.log.warn({ sink: context.name }, `Kafka has no topic '${topic}'. ${advice}`);
     });
+    const partitions = client.partitionsOf(topic);
+    await checkTransactions(client, id, partitions.length > 0 ? [topic] : []);
+    // To commit an offset, an account must be allowed to read both the group and the topic.
+    await checkGroup(client, id);
+    await checkReading(client, partitions);
   }
 
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
     if (!this.opened) throw new Error('The Kafka sink is not open');
     if (deliveries.length === 0) return [];
     const { storeId, writer, transactions } = this.opened;
+    const { sizer } = this;
     await writer.describe();
 
-    const keyless: Refusal[] = [];
+    const refusals: Refusal[] = [];
     const reason = `It has no key, which the compacted Kafka topic '${this.options.topic}' requires`;
-    const cursor = new RecordCursor(
-      deliveries.map((delivery) => delivery.records),
-      writer.compacted ? (record) => keyless.push({ record, reason }) : undefined,
-    );
-    const offset: StoredOffset = { version: 1, store: storeId, sequence: deliveries[deliveries.length - 1].sequence };
-    const [tooLarge] = await Promise.all([writer.write(cursor, transactions), transactions.includeNote()]);
-    await transactions.note(this.options.topic, offset.sequence, JSON.stringify(offset));
-    await transactions.commit();
-    return [...keyless, ...tooLarge];
+    const cursorOf = (slice: readonly RecordBatch[]): RecordCursor =>
+      new RecordCursor(slice, writer.compacted ? (record) => refusals.push({ record, reason }) : undefined);
+    const slicer = new Slicer(deliveries);
+    const written = this.stored.progress ? slicer.skip(this.stored.progress) : [];
+    // The write that was interrupted never returned its refusals.
+    for (const refusal of await writer.refusalsOf(cursorOf(written))) refusals.push(refusal);
+
+    while (!slicer.isDone) {
+      await sizer.obeyThrottle();
+      const slice = slicer.take(sizer.bytes);
+      const bytes = slice.reduce((sum, batch) => sum + batch.bytes.length, 0);
+      const [tooLarge] = await sizer.measure(bytes, () =>
+        Promise.all([writer.write(cursorOf(slice), transactions), transactions.includeNote()]),
+      );
+      for (const refusal of tooLarge) refusals.push(refusal);
+      // A delivery with a refusal must come again if this write fails, so `sequence` does not pass it until the end.
+      const sequence = ((slicer.isDone || refusals.length === 0) && slicer.lastWhole) || this.stored.sequence;
+      const progress = slicer.isDone ? undefined : slicer.progress;
+      const offset: StoredOffset = { version: 1, store: storeId, sequence, progress };
+      await transactions.note(this.options.topic, sequence, JSON.stringify(offset));
+      await transactions.commit();
+      this.stored = offset;
+    }
+    return refusals;
   }
 
   async close(): Promise<void> {

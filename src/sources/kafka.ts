@@ -1,7 +1,8 @@
 // The Kafka source: finds the topics' partitions and where to start in each, then hands them to the fetcher.
 import { backOff } from '../base/clock';
 import { FatalError, messageOf } from '../base/errors';
-import { Absence, warnOfGone, type Survey } from '../io/kafka/absence';
+import type { Problems } from '../base/problems';
+import { Absence, FEWER_PARTITIONS, type Survey } from '../io/kafka/absence';
 import { boundsFor } from '../io/kafka/bounds';
 import { KafkaClient } from '../io/kafka/client';
 import { isDenied, isPassing, MissingTopicError } from '../io/kafka/faults';
@@ -9,7 +10,10 @@ import { Fetcher } from '../io/kafka/fetcher';
 import { Group, type GroupOffset } from '../io/kafka/groups/group';
 import type { KafkaSourceOptions } from '../io/kafka/options';
 import { KafkaPartition } from '../io/kafka/partition';
-import { idOf, type TopicPartition } from '../io/kafka/protocol/wire';
+import { checkReading, checkVersions } from '../io/kafka/preflight';
+import { idOf, NO_EPOCH, type TopicPartition } from '../io/kafka/protocol/wire';
+import { checkTruncation } from '../io/kafka/truncation';
+import { Waiting } from '../io/kafka/waiting';
 import type { Source, SourceHost } from '../io/source';
 
 /** How long a run that has an end waits for brokers and topics at its start, in ms. */
@@ -19,6 +23,7 @@ const DISCOVERY_INTERVAL = 5000;
 
 interface Run {
   host: SourceHost;
+  problems: Problems;
   client: KafkaClient;
   absence: Absence;
   fetcher: Fetcher;
@@ -40,9 +45,10 @@ export class KafkaSource implements Source {
     const { topics, group: groupId = `picket-${host.pipeline}` } = this.options;
     const client = new KafkaClient(this.options, host.clock);
     const absence = new Absence(client);
-    const fetcher = new Fetcher(client, host.log, () => host.wake(), { absence });
-    const group = host.mode === 'replay' ? undefined : new Group(client, groupId, topics, host);
-    const run = (this.run = { host, client, absence, fetcher, group });
+    const problems = host.problems.scope();
+    const fetcher = new Fetcher(client, problems, () => host.wake(), { absence });
+    const group = host.mode === 'replay' ? undefined : new Group(client, groupId, topics, { ...host, problems });
+    const run = (this.run = { host, problems, client, absence, fetcher, group });
     for (const topic of topics) if (host.saved.has(idOf({ topic, partition: 0 }))) this.begun.add(topic);
 
     await this.connect(run);
@@ -64,18 +70,24 @@ export class KafkaSource implements Source {
 
   stop(): Promise<void> {
     const left = this.run?.group && !this.stopping ? this.run.group.leave() : Promise.resolve();
-    return (this.stopping ??= left.finally(() => this.run?.client.close()));
+    return (this.stopping ??= left.finally(() => {
+      this.run?.client.close();
+      this.run?.problems.close();
+    }));
   }
 
   private async connect(run: Run): Promise<void> {
     const { host, client, absence, group } = run;
     const deadline = host.mode === 'follow' ? Infinity : host.clock.now() + START_TIMEOUT_MS;
-    let logged = '';
+    const waiting = new Waiting(run.problems.scope());
     for (let failures = 1; !this.stopping; failures++) {
       try {
+        await checkVersions(client, 'reading');
         const survey = await absence.settle(this.options.topics, this.savedPartitions(host));
+        await checkReading(client, survey.found);
         await group?.checkVacant();
-        return await this.addFirstPartitions(run, survey);
+        await this.addFirstPartitions(run, survey);
+        return waiting.end();
       } catch (error) {
         if (this.stopping) return;
         const message = messageOf(error);
@@ -85,21 +97,27 @@ export class KafkaSource implements Source {
         }
         if (error instanceof MissingTopicError) for (const topic of error.topics) this.begun.add(topic);
         // A topic that was just created has no leader yet, which is not worth a warning.
-        if (message !== logged && (failures > 3 || !isPassing(error))) {
-          host.log.warn({}, `Waiting for Kafka. ${(logged = message)}`);
-        }
+        if (failures > 3 || !isPassing(error)) waiting.forSource(this.options.topics, error);
         await client.sleep(Math.min(backOff(failures), deadline - host.clock.now()));
       }
     }
   }
 
   private async watchTopics(run: Run): Promise<void> {
-    // The fetcher reports outages.
-    const logError = (error: unknown): void => run.host.log.debug({}, messageOf(error));
-    for (;;) {
+    const waiting = new Waiting(run.problems.scope());
+    for (let failures = 0; ;) {
       await run.client.sleep(DISCOVERY_INTERVAL);
       if (this.stopping) return;
-      await this.updatePartitions(run).catch(logError);
+      try {
+        await this.updatePartitions(run);
+        failures = 0;
+        waiting.end();
+      } catch (error) {
+        // The fetcher reports outages.
+        if (run.fetcher.hasOutage) failures = 0;
+        else if (++failures >= 3)
+          waiting.forSource(this.options.topics, `New partitions cannot be found or opened: ${messageOf(error)}`);
+      }
     }
   }
 
@@ -128,7 +146,8 @@ export class KafkaSource implements Source {
       if (dropped.includes(each)) host.forget(idOf(each));
       else partitions.push(KafkaPartition.gone(each, host.mode === 'follow', fetcher));
     }
-    warnOfGone(gone, host.log);
+    for (const { topic, problems } of partitions)
+      if (dropped.some((each) => each.topic === topic)) problems.wasMadeAnew(FEWER_PARTITIONS);
     this.add(run, partitions);
   }
 
@@ -157,15 +176,18 @@ export class KafkaSource implements Source {
     saved: SourceHost['saved'],
   ): Promise<KafkaPartition[]> {
     const bounds = await boundsFor(client, topicPartitions, this.options.start);
-    return topicPartitions.map((topicPartition, i) => {
+    const partitions = topicPartitions.map((topicPartition, i) => {
       const { first, end, start } = bounds[i];
       const position = saved.get(idOf(topicPartition));
       const offset = typeof position === 'number' ? position : this.begun.has(topicPartition.topic) ? first : start;
       const until = host.mode === 'follow' ? Infinity : end;
       const partition = new KafkaPartition(topicPartition, offset, end, until, fetcher);
-      partition.fitWithin(bounds[i]);
+      if (position !== undefined) partition.fetchEpoch = host.savedEpoch?.(partition.id) ?? NO_EPOCH;
       return partition;
     });
+    await checkTruncation(client, partitions);
+    partitions.forEach((partition, i) => partition.fitWithin(bounds[i]));
+    return partitions;
   }
 
   private add({ host, fetcher }: Run, partitions: readonly KafkaPartition[]): void {

@@ -22,6 +22,7 @@ export function named(input: string, partition: Partition): Partition {
     peek: () => partition.peek(),
     consume: (amount, starved) => partition.consume(amount, starved),
     position: () => partition.position(),
+    epoch: partition.epoch?.bind(partition),
     lag: () => partition.lag(),
     finishedAs: partition.finishedAs?.bind(partition),
   };
@@ -33,6 +34,7 @@ function hostOf(name: string, host: SourceHost): SourceHost {
     // The name keeps two Kafka sources out of the same consumer group.
     pipeline: `${host.pipeline}-${name}`,
     saved: under(name, host.saved),
+    savedEpoch: (id) => host.savedEpoch?.(`${name}/${id}`),
     add: (partition) => host.add(named(name, partition)),
     forget: (id) => host.forget(`${name}/${id}`),
   };

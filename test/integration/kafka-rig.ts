@@ -135,9 +135,18 @@ export async function replay(options, hostOptions = {}) {
 
 /**
  * Stands between a client and a single broker, and puts its own port in the broker's replies.
- * `onRequest(apiKey)` may answer 'drop' to lose a request, or 'mute' to lose its reply.
+ * `onRequest(apiKey, frame)` may answer 'drop' to lose a request, or 'mute' to lose its reply. All connections together
+ * send `bytesPerSecond`. `versions` has, by API key, the newest version to admit to, or -1 to hide the request.
  */
-export async function proxy() {
+export async function proxy({ bytesPerSecond = Infinity, versions = {} } = {}) {
+  const [API_VERSIONS, UNUSED_KEY, PIECE] = [18, 999, 8192];
+  let freeAt = 0;
+  const carry = async (bytes) => {
+    for (let at = 0; at < bytes; at += PIECE) {
+      freeAt = Math.max(freeAt, Date.now()) + (1000 * Math.min(PIECE, bytes - at)) / bytesPerSecond;
+      await sleep(freeAt - Date.now());
+    }
+  };
   const { host, port } = parseAddress(KAFKA.split(',')[0]);
   const sockets = new Set();
   const addressOf = (number) => Buffer.concat([Buffer.from(host), Buffer.of(0, 0, number >> 8, number & 255)]);
@@ -154,16 +163,26 @@ export async function proxy() {
     if (self.down) return client.destroy();
     const broker = connect({ host, port, noDelay: true });
     let muted = false;
+    let sending = Promise.resolve();
+    const versionRequests = new Set();
     for (const socket of [client, broker]) {
       sockets.add(socket);
       socket.on('error', () => {}).on('close', () => [client, broker].forEach((it) => it.destroy()));
     }
     frames(client, (frame) => {
-      const verdict = self.onRequest(frame.readInt16BE(4));
+      const verdict = self.onRequest(frame.readInt16BE(4), frame);
+      if (frame.readInt16BE(4) === API_VERSIONS) versionRequests.add(frame.readInt32BE(8));
       muted ||= verdict === 'mute';
-      if (verdict !== 'drop') broker.write(frame);
+      if (verdict === 'drop') return;
+      if (bytesPerSecond === Infinity) broker.write(frame);
+      else sending = sending.then(() => broker.destroyed || carry(frame.length).then(() => broker.write(frame)));
     });
     frames(broker, (frame) => {
+      for (let i = 0; versionRequests.has(frame.readInt32BE(4)) && i < frame.readInt32BE(10); i++) {
+        const newest = versions[frame.readInt16BE(14 + 6 * i)];
+        if (newest < 0) frame.writeInt16BE(UNUSED_KEY, 14 + 6 * i);
+        if (newest >= 0) frame.writeInt16BE(newest, 18 + 6 * i);
+      }
       const at = frame.indexOf(addressOf(port));
       if (at >= 0) addressOf(server.address().port).copy(frame, at);
       if (!muted) client.write(frame);

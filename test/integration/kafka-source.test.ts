@@ -90,7 +90,12 @@ test('says how many records were deleted unread, at the start and while running'
   network.down = false;
   await until(() => run.read.length === 2);
   expect(run.values()).toEqual(['4', '7']);
-  expect(run.log.lines.map(({ fields }) => fields.lost).filter(Boolean)).toEqual([3, 2]);
+  expect(run.log.warnings()[0]).toContain('lost 3 records');
+  expect(run.host.problems.list()).toMatchObject([
+    { kind: 'input_lost', cause: expect.stringMatching(/lost 2 records.*5 in all/) },
+  ]);
+  await produce(topic, ['8']);
+  await until(() => run.host.problems.list().length === 0);
 });
 
 test('pins `latest` at once, and reads all of a partition that is added later', async () => {
@@ -153,8 +158,9 @@ test('goes on after an outage with nothing lost or repeated, and logs it once', 
   await run.reaches('unreachable');
   await send('d', 'e', 'f');
   await until(() => run.partitions.every((partition) => partition.failures > 4));
+  expect(run.host.problems.list()).toMatchObject([{ kind: 'source_unreachable', subject: topic }]);
   network.down = false;
-  await until(() => run.read.length >= 6);
+  await until(() => run.read.length >= 6 && run.host.problems.list().length === 0);
   expect(run.messages()).toEqual(await kcatView(topic));
   expect(run.log.warnings()).toEqual([expect.stringContaining(`Cannot reach Kafka at ${network.address}`)]);
 });

@@ -158,6 +158,7 @@ export class Reader implements Behaviour<ToReader> {
   private save(): ReaderState {
     return {
       position: this.partition.position() ?? null,
+      ...(this.partition.epoch && { epoch: this.partition.epoch() }),
       format: this.setup.input.format.type,
       decoder: this.decoded,
       times: this.times.save(),

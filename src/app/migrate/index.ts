@@ -5,6 +5,7 @@ import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { digest } from '../../base/bytes';
 import { PipelineError } from '../../base/errors';
+import { ProblemSet } from '../../base/problems';
 import { kafkaSourceOf } from '../../config/inputs';
 import { deleteTopic } from '../../io/kafka/admin';
 import { isVacant } from '../../io/kafka/groups/members';
@@ -100,7 +101,8 @@ async function occupying({ client, names }: Archive, { log }: RunSetup, work: ()
   let membership!: Membership;
   await new Promise<unknown>((assigned, fail) => {
     membership = new Membership(client, {
-      ...{ group: names.group, protocol: `picket-migrate-${crypto.randomUUID()}`, topics: [], log, assigned, fail },
+      ...{ group: names.group, protocol: `picket-migrate-${crypto.randomUUID()}`, topics: [], assigned, fail },
+      problems: new ProblemSet(client.clock, log).scope(),
       claim: () => ({ held: [], cached: [] }),
       share: (claims) => new Map(claims.map(({ member }) => [member, { tasks: [], partitions: [] }])),
       // Another process may have joined, and may be using the old state.

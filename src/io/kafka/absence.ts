@@ -1,5 +1,4 @@
 // Decides whether a partition no longer exists. One reply proves nothing, because a broker's metadata can be stale.
-import type { Log } from '../../base/log';
 import type { KafkaClient } from './client';
 import { errorOf, MissingTopicError, typeOf } from './faults';
 import { idOf, type TopicPartition } from './protocol/wire';
@@ -91,15 +90,15 @@ export class Absence {
   }
 }
 
-/** Logs one warning for each topic. */
-export function warnOfGone(gone: readonly TopicPartition[], log: Log): void {
-  for (const topic of new Set(gone.map((each) => each.topic))) {
-    const partitions = gone.flatMap((each) => (each.topic === topic ? each.partition : [])).sort((a, b) => a - b);
-    const [noun, verb] = partitions.length === 1 ? ['Partition', 'exists'] : ['Partitions', 'exist'];
-    log.warn(
-      { topic, partitions },
-      `${noun} ${partitions.join(', ')} of Kafka topic '${topic}' no longer ${verb}: the topic was deleted or made anew. ` +
-        'Windows do not wait for a partition that is gone. If it comes back, it is read from its start.',
-    );
-  }
+/** Says which partitions of one topic are gone. */
+export function describeGone(topic: string, gone: readonly TopicPartition[]): string {
+  const partitions = gone.map(({ partition }) => partition).sort((a, b) => a - b);
+  const [noun, verb] = partitions.length === 1 ? ['Partition', 'exists'] : ['Partitions', 'exist'];
+  return (
+    `${noun} ${partitions.join(', ')} of Kafka topic '${topic}' no longer ${verb}: the topic was deleted or made anew. ` +
+    'Windows do not wait for a partition that is gone. If it comes back, it is read from its start.'
+  );
 }
+
+/** For the partitions that remain of a topic that lost others while nothing read it. */
+export const FEWER_PARTITIONS = 'is in a topic with fewer partitions than before, whose others no longer exist';

@@ -10,12 +10,15 @@ const TIMEOUT_MS = 20_000;
 const POLL_MS = 50;
 const PERMANENT_ERRORS = ['POLICY_VIOLATION', 'INVALID_CONFIG', 'INVALID_REPLICATION_FACTOR', 'INVALID_PARTITIONS'];
 
+export const USUAL_REPLICAS = 3;
+
 export interface TopicOptions {
   topic: string;
   partitions: number;
-  /** Default: 3, or the number of brokers if that is less. */
+  /** Default: 3, or as many as Kafka allows if that is less. */
   replicas?: number;
-  settings: Record<string, string>;
+  /** Tried in order, until the brokers' policy allows one. */
+  settings: readonly Record<string, string>[];
 }
 
 export async function settingsOf(
@@ -44,25 +47,34 @@ async function waitForTopic(client: KafkaClient, topic: string, exists: boolean)
   }
 }
 
-/** Creates the topic unless it exists, and waits until its partitions can be used. */
-export async function createTopic(
-  client: KafkaClient,
-  { topic, partitions, replicas, settings }: TopicOptions,
-): Promise<void> {
-  if (!(await client.patiently(() => hasTopic(client, topic)))) {
-    const configEntries = Object.entries(settings).map(([name, value]) => ({ name, value }));
-    const replicationFactor = replicas ?? Math.min(client.brokerCount, 3);
-    const request = {
-      topics: [{ topic, numPartitions: partitions, replicationFactor, configEntries }],
-      timeout: TIMEOUT_MS,
-    };
-    const link = await client.controllerLink();
-    const [{ errorCode, errorMessage }] = (await link.call('CreateTopics', request, true)).topicErrors;
+/**
+ * With `validateOnly`, Kafka only says whether it would make the topic. The controller is left to count the brokers,
+ * because the metadata lists only those that are alive.
+ */
+export async function requestTopic(client: KafkaClient, options: TopicOptions, validateOnly: boolean): Promise<void> {
+  const { topic, partitions: numPartitions, replicas, settings } = options;
+  const link = await client.controllerLink();
+  for (let replicationFactor = replicas ?? USUAL_REPLICAS, choice = 0; ;) {
+    const configEntries = Object.entries(settings[choice]).map(([name, value]) => ({ name, value }));
+    const topics = [{ topic, numPartitions, replicationFactor, configEntries }];
+    const reply = await link.call('CreateTopics', { topics, timeout: TIMEOUT_MS, validateOnly }, true);
+    const [{ errorCode, errorMessage }] = reply.topicErrors;
     const error = errorCode === 0 ? undefined : errorOf(errorCode);
+    const type = typeOf(error);
+    if (!error || type === 'TOPIC_ALREADY_EXISTS') return;
     if (isDenied(error)) throw accessDenied('making of the topic', topic, 'Make it, or check its ACLs');
-    if (PERMANENT_ERRORS.includes(typeOf(error)))
-      throw new FatalError(`Kafka will not make the topic '${topic}': ${errorMessage ?? error!.message}`);
-    if (error && typeOf(error) !== 'TOPIC_ALREADY_EXISTS') throw error;
+    if (!PERMANENT_ERRORS.includes(type)) throw error;
+    if (type === 'INVALID_REPLICATION_FACTOR' && replicas === undefined && replicationFactor > 1) replicationFactor--;
+    else if (['POLICY_VIOLATION', 'INVALID_CONFIG'].includes(type) && choice + 1 < settings.length) choice++;
+    else throw new FatalError(`Kafka will not make the topic '${topic}': ${errorMessage ?? error.message}`);
+  }
+}
+
+/** Creates the topic unless it exists, and waits until its partitions can be used. */
+export async function createTopic(client: KafkaClient, options: TopicOptions): Promise<void> {
+  const { topic } = options;
+  if (!(await client.patiently(() => hasTopic(client, topic)))) {
+    await requestTopic(client, options, false);
     await waitForTopic(client, topic, true);
   }
   // The metadata names a new partition's leader before that leader is ready, so wait until the leader answers.

@@ -3,9 +3,10 @@
 // fail.
 import type { Cancel, Clock } from '../../base/clock';
 import { accessDenied, AccessError, errorOf, isPassing, MissingTopicError, typeOf } from './faults';
+import type { Apis } from './kafkajs';
 import { Link } from './link';
 import { parseAddress, type Address, type KafkaConnection } from './options';
-import { byTopic, idOf, type TopicPartition } from './protocol/wire';
+import { byTopic, idOf, NO_EPOCH, type TopicPartition } from './protocol/wire';
 
 /**
  * Special timestamps for `offsets`, for the two ends of a partition. For READ_COMMITTED, the latest is the last stable
@@ -19,12 +20,14 @@ export const READ_UNCOMMITTED = 0;
 /** How long `patiently` keeps retrying. */
 const RETRY_TIMEOUT_MS = 15_000;
 
+type PartitionMetadata = Apis['Metadata'][1]['topicMetadata'][0]['partitionMetadata'][0];
+
 export class KafkaClient {
   closed = false;
   private readonly seeds: Address[];
   private brokers = new Map<number, Address>();
-  /** Topic → the leader's node id, by partition. */
-  private readonly leaders = new Map<string, number[]>();
+  /** By topic, and then by partition. */
+  private readonly topics = new Map<string, PartitionMetadata[]>();
   private readonly coordinators = new Map<string, Address>();
   private readonly links = new Map<string, { link: Link; opened: Promise<void> }>();
   private readonly sleepers = new Set<() => void>();
@@ -92,8 +95,16 @@ export class KafkaClient {
     return controller ? this.link(controller, 'control') : link;
   }
 
-  get brokerCount(): number {
-    return this.brokers.size;
+  /** The node ids of the brokers that were alive at the last refresh. */
+  get liveBrokers(): number[] {
+    return [...this.brokers.keys()];
+  }
+
+  /** How much longer some broker wants no more batches, because of a quota. In ms. */
+  get throttledFor(): number {
+    let most = 0;
+    for (const [key, { link }] of this.links) if (key.endsWith('/produce')) most = Math.max(most, link.throttledFor);
+    return most;
   }
 
   /**
@@ -106,9 +117,9 @@ export class KafkaClient {
     const failed = reply.topicMetadata.filter((topic) => topic.topicErrorCode !== 0);
     for (const { topic, topicErrorCode, partitionMetadata } of reply.topicMetadata) {
       if (topicErrorCode !== 0) continue;
-      const leaders = new Array<number>(partitionMetadata.length);
-      for (const { partitionId, leader } of partitionMetadata) leaders[partitionId] = leader;
-      this.leaders.set(topic, leaders);
+      const partitions = new Array<PartitionMetadata>(partitionMetadata.length);
+      for (const each of partitionMetadata) partitions[each.partitionId] = each;
+      this.topics.set(topic, partitions);
     }
     const topicsWith = (type: string): string[] =>
       failed.filter((topic) => typeOf(errorOf(topic.topicErrorCode)) === type).map(({ topic }) => topic);
@@ -120,14 +131,22 @@ export class KafkaClient {
   }
 
   partitionsOf(topic: string): TopicPartition[] {
-    return Array.from(this.leaders.get(topic) ?? [], (_, partition) => ({ topic, partition }));
+    return Array.from(this.metadataOf(topic), (_, partition) => ({ topic, partition }));
+  }
+
+  metadataOf(topic: string): readonly PartitionMetadata[] {
+    return this.topics.get(topic) ?? [];
+  }
+
+  leaderEpochOf({ topic, partition }: TopicPartition): number {
+    return this.metadataOf(topic)[partition]?.leaderEpoch ?? NO_EPOCH;
   }
 
   /** Groups the items by their partitions' leaders. Items with no leader have the key undefined. */
   byLeader<Item extends TopicPartition>(items: Iterable<Item>): Map<Address | undefined, Item[]> {
     const groups = new Map<Address | undefined, Item[]>();
     for (const item of items) {
-      const leader = this.brokers.get(this.leaders.get(item.topic)?.[item.partition] ?? -1);
+      const leader = this.brokers.get(this.metadataOf(item.topic)[item.partition]?.leader ?? -1);
       const group = groups.get(leader);
       if (group) group.push(item);
       else groups.set(leader, [item]);
@@ -195,12 +214,12 @@ export class KafkaClient {
    * Retries while the broker is in the middle of a change, such as a new leader. The first waits are short, because
    * most changes take a few ms.
    */
-  async patiently<Result>(work: () => Promise<Result>): Promise<Result> {
+  async patiently<Result>(work: () => Promise<Result>, timeout = RETRY_TIMEOUT_MS): Promise<Result> {
     for (let waited = 0; ;) {
       try {
         return await work();
       } catch (error) {
-        if (!isPassing(error) || waited >= RETRY_TIMEOUT_MS || this.closed) throw error;
+        if (!isPassing(error) || waited >= timeout || this.closed) throw error;
       }
       const wait = Math.min(1 + Math.floor(waited / 4), 250);
       await this.sleep(wait);

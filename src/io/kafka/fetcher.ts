@@ -2,15 +2,16 @@
 import { backOff, type Clock } from '../../base/clock';
 import { messageOf } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
-import type { Log } from '../../base/log';
-import { MISSING_POLL_MS, warnOfGone, type Absence } from './absence';
+import type { Problems } from '../../base/problems';
+import { describeGone, MISSING_POLL_MS, type Absence } from './absence';
 import { boundsFor } from './bounds';
 import { LATEST, type KafkaClient } from './client';
-import { errorOf, MissingTopicError } from './faults';
+import { AccessError, errorOf, MissingTopicError } from './faults';
 import type { Address } from './options';
 import type { KafkaPartition, PartitionOwner } from './partition';
 import { fetchRequest } from './protocol/fetch';
 import { release, retain } from './protocol/frames';
+import { checkTruncation } from './truncation';
 
 const PREFETCH_BYTES = 24 * MIB;
 const MAX_PARTITION_BYTES = 6 * MIB;
@@ -22,23 +23,27 @@ const OFFSET_OUT_OF_RANGE = 1;
 const END_POLL_MS = 40;
 
 /**
- * Each broker has two channels. The number is how long the broker may wait for records, in ms. Partitions at their end
+ * Each broker has three channels. The number is how long the broker may wait for records, in ms. Partitions at their end
  * use `tail`, and the others use `backlog`. A partition that reaches its end during a `tail` fetch uses `backlog` until
- * that fetch returns.
+ * that fetch returns. Kafka 3.6 and 3.7 give up a read from tiered storage when the wait is over (KAFKA-15776), so a
+ * partition that `backlog` left empty uses `slow`. It has records, so the broker answers as soon as it has read them.
  */
-const CHANNELS = { tail: 500, backlog: 5 };
+const CHANNELS = { tail: 500, backlog: 5, slow: 15_000 };
 type Channel = keyof typeof CHANNELS;
 
 export interface FetcherOptions {
   tombstones?: boolean;
   /** With this, a partition that no longer exists is marked as gone. Without it, the partition stays unreachable. */
   absence?: Absence;
+  /** The problem that an outage is. */
+  outage?: 'source_unreachable' | 'cluster_failing';
 }
 
 export class Fetcher implements PartitionOwner {
   readonly clock: Clock;
   readonly tombstones: boolean;
   private readonly absence: Absence | undefined;
+  private readonly outage: NonNullable<FetcherOptions['outage']>;
   private readonly partitions = new Set<KafkaPartition>();
   private watchingEnds = false;
   /**
@@ -46,29 +51,37 @@ export class Fetcher implements PartitionOwner {
    */
   private readonly free = new Set<KafkaPartition>();
   private readonly busyChannels = new Set<string>();
-  /** The partitions whose outage has been logged. */
+  /** The partitions whose outage has been reported. */
   private readonly down = new Set<KafkaPartition>();
   /** The partitions that the brokers denied when they were last asked. */
   private readonly denied = new WeakSet<KafkaPartition>();
 
   constructor(
     private readonly client: KafkaClient,
-    readonly log: Log,
+    readonly problems: Problems,
     private readonly wake: () => void,
-    { tombstones = false, absence }: FetcherOptions = {},
+    { tombstones = false, absence, outage = 'source_unreachable' }: FetcherOptions = {},
   ) {
     this.clock = client.clock;
     this.tombstones = tombstones;
     this.absence = absence;
+    this.outage = outage;
   }
 
   add(partitions: readonly KafkaPartition[]): void {
     for (const partition of partitions) this.partitions.add(partition);
+    this.reportGone(partitions);
     this.release(partitions);
   }
 
   remove(partition: KafkaPartition): void {
     for (const set of [this.partitions, this.free, this.down]) set.delete(partition);
+    partition.problems.clear();
+    this.reportRecovery([partition]);
+  }
+
+  get hasOutage(): boolean {
+    return this.down.size > 0;
   }
 
   prefetchBytes(): number {
@@ -92,7 +105,9 @@ export class Fetcher implements PartitionOwner {
       // A partition that has failed uses the `backlog` channel, whose wait is short, so that its recovery is seen soon.
       const waiting = ofLeader.filter((partition) => partition.atEnd && partition.failures === 0 && !partition.isGone);
       this.send(leader, 'tail', waiting);
-      const rest = ofLeader.filter((partition) => this.free.has(partition));
+      const isSlow = (partition: KafkaPartition): boolean => partition.isSlow && !partition.atEnd;
+      this.send(leader, 'slow', ofLeader.filter(isSlow));
+      const rest = ofLeader.filter((partition) => this.free.has(partition) && !isSlow(partition));
       this.send(leader, 'backlog', rest);
     }
   }
@@ -132,10 +147,19 @@ export class Fetcher implements PartitionOwner {
     const unchanged: KafkaPartition[] = [];
     const advanced: KafkaPartition[] = [];
     const failed = new Map<number, KafkaPartition[]>();
-    let changed = false;
+    let changed: boolean;
     try {
       const link = await this.client.leaderLink(leader, channel);
-      const { partitions } = await link.send(fetchRequest(asked, CHANNELS[channel]));
+      const offsets = asked.map(({ fetchOffset }) => fetchOffset);
+      await checkTruncation(this.client, asked);
+      changed = asked.some(({ fetchOffset }, i) => fetchOffset !== offsets[i]);
+      const { partitions } = await link.send(
+        fetchRequest(asked, {
+          newestVersion: link.newestVersion('Fetch'),
+          maxWait: CHANNELS[channel],
+          leaderEpochOf: (partition) => (partition as KafkaPartition).checkedEpoch,
+        }),
+      );
       // The partitions share the reply's buffer. Retain every part first, because one partition may release its part at
       // once.
       for (const { records } of partitions.values()) retain(records);
@@ -148,10 +172,10 @@ export class Fetcher implements PartitionOwner {
           continue;
         }
         if (fetched && partition.receive(fetched)) changed = true;
-        if (fetched) partition.warnOfTransaction();
         (partition.fetchOffset === before ? unchanged : advanced).push(partition);
-        if (this.down.delete(partition) && this.down.size === 0) this.log.info({}, 'Reading from Kafka again');
+        this.down.delete(partition);
       }
+      this.reportRecovery([...unchanged, ...advanced]);
       for (const { records } of partitions.values()) release(records);
     } catch (error) {
       void this.recover(asked, error);
@@ -166,6 +190,8 @@ export class Fetcher implements PartitionOwner {
 
   private async resetOffsets(partitions: KafkaPartition[]): Promise<void> {
     try {
+      await this.client.refresh([...new Set(partitions.map(({ topic }) => topic))]);
+      await checkTruncation(this.client, partitions);
       const bounds = await boundsFor(this.client, partitions);
       partitions.forEach((partition, i) => partition.fitWithin(bounds[i]));
     } catch (error) {
@@ -185,13 +211,19 @@ export class Fetcher implements PartitionOwner {
     const missing = partitions.filter((partition) => this.denied.has(partition));
     await this.client.sleep(missing.length === partitions.length ? MISSING_POLL_MS : backOff(failures));
     await this.refresh(topics, partitions).catch((refreshError: unknown) => {
-      if (refreshError instanceof MissingTopicError) error = refreshError;
+      if (refreshError instanceof MissingTopicError || refreshError instanceof AccessError) error = refreshError;
     });
-    const failing = partitions.filter((partition) => !this.denied.has(partition) && !missing.includes(partition));
-    // A single failure is not logged: it is an ordinary change of leader, or an idle connection that was closed.
-    if (failures > 1 && failing.length > 0 && !this.client.closed) {
-      if (this.down.size === 0) this.log.warn({ topics }, `Reading from Kafka will be retried. ${messageOf(error)}`);
+    if (this.client.closed) return;
+    const failing = partitions.filter(
+      (partition) => this.partitions.has(partition) && !(partition.isGone && this.denied.has(partition)),
+    );
+    // A single failure is no problem: it is an ordinary change of leader, or an idle connection that was closed.
+    if (failures > 1 || missing.length > 0) {
       for (const partition of failing) this.down.add(partition);
+      for (const topic of new Set(failing.map((partition) => partition.topic))) {
+        const cause = `Kafka topic '${topic}' cannot be read. ${messageOf(error)}`;
+        this.problems.raise({ kind: this.outage, subject: topic, cause });
+      }
     }
     this.release(partitions);
   }
@@ -205,12 +237,31 @@ export class Fetcher implements PartitionOwner {
       // This is no outage, so the partition must not have a long back-off when it comes back.
       partition.failures = 1;
       this.denied.add(partition);
-      this.down.delete(partition);
     }
+    for (const partition of gone) this.down.delete(partition);
     const newlyGone = gone.filter(({ isGone }) => !isGone);
-    if (newlyGone.length === 0) return;
     for (const partition of newlyGone) partition.markGone();
-    warnOfGone(newlyGone, this.log);
-    this.wake();
+    this.reportGone(newlyGone);
+    this.reportRecovery(gone);
+    if (newlyGone.length > 0) this.wake();
+  }
+
+  private goneIn(topic: string): KafkaPartition[] {
+    return [...this.partitions].filter((each) => each.isGone && each.topic === topic);
+  }
+
+  private reportGone(partitions: readonly KafkaPartition[]): void {
+    for (const topic of new Set(partitions.flatMap((each) => (each.isGone ? each.topic : []))))
+      this.problems.raise({ kind: 'source_missing', subject: topic, cause: describeGone(topic, this.goneIn(topic)) });
+  }
+
+  /** A topic's problem ends when none of its partitions has it. */
+  private reportRecovery(partitions: readonly KafkaPartition[]): void {
+    const { problems, outage } = this;
+    for (const topic of new Set(partitions.map((each) => each.topic))) {
+      if (![...this.down].some((each) => each.topic === topic)) problems.end(outage, topic);
+      if (problems.has('source_missing', topic) && this.goneIn(topic).length === 0)
+        problems.end('source_missing', topic);
+    }
   }
 }

@@ -10,7 +10,17 @@ export interface Exchange<Reply> {
 export interface Connection {
   send<Reply>(exchange: Exchange<Reply>): Promise<Reply>;
   chunks: Buffer[];
-  requestQueue: { pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
+  /** In ms, as a 64-bit number. It is 0 if the login never expires. */
+  sessionLifetime: { toNumber(): number };
+  requestQueue: {
+    pending: unknown[];
+    /** By `Date.now`. Until then, requests wait in `pending`. */
+    throttledUntil: number;
+    push(request: unknown): void;
+    createSocketRequest(request: unknown): unknown;
+    scheduleCheckPendingRequests(): void;
+    destroy(): void;
+  };
 }
 
 export interface Broker {
@@ -23,7 +33,7 @@ export interface Broker {
 interface Kafkajs {
   Broker: new (options: object) => Broker;
   ConnectionPool: new (options: object) => { pool: Connection[] };
-  apiKeys: Record<Api, number>;
+  apiKeys: Record<string, number>;
   requests: Record<Api, unknown>;
   createErrorFromCode(code: number): Error;
 }
@@ -56,7 +66,13 @@ export interface Apis {
       topicMetadata: {
         topic: string;
         topicErrorCode: number;
-        partitionMetadata: { partitionId: number; leader: number }[];
+        partitionMetadata: {
+          partitionId: number;
+          leader: number;
+          leaderEpoch?: number;
+          replicas: number[];
+          isr: number[];
+        }[];
       }[];
     },
   ];
@@ -77,6 +93,7 @@ export interface Apis {
         configEntries: { name: string; value: string }[];
       }[];
       timeout: number;
+      validateOnly: boolean;
     },
     { topicErrors: { topic: string; errorCode: number; errorMessage: string | null }[] },
   ];

@@ -8,12 +8,17 @@ import { silentLog } from '../../base/log';
 import { isPem } from '../../base/secrets';
 import { AccessError, typeOf } from './faults';
 import { kafkajs, type Api, type Apis, type Broker, type Connection, type Exchange } from './kafkajs';
+import { OAuth } from './oauth';
 import type { Address, KafkaConnection } from './options';
 import { readFrames } from './protocol/frames';
+import { METADATA, metadataRequest } from './protocol/metadata';
 
 const CONNECT_TIMEOUT = 10_000;
+/** How long a broker may send nothing while a request waits. Time for which it throttles the link does not count. */
 const REQUEST_TIMEOUT = 30_000;
 const KEEP_ALIVE = 60_000;
+/** A login that expires is renewed when this share of its life is left. */
+const LOG_IN_AGAIN_AT = 0.2;
 
 /** kafkajs logs every failed attempt. Picket's callers log once for each outage. */
 const quiet = { ...silentLog, namespace: (): object => quiet };
@@ -24,6 +29,8 @@ export class Link {
   private readonly broker: Broker;
   private readonly connection: Connection;
   private readonly waiting = new Set<(error: Error) => void>();
+  private readonly oauth: OAuth | undefined;
+  private heardAt = -Infinity;
   private secure?: (options: TcpNetConnectOpts, onConnect: () => void) => Socket;
   private socket?: Socket;
   private socketError?: NodeJS.ErrnoException;
@@ -34,12 +41,19 @@ export class Link {
   ) {
     const { Broker, ConnectionPool } = kafkajs();
     this.name = `${address.host}:${address.port}`;
+    const oauth = (this.oauth = options.sasl?.mechanism === 'oauthbearer' ? OAuth.of(options.sasl) : undefined);
+    const authenticationProvider =
+      oauth &&
+      ((login: Parameters<OAuth['logIn']>[0]) => ({
+        // After a failed login the broker takes no other request.
+        authenticate: () => oauth.logIn(login, `Kafka at ${this.name}`).catch((error: Error) => this.fail(error)),
+      }));
     const connectionPool = new ConnectionPool({
       ...address,
       clientId: 'picket',
       logger: quiet,
       // A copy, because kafkajs changes this object.
-      sasl: options.sasl && { ...options.sasl },
+      sasl: options.sasl && { ...options.sasl, authenticationProvider },
       connectionTimeout: 2 * CONNECT_TIMEOUT,
       requestTimeout: REQUEST_TIMEOUT,
       // kafkajs's own check would wake the process ten times a second for each socket.
@@ -55,9 +69,38 @@ export class Link {
     queue.scheduleCheckPendingRequests = () => {
       if (queue.pending.length > 0) schedule();
     };
+    // As a throttle ends, kafkajs lets a new request pass those that wait. That would reorder a partition's batches.
+    const push = queue.push.bind(queue);
+    queue.push = (request) =>
+      queue.pending.length > 0 ? void queue.pending.push(queue.createSocketRequest(request)) : push(request);
+    // kafkajs has a fixed 10 s, with which a short session logs in again before every request.
+    Object.defineProperty(this.connection, 'reauthenticationThreshold', {
+      get: () => Math.floor(LOG_IN_AGAIN_AT * this.connection.sessionLifetime.toNumber()),
+    });
+  }
+
+  /** How much longer the broker wants no request on this link, in ms. */
+  get throttledFor(): number {
+    return Math.max(this.connection.requestQueue.throttledUntil - Date.now(), 0);
+  }
+
+  /** The newest version of a request that the broker takes, or -1. */
+  newestVersion(apiName: string): number {
+    return this.broker.versions[kafkajs().apiKeys[apiName]]?.maxVersion ?? -1;
+  }
+
+  /** Throws if the broker has only older versions of a request, or none. */
+  require(apiName: string, version: number): void {
+    const newest = this.newestVersion(apiName);
+    if (newest >= version) return;
+    const lacks = newest < 0 ? `the request ${apiName}` : `version ${version} of ${apiName}`;
+    throw new AccessError(
+      `Kafka at ${this.name} lacks ${lacks}. Reading needs the protocol of Kafka 0.11. A sink or a cluster needs that of Kafka 2.5, with transactions.`,
+    );
   }
 
   async open(): Promise<void> {
+    await this.oauth?.token();
     if (this.options.ssl) {
       const tls = await import('node:tls');
       const { host } = this.address;
@@ -73,18 +116,17 @@ export class Link {
     }
   }
 
-  send<Reply>(exchange: Exchange<Reply>): Promise<Reply> {
-    const { apiKey, apiName, apiVersion } = exchange.request;
-    if ((this.broker.versions[apiKey]?.maxVersion ?? -1) < apiVersion) {
-      const message = `Kafka at ${this.name} lacks version ${apiVersion} of ${apiName}. Picket needs Kafka 2.5 or later.`;
-      return Promise.reject(new AccessError(message));
-    }
+  async send<Reply>(exchange: Exchange<Reply>): Promise<Reply> {
+    this.require(exchange.request.apiName, exchange.request.apiVersion);
     return this.withTimeout(() => this.connection.send(exchange), REQUEST_TIMEOUT);
   }
 
   /** Sends a request that kafkajs encodes. An error code in the reply is thrown, unless `keepErrorCodes` is true. */
-  call<Name extends Api>(api: Name, request: Apis[Name][0], keepErrorCodes = false): Promise<Apis[Name][1]> {
+  async call<Name extends Api>(api: Name, request: Apis[Name][0], keepErrorCodes = false): Promise<Apis[Name][1]> {
     const { apiKeys, requests } = kafkajs();
+    this.require(api, 0);
+    if (api === 'Metadata' && keepErrorCodes && this.newestVersion(api) >= METADATA.apiVersion)
+      return this.send(metadataRequest(request as Apis['Metadata'][0]));
     const exchange = this.broker.lookupRequest<Apis[Name][1]>(apiKeys[api], requests[api])(request);
     return this.send(
       keepErrorCodes ? { ...exchange, response: { ...exchange.response, parse: (reply) => reply } } : exchange,
@@ -93,9 +135,12 @@ export class Link {
 
   /** Fails every request that is waiting. kafkajs's own disconnect would wait for their replies. */
   close(reason = 'the connection was closed'): void {
+    this.fail(new Error(`Cannot reach Kafka at ${this.name}: ${reason}`));
+  }
+
+  private fail(error: Error): void {
     if (this.closed) return;
     this.closed = true;
-    const error = new Error(`Cannot reach Kafka at ${this.name}: ${reason}`);
     for (const reject of this.waiting) reject(error);
     // Only an error makes kafkajs clear its timers.
     this.socket?.destroy(error);
@@ -103,7 +148,7 @@ export class Link {
   }
 
   private dial(onConnect: () => void): Socket {
-    const onread = readFrames(
+    const frames = readFrames(
       (frame) => {
         // Without this, kafkajs would join the frame to the empty rest of the previous frame, and so copy it.
         this.connection.chunks = [];
@@ -111,6 +156,10 @@ export class Link {
       },
       () => this.close('its answer is not that of a Kafka broker'),
     );
+    const onread: typeof frames = {
+      buffer: frames.buffer,
+      callback: (read, into) => ((this.heardAt = Date.now()), frames.callback(read, into)),
+    };
     const socket: Socket = (this.secure ?? connect)({ ...this.address, onread }, onConnect);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE);
     // These listeners run before kafkajs's, so a lost socket is never reported as a refused password.
@@ -129,7 +178,13 @@ export class Link {
     let timer: NodeJS.Timeout;
     let fail: (error: Error) => void;
     return new Promise<Result>((resolve, reject) => {
-      timer = setTimeout(() => this.close(`no answer in ${timeout / 1000} s`), timeout);
+      // On a slow link a reply may take long, or wait behind other replies. Only silence is a fault.
+      const check = (): void => {
+        const left = Math.max(this.heardAt, this.connection.requestQueue.throttledUntil) + timeout - Date.now();
+        if (left > 0) timer = setTimeout(check, Math.min(left, timeout));
+        else this.close(`no answer in ${timeout / 1000} s`);
+      };
+      timer = setTimeout(check, timeout);
       this.waiting.add((fail = reject));
       work().then(resolve, reject);
     }).finally(() => {
@@ -139,6 +194,7 @@ export class Link {
   }
 
   private explain(error: unknown): unknown {
+    if (error instanceof AccessError) return error;
     const { sasl } = this.options;
     const code = this.socketError?.code ?? '';
     const kafka = `Kafka at ${this.name}`;

@@ -51,16 +51,43 @@ const tls = z.strictObject({
 });
 const ssl = z.union([flag, tls]).describe("True for TLS with the system's certificates, or the TLS settings.");
 
+function isTokenUrl(input: string): boolean {
+  if (!URL.canParse(input)) return false;
+  const { protocol, username, password } = new URL(input);
+  return /^https?:$/.test(protocol) && username + password === '';
+}
+
 const sasl = z
   .strictObject({
     mechanism: z
       .string()
       .toLowerCase()
-      .pipe(z.enum(['plain', 'scram-sha-256', 'scram-sha-512']))
+      .pipe(z.enum(['plain', 'scram-sha-256', 'scram-sha-512', 'oauthbearer']))
       .default('plain')
-      .describe('plain, scram-sha-256 or scram-sha-512.'),
-    username: text.describe('The account.'),
-    password: text.describe('Its password. Use ${VAR} to keep it out of the file.'),
+      .describe('plain, scram-sha-256, scram-sha-512 or oauthbearer.'),
+    username: text.describe('The account. For oauthbearer, the client id.'),
+    password: text.describe('Its password, or the client secret. Use ${VAR} to keep it out of the file.'),
+    token_url: text
+      .refine(isTokenUrl, 'must be an https or http URL with no user or password in it')
+      .optional()
+      .describe('For oauthbearer: the OAuth token endpoint.'),
+    scope: text.optional().describe('For oauthbearer: the scope to ask for.'),
+    extensions: z
+      .record(
+        z.string().regex(/^(?!auth$)[A-Za-z]+$/, "an extension's name has only letters, and is not 'auth'"),
+        text.pipe(z.string().regex(/^[ -~]+$/, 'must be printable ASCII')),
+      )
+      .optional()
+      .describe('For oauthbearer: SASL extensions, such as logicalCluster.'),
+  })
+  .superRefine((options, context) => {
+    const refuse = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+    if (options.mechanism === 'oauthbearer') {
+      if (options.token_url === undefined) refuse('mechanism', 'oauthbearer needs token_url, the OAuth token endpoint');
+      return;
+    }
+    for (const key of ['token_url', 'scope', 'extensions'] as const)
+      if (options[key] !== undefined) refuse(key, 'needs `mechanism: oauthbearer`');
   })
   .describe('How to log in.');
 
@@ -89,4 +116,5 @@ export const kafkaSinkSchema = z.strictObject({
 export type KafkaSourceOptions = z.output<typeof kafkaSourceSchema>;
 export type KafkaSinkOptions = z.output<typeof kafkaSinkSchema>;
 export type KafkaConnection = Pick<KafkaSourceOptions, 'brokers' | 'ssl' | 'sasl'>;
+export type Sasl = z.output<typeof sasl>;
 export type Compression = KafkaSinkOptions['compression'];

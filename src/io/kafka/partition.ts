@@ -1,20 +1,18 @@
 // One Kafka partition as a reader sees it: what has been fetched, and how much of it is consumed.
 import type { Clock } from '../../base/clock';
 import { KIB, MIB } from '../../base/limits';
-import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import type { Chunk, Partition, PartitionStatus } from '../source';
+import { PartitionProblems } from './partition-problems';
 import { BatchWalker, type ChunkAndOffset } from './protocol/batch-walker';
 import type { Fetched, FetchTarget } from './protocol/fetch';
 import { release, retain } from './protocol/frames';
-import { idOf, type TopicPartition } from './protocol/wire';
+import { idOf, NO_EPOCH, type TopicPartition } from './protocol/wire';
 
 const CHUNK_BYTES = MIB;
 const MAX_FETCH_BYTES = 2 * MIB;
 /** Added to the size of each buffered fetch, so that very small fetches cannot pile up without limit. */
 const FETCH_OVERHEAD = 8 * KIB;
-/** An open transaction is logged after this long, and then again at this interval. */
-const LONG_TRANSACTION_MS = 30_000;
-const WARN_EVERY_MS = 60_000;
 
 export interface Bounds {
   first: number;
@@ -25,7 +23,7 @@ export interface Bounds {
 }
 
 export interface PartitionOwner {
-  readonly log: Log;
+  readonly problems: Problems;
   readonly clock: Pick<Clock, 'now'>;
   /** Whether tombstones are read, as empty messages. */
   readonly tombstones?: boolean;
@@ -45,14 +43,25 @@ export class KafkaPartition implements Partition, FetchTarget {
   readonly number: number;
   readonly hasOffsets = true;
   fetchOffset: number;
+  /** The leader epoch of the record before `fetchOffset`. */
+  fetchEpoch = NO_EPOCH;
+  /** The leader epoch under which `fetchOffset` was last known to be right. */
+  checkedEpoch = NO_EPOCH;
+  /** A fetch gave nothing although there are records, as from tiered storage. It stays true until the end is reached. */
+  isSlow = false;
+  readonly problems: PartitionProblems;
   /** Failed fetches in a row. */
   failures = 0;
   isGone = false;
   /** The transaction that is open at `end`, and when it was first seen there. */
-  private transaction?: { offset: number; since: number; warnAt: number };
+  private transaction?: { offset: number; since: number };
+  private starvedSince = Infinity;
+  /** The log was replaced, so it may now end before `until`. */
+  private wasReplaced = false;
   /** The offset after the last consumed message. */
   private offset: number;
-  private readonly walkers: BatchWalker[] = [];
+  /** Each has the leader epoch of the record before its first. */
+  private readonly walkers: { walker: BatchWalker; epoch: number }[] = [];
   private waitingBytes = 0;
   private current?: ChunkAndOffset;
   private truncatedBatchBytes = 0;
@@ -69,6 +78,7 @@ export class KafkaPartition implements Partition, FetchTarget {
     this.topic = this.source = topicPartition.topic;
     this.partition = this.number = topicPartition.partition;
     this.offset = this.fetchOffset = offset;
+    this.problems = new PartitionProblems(topicPartition, owner.problems);
   }
 
   /** A partition that is already gone. Only a run that `follows` looks for it to come back. */
@@ -89,21 +99,6 @@ export class KafkaPartition implements Partition, FetchTarget {
   finishedAs(): 'end' | 'pending' | 'gone' {
     if (this.isGone) return 'gone';
     return this.transaction ? 'pending' : 'end';
-  }
-
-  /** Logs a warning if one transaction has been open for long. */
-  warnOfTransaction(): void {
-    const { topic, partition, transaction } = this;
-    const now = this.owner.clock.now();
-    if (!transaction || now < transaction.warnAt) return;
-    transaction.warnAt = now + WARN_EVERY_MS;
-    const { offset, since } = transaction;
-    const seconds = Math.round((now - since) / 1000);
-    this.owner.log.warn(
-      { topic, partition, offset, seconds },
-      `Partition ${partition} of Kafka topic '${topic}' has been held for ${seconds} s by an open transaction at offset ` +
-        `${offset}, so windows stay open. Check its producer, or look for it with kafka-transactions.sh find-hanging.`,
-    );
   }
 
   peek(): Chunk | undefined {
@@ -127,6 +122,12 @@ export class KafkaPartition implements Partition, FetchTarget {
   /** The next offset to read. It is stored, so it stays a plain number. */
   position(): number {
     return this.offset;
+  }
+
+  epoch(): number | undefined {
+    const [first] = this.walkers;
+    const epoch = first ? this.trusted(first.walker.epochBefore(this.offset) ?? first.epoch) : this.fetchEpoch;
+    return epoch === NO_EPOCH ? undefined : epoch;
   }
 
   lag(): number {
@@ -158,12 +159,15 @@ export class KafkaPartition implements Partition, FetchTarget {
   /** Takes the reply to a fetch from `fetchOffset`. Returns whether the reader would see a change. */
   receive({ records, aborted, highWatermark, lastStableOffset }: Fetched): boolean {
     const { fetchOffset, end, failures, isGone, transaction } = this;
+    let hasMessages = false;
     if (records.length > 0) {
       const walker = new BatchWalker(records, aborted, fetchOffset, this.until, this.owner.tombstones);
       this.truncatedBatchBytes = walker.truncatedBatchBytes;
       if (walker.after > fetchOffset) {
         this.fetchOffset = walker.after;
-        this.walkers.push(walker);
+        this.walkers.push({ walker, epoch: this.fetchEpoch });
+        this.fetchEpoch = this.trusted(walker.epochBefore(walker.after) ?? this.fetchEpoch);
+        hasMessages = walker.hasMessages;
         retain(records);
         this.waitingBytes += records.length + FETCH_OVERHEAD;
         this.advance();
@@ -171,6 +175,8 @@ export class KafkaPartition implements Partition, FetchTarget {
     }
     this.setEnd(lastStableOffset, highWatermark);
     this.failures = 0;
+    this.problems.fetched(hasMessages, this.atEnd);
+    this.noteWait(records.length === 0 && !this.atEnd);
     return (
       this.fetchOffset !== fetchOffset || this.end !== end || this.transaction !== transaction || failures > 0 || isGone
     );
@@ -180,56 +186,81 @@ export class KafkaPartition implements Partition, FetchTarget {
   markGone(): void {
     this.isGone = true;
     this.transaction = undefined;
-    this.fetchOffset = this.end = 0;
+    this.end = 0;
     if (this.until < Infinity) this.until = 0;
+    this.problems.flows();
+    this.seek(0);
+  }
+
+  /** The log from `offset` on is no longer the log that was fetched. `epoch` is that of the record before it. */
+  cutBack(offset: number, epoch: number): void {
+    this.problems.wasCut(offset, this.fetchOffset);
+    this.wasReplaced = true;
+    this.seek(offset, epoch);
+  }
+
+  startAnew(): void {
+    this.problems.wasMadeAnew('has an older leader epoch than the records that were read');
+    this.wasReplaced = true;
+    this.seek(0);
+  }
+
+  /** If the next offset to fetch is out of range, moves to the partition's first offset and reports the loss. */
+  fitWithin({ first, end, highWatermark }: Bounds): void {
+    const { fetchOffset: offset } = this;
+    const isBeyond = offset > highWatermark;
+    this.wasReplaced ||= isBeyond;
+    this.setEnd(end, highWatermark);
+    if (offset < first) this.problems.wasTrimmed(offset, first);
+    else if (isBeyond) this.problems.wasMadeAnew(`ends at offset ${highWatermark}, but was read up to ${offset}`);
+    else return;
+    this.seek(first);
+  }
+
+  /** A batch that was copied from other brokers may have an epoch that this leader has never had. */
+  private trusted(epoch: number): number {
+    return epoch <= this.checkedEpoch ? epoch : NO_EPOCH;
+  }
+
+  /** What has been fetched is still read first. */
+  private seek(offset: number, epoch = NO_EPOCH): void {
+    this.fetchOffset = offset;
+    this.fetchEpoch = epoch;
     this.advance();
   }
 
-  /** If the next offset to fetch is out of range, moves to the partition's first offset and logs a warning. */
-  fitWithin({ first, end, highWatermark }: Bounds): void {
-    const { topic, partition, fetchOffset: offset } = this;
-    const name = `Partition ${partition} of Kafka topic '${topic}'`;
-    this.setEnd(end, highWatermark);
-    if (offset < first) {
-      const lost = first - offset;
-      this.owner.log.warn(
-        { topic, partition, lost },
-        `${name} lost ${lost} records (offsets ${offset} to ${first - 1}), deleted before they were read. ` +
-          'Raise its retention, or keep the pipeline running.',
-      );
-    } else if (offset > end) {
-      this.owner.log.warn(
-        { topic, partition },
-        `${name} ends at offset ${end}, but was read up to ${offset}: it was made anew or cut back. ` +
-          'Reading it from its start.',
-      );
-      if (this.until < Infinity) this.until = Math.min(this.until, end);
-    } else return;
-    this.fetchOffset = first;
-    this.advance();
+  private noteWait(isStarved: boolean): void {
+    const { transaction, problems } = this;
+    const now = this.owner.clock.now();
+    this.starvedSince = isStarved ? Math.min(this.starvedSince, now) : Infinity;
+    this.isSlow = isStarved || (this.isSlow && !this.atEnd);
+    if (isStarved) problems.starved(this.fetchOffset, now - this.starvedSince);
+    else if (transaction) problems.heldByTransaction(transaction.offset, now - transaction.since);
+    else problems.flows();
   }
 
   private setEnd(end: number, highWatermark: number): void {
     this.end = end;
     this.isGone = false;
+    if (this.wasReplaced && this.until < Infinity) this.until = Math.min(this.until, end);
+    this.wasReplaced = false;
     // A run that ends at a transaction does not read it, even if it is committed meanwhile.
     if (this.transaction?.offset === this.until) return;
     if (highWatermark <= end) this.transaction = undefined;
-    else if (this.transaction?.offset !== end) {
-      const since = this.owner.clock.now();
-      this.transaction = { offset: end, since, warnAt: since + LONG_TRANSACTION_MS };
-    }
+    else if (this.transaction?.offset !== end) this.transaction = { offset: end, since: this.owner.clock.now() };
   }
 
   /** Finds the next chunk that is not empty. All offsets before that chunk count as consumed. */
   private advance(): void {
     while (!this.current && this.walkers.length > 0) {
-      const [walker] = this.walkers;
+      const [{ walker }] = this.walkers;
       const next = walker.next(Math.min(CHUNK_BYTES, this.owner.prefetchBytes()));
       if (next && (next.chunk.type === 'fault' || next.chunk.count > 0)) this.current = next;
       else this.offset = (next ?? walker).after;
       if (!next) {
         this.walkers.shift();
+        // After a seek, the next fetch does not start where this fetch ended.
+        this.offset = this.walkers[0]?.walker.from ?? this.offset;
         release(walker.records);
         this.waitingBytes -= walker.records.length + FETCH_OVERHEAD;
       }

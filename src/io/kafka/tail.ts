@@ -1,6 +1,6 @@
 // Reads one partition of Picket's own topics, message by message.
 import { FatalError } from '../../base/errors';
-import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import { EARLIEST, LATEST, READ_UNCOMMITTED, type KafkaClient } from './client';
 import { Fetcher } from './fetcher';
 import { KafkaPartition } from './partition';
@@ -35,10 +35,10 @@ export class Tail {
     client: KafkaClient,
     topicPartition: TopicPartition,
     range: { from: number; until: number },
-    log: Log,
+    problems: Problems,
     wake: () => void,
   ) {
-    const fetcher = new Fetcher(client, log, wake, { tombstones: true });
+    const fetcher = new Fetcher(client, problems, wake, { tombstones: true, outage: 'cluster_failing' });
     // The end is not known before the first reply. Assume a backlog, so that the first fetch does not wait for records.
     this.partition = new KafkaPartition(
       topicPartition,

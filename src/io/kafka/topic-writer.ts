@@ -78,6 +78,16 @@ export class TopicWriter {
     return refusals;
   }
 
+  /** The messages that `write` would refuse. Sends nothing. */
+  async refusalsOf(cursor: MessageCursor): Promise<Refusal[]> {
+    const refusals: Refusal[] = [];
+    for (const batchSet of this.encoder.batchSets(cursor, this.partitions, this.maxBatchBytes)) {
+      if (batchSet.oversized) await this.pack(batchSet, refusals);
+      batchSet.release();
+    }
+    return refusals;
+  }
+
   private async pack({ batches, oversized }: BatchSet, refusals: Refusal[]): Promise<PackedBatch[]> {
     const { topic, compression, maxBatchBytes } = this;
     const packed = await Promise.all(batches.map((batch) => packBatch(topic, batch, compression)));

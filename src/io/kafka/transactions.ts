@@ -33,12 +33,25 @@ export class Transactions {
   constructor(
     private readonly client: KafkaClient,
     readonly id: string,
-    private readonly timeout = TRANSACTION_TIMEOUT,
+    public timeout = TRANSACTION_TIMEOUT,
   ) {}
 
   /** Fences earlier producers of the id. A transaction that they left open is committed or aborted. */
   async takeOver(): Promise<void> {
-    ({ producerId: this.producerId, producerEpoch: this.producerEpoch } = await this.fence());
+    await this.init(() => this.fence());
+  }
+
+  /**
+   * Aborts the open transaction, and gives later transactions another time-out. Unlike `takeOver`, this fails if the
+   * producer has been fenced. Returns false if the broker allows only a shorter time-out, which is then used.
+   */
+  async changeTimeout(timeout: number): Promise<boolean> {
+    if (this.state === 'open') await this.end(false);
+    this.timeout = timeout;
+    await this.init(() =>
+      this.askCoordinator('transaction', (link) => link.send(bumpEpochRequest(this.writer(), this.timeout))),
+    );
+    return this.timeout === timeout;
   }
 
   /** The last committed note, or ''. */
@@ -83,10 +96,7 @@ export class Transactions {
   /** Call this only after every batch and the note have been acknowledged. */
   async commit(): Promise<void> {
     if (this.state !== 'open') throw new Error('The Kafka transaction was given up');
-    this.state = 'ending';
-    await this.call('EndTxn', { ...this.writer(), transactionResult: true });
-    this.included.clear();
-    this.state = 'idle';
+    await this.end(true);
   }
 
   /**
@@ -97,6 +107,25 @@ export class Transactions {
     const wasOpen = this.state === 'open';
     this.state = 'ending';
     if (wasOpen) await this.fence();
+  }
+
+  /** Gets a new epoch, and shortens the time-out until the broker allows it. */
+  private async init(ask: () => Promise<Apis['InitProducerId'][1]>): Promise<void> {
+    for (; ; this.timeout = Math.floor(0.75 * this.timeout)) {
+      try {
+        ({ producerId: this.producerId, producerEpoch: this.producerEpoch } = await ask());
+        return this.sequences.clear();
+      } catch (error) {
+        if (typeOf(error) !== 'INVALID_TRANSACTION_TIMEOUT' || this.timeout < 1000) throw error;
+      }
+    }
+  }
+
+  private async end(commits: boolean): Promise<void> {
+    this.state = 'ending';
+    await this.call('EndTxn', { ...this.writer(), transactionResult: commits });
+    this.included.clear();
+    this.state = 'idle';
   }
 
   private fence(): Promise<Apis['InitProducerId'][1]> {
@@ -134,6 +163,24 @@ export class Transactions {
   private writer(): { transactionalId: string; producerId: string; producerEpoch: number } {
     return { transactionalId: this.id, producerId: this.producerId, producerEpoch: this.producerEpoch };
   }
+}
+
+/** From version 3 the request names the present producer and epoch, so a fenced producer cannot take the id back. */
+const INIT_PRODUCER_ID = { apiName: 'InitProducerId', apiKey: 22, apiVersion: 3 };
+
+function bumpEpochRequest(
+  { transactionalId, producerId, producerEpoch }: Omit<Apis['EndTxn'][0], 'transactionResult'>,
+  timeout: number,
+): Exchange<Apis['InitProducerId'][1]> {
+  const noTags = 0;
+  const body = new WireWriter().int8(noTags).compactString(transactionalId).int32(timeout);
+  body.int64(Number(producerId)).int16(producerEpoch).int8(noTags);
+  return exchange(INIT_PRODUCER_ID, body, (reply) => {
+    reply.skip(5); // tags and throttle time
+    const errorCode = reply.int16();
+    if (errorCode !== 0) throw errorOf(errorCode);
+    return { producerId: String(reply.int64()), producerEpoch: reply.int16() };
+  });
 }
 
 /** kafkajs supports only version 4, which can return the previous note while a commit is being applied. */

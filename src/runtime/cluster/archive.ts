@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { systemClock } from '../../base/clock';
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
+import { ProblemSet, type Problems } from '../../base/problems';
 import type { PipelineOptions } from '../../config/schema';
 import { hasTopic } from '../../io/kafka/admin';
 import { KafkaClient } from '../../io/kafka/client';
@@ -26,7 +27,7 @@ export class Archive {
 
   private constructor(
     private readonly options: PipelineOptions,
-    private readonly log: Log,
+    private readonly problems: Problems,
     private readonly caches: string,
   ) {
     this.names = namesOf(options, 0);
@@ -39,7 +40,11 @@ export class Archive {
     log: Log,
     work: (archive: Archive) => Promise<Result>,
   ): Promise<Result> {
-    const archive = new Archive(options, log, await mkdtemp(join(tmpdir(), 'picket-shards-')));
+    const archive = new Archive(
+      options,
+      new ProblemSet(systemClock, log).scope(),
+      await mkdtemp(join(tmpdir(), 'picket-shards-')),
+    );
     try {
       return await work(archive);
     } catch (error) {
@@ -53,9 +58,9 @@ export class Archive {
 
   /** Reads the control topic to its current end. Returns undefined if the topic does not exist. */
   async readMetadata(): Promise<ClusterMetadata | undefined> {
-    const { client, names, log } = this;
+    const { client, names, problems } = this;
     if (!this.metadata && !(await hasTopic(client, names.control))) return undefined;
-    this.metadata ??= await ClusterMetadata.open(client, names.control, log, () => {});
+    this.metadata ??= await ClusterMetadata.open(client, names.control, problems, () => {});
     await this.metadata.catchUp(REPORTS_PARTITION);
     return this.metadata;
   }
@@ -74,9 +79,9 @@ export class Archive {
   }
 
   private async setupFor(topology: Topology): Promise<Parameters<typeof openShard>[0]> {
-    const { client, options, log } = this;
+    const { client, options, problems } = this;
     const dir = await mkdtemp(join(this.caches, 'shard-'));
-    return { client, log, dir, topology, names: namesOf(options, topology.shards), fail() {} };
+    return { client, problems, dir, topology, names: namesOf(options, topology.shards), fail() {} };
   }
 
   private keep(store: Store): Store {

@@ -103,7 +103,7 @@ export class Assignment {
   }
 
   nudge(): void {
-    for (const task of this.tasks()) task.nudge();
+    for (const runner of this.runners.values()) runner.nudge();
   }
 
   offsets(): GroupOffset[] {
@@ -160,13 +160,15 @@ export class Assignment {
   }
 
   private begin(name: string): void {
-    const { setup } = this;
+    // A task's problems outlast its restarts, and go when it moves to another process.
+    const setup = { ...this.setup, problems: this.setup.problems.scope() };
     const create = (): Task => (isShard(name) ? new ShardTask(setup, Number(name)) : new ReaderTask(setup, name));
     const runner = new TaskRunner(isShard(name) ? `shard ${name}` : name, setup, create, this.fail);
     this.runners.set(name, runner);
     if (isShard(name)) this.cached.add(Number(name));
     void runner.done.then(() => {
       this.runners.delete(name);
+      setup.problems.close();
       if (!runner.ending) return;
       if (this.wanted.includes(name)) this.begin(name);
       else if ([...this.runners.keys()].every((other) => this.wanted.includes(other))) this.released();

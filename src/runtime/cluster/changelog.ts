@@ -1,7 +1,7 @@
 // A shard's store. The source of truth is the shard's changelog partition. LevelDB is a cache, written after each
 // transaction.
 import { MIB } from '../../base/limits';
-import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import type { AtomicWriter } from '../../io/kafka/atomic-writer';
 import type { KafkaClient } from '../../io/kafka/client';
 import { MessageList } from '../../io/kafka/message-list';
@@ -31,7 +31,7 @@ export interface ChangelogSetup {
   storeId: string;
   /** The cache's folder. */
   dir: string;
-  log: Log;
+  problems: Problems;
   /** Called when a write has failed. Every later write will fail too. */
   fail(error: unknown): void;
 }
@@ -147,9 +147,9 @@ export class Changelog implements Store {
    * The cache keeps its old time until the restore is done, because tombstones that are not yet read may still expire.
    */
   private async restore(from: number, until: number, at: number): Promise<void> {
-    const { client, topicPartition, log } = this.setup;
+    const { client, topicPartition, problems } = this.setup;
     let wake = (): void => {};
-    const tail = new Tail(client, topicPartition, { from, until }, log, () => wake());
+    const tail = new Tail(client, topicPartition, { from, until }, problems, () => wake());
     do {
       if (!tail.peek() && tail.offset < until) await client.waitFor((woken) => ((wake = woken), () => {}));
       const changes = this.cache.changes();

@@ -5,6 +5,7 @@ import { boundsFor } from '../../io/kafka/bounds';
 import { KafkaClient } from '../../io/kafka/client';
 import type { KafkaSourceOptions } from '../../io/kafka/options';
 import type { Bounds } from '../../io/kafka/partition';
+import { checkReading } from '../../io/kafka/preflight';
 import { idOf } from '../../io/kafka/protocol/wire';
 import type { Plan } from '../../plan/plan';
 import type { SourcePartition } from './metadata';
@@ -56,6 +57,19 @@ export class Discovery {
       discovered.gone.push(...gone);
     }
     return discovered;
+  }
+
+  /** Throws if the account may not read a topic that has been found. */
+  async checkReading(): Promise<void> {
+    for (const { source, client } of this.sources)
+      await checkReading(
+        client,
+        source.topics.flatMap((topic) => client.partitionsOf(topic)),
+      );
+  }
+
+  get topics(): string[] {
+    return this.sources.flatMap(({ source }) => source.topics);
   }
 
   close(): void {

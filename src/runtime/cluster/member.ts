@@ -7,6 +7,8 @@ import type { Problems } from '../../base/problems';
 import { KafkaClient } from '../../io/kafka/client';
 import { MissingTopicError } from '../../io/kafka/faults';
 import { Membership } from '../../io/kafka/groups/membership';
+import { checkVersions } from '../../io/kafka/preflight';
+import { Waiting } from '../../io/kafka/waiting';
 import { openPlanFiles } from '../../plan/files';
 import { DeadLetterFile } from '../../sinks/dead-letter';
 import type { RunSetup } from '../setup';
@@ -19,6 +21,7 @@ import { Discovery, type Discovered } from './discovery';
 import { drainCluster } from './drain';
 import { Folder } from './folder';
 import { ClusterMetadata, CONTROL_PARTITIONS, REPORTS_PARTITION } from './metadata';
+import { ReplicaCheck } from './replicas';
 import { GONE, isFatal, type TaskSetup } from './task';
 import { ensureTopic, namesOf, type Names } from './topics';
 import { agreeOnTopology, fingerprintOf, registerPartitions, type MetadataAccess } from './topology';
@@ -119,12 +122,13 @@ export class Member {
 
     const deadline = mode === 'follow' ? Infinity : clock.now() + START_PATIENCE;
     const persist = <Result>(work: () => Promise<Result>): Promise<Result> => this.persist(work, deadline);
-    await persist(() => this.checkSources());
+    await this.persist(() => this.checkSources(), deadline, 'sources');
+    await persist(() => checkVersions(client, 'group', 'transactions'));
     await persist(() => ensureTopic(client, names, 'control', CONTROL_PARTITIONS, replicas));
-    const metadata = await persist(() => ClusterMetadata.open(client, names.control, log, this.fail));
+    const metadata = await persist(() => ClusterMetadata.open(client, names.control, problems, this.fail));
     const access = { client, metadata, names, log };
     // A topic that has never existed must not get into the topology.
-    await persist(() => this.find(metadata, 'settle'));
+    await this.persist(() => this.find(metadata, 'settle'), deadline, 'sources');
     const topology = await persist(() => agreeOnTopology(access, setup, setup.reset ?? []));
     for (const kind of ['shuffle', 'changelog'] as const)
       await persist(() => ensureTopic(client, names, kind, shards, replicas));
@@ -174,7 +178,7 @@ export class Member {
       group: names.group,
       protocol: `picket-${fingerprintOf(topology)}`,
       topics: [...names.connection.topics, names.shuffle],
-      log,
+      problems: setup.problems,
       claim: () => assignment.claim(),
       share: (claims) => assignment.share(claims),
       assigned: (tasks) => this.ended || (assignment.take(tasks), this.onJoined()),
@@ -216,6 +220,7 @@ export class Member {
   private async checkSources(): Promise<void> {
     try {
       await this.discovery.find(() => false);
+      await this.discovery.checkReading();
     } catch (error) {
       if (!(error instanceof MissingTopicError)) throw error;
       await this.client.refresh([this.names.control]).catch(() => Promise.reject(error));
@@ -247,27 +252,42 @@ export class Member {
   }
 
   private async watchTopics(access: MetadataAccess, drainEnds: Map<string, number> | undefined): Promise<void> {
-    for (;;) {
+    const replicas = new ReplicaCheck(this.client, this.names, this.setup.options.cluster!.replicas, this.problems);
+    const waiting = new Waiting(this.problems);
+    for (let failures = 0; ;) {
+      // The tasks report outages.
+      await replicas.run().catch((error: unknown) => this.setup.log.debug({}, messageOf(error)));
       await this.client.sleep(DISCOVER_EVERY);
       if (this.ended) return;
-      // The tasks report outages.
-      await this.discover(access, false, drainEnds).catch((error: unknown) =>
-        this.setup.log.debug({}, messageOf(error)),
-      );
+      try {
+        await this.discover(access, false, drainEnds);
+        failures = 0;
+        waiting.end();
+      } catch (error) {
+        const cause = `New partitions cannot be found or shared out: ${messageOf(error)}`;
+        if (++failures >= 3 && !this.ended) waiting.for('cluster_failing', 'new partitions', cause);
+      }
     }
   }
 
-  private async persist<Result>(work: () => Promise<Result>, deadline: number): Promise<Result> {
-    const { clock, log } = this.setup;
-    for (let failures = 1, logged = ''; ; failures++) {
+  private async persist<Result>(
+    work: () => Promise<Result>,
+    deadline: number,
+    waitsFor: 'sources' | 'cluster' = 'cluster',
+  ): Promise<Result> {
+    const { clock } = this.setup;
+    const waiting = new Waiting(this.problems);
+    for (let failures = 1; ; failures++) {
       try {
-        return await work();
+        const result = await work();
+        waiting.end();
+        return result;
       } catch (error) {
         if (this.ended || isFatal(error) || clock.now() >= deadline) throw error;
-        // Processes that start together fence each other at the metadata lock, so the first failures are not logged.
-        if (failures > 2 && messageOf(error) !== logged)
-          log.warn({}, `Waiting for Kafka. ${(logged = messageOf(error))}`);
-        await this.client.sleep(Math.min(backOff(failures), DISCOVER_EVERY) * (0.5 + Math.random() / 2));
+        // Processes that start together fence each other at the metadata lock, so the first failures are no problem.
+        if (failures > 2 && waitsFor === 'sources') waiting.forSource(this.discovery.topics, error);
+        else if (failures > 2) waiting.for('cluster_failing', this.names.control, error);
+        await this.client.sleep(Math.round(Math.min(backOff(failures), DISCOVER_EVERY) * (0.5 + Math.random() / 2)));
       }
     }
   }

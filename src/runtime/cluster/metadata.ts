@@ -1,7 +1,7 @@
 // The control topic, as a process knows it: what the cluster has agreed on, and how far each reader and shard has got.
 import type { CommitKind, ReaderState } from '../../actors/protocol';
 import { FatalError } from '../../base/errors';
-import type { Log } from '../../base/log';
+import type { Problems } from '../../base/problems';
 import { storedNames, type StoredNames } from '../../base/stored-names';
 import type { KafkaClient } from '../../io/kafka/client';
 import { MessageList } from '../../io/kafka/message-list';
@@ -163,7 +163,7 @@ export class ClusterMetadata {
   static async open(
     client: KafkaClient,
     topic: string,
-    log: Log,
+    problems: Problems,
     fail: (error: unknown) => void,
   ): Promise<ClusterMetadata> {
     const metadata = new ClusterMetadata(client, topic);
@@ -179,7 +179,9 @@ export class ClusterMetadata {
       [TOPOLOGY_PARTITION, REPORTS_PARTITION].map((partition) => boundsOf(client, { topic, partition })),
     );
     bounds.forEach(({ first }, partition) =>
-      metadata.tails.push(new Tail(client, { topic, partition }, { from: first, until: Infinity }, log, wake)),
+      metadata.tails.push(
+        new Tail(client, { topic, partition }, { from: first, until: Infinity }, problems.scope(), wake),
+      ),
     );
     await metadata.until(() => metadata.tails[TOPOLOGY_PARTITION].offset >= bounds[TOPOLOGY_PARTITION].end, client);
     return metadata;

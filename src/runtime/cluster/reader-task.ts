@@ -45,6 +45,7 @@ const formatStatus = ({ backlog, waits, idle, ...tick }: ReaderStatus): string =
   [...flatten(tick), backlog, waits, idle].join();
 
 export class ReaderTask implements Task {
+  isWorking = false;
   private readonly client: KafkaClient;
   /** The source's brokers, which may differ from the cluster's brokers. */
   private origin: KafkaClient | undefined;
@@ -174,8 +175,7 @@ export class ReaderTask implements Task {
     const source = input.source as KafkaSourceOptions;
     this.loop.throwIfFailed();
     const origin = (this.origin = new KafkaClient(source, clock));
-    const offset = (saved?.state.position as number | undefined) ?? topicPartition.start;
-    const partition = await openPartition(setup, origin, topicPartition, offset, this.loop.wake);
+    const partition = await openPartition(setup, origin, topicPartition, saved?.state, this.loop.wake);
     const readerSetup = {
       system: this.system,
       input,
@@ -360,6 +360,7 @@ export class ReaderTask implements Task {
       save: () => this.writer.commit(lists),
       announce: (durations) => {
         this.committed.offset = state.position as number;
+        this.isWorking ||= events > 0 || !status.backlog;
         if (events > 0) reporter.report({ batch: ++this.committed.count, events, records: [], durations });
       },
     };

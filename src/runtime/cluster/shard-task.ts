@@ -37,7 +37,7 @@ export function headerOf({ header, shards }: Topology, shard: number): Header {
 
 /** Takes the shard's transactional id, and only then restores the shard. */
 export async function openShard(
-  setup: Pick<ChangelogSetup, 'client' | 'dir' | 'log' | 'fail'> & { names: Names; topology: Topology },
+  setup: Pick<ChangelogSetup, 'client' | 'dir' | 'problems' | 'fail'> & { names: Names; topology: Topology },
   shard: number,
 ): Promise<{ changelog: Changelog; store: Store }> {
   const { client, names, topology } = setup;
@@ -65,6 +65,7 @@ export class ShardTask implements Task {
   private committedAt = -Infinity;
   private flushing = false;
   private hasCaughtUp = false;
+  private firstOffset = 0;
 
   constructor(
     private readonly setup: TaskSetup,
@@ -78,12 +79,17 @@ export class ShardTask implements Task {
     const { setup, client, shard } = this;
     const { options, topology, counters, deadLetters, clock, log } = setup;
     const began = clock.now();
+    const problems = setup.problems.scope();
     try {
       const fail = (error: unknown): void => this.running?.engine.fail(error);
-      const { changelog, store } = await openShard({ ...setup, client, dir: setup.folder.cacheOf(shard), fail }, shard);
+      const { changelog, store } = await openShard(
+        { ...setup, client, problems, dir: setup.folder.cacheOf(shard), fail },
+        shard,
+      );
       const header = headerOf(topology, shard);
       await adoptHeader(store, header).catch((error: unknown) => store.close().then(() => Promise.reject(error)));
-      const input = new ShuffleInput(setup, client, this.topicPartition, store);
+      const input = new ShuffleInput({ ...setup, problems }, client, this.topicPartition, store);
+      this.firstOffset = input.committedOffset;
       const engine = new Engine({
         ...setup,
         options: { ...options, state: this.shareOf(options.state) },
@@ -109,7 +115,14 @@ export class ShardTask implements Task {
     } finally {
       this.running = undefined;
       client.close();
+      problems.close();
     }
+  }
+
+  get isWorking(): boolean {
+    if (!this.running?.engine.saved) return false;
+    const { input } = this.running;
+    return input.committedOffset > this.firstOffset || !input.hasBacklog();
   }
 
   stop(): void {
@@ -224,15 +237,24 @@ export class ShardTask implements Task {
   }
 
   private async trim(): Promise<void> {
-    const { clock, log } = this.setup;
+    const { clock, problems, names } = this.setup;
     const offset = this.running!.input.committedOffset;
     const before = this.trimmed;
     this.trimmed = { at: clock.now(), offset };
     if (offset === before.offset) return;
-    await trim(this.client, this.topicPartition, offset).catch((error: unknown) => {
+    const subject = `trimming ${names.shuffle}`;
+    try {
+      await trim(this.client, this.topicPartition, offset);
+      problems.end('cluster_at_risk', subject);
+    } catch (error) {
       this.trimmed.offset = before.offset;
-      if (!this.client.closed)
-        log.warn({ ...this.topicPartition, reason: messageOf(error) }, 'cannot trim the shuffle topic');
-    });
+      if (this.client.closed) return;
+      problems.raise({
+        kind: 'cluster_at_risk',
+        subject,
+        cause: `Picket cannot trim the shuffle topic '${names.shuffle}', so it keeps growing: ${messageOf(error)}`,
+        advice: 'Check that the account may Delete from the topic.',
+      });
+    }
   }
 }

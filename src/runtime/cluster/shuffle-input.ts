@@ -69,7 +69,7 @@ export class ShuffleInput implements EngineInput, Readable {
   private earliest = Infinity;
 
   constructor(
-    private readonly setup: Pick<TaskSetup, 'plan' | 'topology' | 'metadata' | 'clock' | 'log'>,
+    private readonly setup: Pick<TaskSetup, 'plan' | 'topology' | 'metadata' | 'clock' | 'problems'>,
     private readonly client: KafkaClient,
     private readonly topicPartition: TopicPartition,
     store: Store,
@@ -91,7 +91,13 @@ export class ShuffleInput implements EngineInput, Readable {
           "it or the changelog has been deleted or cut. Restore them, or delete all the cluster's topics to start afresh",
       );
     }
-    this.tail = new Tail(client, topicPartition, { from: state.offset, until: Infinity }, this.setup.log, context.wake);
+    this.tail = new Tail(
+      client,
+      topicPartition,
+      { from: state.offset, until: Infinity },
+      this.setup.problems,
+      context.wake,
+    );
   }
 
   async stop(): Promise<void> {}

@@ -39,6 +39,8 @@ export interface TaskSetup extends RunSetup {
 }
 
 export interface Task {
+  /** It has committed some input, or has none waiting. */
+  readonly isWorking: boolean;
   /** Takes its transactional id, carries on from its last commit, and works until it is stopped. */
   run(): Promise<void>;
   /** Commits the work so far, and ends. */
@@ -55,6 +57,8 @@ export interface Task {
 /** How long a stop may take, which is longer than an engine gives its sinks. In ms. */
 const STOP_PATIENCE = 12_000;
 const MOST_BACK_OFF = 2000;
+/** One restart is ordinary, as when a leader changes. A second is a problem if it comes within this many ms, or before any work. */
+const RESTARTS_WITHIN = 120_000;
 
 export const isFatal = (error: unknown): boolean =>
   error instanceof FatalError || error instanceof PipelineError || isDenied(error);
@@ -69,11 +73,13 @@ export class TaskRunner {
   /** It never rejects. */
   readonly done: Promise<void>;
   private readonly signal: Signal;
+  /** Since the last failure. */
+  private hasWorked = false;
   private endPatience: Cancel | undefined;
 
   constructor(
     private readonly name: string,
-    private readonly setup: Pick<TaskSetup, 'clock' | 'log' | 'isSure'>,
+    private readonly setup: Pick<TaskSetup, 'clock' | 'log' | 'problems' | 'isSure'>,
     create: () => Task,
     fail: (error: unknown) => void,
   ) {
@@ -81,6 +87,13 @@ export class TaskRunner {
     this.done = this.keep(create)
       .catch(fail)
       .finally(() => this.endPatience?.());
+  }
+
+  nudge(): void {
+    this.task?.nudge();
+    if (!this.task?.isWorking) return;
+    this.hasWorked = true;
+    this.setup.problems.end('cluster_failing', this.name);
   }
 
   stop(): void {
@@ -99,8 +112,8 @@ export class TaskRunner {
   }
 
   private async keep(create: () => Task): Promise<void> {
-    const { clock, log, isSure } = this.setup;
-    for (let failures = 0; !this.ending;) {
+    const { clock, log, problems, isSure } = this.setup;
+    for (let failures = 0, failedAt = -Infinity; !this.ending;) {
       const began = clock.now();
       try {
         // Taking the transactional id would fence the task's real owner. That loses nothing, but makes the owner
@@ -110,8 +123,13 @@ export class TaskRunner {
         if (isFatal(error)) throw error;
         if (this.ending) return;
         failures = clock.now() - began > 10 * MOST_BACK_OFF ? 1 : failures + 1;
-        if (failures === 1)
-          log.warn({ task: this.name, reason: messageOf(error) }, 'starting a task again from its last commit');
+        const reason = messageOf(error);
+        if (clock.now() - failedAt < RESTARTS_WITHIN || (failedAt > -Infinity && !this.hasWorked)) {
+          const cause = `The cluster's task '${this.name}' keeps starting again from its last commit: ${reason}`;
+          problems.raise({ kind: 'cluster_failing', subject: this.name, cause });
+        } else log.warn({ task: this.name, reason }, 'starting a task again from its last commit');
+        failedAt = clock.now();
+        this.hasWorked = false;
       } finally {
         this.task = undefined;
       }

@@ -3,7 +3,7 @@ import { PipelineError } from '../../base/errors';
 import { MIB } from '../../base/limits';
 import { kafkaSourceOf } from '../../config/inputs';
 import type { PipelineOptions } from '../../config/schema';
-import { createTopic, settingsOf } from '../../io/kafka/admin';
+import { createTopic, hasTopic, requestTopic, settingsOf, type TopicOptions } from '../../io/kafka/admin';
 import type { KafkaClient } from '../../io/kafka/client';
 import type { KafkaSourceOptions } from '../../io/kafka/options';
 import { plainName } from '../../sinks';
@@ -58,16 +58,52 @@ const KINDS = {
 
 const AT_LEAST = ['delete.retention.ms', 'max.message.bytes'];
 
+/** Hosted services refuse small segments. Confluent Cloud wants 50 MiB or more. */
+const LARGER_SEGMENTS: Record<string, string>[] = [
+  { 'segment.bytes': String(64 * MIB), 'segment.ms': String(4 * HOUR) },
+  { 'segment.bytes': String(64 * MIB) },
+  {},
+];
+
+type Kind = keyof typeof KINDS;
+
+const neededBy = (kind: Kind): Record<string, string> => ({
+  ...KINDS[kind].needed,
+  'max.message.bytes': String(LEAST_MESSAGE_BYTES),
+});
+
+function optionsOf(names: Names, kind: Kind, partitions: number, replicas?: number): TopicOptions {
+  const settings = [KINDS[kind].advised, ...LARGER_SEGMENTS].map((advised) => ({ ...neededBy(kind), ...advised }));
+  return { topic: names[kind], partitions, replicas, settings };
+}
+
 export async function ensureTopic(
   client: KafkaClient,
   names: Names,
-  kind: keyof typeof KINDS,
+  kind: Kind,
   partitions: number,
   replicas?: number,
 ): Promise<void> {
-  const topic = names[kind];
-  const needed = { ...KINDS[kind].needed, 'max.message.bytes': String(LEAST_MESSAGE_BYTES) };
-  await createTopic(client, { topic, partitions, replicas, settings: { ...needed, ...KINDS[kind].advised } });
+  await createTopic(client, optionsOf(names, kind, partitions, replicas));
+  await checkSettings(client, names[kind], kind, partitions);
+}
+
+/** Throws where `ensureTopic` would, but makes nothing. Returns whether the topic exists. */
+export async function tryTopic(
+  client: KafkaClient,
+  names: Names,
+  kind: Kind,
+  partitions: number,
+  replicas?: number,
+): Promise<boolean> {
+  const exists = await hasTopic(client, names[kind]);
+  if (exists) await checkSettings(client, names[kind], kind, partitions);
+  else await requestTopic(client, optionsOf(names, kind, partitions, replicas), true);
+  return exists;
+}
+
+async function checkSettings(client: KafkaClient, topic: string, kind: Kind, partitions: number): Promise<void> {
+  const needed = neededBy(kind);
   const settings = await client.patiently(() => settingsOf(client, topic, Object.keys(needed)));
   const faults = Object.entries(needed).flatMap(([name, wanted]) => {
     const value = settings.get(name);

@@ -2,7 +2,6 @@
 import { digest } from '../../base/bytes';
 import { PipelineError } from '../../base/errors';
 import type { Log } from '../../base/log';
-import { warnOfGone } from '../../io/kafka/absence';
 import { AtomicWriter } from '../../io/kafka/atomic-writer';
 import type { KafkaClient } from '../../io/kafka/client';
 import { isVacant } from '../../io/kafka/groups/members';
@@ -130,17 +129,11 @@ export async function agreeOnTopology(
 
 /** Brings the partition set up to date. */
 export async function registerPartitions(access: MetadataAccess, found: Discovered, atStart: boolean): Promise<void> {
-  const { metadata, names, log } = access;
+  const { metadata, names } = access;
   if (!nextPartitionSet(metadata, found, atStart)) return;
   const writer = await lockMetadata(access);
   const next = nextPartitionSet(metadata, found, atStart);
   if (!next) return;
   await writer.commit([entryMessage(names.control, 'partitionSet', '', next)]);
-  // Later, the readers give this warning.
-  if (atStart)
-    warnOfGone(
-      found.gone.filter(({ id }) => !next.partitions.some((each) => each.id === id)),
-      log,
-    );
   await metadata.catchUp(TOPOLOGY_PARTITION);
 }

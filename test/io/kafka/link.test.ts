@@ -21,3 +21,35 @@ test('a link that is closed before kafkajs has dialled leaves no socket open', a
     server.close();
   }
 });
+
+test('a request that is made just as a throttle ends does not pass those that wait', () => {
+  const link = new Link({ host: '127.0.0.1', port: 1 }, { brokers: [] });
+  const queue = link.connection.requestQueue;
+  const sent = [];
+  const push = (id) =>
+    queue.push({ entry: { correlationId: id }, expectResponse: true, sendRequest: () => sent.push(id) });
+  queue.maybeThrottle(60_000);
+  push(1);
+  queue.throttledUntil = 0;
+  push(2);
+  queue.checkPendingRequests();
+  link.close();
+  expect(sent).toEqual([1, 2]);
+});
+
+test('a link times out after 30 s of silence, not counting a throttle or a reply that is still arriving', async () => {
+  jest.useFakeTimers();
+  try {
+    const link = new Link({ host: '127.0.0.1', port: 1 }, { brokers: [] });
+    link.connection.requestQueue.maybeThrottle(100_000);
+    const waiting = link.withTimeout(() => new Promise(() => {}), 30_000).catch((error) => error.message);
+    jest.advanceTimersByTime(129_000);
+    link.heardAt = Date.now();
+    jest.advanceTimersByTime(29_000);
+    expect(link.closed).toBe(false);
+    jest.advanceTimersByTime(1000);
+    expect(await waiting).toContain('no answer in 30 s');
+  } finally {
+    jest.useRealTimers();
+  }
+});

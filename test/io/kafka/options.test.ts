@@ -1,6 +1,7 @@
 import { kafkaSinkSchema, kafkaSourceSchema, parseAddress } from '../../../src/io/kafka/options';
 
 const parse = (options) => kafkaSourceSchema.safeParse({ type: 'kafka', brokers: 'a', topics: 't', ...options });
+const OAUTH = { mechanism: 'oauthbearer', username: 'u', password: 'p', token_url: 'https://a/token' };
 
 test('one text may hold several brokers', () => {
   expect(parse({ brokers: 'a:1, b,[::1]:3' }).data.brokers.map(parseAddress)).toEqual([
@@ -30,6 +31,10 @@ test.each([
   { topics: 'two words' },
   { ssl: { certificate: 'x' } },
   { sasl: { mechanism: 'gssapi', username: 'u', password: 'p' } },
+  { sasl: { mechanism: 'oauthbearer', username: 'u', password: 'p' } },
+  { sasl: { username: 'u', password: 'p', token_url: 'https://a/token' } },
+  { sasl: { ...OAUTH, token_url: 'https://u:p@a/token' } },
+  { sasl: { ...OAUTH, extensions: { a: 'b\x01auth=other' } } },
 ])('refuses %j', (options) => {
   expect(parse(options).success).toBe(false);
 });

@@ -1,9 +1,18 @@
+import { systemClock } from '../../../src/base/clock';
 import { silentLog } from '../../../src/base/log';
 import { KafkaPartition } from '../../../src/io/kafka/partition';
+import { testProblems } from '../../support/problems';
 import { batch, marker, values } from './batches';
 
 function setUp({ offset = 0, end = 10, until = Infinity } = {}) {
-  const owner = { log: { ...silentLog, warn: jest.fn() }, prefetchBytes: () => 20_000, resumeFetching: jest.fn() };
+  const log = { ...silentLog, warn: jest.fn() };
+  const owner = {
+    log,
+    problems: testProblems(log),
+    clock: systemClock,
+    prefetchBytes: () => 20_000,
+    resumeFetching: jest.fn(),
+  };
   const partition = new KafkaPartition({ topic: 't', partition: 0 }, offset, end, until, owner);
   const receive = (...batches) =>
     partition.receive({

@@ -75,6 +75,10 @@ export class SimulatedLink {
     this.host = hosts.get(host.replace('.invalid', ''));
   }
 
+  throttledFor = 0;
+  newestVersion = () => Infinity;
+  require() {}
+
   async open() {
     this.host.links.add(this);
     if (this.host.state === 'dead') this.close();

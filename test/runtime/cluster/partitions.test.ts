@@ -130,7 +130,7 @@ describe.each(['one process', 'a cluster'])('%s', (kind) => {
         if (when === 'stopped') await start();
         await rig.advance(25_000);
         expect([results(), statuses()]).toEqual([[8], ['events/0 end']]);
-        expect(warnings("of Kafka topic 'events' no longer exist")).not.toEqual([]);
+        expect(warnings('no longer exist')).not.toEqual([]);
 
         await stop();
         rig.produce(logins(12, 13, 14, 21), rig.addPartition());

@@ -5,7 +5,7 @@ import { backOff } from '../../../base/clock';
 import { FatalError, messageOf } from '../../../base/errors';
 import type { SourceHost } from '../../source';
 import type { KafkaClient } from '../client';
-import { ignoreUnknownPartition, typeOf } from '../faults';
+import { AccessError, ignoreUnknownPartition, typeOf } from '../faults';
 import type { Api, Apis } from '../kafkajs';
 import { byTopic, WireWriter, type TopicPartition } from '../protocol/wire';
 import { membersOf } from './members';
@@ -69,6 +69,7 @@ export class Group {
         else await this.call('Heartbeat', { ...this.member(), groupGenerationId: this.generation });
         if (!this.leaving) await this.sendOffsets();
         failures = 0;
+        this.host.problems.end('group_failing', this.id);
         await this.client.sleep(HEARTBEAT_INTERVAL_MS);
       } catch (error) {
         if (this.leaving) return;
@@ -79,9 +80,10 @@ export class Group {
         if (['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'].includes(type)) {
           this.generation = undefined;
         }
-        // The error of an outage has no type. The fetcher logs outages.
-        if (++failures === 5 && type !== '') {
-          this.host.log.warn({ group: this.id }, `The consumer group's offsets are not kept up: ${messageOf(error)}`);
+        // The error of an outage has no type. The fetcher reports outages.
+        if (++failures >= 5 && (type !== '' || error instanceof AccessError)) {
+          const cause = `Picket cannot join the Kafka consumer group '${this.id}' or commit to it, so lag tools are wrong and a second process is not kept out: ${messageOf(error)}`;
+          this.host.problems.raise({ kind: 'group_failing', subject: this.id, cause });
         }
         await this.client.sleep(Math.min(backOff(failures), 2 * HEARTBEAT_INTERVAL_MS));
       }

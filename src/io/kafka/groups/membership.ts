@@ -2,7 +2,7 @@
 // tasks.
 import { backOff } from '../../../base/clock';
 import { FatalError, messageOf } from '../../../base/errors';
-import type { Log } from '../../../base/log';
+import type { Problems } from '../../../base/problems';
 import { Signal } from '../../../base/signal';
 import type { KafkaClient } from '../client';
 import { errorOf, ignoreUnknownPartition, isDenied, typeOf } from '../faults';
@@ -32,7 +32,7 @@ export interface MemberSetup {
   /** The coordinator admits only members that name the same protocol. */
   protocol: string;
   topics: readonly string[];
-  log: Log;
+  problems: Problems;
   claim(): Pick<Claim, 'held' | 'cached'>;
   /** Assigns the tasks to the members. Called only in the leader of the group. */
   share(claims: Claim[]): Map<string, Share>;
@@ -96,7 +96,9 @@ export class Membership {
   /** Joins the group and sends heartbeats until `leave`. */
   async attend(): Promise<void> {
     const { clock } = this.client;
+    const { group, problems } = this.setup;
     let refusedSince = Infinity;
+    let workedAt = clock.now();
     for (let failures = 0; !this.leaving && !this.client.closed;) {
       const sentAt = clock.now();
       let wait = HEARTBEAT_INTERVAL_MS;
@@ -107,6 +109,10 @@ export class Membership {
         if (!this.mustRejoin) await this.sendOffsets();
         [failures, refusedSince] = [0, Infinity];
         if (this.mustRejoin) wait = 0;
+        else {
+          workedAt = clock.now();
+          problems.end('cluster_failing', `group ${group}`);
+        }
       } catch (error) {
         if (this.leaving) return;
         const type = typeOf(error);
@@ -117,9 +123,12 @@ export class Membership {
         if (['UNKNOWN_MEMBER_ID', 'ILLEGAL_GENERATION', 'REBALANCE_IN_PROGRESS'].includes(type)) {
           [this.mustRejoin, wait] = [true, 0];
         } else {
-          if (++failures === 5)
-            this.setup.log.warn({ group: this.setup.group }, `Waiting for the consumer group. ${messageOf(error)}`);
-          wait = Math.min(backOff(failures), 2 * HEARTBEAT_INTERVAL_MS);
+          wait = Math.min(backOff(++failures), 2 * HEARTBEAT_INTERVAL_MS);
+        }
+        // A rebalance may wait a whole session for a dead member.
+        if (failures >= 5 || clock.now() - workedAt > 3 * SESSION_TIMEOUT) {
+          const cause = `Waiting for the consumer group '${group}'. ${messageOf(error)}`;
+          problems.raise({ kind: 'cluster_failing', subject: `group ${group}`, cause });
         }
       }
       if (wait > 0 && !this.leaving) await this.signal.wait(clock.now() + wait);

@@ -40,6 +40,8 @@ export class BatchWalker {
   /** Where each batch that is to be read starts. */
   private readonly batches: number[] = [];
   private cursor = 0;
+  /** Where each leader epoch begins. */
+  private readonly epochs: { epoch: number; offset: number }[] = [];
 
   /**
    * Gives only offsets from `from` and before `until`. If `tombstones` is true, tombstones are given as empty messages.
@@ -47,7 +49,7 @@ export class BatchWalker {
   constructor(
     readonly records: Buffer,
     aborted: readonly AbortedTransaction[],
-    private readonly from: number,
+    readonly from: number,
     private readonly until: number,
     private readonly tombstones = false,
   ) {
@@ -66,6 +68,8 @@ export class BatchWalker {
       const batchAfter = this.offsetAfter(at);
       let wanted = batchAfter > from && readInt64(records, at) < until;
       if (this.hasCurrentFormat(at)) {
+        const epoch = records.readInt32BE(at + layout.LEADER_EPOCH);
+        if (epoch !== this.epochs.at(-1)?.epoch) this.epochs.push({ epoch, offset: readInt64(records, at) });
         const attributes = records.readInt16BE(at + layout.ATTRIBUTES);
         const empty = records.readInt32BE(at + layout.RECORD_COUNT) === 0;
         if (empty || attributes & layout.CONTROL) wanted = false;
@@ -84,6 +88,16 @@ export class BatchWalker {
       at += size;
     }
     this.after = Math.min(after, until);
+  }
+
+  /** Whether there is more than markers and aborted batches. */
+  get hasMessages(): boolean {
+    return this.batches.length > 0;
+  }
+
+  /** The leader epoch of the last record before an offset, if that record is in these batches. */
+  epochBefore(offset: number): number | undefined {
+    return this.epochs.findLast((each) => each.offset < offset)?.epoch;
   }
 
   /**

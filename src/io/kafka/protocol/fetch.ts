@@ -6,8 +6,8 @@ import type { Exchange } from '../kafkajs';
 import type { AbortedTransaction } from './batch-walker';
 import { byTopic, exchange, idOf, WireWriter, type TopicPartition } from './wire';
 
-/** Version 10 is the first that may carry Zstandard. */
-const FETCH = { apiName: 'Fetch', apiKey: 1, apiVersion: 10 };
+/** Version 4 is the first with transactions, and version 10 the first that may carry Zstandard. */
+export const [OLDEST_FETCH, NEWEST_FETCH] = [4, 10];
 const REPLY_BYTES = 8 * MIB;
 
 export interface FetchTarget extends TopicPartition {
@@ -32,25 +32,43 @@ export interface FetchReply {
   clientSideThrottleTime: number;
 }
 
-export function fetchRequest(targets: readonly FetchTarget[], maxWait: number): Exchange<FetchReply> {
+export interface FetchSettings {
+  /** The newest version that the broker takes. */
+  newestVersion: number;
+  /** How long the broker may wait for records, in ms. */
+  maxWait: number;
+  /** The broker refuses a partition whose leader epoch is another. */
+  leaderEpochOf(partition: TopicPartition): number;
+}
+
+export function fetchRequest(targets: readonly FetchTarget[], settings: FetchSettings): Exchange<FetchReply> {
+  const version = Math.max(Math.min(settings.newestVersion, NEWEST_FETCH), OLDEST_FETCH);
   const body = new WireWriter();
-  const [consumer, minBytes, noSession, noEpoch] = [-1, 1, 0, -1];
-  body.int32(consumer).int32(maxWait).int32(minBytes).int32(REPLY_BYTES).int8(READ_COMMITTED);
-  body.int32(noSession).int32(noEpoch);
+  const [consumer, minBytes, noSession, noSessionEpoch] = [-1, 1, 0, -1];
+  body.int32(consumer).int32(settings.maxWait).int32(minBytes).int32(REPLY_BYTES).int8(READ_COMMITTED);
+  if (version >= 7) body.int32(noSession).int32(noSessionEpoch);
   body.array(
     byTopic(targets, (item) => item),
     ({ topic, partitions }) =>
-      body.string(topic).array(partitions, ({ partition, fetchOffset, fetchBytes }) => {
-        body.int32(partition).int32(noEpoch).int64(fetchOffset).int64(consumer).int32(fetchBytes);
+      body.string(topic).array(partitions, (target) => {
+        body.int32(target.partition);
+        if (version >= 9) body.int32(settings.leaderEpochOf(target));
+        body.int64(target.fetchOffset);
+        if (version >= 5) body.int64(consumer);
+        body.int32(target.fetchBytes);
       }),
   );
-  body.int32(0); // topics to forget
+  if (version >= 7) body.int32(0); // topics to forget
 
-  return exchange(FETCH, body, (reply) => {
-    const clientSideThrottleTime = reply.int32();
-    const errorCode = reply.int16();
-    if (errorCode !== 0) throw errorOf(errorCode);
-    reply.skip(4); // session
+  return exchange({ apiName: 'Fetch', apiKey: 1, apiVersion: version }, body, (reply) => {
+    const throttleTime = reply.int32();
+    // Before version 8, the broker has waited before it replied.
+    const clientSideThrottleTime = version >= 8 ? throttleTime : 0;
+    if (version >= 7) {
+      const errorCode = reply.int16();
+      if (errorCode !== 0) throw errorOf(errorCode);
+      reply.skip(4); // session
+    }
     const partitions = new Map<string, Fetched>();
     reply.array(() => {
       const topic = reply.string();
@@ -58,8 +76,10 @@ export function fetchRequest(targets: readonly FetchTarget[], maxWait: number): 
         const partition = reply.int32();
         const errorCode = reply.int16();
         const highWatermark = reply.int64();
-        const lastStableOffset = reply.int64();
-        reply.skip(8); // log start
+        const stable = reply.int64();
+        // A service without transactions may not give one.
+        const lastStableOffset = stable < 0 ? highWatermark : stable;
+        if (version >= 5) reply.skip(8); // log start
         const aborted = reply.array(() => ({ producerId: reply.int64(), firstOffset: reply.int64() }));
         partitions.set(idOf({ topic, partition }), {
           errorCode,

@@ -137,6 +137,9 @@ export function exchange<Reply>(
   };
 }
 
+/** In place of a leader epoch that is not known. */
+export const NO_EPOCH = -1;
+
 export interface TopicPartition {
   readonly topic: string;
   readonly partition: number;

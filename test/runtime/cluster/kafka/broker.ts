@@ -1,5 +1,5 @@
 // A Kafka of one broker, in memory, on a simulated clock. It answers the requests that a cluster and a Kafka sink send.
-// It has no replicas, no changes of leader, no retention and no compaction.
+// It has no replicas, no retention and no compaction.
 import { EARLIEST, LATEST, READ_COMMITTED } from '../../../../src/io/kafka/client';
 import { WireReader, WireWriter } from '../../../../src/io/kafka/protocol/wire';
 import { CODES, refusal } from './codes';
@@ -19,6 +19,12 @@ export class MemoryKafka {
   counts = {};
   /** By topic, the count of partitions that Metadata gives in place of the true one. With 0 the topic is unknown. */
   staleCounts = new Map();
+  /** What Metadata says of every partition. */
+  replicas = { replicas: [0], isr: [0] };
+  /** Takes a topic's settings and replication factor, and may give an error code with which to refuse the topic. */
+  policy = () => undefined;
+  /** How long a fetch must be allowed to wait to get any records, as from tiered storage in Kafka 3.6 and 3.7. */
+  remoteReadMs = 0;
 
   constructor(clock, random) {
     Object.assign(this, { clock, random });
@@ -72,7 +78,12 @@ export class MemoryKafka {
       return {
         topic,
         topicErrorCode: length > 0 ? 0 : CODES.UNKNOWN_TOPIC_OR_PARTITION,
-        partitionMetadata: Array.from({ length }, (_, partitionId) => ({ partitionId, leader: 0 })),
+        partitionMetadata: Array.from({ length }, (_, partitionId) => ({
+          partitionId,
+          leader: 0,
+          leaderEpoch: this.topics.get(topic)?.logs[partitionId]?.epoch,
+          ...this.replicas,
+        })),
       };
     });
     return { brokers: [nodeAt(host)], controllerId: 0, topicMetadata };
@@ -82,9 +93,12 @@ export class MemoryKafka {
     return { coordinator: nodeAt(host) };
   }
 
-  onCreateTopics({ topics: [{ topic, numPartitions, configEntries }] }) {
+  onCreateTopics({ topics: [{ topic, numPartitions, replicationFactor, configEntries }] }) {
     if (this.topics.has(topic)) return { topicErrors: [{ topic, errorCode: CODES.TOPIC_ALREADY_EXISTS }] };
-    this.createTopic(topic, numPartitions, Object.fromEntries(configEntries.map(({ name, value }) => [name, value])));
+    const settings = Object.fromEntries(configEntries.map(({ name, value }) => [name, value]));
+    const errorCode = this.policy(settings, replicationFactor);
+    if (errorCode) return { topicErrors: [{ topic, errorCode }] };
+    this.createTopic(topic, numPartitions, { ...settings, replicationFactor });
     return { topicErrors: [{ topic, errorCode: 0 }] };
   }
 
@@ -196,8 +210,8 @@ export class MemoryKafka {
     const topics = request.array(() => {
       const topic = request.string();
       const partitions = request.array(() => {
-        const [partition, , offset] = [request.int32(), request.int32(), request.int64(), request.skip(12)];
-        return { partition, offset, log: this.topics.get(topic)?.logs[partition] };
+        const [partition, epoch, offset] = [request.int32(), request.int32(), request.int64(), request.skip(12)];
+        return { partition, epoch, offset, log: this.topics.get(topic)?.logs[partition] };
       });
       return { topic, partitions };
     });
@@ -206,15 +220,20 @@ export class MemoryKafka {
       maxWait,
     );
 
+    if (this.remoteReadMs > 0)
+      await new Promise((resolve) => this.clock.after(Math.min(this.remoteReadMs, maxWait), resolve));
+
     const reply = new WireWriter().int32(0).int16(0).int32(0);
     reply.array(topics, ({ topic, partitions }) =>
-      reply.string(topic).array(partitions, ({ partition, offset, log }) => {
-        if (!log) {
-          reply.int32(partition).int16(CODES.UNKNOWN_TOPIC_OR_PARTITION).int64(-1).int64(-1).int64(-1);
+      reply.string(topic).array(partitions, ({ partition, epoch, offset, log }) => {
+        if (!log || (epoch >= 0 && epoch !== log.epoch)) {
+          const code = log ? CODES.FENCED_LEADER_EPOCH : CODES.UNKNOWN_TOPIC_OR_PARTITION;
+          reply.int32(partition).int16(code).int64(-1).int64(-1).int64(-1);
           return reply.int32(0).int32(0);
         }
         // Some answers stop early, as they would at a limit on their size.
-        const { records, aborted } = log.fetch(offset, this.random.chance(0.2) ? this.random.between(1, 3) : Infinity);
+        const most = this.random.chance(0.2) ? this.random.between(1, 3) : Infinity;
+        const { records, aborted } = log.fetch(offset, maxWait < this.remoteReadMs ? 0 : most);
         reply.int32(partition).int16(offset < log.first || offset > log.end ? CODES.OFFSET_OUT_OF_RANGE : 0);
         reply.int64(log.end).int64(log.stable).int64(log.first);
         reply.array(aborted, ({ producerId, firstOffset }) => reply.int64(producerId).int64(firstOffset));
@@ -237,6 +256,21 @@ export class MemoryKafka {
       const cancel = this.clock.after(maxWait, finish);
       for (const { log } of wanted) log.listeners.add(listener);
     });
+  }
+
+  onOffsetForLeaderEpoch(bytes) {
+    const request = new WireReader(bytes);
+    const topics = request.array(() => [
+      request.string(),
+      request.array(() => [request.int32(), request.int32(), request.int32()]),
+    ]);
+    const reply = new WireWriter().int32(0);
+    reply.array(topics, ([topic, partitions]) =>
+      reply.string(topic).array(partitions, ([partition, , epoch]) => {
+        reply.int16(0).int32(partition).int32(epoch).int64(this.log(topic, partition).endOfEpoch(epoch));
+      }),
+    );
+    return reply.finish();
   }
 
   onOffsetFetch(bytes) {

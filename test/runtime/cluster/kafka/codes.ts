@@ -2,6 +2,8 @@
 import { errorOf } from '../../../../src/io/kafka/faults';
 
 export const CODES = {
+  POLICY_VIOLATION: 44,
+  FENCED_LEADER_EPOCH: 74,
   OFFSET_OUT_OF_RANGE: 1,
   UNKNOWN_TOPIC_OR_PARTITION: 3,
   ILLEGAL_GENERATION: 22,

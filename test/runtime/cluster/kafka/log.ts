@@ -7,6 +7,7 @@ export class PartitionLog {
   /** The first offset that has not been trimmed, and the offset after the last. */
   first = 0;
   end = 0;
+  epoch = 0;
   /** Each is called when the last stable offset moves. */
   listeners = new Set();
   batches = [];
@@ -35,6 +36,17 @@ export class PartitionLog {
     this.add(marker(0, producerId, outcome));
   }
 
+  /** A new leader takes over, which has only the records before `end`. */
+  elect(end = this.end) {
+    this.batches = this.batches.filter(({ after }) => after <= end);
+    this.end = end;
+    this.epoch++;
+  }
+
+  endOfEpoch(epoch) {
+    return epoch > this.epoch ? -1 : (this.batches.find((each) => each.epoch > epoch)?.offset ?? this.end);
+  }
+
   trim(before) {
     this.first = Math.max(this.first, before);
     this.batches = this.batches.filter(({ after }) => after > this.first);
@@ -61,8 +73,9 @@ export class PartitionLog {
   add(sent, transaction) {
     const [offset, bytes] = [this.end, Buffer.from(sent)];
     writeInt64(bytes, offset, layout.BASE_OFFSET);
+    bytes.writeInt32BE(this.epoch, layout.LEADER_EPOCH);
     this.end += bytes.readInt32BE(layout.LAST_OFFSET_DELTA) + 1;
-    this.batches.push({ bytes, after: this.end, transaction });
+    this.batches.push({ bytes, offset, epoch: this.epoch, after: this.end, transaction });
     if (!transaction) for (const listener of [...this.listeners]) listener();
     return offset;
   }
