@@ -126,6 +126,32 @@ module.exports = {
     return { 'time of ten times the events': large.seconds / small.seconds, memory: large.mb / small.mb, MB: large.mb };
   },
 
+  async many() {
+    const [files, lines] = [10_000, 10];
+    const [folder, whole] = [fresh('many'), fresh('whole')];
+    fs.mkdirSync(folder);
+    for (let file = 0; file < files; file++) {
+      const event = (_, i) => `{"timestamp":${START + (file * lines + i) * 1000},"host_id":"host-${file % 50}"}\n`;
+      const text = Array.from({ length: lines }, event).join('');
+      fs.writeFileSync(join(folder, `${file}.log`), text);
+      fs.appendFileSync(whole, text);
+    }
+    const events = files * lines;
+    const pipeline = { time, rules: usage({ tumbling: '1m' }) };
+    const figures = {};
+    for (const [name, measure] of Object.entries({
+      replay: (path) => picket('replay', pipeline, events, path),
+      run: (path) => run(pipeline, { path, events }),
+    })) {
+      const [one, all] = [await measure(whole), await measure(folder)];
+      assert.equal(await digest(all.output), await digest(one.output));
+      figures[`${name}, time of 10,000 files against the same lines in one`] = all.seconds / one.seconds;
+      figures[`${name}, ms per file`] = ((all.seconds - one.seconds) * 1000) / files;
+      figures[`${name}, CPU ms per file`] = ((all.cpu - one.cpu) * 1000) / files;
+    }
+    return figures;
+  },
+
   async keys() {
     const { input, pipeline, mb, seconds } = await storeKeys(2_000_000);
     const closing = await run(pipeline, { ...input, events: 0 });

@@ -94,6 +94,11 @@ export interface Partition {
   lag(): number | undefined;
   /** For a `finished` partition: which status it would have in a run without an end. The default is `end`. */
   finishedAs?(): 'end' | 'pending' | 'gone';
+  /**
+   * For sources with very many partitions. The partition calls its one listener whenever `peek`, `status`, `position` or
+   * `lag` may have changed, and is not polled. The listener only takes a note, so the source must still call `wake`.
+   */
+  onChange?(listener: () => void): void;
 }
 
 /** The engine, as a source sees it. */

@@ -1,6 +1,7 @@
 // A source's partitions and their readers, and what is saved of them.
 import type { ReaderState } from '../actors/protocol';
 import { ReaderHandle, type PartitionReport } from '../actors/reader/handle';
+import type { ReaderSetup } from '../actors/reader/reader';
 import { sheddingOf, type Shedding } from '../actors/reader/shedding/shedder';
 import { FatalError } from '../base/errors';
 import type { Partition, Source } from '../io/source';
@@ -10,6 +11,7 @@ import type { Store } from '../store/store';
 import { WriteList } from '../store/write-list';
 import type { EngineInput, InputCommit, InputContext } from './input';
 import { ReadOrder } from './read-order';
+import { ReaderChanges } from './reader-changes';
 
 /** The stored states of readers, by partition id. */
 export async function readersIn(store: Store): Promise<Map<string, ReaderState>> {
@@ -23,12 +25,20 @@ const SAMPLE_LAG_EVERY_MS = 10;
 export class SourceCoordinator implements EngineInput {
   private context!: InputContext;
   private shedding: Shedding | undefined;
+  /** By input. Its readers share one, because V8 gives each such copy a class of its own, which slows every reader. */
+  private setups: ReaderSetup[] = [];
   private order: ReadOrder | undefined;
   private paused = false;
   private sampledAt = -Infinity;
   private finishing = false;
   private stopped = false;
   private readonly readers = new Map<string, ReaderHandle>();
+  /** The order in which the readers came. They send their events in that order, whichever changed first. */
+  private readonly serials = new Map<ReaderHandle, number>();
+  private added = 0;
+  private readonly changes = new ReaderChanges(['order', 'lag', 'stale', 'unsaved', 'backlog', 'unfinished']);
+  /** Whether the last ticks said that the engine is paused. */
+  private toldPaused = false;
   /** What the last run saved of each partition. */
   private states = new Map<string, ReaderState>();
   /** The partitions that the source has dropped. Their readers may still have events, and stop at the next barrier. */
@@ -40,6 +50,12 @@ export class SourceCoordinator implements EngineInput {
     const { plan, flow, store, storeId, mode, flush, range, clock, log, problems, wake, fail } = (this.context =
       context);
     this.shedding = sheddingOf(flow, mode);
+    this.setups = plan.inputs.map((input) => ({
+      ...context,
+      input,
+      shedding: this.shedding,
+      range: range ?? ALL_TIME,
+    }));
     this.order = new ReadOrder(plan);
     this.states = await readersIn(store);
     if (this.stopped) return;
@@ -68,7 +84,10 @@ export class SourceCoordinator implements EngineInput {
   next(now: number, paused: boolean): ReaderHandle | undefined {
     this.sampleLag(now, paused);
     this.paused = paused;
-    return paused ? undefined : this.order?.next(this.readers.values(), now);
+    // A turn changes a reader, and the questions are asked again only once the turn is over.
+    const reader = paused ? undefined : this.order?.next(this.changes.take('order'), now);
+    if (reader) this.touch(reader);
+    return reader;
   }
 
   readableAt(): number {
@@ -80,16 +99,19 @@ export class SourceCoordinator implements EngineInput {
   }
 
   async sendTicks(paused: boolean): Promise<void> {
-    await Promise.all(this.all().flatMap((reader) => (reader.isStale(paused) ? reader.notify(paused) : [])));
+    await Promise.all(this.stale(paused).map((reader) => reader.notify(paused).then(() => this.touch(reader))));
   }
 
   async barrier(paused: boolean): Promise<InputCommit> {
     const gone = this.forgotten.splice(0);
-    const changed = this.all().filter((reader) => reader.hasChanged() || reader.isStale(paused));
+    const changed = [
+      ...new Set([...this.changes.filter('unsaved', (reader) => reader.hasChanged()), ...this.stale(paused)]),
+    ].sort((a, b) => this.serials.get(a)! - this.serials.get(b)!);
     const [states] = await Promise.all([
       Promise.all(changed.map((reader) => reader.barrier(paused))),
       Promise.all(gone.flatMap(({ reader }) => reader?.barrier(paused, true).then(() => reader.stop()) ?? [])),
     ]);
+    for (const reader of changed) this.touch(reader);
     const writes = new WriteList();
     const positions = new Map<string, unknown>();
     for (const { id } of gone) writes.delete(partitionKey(id));
@@ -101,15 +123,15 @@ export class SourceCoordinator implements EngineInput {
   }
 
   hasBacklog(): boolean {
-    return this.all().some(({ partition }) => partition.status() === 'backlog');
+    return this.changes.some('backlog', ({ partition }) => partition.status() === 'backlog');
   }
 
   isFinished(): boolean {
-    return this.all().every(({ partition }) => partition.status() === 'finished');
+    return !this.changes.some('unfinished', ({ partition }) => partition.status() !== 'finished');
   }
 
   hasChanged(): boolean {
-    return this.forgotten.length > 0 || this.all().some((reader) => reader.hasChanged());
+    return this.forgotten.length > 0 || this.changes.some('unsaved', (reader) => reader.hasChanged());
   }
 
   reports(now: number): PartitionReport[] {
@@ -120,18 +142,34 @@ export class SourceCoordinator implements EngineInput {
     return [...this.readers.values()];
   }
 
+  private stale(paused: boolean): ReaderHandle[] {
+    if (paused !== this.toldPaused) for (const reader of this.readers.values()) this.touch(reader);
+    this.toldPaused = paused;
+    return this.changes.filter('stale', (reader) => reader.isStale(paused));
+  }
+
+  private touch(reader: ReaderHandle): void {
+    if (this.serials.has(reader)) this.changes.touch(reader);
+  }
+
   private add(partition: Partition): void {
-    const { context, shedding } = this;
+    const { context } = this;
     const { id } = partition;
     if (this.readers.has(id)) return context.fail(new FatalError(`the source gave the partition ${id} twice`));
-    const input = context.plan.inputs.find(({ name }) => name === partition.input)!;
-    const setup = { ...context, input, shedding, range: context.range ?? ALL_TIME };
-    this.readers.set(id, new ReaderHandle(setup, partition, this.states.get(id)));
+    const setup = this.setups.find(({ input }) => input.name === partition.input)!;
+    const reader = new ReaderHandle(setup, partition, this.states.get(id));
+    this.readers.set(id, reader);
+    this.serials.set(reader, this.added++);
+    if (partition.onChange) partition.onChange(() => this.touch(reader));
+    else this.changes.poll(reader);
+    this.touch(reader);
     context.wake();
   }
 
   private forget(id: string): void {
-    this.forgotten.push({ id, reader: this.readers.get(id) });
+    const reader = this.readers.get(id);
+    if (reader) for (const each of [this.serials, this.order!, this.changes]) each.delete(reader);
+    this.forgotten.push({ id, reader });
     this.readers.delete(id);
     this.states.delete(id);
     this.context.wake();
@@ -142,9 +180,10 @@ export class SourceCoordinator implements EngineInput {
     const grace = this.shedding?.grace;
     if (now - this.sampledAt < SAMPLE_LAG_EVERY_MS && !paused && !grace?.excused) return;
     this.sampledAt = now;
+    for (const reader of this.changes.take('lag')) reader.sampleLag(now);
+    if (!grace) return;
     const readers = this.all();
-    for (const reader of readers) reader.sampleLag(now);
-    grace?.review(
+    grace.review(
       readers.map(({ lag }) => lag),
       paused || readers.some(({ partition }) => partition.status() === 'unreachable'),
     );

@@ -1,10 +1,11 @@
 // Turns stored bytes into UTF-8 text: handles gzip, byte-order marks and UTF-16.
-import { createGunzip } from 'node:zlib';
+import { createGunzip, gunzipSync } from 'node:zlib';
 import { messageOf } from '../base/errors';
 import { KIB } from '../base/limits';
 
 export const NOTHING: Buffer = Buffer.alloc(0);
 const NEWLINE = 0x0a;
+const SMALL_TEXT = 128 * KIB;
 const GZIP_MAGIC = Buffer.from([0x1f, 0x8b]);
 
 export const isGzip = (start: Buffer): boolean => start.subarray(0, 2).equals(GZIP_MAGIC);
@@ -151,6 +152,18 @@ export async function* gunzip(next: () => Promise<Buffer | undefined>): AsyncGen
     }
   } finally {
     stream.destroy();
+  }
+}
+
+/** Unpacks in one step, which is far cheaper than a stream. Gives undefined if the data is damaged, or is not small. */
+export function gunzipSmall(packed: Buffer): Buffer | undefined {
+  // The last four bytes give the size of the last member.
+  const size = packed.length >= 4 ? packed.readUInt32LE(packed.length - 4) : Infinity;
+  if (size > SMALL_TEXT) return undefined;
+  try {
+    return gunzipSync(packed, { maxOutputLength: SMALL_TEXT, chunkSize: Math.max(size + 1, KIB) });
+  } catch {
+    return undefined;
   }
 }
 

@@ -24,6 +24,7 @@ export function named(input: string, partition: Partition): Partition {
     position: () => partition.position(),
     epoch: partition.epoch?.bind(partition),
     lag: () => partition.lag(),
+    onChange: partition.onChange?.bind(partition),
     finishedAs: partition.finishedAs?.bind(partition),
   };
 }

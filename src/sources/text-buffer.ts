@@ -4,7 +4,7 @@ import type { Chunk, FaultChunk } from '../io/source';
 import { NOTHING } from './encoding';
 
 /** Space before a block for the unfinished record that precedes it, so that only that record needs to be copied. */
-export const HEADROOM = 4 * KIB;
+const HEADROOM = 4 * KIB;
 const withHeadroom = new WeakSet<ArrayBufferLike>();
 /** Used full-sized blocks, kept for the next reads: allocating a block costs more than reading into it. */
 const spare: Buffer[] = [];

@@ -13,16 +13,14 @@ function mockRefusal(path) {
 }
 jest.mock('node:fs', () => {
   const real = jest.requireActual('node:fs');
-  const guarded =
-    (name) =>
-    (path, ...rest) =>
-      mockRefusal(path) ? rest.at(-1)(mockRefusal(path)) : real[name](path, ...rest);
-  return { ...real, readdir: guarded('readdir'), open: guarded('open') };
-});
-jest.mock('node:fs/promises', () => {
-  const real = jest.requireActual('node:fs/promises');
-  const open = (path, ...rest) => (mockRefusal(path) ? Promise.reject(mockRefusal(path)) : real.open(path, ...rest));
-  return { ...real, open };
+  return {
+    ...real,
+    readdir: (path, options, done) => (mockRefusal(path) ? done(mockRefusal(path)) : real.readdir(path, options, done)),
+    openSync(path, ...rest) {
+      if (mockRefusal(path)) throw mockRefusal(path);
+      return real.openSync(path, ...rest);
+    },
+  };
 });
 
 let dir;

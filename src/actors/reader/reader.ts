@@ -94,7 +94,7 @@ export class Reader implements Behaviour<ToReader> {
     this.setup.shard.send({ type: 'events', events: this.output.takeEvents() });
     this.scanner.arrivals.endBatch();
     const progress = this.report(message.paused, message.last);
-    message.reply.resolve({ ...progress, changed: (this.changed = false), state: this.save() });
+    message.reply.resolve(Object.assign(progress, { changed: (this.changed = false), state: this.save() }));
   }
 
   async restart(error: unknown, message: ToReader): Promise<void> {

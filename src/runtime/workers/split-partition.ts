@@ -19,7 +19,7 @@ export interface SplitHost {
   allocate(bytes: number): Buffer;
   release(bytes: Buffer): void;
   read(job: SplitJob): Promise<SplitAnswer>;
-  changed(consumed?: SplitPartition): void;
+  changed(partition: SplitPartition, consumed: boolean): void;
   fail(error: unknown): void;
 }
 
@@ -77,12 +77,16 @@ export class SplitPartition implements Partition {
   private rest = NOTHING;
   private line = 1;
   private misses = 0;
+  private listener: (() => void) | undefined;
+  /** Set if the inner partition reports its changes. */
+  readonly onChange: Partition['onChange'];
 
   constructor(
     private readonly inner: Partition,
     private readonly host: SplitHost,
   ) {
     ({ input: this.input, id: this.id, source: this.source, number: this.number } = inner);
+    this.onChange = inner.onChange && ((listener) => (this.listener = listener));
   }
 
   get ahead(): number {
@@ -105,7 +109,7 @@ export class SplitPartition implements Partition {
   consume(amount: number, starved: boolean): void {
     if (!this.ready.shift()) this.inner.consume(amount, starved);
     this.taken++;
-    this.host.changed(this);
+    this.host.changed(this, true);
   }
 
   /** A replay never resumes from a position. */
@@ -115,6 +119,11 @@ export class SplitPartition implements Partition {
 
   lag(): number | undefined {
     return this.inner.lag();
+  }
+
+  /** Says that the partition may have changed. */
+  touch(): void {
+    this.listener?.();
   }
 
   /** Takes what the source has ready, as far as the allowance goes. */
@@ -187,7 +196,7 @@ export class SplitPartition implements Partition {
         split.answer = answer;
         split.bytes = Buffer.from(answer.bytes.buffer, 0, answer.bytes.length);
         this.check();
-        host.changed();
+        host.changed(this, false);
       })
       .catch(host.fail);
   }

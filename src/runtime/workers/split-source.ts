@@ -13,33 +13,52 @@ const READ_AHEAD_BYTES = 128 * MIB;
 const SPLITS_PER_THREAD = 3;
 /** A rough size of an event, to keep splits near a small `--batch`. */
 const EVENT_BYTES = 128;
+/** A small file gets a small split. Its lag counts stored bytes, which may unpack to about this many times as much. */
+const MOST_GROWTH = 16;
 
 export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost['inputOf'], maxBatch: number): Source {
-  const partitions: SplitPartition[] = [];
+  /** The partitions that do not report their changes, and those that have reported one. */
+  const polled: SplitPartition[] = [];
+  const touched = new Set<SplitPartition>();
+  /** The partitions that are past their first splits, and have a backlog. */
+  const warm = new Set<SplitPartition>();
   const spare: Buffer[] = [];
   let lastRead: SplitPartition | undefined;
 
   function allowance(partition: SplitPartition): number {
-    const warm = partitions.filter((other) => other.taken >= FIRST_SPLITS && other.status() === 'backlog');
-    const extra = warm.reduce((total, { ahead }) => total + Math.max(ahead - 1, 0), 0);
-    const isWarm = warm.includes(partition);
+    let extra = 0;
+    for (const other of warm) {
+      if (other.status() !== 'backlog') warm.delete(other);
+      else extra += Math.max(other.ahead - 1, 0);
+    }
+    const isWarm = partition.taken >= FIRST_SPLITS;
+    if (isWarm) warm.add(partition);
     if (partition.ahead > 0 && !(isWarm && partition === lastRead && extra < SPLITS_PER_THREAD * pool.size)) return 0;
-    const share = isWarm ? Math.max(Math.floor(READ_AHEAD_BYTES / warm.length), FIRST_SPLIT_BYTES) : FIRST_SPLIT_BYTES;
-    return Math.min(share, SPLIT_BYTES, maxBatch * EVENT_BYTES);
+    const share = isWarm ? Math.max(Math.floor(READ_AHEAD_BYTES / warm.size), FIRST_SPLIT_BYTES) : FIRST_SPLIT_BYTES;
+    const left = KIB + MOST_GROWTH * (partition.lag() ?? Infinity);
+    return Math.min(share, left, SPLIT_BYTES, maxBatch * EVENT_BYTES);
   }
 
   return {
     start(host) {
-      const changed = (consumed = lastRead): void => {
-        lastRead = consumed;
-        for (const partition of partitions)
+      const wake = (): void => {
+        const changed = new Set([...polled, ...touched]);
+        touched.clear();
+        if (lastRead) changed.add(lastRead);
+        for (const partition of changed) {
           if (partition.ahead === 0 || partition === lastRead || partition.isFilling) partition.pump();
+          partition.touch();
+        }
         host.wake();
       };
       const splitHost: SplitHost = {
         inputOf,
         allowance,
-        changed,
+        changed(partition, consumed) {
+          if (consumed) lastRead = partition;
+          touched.add(partition);
+          wake();
+        },
         allocate: (bytes) => (bytes === SPLIT_BYTES && spare.pop()) || Buffer.allocUnsafeSlow(bytes),
         release: ({ buffer }) => void (buffer.byteLength === SPLIT_BYTES && spare.push(Buffer.from(buffer))),
         read: (job) => pool.read(job),
@@ -47,11 +66,12 @@ export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost
       };
       const add: SourceHost['add'] = (inner) => {
         const partition = new SplitPartition(inner, splitHost);
-        partitions.push(partition);
+        if (inner.onChange) inner.onChange(() => touched.add(partition));
+        else polled.push(partition);
         host.add(partition);
         partition.pump();
       };
-      return source.start({ ...host, add, forget: (id) => host.forget(id), wake: () => changed() });
+      return source.start({ ...host, add, forget: (id) => host.forget(id), wake });
     },
     async stop() {
       await Promise.all([source.stop(), pool.close()]);

@@ -5,10 +5,11 @@ import { PipelineError } from '../../base/errors';
 import type { SourceHost } from '../../io/source';
 import { cannotRead, type FileFaults } from './faults';
 import { compare, fingerprint, Opening, START } from './fingerprint';
-import { filesIn, isHidden, isNamedAfter, type ListedFile, type Listing } from './listing';
+import { filesIn, isHidden, isNamedAfter, stemOf, type ListedFile, type Listing } from './listing';
 import { match, mayBeGrowingGzip, type Candidate } from './match';
 import { Descriptors, FileChanged, OpenFile, sameVersion, type Version } from './open-file';
 import { FilePartition, type FilePosition, type PartitionContext } from './partition';
+import { TextIndex } from './text-index';
 
 const DAY = 86_400_000;
 /** A text is remembered for this long after its last file is gone, in case a compressed or moved copy appears. */
@@ -31,6 +32,7 @@ export class FileCatalog {
   private unreadable = new Map<string, { entry: ListedFile; cause: string }>();
   /** The texts that may go on in a file that could not be read. Each scan searches for them again. */
   private readonly blocked = new Set<FilePartition>();
+  private readonly index = new TextIndex();
   private readonly descriptors = new Descriptors();
   private readonly context: PartitionContext;
   private byPath = new Map<string, FilePartition>();
@@ -42,7 +44,7 @@ export class FileCatalog {
     private readonly faults: FileFaults,
     rescan: () => void,
   ) {
-    this.context = { host, faults, busy: new Set(), rescan };
+    this.context = { host, faults, busy: new Set(), moved: (partition) => this.index.update(partition), rescan };
     for (const [id, position] of host.saved) {
       if (id.startsWith('file-')) this.remember(id, position as FilePosition);
     }
@@ -77,8 +79,9 @@ export class FileCatalog {
     }
 
     // 3. Find out what the other files hold. The largest go first, so that an original is known before its copies.
-    const inUse = new Set([...this.partitions].map(({ file }) => file?.version.inode));
-    const others = [...listed.values()].filter(({ version }) => !inUse.has(version.inode) && !this.isSkipped(version));
+    const others = [...listed.values()].filter(
+      ({ version }) => !this.index.isInUse(version.inode) && !this.isSkipped(version),
+    );
     others.sort((a, b) => b.version.size - a.version.size);
     const byLastInode = new Map(searching.map((partition) => [partition.position().version?.inode, partition]));
     const unknownFiles: ListedFile[] = [];
@@ -105,8 +108,7 @@ export class FileCatalog {
     for (const [inode, known] of wasUnreadable) {
       const { path, version } = known.entry;
       if (listed.has(inode) || this.unreadable.has(inode) || version.size === 0 || isHidden(path, listing)) continue;
-      if (![...this.partitions].some(({ file }) => file?.version.inode === inode))
-        this.faults.lose(`${path} was deleted or moved away before it could be read`);
+      if (!this.index.isInUse(inode)) this.faults.lose(`${path} was deleted or moved away before it could be read`);
     }
     this.faults.scanned([
       ...listing.unreadable.values(),
@@ -176,7 +178,7 @@ export class FileCatalog {
         if (!following) throw new PipelineError(cause);
       }
     }
-    await file.close();
+    file.close();
     return false;
   }
 
@@ -202,9 +204,9 @@ export class FileCatalog {
     if (!opening.complete && mayBeGrowingGzip(file, opening.damage?.cutOff, this.host)) return false;
     if (opening.bytes.length === 0 && !opening.damage) return this.skip(entry);
 
-    for (const partition of this.partitions) {
+    for (const partition of this.index.present(opening)) {
       const { file: original, opening: known } = partition;
-      if (!original || !known?.agreesWith(opening)) continue;
+      if (!original || !known) continue;
       const relation = await compare(file, original).catch((error: unknown) => {
         if (error instanceof FileChanged) return 'unknown' as const;
         throw error;
@@ -225,7 +227,7 @@ export class FileCatalog {
 
     const earlier = this.skipped.get(entry.version.inode);
     let verdict: 'copy' | 'undecided' | undefined;
-    for (const partition of this.partitions) {
+    for (const partition of this.index.absent(opening)) {
       if (partition.file) continue;
       const found = await match(candidate, partition.frontier(), this.host);
       if (found === 'continues') return this.assign(partition, candidate, entry);
@@ -255,13 +257,26 @@ export class FileCatalog {
     if (mayBeHeader) id = `file-${fingerprint(`${id} ${version.inode} ${version.modified}`)}`;
     while (this.ids.has(id)) id = `file-${fingerprint(`${id} ${name} ${version.size}`)}`;
     const hashed: FilePosition['opening'] = [length, opening.digest(length)];
-    return this.remember(id, { ...START, name, path, opening: hashed, version, closed: false, seen: 0, unread: true });
+    const { offset, marks, tail } = START;
+    return this.remember(id, {
+      offset,
+      marks,
+      tail,
+      name,
+      path,
+      opening: hashed,
+      version,
+      closed: false,
+      seen: 0,
+      unread: true,
+    });
   }
 
   private remember(id: string, position: FilePosition): FilePartition {
     const partition = new FilePartition(id, position, this.context);
     this.partitions.add(partition);
     this.ids.add(id);
+    this.index.update(partition);
     return partition;
   }
 
@@ -272,14 +287,20 @@ export class FileCatalog {
     folders: Map<string, ListedFile[]>,
   ): Promise<void> {
     const { path, version } = partition.position();
-    const folder = dirname(path);
-    if (!folders.has(folder)) folders.set(folder, await filesIn(folder));
+    const [folder, stem] = [dirname(path), stemOf(path)];
+    if (!folders.has(folder))
+      folders.set(
+        folder,
+        (await filesIn(folder)).filter((entry) => !listed.has(entry.version.inode)),
+      );
+    await this.descriptors.slicer.pause();
     for (const entry of folders.get(folder) ?? []) {
       const { inode, modified } = entry.version;
       // Some tools cut a compressed file's time down to the second.
-      const rotated = isNamedAfter(path, entry.path) && modified > (version?.modified ?? 0) - 1000;
-      if (listed.has(inode) || (inode !== version?.inode && !rotated)) continue;
-      if ([...this.partitions].some(({ file }) => file?.version.inode === inode)) continue;
+      const rotated =
+        modified > (version?.modified ?? 0) - 1000 && entry.name.startsWith(stem) && isNamedAfter(path, entry.path);
+      if (inode !== version?.inode && !rotated) continue;
+      if (this.index.isInUse(inode)) continue;
       const resume = async (candidate: Candidate): Promise<boolean> => {
         // A matching header is not proof, and we need proof to read a file that the user did not ask for.
         const proven =
@@ -310,6 +331,7 @@ export class FileCatalog {
         this.partitions.delete(partition);
         this.added.delete(partition);
         this.blocked.delete(partition);
+        this.index.delete(partition);
         this.host.forget(partition.id);
       } else changed ||= partition.peek() !== undefined || this.host.mode !== 'follow';
     }

@@ -2,7 +2,7 @@
 import { digest } from '../../base/bytes';
 import { KIB, MIB } from '../../base/limits';
 import { NOTHING, type GzipDamage } from '../encoding';
-import type { OpenFile } from './open-file';
+import type { OpenFile, Version } from './open-file';
 import { FileText } from './text';
 
 // Stored positions and record ids depend on these five numbers and on `fingerprint`.
@@ -30,33 +30,39 @@ export class Opening {
   readonly header: number;
   /** More text would not change the opening. */
   readonly complete: boolean;
-  /** The `marks` of a TextPosition at the end of the opening. */
-  readonly marks: string;
+  private knownMarks: string | undefined;
   private readonly digests = new Map<number, string>();
 
   constructor(
     start: Buffer,
     readonly damage?: GzipDamage,
+    /** The file's version just before its first bytes were read. */
+    readonly version?: Version,
   ) {
     this.header = headerLength(start);
     const length = Math.min(this.header + OPENING_RECORD_BYTES, MAX_OPENING_BYTES);
     this.complete = start.length >= length;
     this.bytes = Buffer.from(start.subarray(0, length));
-    const trail = new Trail();
-    trail.advance(this.bytes);
-    this.marks = trail.marks;
   }
 
   static async of(file: OpenFile): Promise<Opening> {
     const text = new FileText(file);
     try {
-      const opening = new Opening(await text.read(4 * KIB), text.damage);
+      const opening = new Opening(await text.read(4 * KIB), text.damage, text.version);
       if (opening.complete || text.offset < 4 * KIB) return opening;
       const rest = await text.read(MAX_OPENING_BYTES - text.offset);
-      return new Opening(Buffer.concat([opening.bytes, rest]), text.damage);
+      return new Opening(Buffer.concat([opening.bytes, rest]), text.damage, opening.version);
     } finally {
       await text.close();
     }
+  }
+
+  /** The `marks` of a TextPosition at the end of the opening. */
+  get marks(): string {
+    if (this.knownMarks !== undefined) return this.knownMarks;
+    const trail = new Trail();
+    trail.advance(this.bytes);
+    return (this.knownMarks = trail.marks);
   }
 
   get id(): string {
@@ -69,13 +75,6 @@ export class Opening {
     let hash = this.digests.get(length);
     if (hash === undefined) this.digests.set(length, (hash = fingerprint(this.bytes.subarray(0, length))));
     return hash;
-  }
-
-  /** Whether either opening starts with the other. */
-  agreesWith({ bytes }: Opening): boolean {
-    const length = Math.min(bytes.length, this.bytes.length);
-    if (length === 0 || bytes[length - 1] !== this.bytes[length - 1]) return false;
-    return bytes.compare(this.bytes, 0, length, 0, length) === 0;
   }
 }
 
@@ -103,14 +102,15 @@ export class Trail {
   }
 
   advance(bytes: Buffer): void {
-    for (let at = 0; at < bytes.length;) {
-      const end = Math.min(bytes.length, at + this.nextMark - this.offset);
-      const fresh = bytes.subarray(Math.max(at, end - WINDOW), end);
-      this.window = Buffer.concat([this.window, fresh]).subarray(-WINDOW);
-      this.offset += end - at;
-      if (this.offset === this.nextMark) this.marks += fingerprint(this.window, MARK_DIGITS);
-      at = end;
-    }
+    const windowAt = (end: number): Buffer =>
+      end >= WINDOW || this.window.length === 0
+        ? bytes.subarray(Math.max(end - WINDOW, 0), end)
+        : Buffer.concat([this.window.subarray(end - WINDOW), bytes.subarray(0, end)]);
+    while (this.nextMark <= this.offset + bytes.length)
+      this.marks += fingerprint(windowAt(this.nextMark - this.offset), MARK_DIGITS);
+    // A copy, since the block that holds the bytes is used again.
+    if (bytes.length > 0) this.window = Buffer.from(windowAt(bytes.length));
+    this.offset += bytes.length;
   }
 
   position(): TextPosition {

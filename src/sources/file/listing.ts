@@ -3,6 +3,7 @@ import { readdir as readFolder, statSync, type BigIntStats, type Dirent } from '
 import { readdir } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { isMissing } from '../../base/errors';
+import { TimeSlicer } from '../../base/time-slicer';
 import { cannotRead } from './faults';
 import { versionOf, type Version } from './open-file';
 
@@ -75,7 +76,9 @@ async function search(folder: string, pattern: string, listing: Listing): Promis
       done(error, entries);
     });
   const names = await glob(pattern, { cwd: folder, expandDirectories: false, fs: { readdir: readdir as never } });
+  const slicer = new TimeSlicer();
   for (const name of names.sort()) {
+    await slicer.pause();
     const path = join(folder, name);
     const stats = look(path, listing);
     if (stats?.isFile()) listing.files.push({ path, name, version: versionOf(stats) });
@@ -88,9 +91,12 @@ export function isHidden(path: string, { unreadable }: Pick<Listing, 'unreadable
   return unreadable.has(path) || (dirname(path) !== path && isHidden(dirname(path), { unreadable }));
 }
 
+/** A file's name up to its first dot. */
+export const stemOf = (path: string): string => basename(path).replace(/(?<=.)\..*/s, '');
+
 /** Whether rotation could have made `path` from `original`: app.log.1, app.log.2.gz or app-0105.log from app.log. */
 export function isNamedAfter(original: string, path: string): boolean {
-  const stem = basename(original).replace(/(?<=.)\..*/s, '');
+  const stem = stemOf(original);
   const name = basename(path);
   return name.startsWith(stem) && !/^[\p{L}\p{N}]/u.test(name.slice(stem.length));
 }

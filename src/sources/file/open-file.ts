@@ -1,10 +1,13 @@
 // Open files for reading, which share a limited number of file descriptors.
-import { constants, type BigIntStats } from 'node:fs';
-import { open, type FileHandle } from 'node:fs/promises';
+import { closeSync, constants, fstatSync, openSync, read, readSync, type BigIntStats } from 'node:fs';
 import { isMissing } from '../../base/errors';
+import { KIB } from '../../base/limits';
+import { TimeSlicer } from '../../base/time-slicer';
 
 const MAX_DESCRIPTORS = 64;
-const MAX_READS_AT_ONCE = 8;
+const MAX_READERS_AT_ONCE = 8;
+/** Up to this size a read is synchronous, as are the other calls: a trip to the thread pool costs ten times as much. */
+const SMALL_READ = 64 * KIB;
 
 /** One state of one file. `modified` is in ms. */
 export interface Version {
@@ -31,47 +34,47 @@ export class FileChanged extends Error {
  * were written most recently, because those files will be rotated next.
  */
 export class Descriptors {
+  readonly slicer = new TimeSlicer();
+  /** The reads that are in the thread pool. */
+  readonly pending = new Set<Promise<unknown>>();
   private readonly holders = new Set<OpenFile>();
-  private readonly waiting: (() => void)[] = [];
-  private readonly closing = new Set<Promise<unknown>>();
-  private reading = 0;
+  /** A queue in two halves, since `shift` is slow on a long array. The next to go is at the end of `due`. */
+  private waiting: (() => void)[] = [];
+  private due: (() => void)[] = [];
+  private readers = 0;
   /** Makes every later read throw, which stops all readers. */
   refusing = false;
 
-  async enter(file: OpenFile): Promise<void> {
-    if (this.reading < MAX_READS_AT_ONCE) this.reading++;
+  async enter(): Promise<void> {
+    if (this.readers < MAX_READERS_AT_ONCE) this.readers++;
     else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    file.users++;
-    if (this.holders.has(file) || this.holders.size < MAX_DESCRIPTORS) return;
-    const unused = [...this.holders].filter((holder) => holder.users === 0);
-    if (unused.length > 0) await unused.reduce((a, b) => (b.version.modified < a.version.modified ? b : a)).release();
   }
 
-  leave(file: OpenFile): void {
-    file.users--;
-    const next = this.waiting.shift();
+  leave(): void {
+    if (this.due.length === 0) [this.due, this.waiting] = [this.waiting.reverse(), this.due];
+    const next = this.due.pop();
     if (next) next();
-    else this.reading--;
+    else this.readers--;
   }
 
-  opened(file: OpenFile): void {
+  /** Makes room for the file's descriptor. */
+  opening(file: OpenFile): void {
+    if (this.holders.size >= MAX_DESCRIPTORS) {
+      let oldest: OpenFile | undefined;
+      for (const holder of this.holders)
+        if (holder.users === 0 && (!oldest || holder.version.modified < oldest.version.modified)) oldest = holder;
+      oldest?.release();
+    }
     this.holders.add(file);
   }
 
-  /** `closing` resolves once the file's descriptor is closed. */
-  async released(file: OpenFile, closing: Promise<unknown> | undefined): Promise<void> {
+  released(file: OpenFile): void {
     this.holders.delete(file);
-    if (!closing) return;
-    // Nothing was written, so a failure to close loses nothing.
-    const closed = closing.catch(() => {});
-    this.closing.add(closed);
-    await closed;
-    this.closing.delete(closed);
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.holders].map((file) => file.release()));
-    await Promise.all(this.closing);
+    for (const file of this.holders) file.close();
+    await Promise.allSettled(this.pending);
   }
 }
 
@@ -83,7 +86,9 @@ export class OpenFile {
   isMissing = false;
   /** The greatest size that the file had before it was truncated. */
   earlierSize = 0;
-  private handle: Promise<FileHandle> | undefined;
+  private descriptor: number | undefined;
+  /** A descriptor must stay open during these reads, or they could read the next file that gets its number. */
+  private pendingReads = 0;
   private closed = false;
 
   /** `version` is the latest version seen. Bytes from `limit` on are left for another run. */
@@ -95,7 +100,7 @@ export class OpenFile {
   ) {}
 
   async stat(): Promise<Version> {
-    this.see(versionOf(await this.use((handle) => handle.stat({ bigint: true }))));
+    this.see(versionOf(await this.use((descriptor) => fstatSync(descriptor, { bigint: true }))));
     return this.version;
   }
 
@@ -105,49 +110,91 @@ export class OpenFile {
   }
 
   /** Fills `target` from `position`, or up to the end of the file. Returns the number of bytes read. */
-  async read(target: Buffer, position: number): Promise<number> {
-    return (await this.use((handle) => handle.read(target, 0, target.length, position))).bytesRead;
-  }
-
-  /** Closes the file permanently: a read that is still waiting for its turn throws. */
-  close(): Promise<void> {
-    this.closed = true;
-    return this.release();
-  }
-
-  /** Closes the descriptor. The file is opened again if it is needed again. */
-  async release(): Promise<void> {
-    const { handle } = this;
-    this.handle = undefined;
-    await this.descriptors.released(
-      this,
-      handle?.then((opened) => opened.close()),
+  read(target: Buffer, position: number): Promise<number> {
+    return this.use((descriptor) =>
+      target.length <= SMALL_READ
+        ? readSync(descriptor, target, 0, target.length, position)
+        : this.readInPool(descriptor, target, position),
     );
   }
 
-  private async use<Result>(action: (handle: FileHandle) => Promise<Result>): Promise<Result> {
-    await this.descriptors.enter(this);
+  /** Waits for a turn, and keeps the descriptor until the action ends, so that its reads open the file only once. */
+  async hold<Result>(action: () => Promise<Result>): Promise<Result> {
+    await this.descriptors.enter();
+    this.users++;
     try {
-      if (this.closed || this.descriptors.refusing) throw new FileChanged();
-      return await action(await (this.handle ??= this.open()));
+      return await action();
     } finally {
-      this.descriptors.leave(this);
+      this.users--;
+      this.descriptors.leave();
     }
   }
 
-  private async open(): Promise<FileHandle> {
-    let handle: FileHandle | undefined;
-    this.descriptors.opened(this);
+  /** Closes the file permanently: a read that is still waiting for its turn throws. */
+  close(): void {
+    this.closed = true;
+    if (this.pendingReads === 0) this.release();
+  }
+
+  /** Closes the descriptor. The file is opened again if it is needed again. */
+  release(): void {
+    const { descriptor } = this;
+    this.descriptor = undefined;
+    this.descriptors.released(this);
     try {
-      // Without O_NONBLOCK, this would block for ever if a pipe now had the file's name.
-      handle = await open(this.path, constants.O_RDONLY | constants.O_NONBLOCK);
-      if (versionOf(await handle.stat({ bigint: true })).inode !== this.version.inode) throw new FileChanged();
-      return handle;
+      if (descriptor !== undefined) closeSync(descriptor);
+    } catch {
+      // Nothing was written, so a failure to close loses nothing.
+    }
+  }
+
+  private async use<Result>(action: (descriptor: number) => Result | Promise<Result>): Promise<Result> {
+    await this.descriptors.slicer.pause();
+    if (this.closed || this.descriptors.refusing) throw new FileChanged();
+    return action(this.descriptor ?? this.open());
+  }
+
+  private readInPool(descriptor: number, target: Buffer, position: number): Promise<number> {
+    const { pending } = this.descriptors;
+    const reading = new Promise<number>((resolve, reject) =>
+      read(descriptor, target, 0, target.length, position, (error, bytes) => {
+        pending.delete(reading);
+        this.users--;
+        if (--this.pendingReads === 0 && this.closed) this.release();
+        if (error) reject(error);
+        else resolve(bytes);
+      }),
+    );
+    pending.add(reading);
+    this.users++;
+    this.pendingReads++;
+    return reading;
+  }
+
+  private open(): number {
+    this.descriptors.opening(this);
+    try {
+      this.descriptor = openForReading(this.path);
+      if (versionOf(fstatSync(this.descriptor, { bigint: true })).inode !== this.version.inode) throw new FileChanged();
+      this.isMissing = false;
+      return this.descriptor;
     } catch (error) {
-      this.handle = undefined;
-      await this.descriptors.released(this, handle?.close());
+      this.release();
       this.isMissing = isMissing(error) || error instanceof FileChanged;
       throw isMissing(error) ? new FileChanged() : error;
     }
+  }
+}
+
+/** Without O_NONBLOCK, this would block for ever if a pipe now had the file's name. */
+const openForReading = (path: string): number => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+
+/** The first few bytes of a file. */
+export function startOf(path: string, length: number): Buffer {
+  const [descriptor, bytes] = [openForReading(path), Buffer.alloc(length)];
+  try {
+    return bytes.subarray(0, readSync(descriptor, bytes, 0, length, 0));
+  } finally {
+    closeSync(descriptor);
   }
 }

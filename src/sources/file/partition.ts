@@ -38,6 +38,8 @@ export interface PartitionContext {
   faults: FileFaults;
   /** The partitions that have more to fetch. */
   busy: Set<FilePartition>;
+  /** The partition has got or lost its file. */
+  moved(partition: FilePartition): void;
   /** Asks for a new scan of the files. */
   rescan(): void;
 }
@@ -59,6 +61,8 @@ export class FilePartition implements Partition {
   /** Settles when the running read, if any, has ended. */
   fetching: Promise<void> | undefined;
   private readonly buffer = new TextBuffer();
+  /** The version of the file in which the text's opening was found. */
+  private attached: Version | undefined;
   private text: FileText | undefined;
   /** How far the text is fetched and consumed. Set once the text has been retraced; until then both are at `stored`. */
   private trails: { fetched: Trail; consumed: Trail } | undefined;
@@ -68,6 +72,7 @@ export class FilePartition implements Partition {
   private missed: boolean;
   /** How many losses the source had had when this text was found, or last grew. */
   private losses = 0;
+  private listener: (() => void) | undefined;
 
   constructor(
     readonly id: string,
@@ -107,6 +112,7 @@ export class FilePartition implements Partition {
       }
     }
     this.noteUnread();
+    this.listener?.();
     this.fetch();
   }
 
@@ -119,13 +125,18 @@ export class FilePartition implements Partition {
     return this.buffer.length + (this.text?.unread ?? Math.max((this.file?.version.size ?? 0) - this.stored.offset, 0));
   }
 
+  onChange(listener: () => void): void {
+    this.listener = listener;
+  }
+
   /** The position that another file must reach to take over: just after the bytes that wait in the buffer. */
   frontier(): FilePosition {
     return this.buffer.length > 0 && this.trails ? { ...this.stored, ...this.trails.fetched.position() } : this.stored;
   }
 
   update(changes: Partial<FilePosition>): void {
-    this.stored = { ...this.stored, ...changes };
+    this.stored = Object.assign({}, this.stored, changes);
+    this.listener?.();
   }
 
   /** Continues the text from this file, once `fetch` is called. */
@@ -133,6 +144,8 @@ export class FilePartition implements Partition {
     this.detach('reading');
     this.file = file;
     this.opening = opening;
+    this.attached = opening.digest(this.stored.opening[0]) === this.stored.opening[1] ? opening.version : undefined;
+    this.context.moved(this);
     this.missed = false;
     this.losses = this.context.faults.losses;
     this.changedAt = Math.min(file.version.modified, this.context.host.clock.now());
@@ -150,8 +163,10 @@ export class FilePartition implements Partition {
     }
     this.context.faults.isDamaged(this.id, undefined);
     this.dropText();
-    void this.file?.close();
+    const { file } = this;
+    file?.close();
     this.file = undefined;
+    if (file) this.context.moved(this);
     this.enter(state);
     // Spoil the stored version, so that no file is trusted to hold the text only because it looks unchanged.
     if (state === 'lost') this.update({ version: this.stored.version && { ...this.stored.version, size: -1 } });
@@ -191,15 +206,19 @@ export class FilePartition implements Partition {
   }
 
   private fetch(): void {
-    if (this.fetching || !this.wantsMore || !this.file) return;
-    this.fetching = this.fetchBlock(this.file).then(() => {
-      this.fetching = undefined;
-      this.context.host.wake();
-      if (this.state === 'reading') this.fetch();
-    });
+    const { file } = this;
+    if (this.fetching || !this.wantsMore || !file) return;
+    this.fetching = file
+      .hold(() => this.fetchBlock(file))
+      .then(() => {
+        this.fetching = undefined;
+        this.context.host.wake();
+        if (this.state === 'reading') this.fetch();
+      });
   }
 
   private async fetchBlock(file: OpenFile): Promise<void> {
+    if (this.file !== file) return;
     try {
       this.poked = false;
       const spent = file.limit === Infinity && this.text?.spent ? this.text.version : undefined;
@@ -210,6 +229,11 @@ export class FilePartition implements Partition {
       if (this.file !== file) return;
       this.text = text;
       this.accept(bytes, text);
+      // Find the end of a small file now, while it is open.
+      if (bytes.length === 0 || bytes.length >= SMALLEST_BLOCK || !this.wantsMore || text.spent) return;
+      this.poked = false;
+      const more = await text.read(Math.floor(share));
+      if (this.file === file && this.text === text) this.accept(more, text);
     } catch (error) {
       if (this.file === file) this.recover(error, file.path);
     }
@@ -218,7 +242,8 @@ export class FilePartition implements Partition {
   private async openText(file: OpenFile): Promise<FileText> {
     const position = this.frontier();
     const [length, hash] = position.opening;
-    if (position.offset < length && (await Opening.of(file)).digest(length) !== hash) throw new FileChanged();
+    const isInDoubt = position.offset < length && !sameVersion(this.attached, await file.stat());
+    if (isInDoubt && (await Opening.of(file)).digest(length) !== hash) throw new FileChanged();
     const text = new FileText(file);
     const retraced = await retrace(text, position);
     if (retraced.outcome !== 'reached') throw new FileChanged();
@@ -258,6 +283,7 @@ export class FilePartition implements Partition {
     if (!due && !flush) return false;
     if (damage) this.context.faults.isDamaged(this.id, `${this.file!.path}, line ${damage.line}: ${damage.message}`);
     this.buffer.end(damage && { type: 'fault', reason: damage.message, offset: damage.line });
+    this.listener?.();
     return true;
   }
 
@@ -275,6 +301,7 @@ export class FilePartition implements Partition {
 
   private enter(state: State): void {
     this.state = state;
+    this.listener?.();
     if (state !== 'failed') this.context.faults.fails(this.id, undefined);
     if (state === 'reading') this.context.busy.add(this);
     else this.context.busy.delete(this);

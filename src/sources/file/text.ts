@@ -1,11 +1,13 @@
 // Reads one file's text from its start, unzipped and in UTF-8, and notices if the file is rewritten meanwhile.
 import { KIB, MIB } from '../../base/limits';
-import { gunzip, GzipDamage, isGzip, NOTHING, Transcoder } from '../encoding';
-import { allocateBlock, HEADROOM } from '../text-buffer';
+import { gunzip, gunzipSmall, GzipDamage, isGzip, NOTHING, Transcoder } from '../encoding';
+import { allocateBlock } from '../text-buffer';
 import { FileChanged, type OpenFile, type Version } from './open-file';
 
 /** Each read includes this many earlier bytes, to check in the same system call that they have not changed. */
 const OVERLAP = KIB;
+/** A smaller block comes from Node's pool, which is much cheaper for the garbage collector. */
+const SMALL_BLOCK = 3 * KIB;
 const PACKED_READ = 32 * KIB;
 
 export class FileText {
@@ -20,7 +22,7 @@ export class FileText {
   private position = 0;
   private overlap = NOTHING;
   private surplus = NOTHING;
-  private unpacked: AsyncGenerator<Buffer, void> | undefined;
+  private unpacked: AsyncIterator<Buffer, void> | Iterator<Buffer, undefined> | undefined;
   private readonly transcoder = new Transcoder();
 
   constructor(private readonly file: OpenFile) {
@@ -76,7 +78,7 @@ export class FileText {
   }
 
   async close(): Promise<void> {
-    await this.unpacked?.return();
+    await this.unpacked?.return?.();
   }
 
   private async nextPiece(size: number): Promise<Buffer | undefined> {
@@ -85,9 +87,13 @@ export class FileText {
       // Until the text starts, what is read may be a hole of any size, or gzip data.
       const piece = await this.readStored(this.transcoder.transparent ? size : Math.max(size, PACKED_READ));
       if (!piece || !atStart || !isGzip(piece)) return piece;
-      this.position = 0;
-      this.overlap = NOTHING;
-      this.unpacked = gunzip(() => this.readStored(PACKED_READ));
+      const whole = this.unread === 0 ? gunzipSmall(piece) : undefined;
+      if (whole) this.unpacked = [whole].values();
+      else {
+        this.position = 0;
+        this.overlap = NOTHING;
+        this.unpacked = gunzip(() => this.readStored(PACKED_READ));
+      }
     }
     try {
       return (await this.unpacked.next()).value ?? undefined;
@@ -101,16 +107,17 @@ export class FileText {
   private async readStored(size: number): Promise<Buffer | undefined> {
     const version = this.gzip && this.position < this.version.size ? this.version : await this.file.stat();
     const wanted = Math.max(Math.min(size, Math.min(version.size, this.file.limit) - this.position), 0);
-    const block = allocateBlock(wanted);
     const again = this.overlap.length;
-    const from = HEADROOM - again;
+    const block = wanted < SMALL_BLOCK ? Buffer.allocUnsafe(again + wanted) : allocateBlock(wanted);
+    const start = block.length - wanted;
+    const from = start - again;
     const end = from + (await this.file.read(block.subarray(from), this.position - again));
-    if (end < HEADROOM || !block.subarray(from, HEADROOM).equals(this.overlap)) throw new FileChanged();
+    if (end < start || !block.subarray(from, start).equals(this.overlap)) throw new FileChanged();
     // Bytes past the limit stay unread, so this version must differ from the version that includes them.
-    this.version = { ...version, size: Math.min(version.size, this.file.limit) };
-    if (end === HEADROOM) return undefined;
-    this.position += end - HEADROOM;
+    this.version = version.size > this.file.limit ? { ...version, size: this.file.limit } : version;
+    if (end === start) return undefined;
+    this.position += end - start;
     this.overlap = Buffer.from(block.subarray(Math.max(from, end - OVERLAP), end));
-    return block.subarray(HEADROOM, end);
+    return block.subarray(start, end);
   }
 }

@@ -1,12 +1,13 @@
 // Takes the Parquet files out of a file source's listing, and hands them to a ParquetReader.
 import { basename } from 'node:path';
+import { TimeSlicer } from '../../base/time-slicer';
 import { mayBeWithin } from '../../io/parquet/layout';
 import { isParquet, MAGIC_BYTES } from '../../io/parquet/magic';
 import type { SourceHost } from '../../io/source';
 import { localFile } from '../../io/storage/volume';
 import type { FileFaults } from '../file/faults';
 import type { ListedFile } from '../file/listing';
-import { sameVersion, type Version } from '../file/open-file';
+import { sameVersion, startOf, type Version } from '../file/open-file';
 import type { ParquetReader } from '.';
 import type { Located } from './copies';
 import { faultIdOf } from './followed-file';
@@ -37,13 +38,15 @@ export class ParquetFiles {
     const seen = new Map<string, Seen>();
     const fresh = new Map<Located, Seen>();
     const texts: ListedFile[] = [];
+    const slicer = new TimeSlicer();
     for (const file of files) {
+      await slicer.pause();
       const { path, name, version } = file;
       if (host.range && path.endsWith('.parquet') && !mayBeWithin(path, host.range)) continue;
       const old = this.lasting(path);
       const isSame =
         old && (sameVersion(old.version, version) || (old.kind === 'text' && old.version.inode === version.inode));
-      const now = isSame ? old : { version, kind: await kindOf(file) };
+      const now = isSame ? old : { version, kind: kindOf(file) };
       seen.set(path, now);
       if (now.kind === 'text' || (now.kind === 'short' && !path.endsWith('.parquet'))) texts.push(file);
       else if (now.kind === 'unready') this.reportUnready(path, now);
@@ -99,10 +102,10 @@ export class ParquetFiles {
 }
 
 /** A file that cannot be read is left to the text reader, which reports the error. */
-async function kindOf({ path, name, version: { size } }: ListedFile): Promise<Seen['kind']> {
-  if (size < MAGIC_BYTES) return 'short';
-  const start = await localFile(path, name, size)
-    .read(0, MAGIC_BYTES)
-    .catch(() => undefined);
-  return !start ? 'short' : isParquet(start) ? 'parquet' : 'text';
+function kindOf({ path, version: { size } }: ListedFile): Seen['kind'] {
+  try {
+    return size < MAGIC_BYTES ? 'short' : isParquet(startOf(path, MAGIC_BYTES)) ? 'parquet' : 'text';
+  } catch {
+    return 'short';
+  }
 }
