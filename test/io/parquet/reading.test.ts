@@ -12,16 +12,16 @@ import { scratch } from '../../support/scratch';
 
 /** Each column is its schema element, with `data`. */
 function write(columns, options = {}) {
-  const elements = columns.map(({ data: _, ...element }) => ({ repetition_type: 'REQUIRED', ...element }));
+  const elements = columns.map((column) => ({ repetition_type: 'REQUIRED', ...column, data: undefined }));
   const schema = [{ name: 'root', num_children: columns.length }, ...elements];
   const columnData = columns.map(({ name, data }) => ({ name, data }));
   return Buffer.from(writing().parquetWriteBuffer({ columnData, schema, rowGroupSize: 1e9, ...options }));
 }
-const open = (bytes, onRead = (_) => {}) =>
+const open = (bytes, onRead = undefined) =>
   ParquetFile.open({
     name: 'a',
     size: bytes.length,
-    read: async (from, to) => (onRead(to - from), bytes.subarray(from, to)),
+    read: async (from, to) => (onRead?.(to - from), bytes.subarray(from, to)),
   });
 const rowsIn = ({ bytes, ends }) => Array.from(ends, (end, i) => parseJson(bytes.toString('utf8', ends[i - 1], end)));
 async function valuesOf(column) {
