@@ -125,7 +125,9 @@ export class SocketSource implements Source {
       if (this.closed) return;
       const kernel = KernelDrops.of(socket.address());
       if (!kernel) this.host.log.info({ port }, 'this system does not count the datagrams that its kernel drops');
-      this.losses = new DatagramLosses(this.host, this.subject, kernel, socket.getRecvBufferSize());
+      // Linux reports twice the size that it has granted.
+      const isCapped = socket.getRecvBufferSize() < 2 * UDP_BUFFER_BYTES;
+      this.losses = new DatagramLosses(this.host, this.subject, kernel, isCapped ? UDP_BUFFER_BYTES : undefined);
     });
     socket.on('message', (datagram) => {
       this.received();

@@ -22,7 +22,8 @@ export class DatagramLosses {
     private readonly host: Pick<SourceHost, 'clock' | 'problems' | 'counters'>,
     private readonly subject: string,
     private readonly kernel: Pick<KernelDrops, 'take' | 'takeNow'> | undefined,
-    private readonly bufferBytes: number,
+    /** The size of buffer that was asked for, if the kernel gave less. */
+    private readonly deniedBytes: number | undefined,
   ) {
     this.schedule();
   }
@@ -71,13 +72,13 @@ export class DatagramLosses {
   private raise(): void {
     const { byKernel, byQueue, subject } = this;
     const causes = [
-      byKernel > 0 &&
-        `${amount(byKernel)} by the kernel, whose buffer for the socket has ${amount(this.bufferBytes)} bytes`,
+      byKernel > 0 && `${amount(byKernel)} by the kernel, whose buffer was full`,
       byQueue > 0 && `${amount(byQueue)} by Picket, whose queue was full`,
       !this.kernel && 'this system does not say how many the kernel dropped',
     ];
     const advice = [
-      byKernel > 0 && 'Raise net.core.rmem_max to 8388608 and restart Picket, or give Picket more CPU.',
+      byKernel > 0 && 'Picket was too busy to receive: give it more CPU.',
+      byKernel > 0 && this.deniedBytes && `Raise net.core.rmem_max to ${this.deniedBytes}, and restart Picket.`,
       byQueue > 0 && 'Check whether reading is paused, or the rules are too slow for the traffic.',
       'To lose nothing, send over TCP or through Kafka.',
     ];
