@@ -1,6 +1,7 @@
 // The sinks that an engine delivers to: those that a pipeline names, and those that Picket adds.
 import { join, parse } from 'node:path';
 import type { SinkFactory } from '../actors/sink/sink';
+import { digest } from '../base/bytes';
 import type { Problems } from '../base/problems';
 import { kafkaSourceOf } from '../config/inputs';
 import type { PipelineOptions } from '../config/schema';
@@ -10,6 +11,7 @@ import { createSink, sinkFilter, sinkName } from '../sinks';
 import type { DeadLetterFile } from '../sinks/dead-letter';
 import type { SinkOptions } from '../sinks/options';
 import type { AlertingRule, Sink } from '../sinks/sink';
+import { missResolved } from '../sinks/webhook/alertmanager';
 import { idsIn, type Header } from '../store/header';
 import type { OutboxSink } from '../store/outbox';
 
@@ -27,6 +29,9 @@ export function sinkFactoriesOf(options: PipelineOptions, shard?: number): SinkF
     wants: sinkFilter(sink),
     rolls: sink.type === 'parquet',
     dropsOldest: sink.when_full === 'drop_oldest',
+    // The hash is short, so that it says next to nothing about a password.
+    settings: digest(JSON.stringify(sink), 4),
+    missResolved: sink.type === 'webhook' && sink.style === 'alertmanager' ? missResolved : undefined,
     create: () => createSink(forShard(sink, shard), source),
   }));
 }

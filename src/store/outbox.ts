@@ -25,10 +25,12 @@ export interface SinkCommit {
   part?: { entry: number; sent: number; fingerprint: string };
   /** How many records have been dropped since the sink last kept up. */
   dropped?: number;
+  /** By kind of record, why the sink refused the last one, and a hash of the sink's options at that time. */
+  refusing?: { settings: string | undefined; reasons: [kind: string, reason: string][] };
 }
 
 /** A SinkCommit as it is stored. The names are part of the store's format. */
-type StoredSinkCommit = { place: EntryOffset; note: unknown } & Pick<SinkCommit, 'part' | 'dropped'>;
+type StoredSinkCommit = { place: EntryOffset; note: unknown } & Omit<SinkCommit, 'offset' | 'state'>;
 
 export interface OutboxSink {
   name: string;

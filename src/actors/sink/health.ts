@@ -3,6 +3,7 @@ import type { Cancel } from '../../base/clock';
 import { INDEX_WIDTH, LENGTH, TAG, type RecordBatch } from '../../rules/records/batch';
 import type { Refusal } from '../../rules/records/refusal';
 import type { Delivery } from '../../sinks/sink';
+import type { SinkCommit } from '../../store/outbox';
 import type { SinkFactory, SinkSetup } from './setup';
 
 /** A sink that is up is behind once a record has waited this long, or once it has finished nothing for this long. */
@@ -34,10 +35,19 @@ export class SinkHealth {
 
   constructor(
     private readonly setup: Pick<SinkSetup, 'clock' | 'problems'>,
-    private readonly sink: Pick<SinkFactory, 'name' | 'mayWait'>,
+    private readonly sink: Pick<SinkFactory, 'name' | 'mayWait' | 'settings'>,
     /** The age of the oldest record that waits, in ms. */
     private readonly oldest: () => number,
-  ) {}
+    saved: SinkCommit['refusing'],
+  ) {
+    // A restart alone does not show that the sink takes records again, but new options may well be the fix.
+    if (!saved || saved.settings !== sink.settings) return;
+    for (const [kind, reason] of saved.reasons) this.answered(kind, { reason });
+  }
+
+  save(): SinkCommit['refusing'] {
+    return this.refusing.size > 0 ? { settings: this.sink.settings, reasons: [...this.refusing] } : undefined;
+  }
 
   get reason(): string | undefined {
     return this.outage?.reason ?? this.refusing.get('alert') ?? [...this.refusing.values()].at(-1);
@@ -57,7 +67,7 @@ export class SinkHealth {
   }
 
   /** The sink has answered for one record. */
-  answered(kind: string, refusal?: Refusal): void {
+  answered(kind: string, refusal?: Pick<Refusal, 'reason'>): void {
     if (refusal) this.refusing.set(kind, refusal.reason);
     else if (!this.refusing.delete(kind)) return;
     const { problems } = this.setup;

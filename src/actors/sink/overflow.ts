@@ -1,6 +1,8 @@
 // `when_full: drop_oldest`: keeps a sink's backlog within its bound, and counts and reports the records that this loses.
+import { select, type Tag } from '../../rules/records/batch';
+import { openBatch } from '../../rules/records/sealed';
 import type { Share } from '../../store/backlog';
-import type { SinkSetup } from './setup';
+import type { SinkFactory, SinkSetup } from './setup';
 
 export class Overflow {
   /** Shares that were dropped from the outbox while the sink had them. They are lost only if the sink fails. */
@@ -10,7 +12,7 @@ export class Overflow {
 
   constructor(
     private readonly setup: SinkSetup,
-    private readonly name: string,
+    private readonly sink: SinkFactory,
   ) {
     this.offered = setup.outbox.head.entry;
     this.report(this.dropped);
@@ -23,6 +25,7 @@ export class Overflow {
     this.offered = outbox.head.entry;
     if (excess.length === 0) return;
     for (const share of excess) if (share.entry <= taken) this.atRisk.push(share);
+    for (const share of excess) this.passOnResolved(share);
     const lost = excess.filter(({ entry }) => entry > taken);
     this.lose(lost, excess.at(-1));
   }
@@ -41,8 +44,21 @@ export class Overflow {
     outbox.commit(this.name, { dropped: 0 }, false).catch(fail);
   }
 
+  private get name(): string {
+    return this.sink.name;
+  }
+
   private get dropped(): number {
     return this.setup.outbox.committedBy(this.name).dropped ?? 0;
+  }
+
+  private passOnResolved(share: Share): void {
+    const { outbox } = this.setup;
+    const memory = outbox.memoryOf(this.name);
+    if (!this.sink.missResolved || memory.items.size === 0) return;
+    const isResolved = (tag: Tag): boolean => tag.kind === 'resolved' && this.sink.wants(tag);
+    const batch = outbox.read(share);
+    if (batch.tags.some(isResolved)) this.sink.missResolved(select(openBatch(batch), isResolved), memory);
   }
 
   private lose(shares: readonly Share[], offset?: Share): void {

@@ -3,9 +3,9 @@ import type { Clock } from '../../base/clock';
 import type { Counters } from '../../base/counters';
 import type { Log } from '../../base/log';
 import type { Problems } from '../../base/problems';
-import type { Tag } from '../../rules/records/batch';
+import type { RecordBatch, Tag } from '../../rules/records/batch';
 import type { Refusal } from '../../rules/records/refusal';
-import type { AlertingRule, Sink } from '../../sinks/sink';
+import type { AlertingRule, Sink, SinkMemory } from '../../sinks/sink';
 import type { Outbox } from '../../store/outbox';
 import type { ActorSystem } from '../system';
 
@@ -19,6 +19,10 @@ export interface SinkFactory {
   dropsOldest?: boolean;
   /** It is no problem if the records wait, as in a replay. */
   mayWait?: boolean;
+  /** A hash of the sink's options. */
+  settings?: string;
+  /** Brings what the sink remembers up to date with `resolved` records that are dropped, and so never reach it. */
+  missResolved?(records: RecordBatch, memory: SinkMemory): void;
   create(): Promise<Sink>;
 }
 

@@ -49,8 +49,8 @@ export class SinkActor implements Behaviour<ToSink> {
     private readonly setup: SinkSetup,
     readonly factory: SinkFactory,
   ) {
-    this.health = new SinkHealth(setup, factory, () => this.oldest);
-    this.overflow = new Overflow(setup, factory.name);
+    this.health = new SinkHealth(setup, factory, () => this.oldest, this.committed.refusing);
+    this.overflow = new Overflow(setup, factory);
     this.unpublished = factory.rolls === true && Boolean(this.committed.state);
     this.owesUpkeep = setup.outbox.memoryOf(factory.name).items.size > 0;
     this.actor = setup.system.spawn(this);
@@ -301,7 +301,7 @@ export class SinkActor implements Behaviour<ToSink> {
 
   private async commit(change: Partial<SinkCommit>, sync: boolean): Promise<void> {
     if (this.isAbandoned) throw new Error('the sink was stopped');
-    await this.setup.outbox.commit(this.factory.name, change, sync);
+    await this.setup.outbox.commit(this.factory.name, { ...change, refusing: this.health.save() }, sync);
   }
 
   private recover(): void {

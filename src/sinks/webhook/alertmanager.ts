@@ -3,11 +3,11 @@
 import { digest } from '../../base/bytes';
 import { iso } from '../../base/iso';
 import { KIB, MIB } from '../../base/limits';
-import type { Severity } from '../../rules/records/batch';
-import { parseRecord, type AlertRecord, type PicketRecord } from '../../rules/records/record';
+import type { RecordBatch, Severity } from '../../rules/records/batch';
+import { parseRecord, recordsOf, type AlertRecord, type PicketRecord } from '../../rules/records/record';
 import type { Refusal } from '../../rules/records/refusal';
 import type { WebhookOptions } from '../options';
-import type { SinkContext } from '../sink';
+import type { SinkContext, SinkMemory } from '../sink';
 import type { WebhookClient } from './client';
 import { annotationsOf, labelsOf } from './styles';
 
@@ -37,6 +37,23 @@ const REQUEST_BYTES = 256 * KIB;
 
 const jsonOf = ({ fields, startsAt }: Firing, endsAt: number): string =>
   `{${fields},"startsAt":"${iso(startsAt)}","endsAt":"${iso(endsAt)}"}`;
+
+/** The severity is left out, so that a `resolved` record finds its alert after the rule's severity has changed. */
+const idOf = (record: Extract<PicketRecord, { kind: 'alert' | 'resolved' }>): string =>
+  digest(JSON.stringify([record.rule, record.key, 'late' in record]), 32);
+
+/** Lets the alerts of `resolved` records end, though those records are not sent. */
+export function missResolved(records: RecordBatch, memory: SinkMemory): void {
+  for (const record of recordsOf(records)) {
+    if (record.kind !== 'resolved') continue;
+    const item = memory.items.get(idOf(record));
+    if (!item) continue;
+    const firing = item.value as Firing;
+    const resolvedAt = Date.parse(record['@timestamp']);
+    // The record may be about an earlier incident of the same key.
+    if (resolvedAt >= firing.startsAt) memory.set(idOf(record), { ...item, value: { ...firing, lasts: false } });
+  }
+}
 
 /** All connections and shards of a sink share one `options` object. */
 const warned = new WeakSet<WebhookOptions>();
@@ -97,8 +114,7 @@ export class Alertmanager {
   async send(line: string, severity: Severity | undefined, key: string): Promise<string | undefined> {
     const record = parseRecord(line);
     if (record.kind !== 'alert' && record.kind !== 'resolved') return undefined;
-    // The severity is left out, so that a `resolved` record finds its alert after the rule's severity has changed.
-    const id = digest(JSON.stringify([record.rule, record.key, 'late' in record]), 32);
+    const id = idOf(record);
     const owner = Object.values(record.key)[0] ?? '';
     const now = this.context.clock.now();
     const known = this.context.memory.items.get(id)?.value as Firing | undefined;

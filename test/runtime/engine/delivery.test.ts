@@ -1,7 +1,15 @@
 // Each sink's own backlog, the place within a write, and the sinks' problems, in the real engine.
+import { shardOf } from '../../../src/actors/payload';
+import { redistribute } from '../../../src/app/migrate/redistribute';
+import { preparePipeline } from '../../../src/plan/prepare';
 import { linesOf } from '../../../src/rules/records/batch';
 import { recordsOf } from '../../../src/rules/records/record';
+import { sinkFactoriesOf } from '../../../src/runtime/sink-factories';
+import { idsIn, readHeader } from '../../../src/store/header';
+import { MemoryStore } from '../../../src/store/memory';
 import { backlogsIn } from '../../../src/store/outbox';
+import { unpack } from '../../../src/store/snapshot';
+import { receiver } from '../../sinks/receiver';
 import { at, Rig } from './harness';
 
 const RULES = [{ name: 'rows' }, { name: 'page', where: 'page == true', alert: {} }];
@@ -177,6 +185,17 @@ describe('problems', () => {
     },
   );
 
+  test('a restart does not end a refusal, but new options do', async () => {
+    const sink = sinkOf('s', { refuses: isAlert, settings: 'old' });
+    await start([sink]);
+    await rig.send(pages(0, 1));
+    await rig.restart();
+    expect([has('sink_refusing', sink), statusOf(sink).reason]).toEqual([true, 'no such channel']);
+    sink.settings = 'new';
+    await rig.restart();
+    expect(has('sink_refusing', sink)).toBe(false);
+  });
+
   test('a write that never returns makes the sink behind, until it does', async () => {
     const sink = sinkOf('s', { room: 0 });
     await start([sink]);
@@ -201,5 +220,48 @@ describe('problems', () => {
       await rig.advance(20_000);
     }
     expect(rig.log.lines).toMatchObject([{ problem: 'sink_behind', message: expect.stringContaining('waited 60 s') }]);
+  });
+});
+
+describe('an alert that lasts in Alertmanager', () => {
+  const remembered = (store) => [...store.entries.keys()].filter((key) => key[0] === 'r');
+
+  async function fire(hosts, answer) {
+    const { url, requests } = await receiver(answer);
+    const rules = [
+      { name: 'r', by: 'host', window: { rolling: '1m' }, alert: { when: 'count() >= 1', resolve: true } },
+    ];
+    const sinks = [{ type: 'webhook', url, style: 'alertmanager', when_full: 'drop_oldest' }];
+    rig = new Rig({ rules, sinks, time: { watermark: '0s', idle: 'never' }, state: { max_outbox: '2KB' } });
+    const { options, plan } = preparePipeline(rig.pipeline);
+    rig.sinkFactories = sinkFactoriesOf(options);
+    await rig.start();
+    await rig.send(hosts.map((host) => ({ '@timestamp': at(0), host })));
+    expect(remembered(rig.store)).toHaveLength(hosts.length);
+    return { requests, plan };
+  }
+
+  test('ends even if its resolved record is dropped', async () => {
+    let status = 200;
+    const { requests } = await fire(['first'], () => status);
+    status = 503;
+    for (let i = 1; i < 12; i++) await rig.send([{ '@timestamp': at(100 * i), host: `h${i}` }]);
+    status = 200;
+    await rig.advance(7 * 60_000);
+    requests.length = 0;
+    await rig.advance(60_000);
+    expect(requests.flatMap(({ body }) => JSON.parse(body)).map(({ labels }) => labels.host)).toEqual(['h11']);
+  });
+
+  test("moves to its key's shard in a migration", async () => {
+    const hosts = ['a', 'b', 'c', 'd', 'e', 'f'];
+    const { plan } = await fire(hosts);
+    await rig.kill();
+    const targets = [new MemoryStore(), new MemoryStore()];
+    await redistribute(plan, idsIn(readHeader(rig.store, 'test'), plan.rules), [rig.store], targets);
+    const owners = (store) => remembered(store).map((key) => unpack(store.entries.get(key)).owner);
+    expect(targets.map((store) => owners(store).sort())).toEqual(
+      targets.map((_, shard) => hosts.filter((host) => shardOf(host, 2) === shard)),
+    );
   });
 });
