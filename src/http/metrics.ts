@@ -9,7 +9,7 @@ import type { Plan } from '../plan/plan';
 import { shownRules } from '../rules/rule';
 import { advisedWatermark } from '../runtime/status/lateness';
 import { busyTime, type Progress } from '../runtime/status/progress';
-import type { Monitored, Status } from '../runtime/status/status';
+import type { Monitored, SinkStatus, Status } from '../runtime/status/status';
 import type { Watch } from './watch';
 import type { ModelLine } from './dashboard/protocol';
 
@@ -60,11 +60,11 @@ const byPartition = (name: string, help: string, read: (partition: PartitionRepo
       .map((each) => [{ input: each.input ?? '', source: each.source, partition: each.partition }, read(each) ?? NaN]),
 ];
 
-const bySink = (name: string, help: string, what: 'backlog' | 'down'): Metric => [
+const bySink = (name: string, help: string, read: (sink: SinkStatus) => number | boolean): Metric => [
   name,
   help,
   ['sink'],
-  ({ status }) => status.sinks.map((sink) => [{ sink: sink.name }, Number(sink[what])]),
+  ({ status }) => status.sinks.map((sink) => [{ sink: sink.name }, Number(read(sink))]),
 ];
 
 const byModel = (name: string, help: string, read: (model: ModelLine) => number | undefined): Metric => [
@@ -189,8 +189,15 @@ const METRICS: Metric[] = [
     'How far the feature that has moved most is from the training rows, from 0 to 1.',
     ({ drift }) => drift?.distance,
   ),
-  bySink('sink_backlog_records', 'Records that wait for the sink.', 'backlog'),
-  bySink('sink_down', 'Whether the sink is in an outage.', 'down'),
+  bySink('sink_backlog_records', 'Records that wait for the sink.', ({ backlog }) => backlog),
+  bySink('sink_down', 'Whether the sink is in an outage.', ({ down }) => down),
+  bySink(
+    'sink_oldest_unsent_seconds',
+    "The age of the sink's oldest unsent record; 0 if none waits.",
+    ({ oldest }) => oldest / 1000,
+  ),
+  bySink('sink_refused_total', 'Records that the sink would not take.', ({ refused }) => refused),
+  bySink('sink_dropped_total', 'Records that `when_full: drop_oldest` has dropped.', ({ dropped }) => dropped),
 ];
 
 export class Metrics {

@@ -1,29 +1,9 @@
 // The dashboard in Chromium. With SCREENSHOTS=FOLDER, each state is saved as a picture.
-import { join } from 'node:path';
-import puppeteer from 'puppeteer-core';
 import { attack, flood, served } from '../http/served';
+import { overflow, page, picture, sees, textOf } from './browser';
 import { clusterRig } from './cluster-rig';
-import { CHROMIUM } from './servers';
 
-let browser, page, faults;
-beforeAll(async () => (browser = await puppeteer.launch({ executablePath: CHROMIUM, args: ['--no-sandbox'] })));
-afterAll(() => browser.close());
-beforeEach(async () => {
-  [page, faults] = [await browser.newPage(), []];
-  await page.setViewport({ width: 1400, height: 900 });
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('console', (message) => message.text().includes('Content Security Policy') && faults.push(message.text()));
-  page.on('request', (request) => new URL(request.url()).hostname === '127.0.0.1' || faults.push(request.url()));
-});
-afterEach(() => page.close().then(() => expect(faults).toEqual([])));
-
-const textOf = (selector) => page.$eval(selector, (element) => element.textContent);
-const sees = (selector, text) =>
-  page.waitForFunction((a, b) => document.querySelector(a)?.textContent.includes(b), { polling: 50 }, selector, text);
-const picture = (name) =>
-  process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`), fullPage: true });
 const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
-const overflow = () => page.evaluate(() => document.documentElement.scrollWidth - innerWidth);
 
 test('it starts empty, comes alive, says when it is cut off, and recovers', async () => {
   const service = await served();
@@ -97,15 +77,15 @@ test('trouble is named at the top; it follows the theme, and fits a phone', asyn
   ]);
   await page.emulateMediaFeatures([{ name: 'prefers-color-scheme', value: 'dark' }]);
   await page.goto(service.url);
-  await sees('#status', 'Blocked');
-  expect(await textOf('#findings')).toMatch(/^the sink pager is down.*`watermark: 1m30s` would have kept/);
+  await sees('#status', 'Unhealthy');
+  expect(await textOf('#findings')).toMatch(/pager is down.*no answer.*`watermark: 1m30s` would have kept/);
   expect(await textOf('#disorder')).toMatch(/watermark: 5 s.*up to 10 min1$/);
   expect(await background()).toBe('rgb(15, 19, 25)');
   await picture('trouble');
   await page.select('#theme', 'light');
   expect(await background()).toBe('rgb(243, 245, 248)');
   await page.setViewport({ width: 360, height: 740, isMobile: true });
-  await sees('#status', 'Blocked');
+  await sees('#status', 'Unhealthy');
   expect(await overflow()).toBe(0);
   await picture('phone');
   await page.select('#theme', 'light dark');

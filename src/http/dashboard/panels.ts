@@ -84,11 +84,13 @@ function showTables({ partitions, partitionCount, rules, ruleCount, models, sink
   );
   table(
     'sinks',
-    ['Sink', 'Status', 'Waiting'],
-    sinks.map(({ name, down, backlog }) => [
+    ['Sink', 'Status', 'Waiting', 'Oldest', 'Refused', 'Dropped'],
+    sinks.map(({ name, down, reason, backlog, oldest, refused, dropped }) => [
       name,
-      down ? marked('down', 'grave') : marked('up', 'good'),
+      down || reason ? marked(down ? 'down' : 'refusing', 'grave') : marked('up', 'good'),
       amount(backlog),
+      backlog > 0 ? duration(oldest) : NONE,
+      ...[refused, dropped].map(amount),
     ]),
   );
   table(

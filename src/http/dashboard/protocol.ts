@@ -96,6 +96,14 @@ export interface State {
   /** Newest first. */
   alerts: AlertLine[];
   models: ModelLine[];
-  sinks: { name: string; backlog: number; down: boolean }[];
+  sinks: {
+    name: string;
+    backlog: number;
+    down: boolean;
+    oldest: number;
+    refused: number;
+    dropped: number;
+    reason?: string;
+  }[];
   shards?: { shard: number; ready: boolean; watermark: number | null; keys: number; delay: number }[];
 }
