@@ -14,6 +14,12 @@ export class SortedSet<T> {
     return this.runs[0]?.[0];
   }
 
+  has(value: T): boolean {
+    const run = this.runs[this.runOf(value)] ?? [];
+    const index = this.indexIn(run, value);
+    return index < run.length && this.compare(run[index], value) === 0;
+  }
+
   /** The value must not be in the set. */
   add(value: T): void {
     const { runs } = this;
@@ -34,9 +40,9 @@ export class SortedSet<T> {
 
   /** The least values, in order. */
   least(count: number): T[] {
-    let values = this.runs[0]?.slice(0, count) ?? [];
+    const values = this.runs[0]?.slice(0, count) ?? [];
     for (let at = 1; at < this.runs.length && values.length < count; at++)
-      values = values.concat(this.runs[at].slice(0, count - values.length));
+      values.push(...this.runs[at].slice(0, count - values.length));
     return values;
   }
 

@@ -1,5 +1,6 @@
 // `distinct` and `collect`: how many different values there are, and which.
 import { MAX_COLLECTED } from '../../base/limits';
+import { ascending, SortedSet } from '../../base/sorted-set';
 import { toText } from '../expr/value';
 import type { Aggregate, Cells, Tracker } from './aggregate';
 import { addCount, countedCells, sortedIndexOf, type Counts } from './counts';
@@ -30,26 +31,29 @@ export const distinct: Aggregate = {
 
 class CollectTracker implements Tracker {
   private readonly counts: Counts<string> = new Map();
-  private readonly sorted: string[] = [];
+  private readonly sorted = new SortedSet<string>(ascending);
   private listed: string[] | undefined;
 
   add(input: string): void {
-    if (addCount(this.counts, input, 1) === 1) this.sorted.splice(this.changeAt(input), 0, input);
+    if (addCount(this.counts, input, 1) !== 1) return;
+    this.sorted.add(input);
+    this.noteChange(input);
   }
 
   remove(input: string): boolean {
-    if (addCount(this.counts, input, -1) === 0) this.sorted.splice(this.changeAt(input), 1);
+    if (addCount(this.counts, input, -1) !== 0) return true;
+    this.sorted.delete(input);
+    this.noteChange(input);
     return true;
   }
 
   result(): string[] {
-    return (this.listed ??= this.sorted.slice(0, MAX_COLLECTED));
+    return (this.listed ??= this.sorted.least(MAX_COLLECTED));
   }
 
-  private changeAt(input: string): number {
-    const index = sortedIndexOf(this.sorted, input);
-    if (index < MAX_COLLECTED) this.listed = undefined;
-    return index;
+  private noteChange(input: string): void {
+    const { listed } = this;
+    if (listed && (listed.length < MAX_COLLECTED || input <= listed[MAX_COLLECTED - 1])) this.listed = undefined;
   }
 }
 

@@ -66,11 +66,14 @@ function resultOf({ least, finish }: Moment, cells: number[], at: number): numbe
 
 class MomentTracker implements Tracker {
   private readonly cells = [0, 0, 0, 0, 0];
+  /** The total of the values without their signs, and its rounding error. Only values of `SWAMPS` or more count. */
+  private readonly large = [0, 0];
 
   constructor(private readonly moment: Moment) {}
 
   add(input: number, { weight = 1 }: Order): void {
     change(this.cells, 0, input, weight, this.moment.squared);
+    if (Math.abs(input) >= SWAMPS) addTo(this.large, 0, Math.abs(input), 0);
   }
 
   remove(input: number, { weight = 1 }: Order): boolean {
@@ -78,7 +81,10 @@ class MomentTracker implements Tracker {
     change(cells, 0, input, -weight, moment.squared);
     if (cells[COUNT] === 0) cells.fill(0);
     const size = moment.squared ? input * input : Math.abs(input);
-    return size < SWAMPS || size < SWAMPS * Math.abs(totalAt(cells, moment.squared ? SQUARES : SUM));
+    if (Math.abs(input) >= SWAMPS) addTo(this.large, 0, -Math.abs(input), 0);
+    if (size < SWAMPS || size < SWAMPS * Math.abs(totalAt(cells, moment.squared ? SQUARES : SUM))) return true;
+    // Large values that cancel out leave a small total. While they are in the window, a rebuild would gain no digits.
+    return !moment.squared && Number.isFinite(totalAt(cells, SUM)) && size <= totalAt(this.large, 0);
   }
 
   result(): number | null {

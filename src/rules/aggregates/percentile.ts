@@ -1,8 +1,9 @@
 // `percentile`: values are rounded to three significant digits and counted, so the answer is within 0.5%.
+import { ascending, SortedSet } from '../../base/sorted-set';
 import type { Order } from '../event';
 import { toNumber } from '../expr/value';
-import type { Aggregate, Tracker } from './aggregate';
-import { addCount, countedCells, sortedIndexOf, type Counts } from './counts';
+import type { Aggregate, Cells, Tracker } from './aggregate';
+import { addCount, countedCells, type Counts } from './counts';
 
 function rounded(value: number): number {
   const size = Math.abs(value);
@@ -18,7 +19,7 @@ const rankOf = (p: number, total: number): number => Math.max(1, Math.ceil((p * 
 /** Remembers the previous answer, because one event moves the answer only a little. */
 class PercentileTracker implements Tracker {
   private readonly counts: Counts<number> = new Map();
-  private readonly sorted: number[] = [];
+  private readonly sorted = new SortedSet<number>(ascending);
   private total = 0;
   private answer = -Infinity;
   /** How many values are less than `answer`. */
@@ -26,12 +27,12 @@ class PercentileTracker implements Tracker {
 
   constructor(private readonly p: number) {}
 
-  add(input: number, { weight = 1 }: Order): void {
-    if (this.change(input, weight) === weight) this.sorted.splice(sortedIndexOf(this.sorted, input), 0, input);
+  add(input: number, { weight = 1 }: Pick<Order, 'weight'>): void {
+    if (this.change(input, weight) === weight) this.sorted.add(input);
   }
 
   remove(input: number, { weight = 1 }: Order): boolean {
-    if (this.change(input, -weight) === 0) this.sorted.splice(sortedIndexOf(this.sorted, input), 1);
+    if (this.change(input, -weight) === 0) this.sorted.delete(input);
     return true;
   }
 
@@ -39,10 +40,12 @@ class PercentileTracker implements Tracker {
     if (this.total === 0) return null;
     const { counts, sorted } = this;
     const rank = rankOf(this.p, this.total);
-    let index = sortedIndexOf(sorted, this.answer);
-    while (this.below >= rank) this.below -= counts.get(sorted[--index])!;
-    while (this.below + counts.get(sorted[index])! < rank) this.below += counts.get(sorted[index++])!;
-    return (this.answer = sorted[index]);
+    let { answer } = this;
+    while (this.below >= rank) this.below -= counts.get((answer = sorted.before(answer)!))!;
+    // The previous answer may have left the window, and then has no count.
+    for (let count; this.below + (count = counts.get(answer) ?? 0) < rank; answer = sorted.after(answer)!)
+      this.below += count;
+    return (this.answer = answer);
   }
 
   private change(input: number, amount: number): number {
@@ -52,14 +55,50 @@ class PercentileTracker implements Tracker {
   }
 }
 
+/**
+ * Running totals and late events ask for a result after each event, and sorting each time would be quadratic. So big
+ * counts that are asked again, with only `add` in between, get a tracker for each percentile. It is never stored.
+ */
+const trackers = new WeakMap<Counts<number>, Map<number, PercentileTracker | undefined>>();
+const MOST_SORTED = 64;
+
+function trackerOf(counts: Counts<number>, p: number): PercentileTracker | undefined {
+  const known = trackers.get(counts) ?? new Map<number, PercentileTracker | undefined>();
+  trackers.set(counts, known);
+  if (!known.has(p)) known.set(p, undefined);
+  else if (!known.get(p)) {
+    const tracker = new PercentileTracker(p);
+    for (const [value, weight] of counts) tracker.add(value, { weight });
+    known.set(p, tracker);
+  }
+  return known.get(p);
+}
+
+const forgetting =
+  (combine: Aggregate['merge']) =>
+  (cells: Cells, at: number, from: Cells): void => {
+    trackers.delete(cells[at] as Counts<number>);
+    combine(cells, at, from);
+  };
+
 export const percentile: Aggregate = {
-  ...countedCells,
+  blank: countedCells.blank,
+  add(cells, at, input, order) {
+    countedCells.add(cells, at, input, order);
+    const counts = cells[at] as Counts<number>;
+    const known = counts.size > MOST_SORTED ? trackers.get(counts) : undefined;
+    if (known) for (const tracker of known.values()) tracker?.add(input as number, order);
+  },
+  merge: forgetting(countedCells.merge),
+  subtract: forgetting(countedCells.subtract!),
   prepare(value) {
     const number = toNumber(value);
     return number === null ? null : rounded(number);
   },
   result(cells, at, p) {
     const counts = (cells[at] as Counts<number> | null) ?? new Map<number, number>();
+    const tracker = counts.size > MOST_SORTED ? trackerOf(counts, p) : undefined;
+    if (tracker) return tracker.result();
     let total = 0;
     for (const count of counts.values()) total += count;
     let left = rankOf(p, total);

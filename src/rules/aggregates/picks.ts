@@ -1,4 +1,5 @@
 // The aggregates that pick one event's value: `min`, `max`, `first`, `last` and `previous`.
+import { SortedSet } from '../../base/sorted-set';
 import { compareOrder, keep, unwrap, type Event, type Kept, type Order } from '../event';
 import { toNumber, type Value } from '../expr/value';
 import type { Aggregate, Cells, Input, Tracker } from './aggregate';
@@ -6,10 +7,19 @@ import type { Aggregate, Cells, Input, Tracker } from './aggregate';
 /** Whether an older event's input is picked over a newer event's input. */
 type Beats = (older: Kept, newer: Kept) => boolean;
 
+/** An event that is further out of order than this does not go into the queue, where it would move too many others. */
+const MOST_MOVED = 64;
+
+/** A late judge replaces an old event with a copy that has no text. */
+const isSame = (a: Event | undefined, b: Event): boolean =>
+  a === b || (a?.inputs === b.inputs && compareOrder(a, b) === 0);
+
 /** Keeps, in event order, only the events that beat all later events. The first event in the queue is the result. */
 class PickTracker implements Tracker {
   private queue: Event[] = [];
   private head = 0;
+  /** A second such queue, for events far out of order. The result is the better of the two first events. */
+  private stragglers: SortedSet<Event> | undefined = undefined;
 
   constructor(
     private readonly input: number,
@@ -19,7 +29,8 @@ class PickTracker implements Tracker {
   add(input: Input, event: Event): void {
     const queue = this.queue;
     let end = queue.length;
-    while (end > this.head && compareOrder(queue[end - 1], event) > 0) end--;
+    while (end > this.head && compareOrder(queue[end - 1], event) > 0)
+      if (queue.length - --end > MOST_MOVED) return this.addStraggler(input, event);
     if (end < queue.length && !this.beats(input, queue[end].inputs[this.input])) return;
     let start = end;
     while (start > this.head && !this.beats(queue[start - 1].inputs[this.input], input)) start--;
@@ -32,7 +43,8 @@ class PickTracker implements Tracker {
   }
 
   remove(_input: Input, event: Event): boolean {
-    if (this.queue[this.head] === event && ++this.head * 2 > this.queue.length) {
+    if (isSame(this.stragglers?.first, event)) this.stragglers!.delete(event);
+    if (isSame(this.queue[this.head], event) && ++this.head * 2 > this.queue.length) {
       this.queue = this.queue.slice(this.head);
       this.head = 0;
     }
@@ -40,7 +52,23 @@ class PickTracker implements Tracker {
   }
 
   result(): Value {
-    return this.head < this.queue.length ? unwrap(this.queue[this.head].inputs[this.input]) : null;
+    let best = this.queue.at(this.head);
+    const other = this.stragglers?.first;
+    if (best && other) {
+      const [older, newer] = compareOrder(best, other) < 0 ? [best, other] : [other, best];
+      best = this.beats(older.inputs[this.input], newer.inputs[this.input]) ? older : newer;
+    }
+    best ??= other;
+    return best ? unwrap(best.inputs[this.input]) : null;
+  }
+
+  private addStraggler(input: Input, event: Event): void {
+    const stragglers = (this.stragglers ??= new SortedSet<Event>(compareOrder));
+    const next = stragglers.after(event);
+    if (next && !this.beats(input, next.inputs[this.input])) return;
+    for (let old; (old = stragglers.before(event)) && !this.beats(old.inputs[this.input], input);)
+      stragglers.delete(old);
+    stragglers.add(event);
   }
 }
 
