@@ -31,6 +31,10 @@ export const MAX_FEATURES = 255;
 export const MAX_FOREST_ROWS = 2 ** 20;
 /** The most rows that `picket train` keeps for one rule. */
 export const MAX_TRAINING_ROWS = 65_536;
+/** A table's text, once unpacked. */
+export const MAX_TABLE_BYTES = 1024 * MIB;
+/** The share of the heap that a pipeline's tables may take together. */
+export const MAX_TABLES_HEAP_SHARE = 0.6;
 export const MAX_SIGMA_FILE_BYTES = 8 * MIB;
 /** The most values in one Sigma rule, and the most variants that modifiers may make from one value. */
 export const MAX_SIGMA_ITEMS = 200_000;

@@ -7,8 +7,8 @@ import type { Plan } from './plan';
 import type { WatchHost } from './watched-file';
 
 /** Loads the plan's tables and models, and checks its schema files. */
-export async function readPlanFiles({ files, inputs }: Plan, log: Log): Promise<void> {
-  for (const file of files) await file.load(log);
+export async function readPlanFiles({ files, inputs }: Plan, log: Log, signal?: AbortSignal): Promise<void> {
+  for (const file of files) await file.load(log, signal);
   for (const { format } of inputs) checkSchemaFile(format);
 }
 
@@ -19,11 +19,16 @@ export const unreachedRuleWarnings = ({ rules }: Plan): string[] =>
 
 /**
  * Reads the files, and logs the rules that cannot run. With `watch`, reads each file again when it changes,
- * until the returned functions are called.
+ * until the returned functions are called. `signal` calls off a first read that takes long, which then throws.
  */
-export async function openPlanFiles(plan: Plan, watch: boolean, host: WatchHost): Promise<Cancel[]> {
+export async function openPlanFiles(
+  plan: Plan,
+  watch: boolean,
+  host: WatchHost,
+  signal?: AbortSignal,
+): Promise<Cancel[]> {
   const { log } = host;
-  await readPlanFiles(plan, log);
+  await readPlanFiles(plan, log, signal);
   for (const warning of unreachedRuleWarnings(plan)) log.warn({}, warning);
   const { loaded, refused = [] } = plan.sigma ?? {};
   for (const { file, name: rule, reason } of refused) log.warn({ file, rule, reason }, 'a Sigma rule is not loaded');

@@ -14,6 +14,7 @@ import type { Library } from './sigma/library';
 import type { SigmaReport } from './sigma/plan';
 import { timelinesOf } from './sources';
 import { compileAt } from './syntax';
+import { TableMemory } from './tables/memory';
 import { Table } from './tables/table';
 import type { WatchedFile } from './watched-file';
 
@@ -98,7 +99,8 @@ function planInput(
 }
 
 export function makePlan(options: PipelineOptions): Plan {
-  const tables = new Map(Object.entries(options.tables).map(([name, table]) => [name, new Table(name, table)]));
+  const memory = new TableMemory();
+  const tables = new Map(Object.entries(options.tables).map(([name, table]) => [name, new Table(name, table, memory)]));
   const functions = new Map(Object.entries(options.functions));
   const taken = [...AGGREGATES.keys(), 'prior', 'field', 'lookup'].find((name) => functions.has(name));
   if (taken)

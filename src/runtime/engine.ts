@@ -35,6 +35,8 @@ export class Engine {
   private readonly startedAt: number;
   private committer: Committer | undefined;
   private watches: Cancel[] = [];
+  /** Calls off the first load of the tables, which may take many seconds. */
+  private readonly opening = new AbortController();
   private stopBy: number | undefined;
   private ready = false;
 
@@ -49,7 +51,7 @@ export class Engine {
     this.startedAt = clock.now();
     const opened = this.open();
     this.done = opened
-      .then(() => this.run(this.committer!))
+      .then(() => this.committer && this.run(this.committer))
       .finally(() => this.close())
       .then(() => this.summary());
     this.started = opened.catch(() => this.done.then(() => {}));
@@ -61,6 +63,7 @@ export class Engine {
   stop(): Promise<Summary> {
     this.setup.input.finish?.();
     this.stopBy ??= this.setup.clock.now() + STOP_PATIENCE_MS;
+    if (this.setup.mode !== 'replay') this.opening.abort();
     this.loop.stop();
     return this.done;
   }
@@ -107,7 +110,13 @@ export class Engine {
     const { setup, system, counters, problems, loop } = this;
     const { plan, options, input, store, clock, log, mode, flush = false, range, shared } = setup;
     const { wake, fail } = loop;
-    if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', { clock, log, problems });
+    const { signal } = this.opening;
+    try {
+      if (!shared) this.watches = await openPlanFiles(plan, mode === 'follow', { clock, log, problems }, signal);
+    } catch (error) {
+      if (signal.aborted) return;
+      throw error;
+    }
     const header = shared?.header ?? (await settleHeader(store, plan.name, plan.rules, setup.reset ?? [], log));
     const { storeId } = header;
     const { shard, trigger, outbox, last } = (this.committer = await Committer.open(setup, header, system, counters));

@@ -23,7 +23,6 @@ export interface Group {
   to: number;
 }
 
-const NEWLINE = Buffer.from('\n');
 const FOOTER_BYTES = 64 * 1024;
 
 export class ParquetFile {
@@ -131,20 +130,4 @@ export class ParquetFile {
     );
     return (row) => formatCell(folders.length > 0 ? { ...shared, ...row } : row);
   }
-}
-
-/** All of a file's rows, for a table. */
-export async function textOfParquet(bytes: Buffer): Promise<Buffer> {
-  const file = await ParquetFile.open({
-    name: '',
-    size: bytes.length,
-    read: async (start, end) => bytes.subarray(start, end),
-  });
-  const texts = [Buffer.from('[]\n')];
-  for (const group of file.groups(''))
-    for (const reader = file.read(group, 0); !reader.isDone;) {
-      const { bytes, ends } = await reader.next();
-      ends.forEach((end, i) => texts.push(bytes.subarray(ends[i - 1] ?? 0, end) as Buffer<ArrayBuffer>, NEWLINE));
-    }
-  return Buffer.concat(texts);
 }

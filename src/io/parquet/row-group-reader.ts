@@ -63,13 +63,13 @@ export class RowGroupReader {
   }
 
   /** Gives at least one row. */
-  async next(): Promise<Lines> {
+  async next(mostRows = SLICE_ROWS): Promise<Lines> {
     if (this.failure) throw this.failure.error;
     const { readers, format, row: first } = this;
     const texts: string[] = [];
     const times: number[] = [];
     try {
-      for (let size = 0; !this.isDone && size < SLICE_CHARACTERS && texts.length < SLICE_ROWS; this.row++) {
+      for (let size = 0; !this.isDone && size < SLICE_CHARACTERS && texts.length < mostRows; this.row++) {
         if (readers.some(isEmpty)) await this.fill();
         const oversized = readers.findIndex(({ oversized }) => oversized.size > 0 && oversized.has(this.row));
         if (oversized >= 0 && texts.length > 0) break;

@@ -62,6 +62,8 @@ export class Member {
   private assignment: Assignment | undefined;
   private membership: Membership | undefined;
   private ended = false;
+  /** Calls off the first load of the tables. */
+  private readonly loading = new AbortController();
   private failure: { error: unknown } | undefined;
   private onJoined!: () => void;
   private onEnded!: () => void;
@@ -99,6 +101,7 @@ export class Member {
   /** Commits, and hands this process's tasks over to the other processes. */
   stop(): Promise<Summary> {
     this.ended = true;
+    this.loading.abort();
     this.onEnded();
     return this.done;
   }
@@ -115,7 +118,7 @@ export class Member {
     const { setup, client, names, counters, problems, cleanups } = this;
     const { options, plan, mode, clock, log } = setup;
     const { shards, replicas } = options.cluster!;
-    cleanups.push(...(await openPlanFiles(plan, mode === 'follow', { clock, log, problems })));
+    cleanups.push(...(await openPlanFiles(plan, mode === 'follow', { clock, log, problems }, this.loading.signal)));
     const folder = await Folder.take(setup.dir);
     const deadLetters = new DeadLetterFile(folder.path, options.state.max_dead_letters);
     cleanups.push(folder.release, () => deadLetters.close());

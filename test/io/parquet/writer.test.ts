@@ -1,10 +1,26 @@
 import { execFileSync } from 'node:child_process';
-import { textOfParquet } from '../../../src/io/parquet/parquet-file';
+import { ParquetFile } from '../../../src/io/parquet/parquet-file';
 import { ParquetFileWriter } from '../../../src/io/parquet/writer';
 import { at } from '../../runtime/engine/harness';
 import { alert, delivery } from '../../sinks/deliveries';
 import { parseLines, scratch } from '../../support/scratch';
 import { ARCHIVE, eventsIn } from './lake';
+
+async function textOfParquet(whole) {
+  const file = await ParquetFile.open({
+    name: '',
+    size: whole.length,
+    read: async (from, to) => whole.subarray(from, to),
+  });
+  let text = '[]\n';
+  for (const group of file.groups('')) {
+    for (const reader = file.read(group, 0); !reader.isDone;) {
+      const { bytes, ends } = await reader.next();
+      ends.forEach((end, i) => (text += `${bytes.subarray(ends[i - 1] ?? 0, end)}\n`));
+    }
+  }
+  return text;
+}
 
 const add = (writer, id) => writer.add([delivery(1, alert(id, { '@timestamp': at(0) })).records]);
 
