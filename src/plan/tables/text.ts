@@ -1,7 +1,7 @@
 // A table's file as UTF-8 text, in pieces that are small enough to decode between two turns of the event loop.
 import { fstatSync, readSync } from 'node:fs';
 import { KIB, MAX_TABLE_BYTES, MIB } from '../../base/limits';
-import { isParquet } from '../../io/parquet/magic';
+import { isParquet, MAGIC_BYTES } from '../../io/parquet/magic';
 import { isGzip, textOf } from '../../sources/encoding';
 
 const PIECE_BYTES = 32 * KIB;
@@ -47,7 +47,7 @@ function checkSize(bytes: number): void {
 export async function* tableText(descriptor: number, pause: () => Promise<void> | undefined): AsyncGenerator<Buffer> {
   const stats = fstatSync(descriptor);
   const isFile = stats.isFile();
-  const start = isFile ? readAt(descriptor, 0, 4) : Buffer.alloc(0);
+  const start = isFile ? readAt(descriptor, 0, MAGIC_BYTES) : Buffer.alloc(0);
   async function* limited(text: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     let size = 0;
     for await (const bytes of text) {
