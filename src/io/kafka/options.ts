@@ -73,9 +73,10 @@ const sasl = z
       .describe('For oauthbearer: the OAuth token endpoint.'),
     scope: text.optional().describe('For oauthbearer: the scope to ask for.'),
     extensions: z
-      .record(
-        z.string().regex(/^(?!auth$)[A-Za-z]+$/, "an extension's name has only letters, and is not 'auth'"),
-        text.pipe(z.string().regex(/^[ -~]+$/, 'must be printable ASCII')),
+      .record(z.string(), text.pipe(z.string().regex(/^[ -~]+$/, 'must be printable ASCII')))
+      .refine(
+        (extensions) => Object.keys(extensions).every((name) => /^(?!auth$)[A-Za-z]+$/.test(name)),
+        "an extension's name has only letters, and is not 'auth'",
       )
       .optional()
       .describe('For oauthbearer: SASL extensions, such as logicalCluster.'),

@@ -10,13 +10,16 @@ export class Waiting {
 
   forSource(topics: readonly string[], error: unknown): void {
     if (!(error instanceof MissingTopicError)) return this.for('source_unreachable', topics.join(', '), error);
-    this.replace(
-      error.topics.map((topic) => ({
-        kind: 'source_missing',
-        subject: topic,
-        cause: `Waiting for Kafka, and reading nothing. ${new MissingTopicError([topic]).message}`,
-      })),
-    );
+    const reports = error.topics.map((topic): ProblemReport => {
+      const cause = `Waiting for Kafka, and reading nothing. ${new MissingTopicError([topic]).message}`;
+      return { kind: 'source_missing', subject: topic, cause };
+    });
+    // The other topics may have events, so this is worse than a missing topic alone.
+    const others = topics.filter((topic) => !error.topics.includes(topic)).join(', ');
+    const cause = `Nothing is read from ${others} until every topic exists. ${error.message}`;
+    const advice = 'Create the missing topic, or take it out of the pipeline.';
+    if (others !== '') reports.push({ kind: 'source_unreachable', subject: others, cause, advice });
+    this.replace(reports);
   }
 
   for(kind: ProblemReport['kind'], subject: string, error: unknown): void {

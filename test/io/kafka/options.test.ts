@@ -35,6 +35,7 @@ test.each([
   { sasl: { username: 'u', password: 'p', token_url: 'https://a/token' } },
   { sasl: { ...OAUTH, token_url: 'https://u:p@a/token' } },
   { sasl: { ...OAUTH, extensions: { a: 'b\x01auth=other' } } },
+  { sasl: { ...OAUTH, extensions: { auth: 'other' } } },
 ])('refuses %j', (options) => {
   expect(parse(options).success).toBe(false);
 });

@@ -71,6 +71,14 @@ describe.each([
     await expectNoProblems();
   });
 
+  test('a topic that is not read because another is missing', async () => {
+    rig.pipeline.source = { topics: [INPUT, 'other'] };
+    start();
+    await expectProblem('source_unreachable events', /until every topic exists.*'other'/);
+    rig.kafka.createTopic('other', 1);
+    await expectNoProblems();
+  });
+
   test('a deleted topic, and an open transaction', async () => {
     start();
     produce(1);
