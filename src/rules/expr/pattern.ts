@@ -1,5 +1,6 @@
-// Users' regular expressions, which run in linear time on re2js.
+// Users' regular expressions, which run in linear time: on `RegExp` where that is proved, and otherwise on re2js.
 import type * as Re2 from 're2js';
+import { translate, type Translation } from './regexp';
 
 export interface Pattern {
   /** Whether the pattern matches anywhere in the text. */
@@ -9,6 +10,13 @@ export interface Pattern {
   /** Each named group's index in the result of `exec`, in the pattern's order. */
   groups: ReadonlyMap<string, number>;
 }
+
+/**
+ * A pattern is translated once re2js has done about as much work for it as a proof takes, counted in characters. So
+ * proofs add nothing to start-up, and little to the cost of patterns that come from events.
+ */
+export const TRANSLATE_AFTER = 500_000;
+const WORK_PER_CALL = 20;
 
 let library: typeof Re2 | undefined;
 
@@ -24,9 +32,26 @@ export function compilePattern(source: string): Pattern {
   }
   // The engine looks for the pattern's required literals with indexOf before it starts any automaton.
   const engine = compiled.re2();
+  let translation: Translation | undefined;
+  let work = 0;
+
+  function regExpFor(text: string): RegExp | undefined {
+    if (work < TRANSLATE_AFTER && (work += text.length + WORK_PER_CALL) >= TRANSLATE_AFTER)
+      translation = translate(source);
+    return translation?.takes(text) ? translation.regExp : undefined;
+  }
+
   return {
-    test: (text) => compiled.test(text),
-    exec: (text) => engine.findSubmatch(text) as (string | null)[] | null,
+    test: (text) => regExpFor(text)?.test(text) ?? compiled.test(text),
+    exec(text) {
+      const regExp = regExpFor(text);
+      if (!regExp) return engine.findSubmatch(text) as (string | null)[] | null;
+      const match = regExp.exec(text);
+      if (!match) return null;
+      const groups = new Array<string | null>(match.length);
+      for (let i = 0; i < groups.length; i++) groups[i] = match[i] ?? null;
+      return groups;
+    },
     groups: new Map(Object.entries(compiled.namedGroups()).sort((a, b) => a[1] - b[1])),
   };
 }
