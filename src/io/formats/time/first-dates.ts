@@ -44,5 +44,6 @@ export function withLine(dates: readonly FirstDate[], line: Yearless, year: numb
   const others = dates.filter((other) => other !== date);
   // Two stray dates that lie weeks apart, with other lines between them, do not prove each other.
   if (distance > DAY && date !== dates.at(-1)) return [...others, { wall, boot }];
-  return wall - date.wall >= BELIEVED_AFTER && !(boot && date.boot) ? date : [...others, date];
+  if (wall - date.wall >= BELIEVED_AFTER && !(boot && date.boot)) return date;
+  return date === dates.at(-1) ? dates : [...others, date];
 }

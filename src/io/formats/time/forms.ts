@@ -44,6 +44,45 @@ export function readIso(text: string, civil: Civil): boolean {
   return (hours | minutes) >= 0 && hours < 24 && minutes < 60;
 }
 
+const MONTH_NAMES = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+const threeLetters = (text: string, at: number): number =>
+  (text.charCodeAt(at) * 0x10000 + text.charCodeAt(at + 1)) * 0x10000 + text.charCodeAt(at + 2);
+const MONTH_CODES = MONTH_NAMES.map((name) => threeLetters(name, 0));
+
+/** Reads the month's name and `10:00:00`. */
+function readMonthAndClock(text: string, month: number, clock: number, civil: Civil): boolean {
+  civil.month = MONTH_CODES.indexOf(threeLetters(text, month)) + 1;
+  civil.hour = twoDigits(text, clock);
+  civil.minute = twoDigits(text, clock + 3);
+  civil.second = twoDigits(text, clock + 6);
+  civil.millisecond = 0;
+  if (text[clock + 2] !== ':' || text[clock + 5] !== ':') return false;
+  return civil.month > 0 && (civil.hour | civil.minute | civil.second) >= 0;
+}
+
+/** Reads syslog's usual `Jan  5 10:00:00`, without allocating. */
+export function readSyslogTime(text: string, civil: Civil): boolean {
+  if (text.length !== 15 || text[3] !== ' ' || text[6] !== ' ') return false;
+  const ones = text.charCodeAt(5) - 48;
+  civil.day = text[4] === ' ' && ones <= 9 ? ones : twoDigits(text, 4);
+  civil.year = civil.offset = undefined;
+  return civil.day >= 0 && readMonthAndClock(text, 0, 7, civil);
+}
+
+/** Reads an access log's usual `05/Jan/2026:10:00:00 +0100`, without allocating. */
+export function readAccessTime(text: string, civil: Civil): boolean {
+  if (text.length !== 26 || text[2] !== '/' || text[6] !== '/' || text[11] !== ':' || text[20] !== ' ') return false;
+  const century = twoDigits(text, 7);
+  const year = twoDigits(text, 9);
+  const hours = twoDigits(text, 22);
+  const minutes = twoDigits(text, 24);
+  civil.day = twoDigits(text, 0);
+  civil.year = century * 100 + year;
+  civil.offset = text[21] === '+' ? hours * 60 + minutes : 0 - hours * 60 - minutes;
+  if ((century | year | hours | minutes | civil.day) < 0 || hours > 23 || minutes > 59) return false;
+  return (text[21] === '+' || text[21] === '-') && readMonthAndClock(text, 3, 12, civil);
+}
+
 const CLOCK = String.raw`(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?(?: ?(?<half>[AP]M))?`;
 const ZONE = String.raw`(?: ?(?<zone>(?:UTC|GMT)?[+-]\d\d(?::?\d\d)?|[A-Z]{1,3}))?`;
 const WEEKDAY = '(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +)?';

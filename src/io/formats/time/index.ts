@@ -4,7 +4,7 @@ import type { TimeParser } from '../decoder';
 import type { TimeOptions } from '../options';
 import { Civil, MINUTE, type CivilReader } from './civil';
 import { epochOfBigint, epochOfNumber, epochOfText, isEpochUnit, type EpochUnit } from './epoch';
-import { readIso, readWritten } from './forms';
+import { readAccessTime, readIso, readSyslogTime, readWritten } from './forms';
 import { compileTimePattern } from './pattern';
 import { RepeatedHour, type Passage } from './repeated-hour';
 import { Yearless } from './yearless';
@@ -39,6 +39,12 @@ class PartitionTime implements TimeParser {
   /** The offsets around it, if the clocks go back there, and the instant that it was read as. */
   private setback: Offsets | undefined = undefined;
   private reading = NaN;
+  /** The last parsed text, if reading it again at the clock's time `now` would give `time` again. Lines share times. */
+  private text: string | undefined = undefined;
+  private now = NaN;
+  private time = NaN;
+  /** Whether accepting the last parsed time is known to change nothing. */
+  private settled = false;
 
   constructor(
     private readonly options: TimeOptions,
@@ -54,14 +60,18 @@ class PartitionTime implements TimeParser {
   }
 
   parse(value: Value, now: number): number {
-    this.isLocal = false;
+    const text = typeof value === 'string' ? value : undefined;
+    if (text !== undefined && text === this.text && now === this.now) return this.time;
+    this.isLocal = this.settled = false;
+    this.text = text;
+    this.now = now;
     const time = this.read(value, now);
     // Adding zero turns -0 into 0.
-    return time >= EARLIEST && time <= LATEST ? time + 0 : NaN;
+    return (this.time = time >= EARLIEST && time <= LATEST ? time + 0 : NaN);
   }
 
   accept(): void {
-    if (this.isLocal) this.acceptLocal();
+    if (this.isLocal && !this.settled) this.acceptLocal();
   }
 
   save(): TimeState | null {
@@ -71,6 +81,8 @@ class PartitionTime implements TimeParser {
   }
 
   explain(value: Value): string {
+    // Explaining overwrites `civil`.
+    this.text = undefined;
     if (value === null || value === '') return 'the time is missing; set time.field to the field that holds it';
     const json = toJson(value);
     const shown = json.length > LONGEST_TEXT ? `${json.slice(0, LONGEST_TEXT).replace(/\p{Cs}$/u, '')}…` : json;
@@ -105,9 +117,11 @@ class PartitionTime implements TimeParser {
     const text = padded.charCodeAt(0) > 32 && padded.charCodeAt(padded.length - 1) > 32 ? padded : padded.trim();
     if (this.unit) return epochOfText(text, this.unit);
     if (this.pattern) return this.pattern(text, this.civil) ? this.resolveCivil(now) : NaN;
-    if (readIso(text, this.civil)) return this.resolveCivil(now);
+    const { civil } = this;
+    if (readIso(text, civil) || readSyslogTime(text, civil) || readAccessTime(text, civil))
+      return this.resolveCivil(now);
     const epoch = epochOfText(text, undefined);
-    return Number.isNaN(epoch) && readWritten(text, this.civil) ? this.resolveCivil(now) : epoch;
+    return Number.isNaN(epoch) && readWritten(text, civil) ? this.resolveCivil(now) : epoch;
   }
 
   private resolveCivil(now: number): number {
@@ -131,7 +145,10 @@ class PartitionTime implements TimeParser {
   }
 
   private acceptLocal(): void {
-    if (this.year !== NONE) this.years.accept(this.year);
+    const { passages } = this.repeatedHour;
+    const moved = this.year !== NONE && this.years.accept(this.year);
     if (this.setback) this.repeatedHour.accept(this.reading, this.setback);
+    this.settled = !moved && passages === this.repeatedHour.passages;
+    if (!this.settled) this.text = undefined;
   }
 }

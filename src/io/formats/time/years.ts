@@ -70,7 +70,20 @@ export class Years {
     return line.monthIn(year) < month && line.isLiveIn(year + 1, now) ? year + 1 : Math.min(year, latest);
   }
 
-  accept(year: number): void {
+  /** Returns whether the state has changed. */
+  accept(year: number): boolean {
+    const { month, early, leap, first } = this;
+    this.follow(year);
+    return month !== this.month || early !== this.early || leap !== this.leap || first !== this.first;
+  }
+
+  save(): YearState {
+    const { month, early, leap, first } = this;
+    if (month === undefined) return first.length > 0 ? { first } : {};
+    return { month, ...(early && { early }), ...(leap && { leap }) };
+  }
+
+  private follow(year: number): void {
     if (this.month === undefined) {
       const outcome = withLine(this.first, this.line, year);
       if (!('wall' in outcome)) return void (this.first = outcome);
@@ -84,12 +97,6 @@ export class Years {
       if (day >= LAST_DAYS) this.early = false;
     } else if (step === 1 && day === 1) this.moveTo(month, day);
     else if (step > 0) this.leapTo(month, day);
-  }
-
-  save(): YearState {
-    const { month, early, leap, first } = this;
-    if (month === undefined) return first.length > 0 ? { first } : {};
-    return { month, ...(early && { early }), ...(leap && { leap }) };
   }
 
   /** New Year if the log or the clock is there. Otherwise a boot, which is put in the past, where it moves no time. */
