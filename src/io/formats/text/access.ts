@@ -1,8 +1,25 @@
 // The `access` format: Apache's and nginx's common and combined logs. Each line is read in one pass.
+import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
-import { TextLineDecoder } from './text-lines';
+import type { DecoderSetup } from '../decoder';
+import { Interner } from '../intern';
+import type { LineOptions } from '../lines';
+import {
+  fits,
+  LastText,
+  NULL,
+  numberAt,
+  quoted,
+  ScannedLineDecoder,
+  skip,
+  skipDigits,
+  SPACE,
+  WORD,
+  wordBytes,
+} from './scanned-lines';
 
 const NAMES = ['client', 'user', 'timestamp', 'method', 'path', 'protocol', 'status', 'bytes', 'referrer', 'agent'];
+const [CLIENT, USER, TIMESTAMP, METHOD, PATH, PROTOCOL, STATUS, BYTES, REFERRER, AGENT] = NAMES.keys();
 
 /** The client chooses the user name, which may have spaces and brackets. But servers escape any quote in it. */
 const TIME = / \[([^[\]]{1,64})\] "/;
@@ -10,6 +27,13 @@ const WHO = /^ *(\S+) (\S+) (.+)$/s;
 const OUTCOME = /" (\d{3}|-) (\d{1,15}|-)(?= |$)/y;
 const REQUEST = /^([A-Za-z_-]+) (.+?)(?: ([A-Z]{1,8}\/\d(?:\.\d)?))?$/s;
 const NOT_ACCESS = 'not a common or combined access log line';
+
+const [DATE, ZONE, HTTP, OUTCOME_START] = ['[00/aaa/0000:00:00:00 ', '0000] "', ' HTTP/0.0', '" 000 '].map((shape) =>
+  Buffer.from(shape),
+);
+const IN_NAME = wordBytes('[');
+const IN_METHOD = WORD.map((_, byte) => Number(byte >= 0x41 && byte <= 0x5a));
+const MOST_DIGITS = 15;
 
 const orNull = (text: string | undefined): string | null => (text === undefined || text === '-' ? null : text);
 const numberOrNull = (text: string): number | null => (text === '-' ? null : Number(text));
@@ -24,8 +48,28 @@ function closingQuote(line: string, start: number): number {
   return line.length;
 }
 
-export class AccessDecoder extends TextLineDecoder {
+/** The referrer and the agent, which follow the size in a combined log. */
+function quotedTexts(line: string, at: number): (string | null)[] {
+  const texts: (string | null)[] = [null, null];
+  for (let i = 0; i < texts.length && line.startsWith(' "', at); i++) {
+    const end = closingQuote(line, at + 2);
+    texts[i] = orNull(line.slice(at + 2, end));
+    at = end + 1;
+  }
+  return texts;
+}
+
+export class AccessDecoder extends ScannedLineDecoder {
   private readonly columns = new Columns(NAMES, this.setup.fields);
+  private readonly times = new LastText();
+  private readonly words = NAMES.map(() => new Interner());
+  private readonly readsTail = this.columns.indexes.some((column) => column >= REFERRER);
+  /** The scanned line's referrer and agent, if `readsTail`. Node finds their ends sooner than a loop over bytes does. */
+  private tail: (string | null)[] = [];
+
+  constructor(options: LineOptions, setup: DecoderSetup) {
+    super(NAMES, options, setup);
+  }
 
   protected parse(line: string): string | undefined {
     const time = TIME.exec(line);
@@ -36,19 +80,14 @@ export class AccessDecoder extends TextLineDecoder {
       return `${NOT_ACCESS}: too many fields before the time; use format regex`;
 
     const start = time.index + time[0].length;
-    let at = (OUTCOME.lastIndex = closingQuote(line, start));
+    const at = (OUTCOME.lastIndex = closingQuote(line, start));
     const outcome = OUTCOME.exec(line);
     if (!outcome) return `${NOT_ACCESS}: expected a status and a size after the request`;
     const request = line.slice(start, at);
     // A network scanner's request need not be HTTP. Such a request is kept whole, as the path.
     const [, method, path, protocol] = REQUEST.exec(request) ?? [undefined, undefined, request || undefined];
 
-    const quoted: string[] = [];
-    for (at += outcome[0].length; quoted.length < 2 && line.startsWith(' "', at);) {
-      const end = closingQuote(line, at + 2);
-      quoted.push(line.slice(at + 2, end));
-      at = end + 1;
-    }
+    const [referrer, agent] = quotedTexts(line, at + outcome[0].length);
     return this.emit(this.columns, [
       orNull(client),
       orNull(user),
@@ -58,8 +97,66 @@ export class AccessDecoder extends TextLineDecoder {
       orNull(protocol),
       numberOrNull(outcome[1]),
       numberOrNull(outcome[2]),
-      orNull(quoted[0]),
-      orNull(quoted[1]),
+      referrer,
+      agent,
     ]);
   }
+
+  protected scan(bytes: Buffer, start: number, end: number): boolean {
+    const identity = afterWord(IN_NAME, bytes, start, end);
+    const user = afterWord(IN_NAME, bytes, identity, end);
+    const date = afterWord(IN_NAME, bytes, user, end);
+    const sign = date + DATE.length;
+    if (!fits(DATE, bytes, date, end) || !fits(ZONE, bytes, sign + 1, end)) return false;
+    if (bytes[sign] !== 0x2b && bytes[sign] !== 0x2d) return false;
+    const method = sign + 1 + ZONE.length;
+    const path = afterWord(IN_METHOD, bytes, method, end);
+    const protocol = afterWord(WORD, bytes, path, end);
+    const quote = protocol - 1 + HTTP.length;
+    if (!fits(HTTP, bytes, protocol - 1, end) || !fits(OUTCOME_START, bytes, quote, end)) return false;
+    const size = quote + OUTCOME_START.length;
+    const stop = size < end && bytes[size] === 0x2d ? size + 1 : skipDigits(bytes, size, end);
+    if (stop === size || stop - size > MOST_DIGITS || (stop < end && bytes[stop] !== SPACE)) return false;
+
+    this.markUnlessDash(CLIENT, start, identity - 1);
+    this.markUnlessDash(USER, user, date - 1);
+    this.mark(TIMESTAMP, date + 1, method - '] "'.length);
+    this.mark(METHOD, method, path - 1);
+    this.markUnlessDash(PATH, path, protocol - 1);
+    this.mark(PROTOCOL, protocol, quote);
+    this.mark(STATUS, quote + 2, size - 1);
+    this.markUnlessDash(BYTES, size, stop);
+    if (this.readsTail) {
+      this.tail = this.readTail();
+      this.starts[REFERRER] = this.tail[0] === null ? NULL : stop;
+      this.starts[AGENT] = this.tail[1] === null ? NULL : stop;
+    }
+    return true;
+  }
+
+  protected value(column: number): Value {
+    if (column >= REFERRER) return this.tail[column - REFERRER];
+    if (column === PATH) return this.text(column);
+    const { bytes, starts, ends } = this;
+    if (column === STATUS || column === BYTES) return numberAt(bytes, starts[column], ends[column]);
+    return (column === TIMESTAMP ? this.times : this.words[column]).read(bytes, starts[column], ends[column]);
+  }
+
+  protected scannedJson(): string {
+    const [referrer, agent] = this.readsTail ? this.tail : this.readTail();
+    const size = this.starts[BYTES] === NULL ? null : (this.value(BYTES) as number);
+    const who = `{"client":${this.plainJson(CLIENT)},"user":${this.plainJson(USER)},"timestamp":"${this.text(TIMESTAMP)}"`;
+    const request = `,"method":"${this.text(METHOD)}","path":${this.plainJson(PATH)},"protocol":"${this.text(PROTOCOL)}"`;
+    return `${who}${request},"status":${this.value(STATUS) as number},"bytes":${size},"referrer":${quoted(referrer)},"agent":${quoted(agent)}}`;
+  }
+
+  private readTail(): (string | null)[] {
+    return quotedTexts(this.textFrom(this.ends[BYTES]), 0);
+  }
+}
+
+/** Where the word after this word and its space starts, or `end` if there is none. */
+function afterWord(allowed: Uint8Array, bytes: Buffer, start: number, end: number): number {
+  const stop = skip(allowed, bytes, start, end);
+  return stop > start && stop < end && bytes[stop] === SPACE ? stop + 1 : end;
 }

@@ -13,7 +13,7 @@ export interface SyslogLine {
 }
 
 const PRIORITY = /^<(\d{1,3})>/;
-const HIGHEST_PRIORITY = 191;
+export const HIGHEST_PRIORITY = 191;
 const MODERN = /1 (\S+) (\S+) (\S+) (\S+) (\S+) /y;
 const TIMESTAMP =
   / ?([A-Za-z]{3} {1,2}\d\d? (?:\d{4} )?\d\d?:\d\d:\d\d(?:\.\d+)?|\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?(?:Z|[+-]\d\d(?::?\d\d)?)?):?[ \t]+/y;

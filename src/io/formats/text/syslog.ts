@@ -2,15 +2,54 @@
 import { MAX_SYSLOG_REPEATS } from '../../../base/limits';
 import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
-import { parseSyslog } from './syslog-header';
-import { TextLineDecoder } from './text-lines';
+import type { DecoderSetup } from '../decoder';
+import { Interner } from '../intern';
+import type { LineOptions } from '../lines';
+import {
+  fits,
+  LastText,
+  NULL,
+  numberAt,
+  quoted,
+  ScannedLineDecoder,
+  skip,
+  skipDigits,
+  SPACE,
+  WORD,
+  wordBytes,
+} from './scanned-lines';
+import { HIGHEST_PRIORITY, parseSyslog } from './syslog-header';
 
 const NAMES = ['timestamp', 'host', 'program', 'pid', 'message', 'facility', 'severity'];
+const MODERN_NAMES = [...NAMES, 'msgid', 'structured_data'];
+const [TIMESTAMP, HOST, PROGRAM, PID, MESSAGE, FACILITY, SEVERITY, MSGID, DATA] = MODERN_NAMES.keys();
+const MODERN_WORDS = [TIMESTAMP, HOST, PROGRAM, PID, MSGID];
 const REPEATED = /^message repeated ([1-9]\d*) times: \[ ?(.*)\] *$/s;
 
-export class SyslogDecoder extends TextLineDecoder {
+const [CLASSIC_TIME, PADDED_TIME, ISO_TIME, OFFSET, VERSION, REPEAT] = [
+  'aaa 00 00:00:00',
+  'aaa  0 00:00:00',
+  '0000-00-00T00:00:00',
+  '00:00',
+  '1 ',
+  'message repeated ',
+].map((shape) => Buffer.from(shape));
+const LONGEST_TIME = 64;
+const IN_PROGRAM = wordBytes('[');
+const IN_PID = wordBytes(']');
+const [COLON, OPEN, CLOSE, QUOTE, DASH] = Buffer.from(':[]"-');
+
+export class SyslogDecoder extends ScannedLineDecoder {
   private readonly classic = new Columns(NAMES, this.setup.fields);
-  private readonly modern = new Columns([...NAMES, 'msgid', 'structured_data'], this.setup.fields);
+  private readonly modern = new Columns(MODERN_NAMES, this.setup.fields);
+  private readonly times = new LastText();
+  private readonly words = MODERN_NAMES.map(() => new Interner());
+  private priority = 0;
+  private isModern = false;
+
+  constructor(options: LineOptions, setup: DecoderSetup) {
+    super(MODERN_NAMES, options, setup);
+  }
 
   protected parse(text: string): string | undefined {
     const line = parseSyslog(text);
@@ -25,4 +64,102 @@ export class SyslogDecoder extends TextLineDecoder {
     for (let copy = 0; copy < count; copy++) this.emit(line.modern ? this.modern : this.classic, values);
     return undefined;
   }
+
+  protected scan(bytes: Buffer, start: number, end: number): boolean {
+    let at = start;
+    if (bytes[at] === 0x3c) {
+      at = skipDigits(bytes, start + 1, end);
+      if (at === start + 1 || at > start + 4 || at === end || bytes[at] !== 0x3e) return false;
+      if ((this.priority = numberAt(bytes, start + 1, at++)) > HIGHEST_PRIORITY) return false;
+    }
+    this.starts[FACILITY] = this.starts[SEVERITY] = at > start ? start : NULL;
+    this.isModern = fits(VERSION, bytes, at, end);
+    at = this.isModern ? this.scanModern(bytes, at + VERSION.length, end) : this.scanClassic(bytes, at, end);
+    this.starts[MESSAGE] = at;
+    return at >= 0 && this.ends[TIMESTAMP] - start <= LONGEST_TIME && !fits(REPEAT, bytes, at, end);
+  }
+
+  protected value(column: number): Value {
+    if (column === MESSAGE) return this.textFrom(this.starts[MESSAGE]);
+    if (column === TIMESTAMP) return this.times.read(this.bytes, this.starts[column], this.ends[column]);
+    if (column === FACILITY) return this.priority >> 3;
+    if (column === SEVERITY) return this.priority & 7;
+    if (column === PID || column === DATA) return this.text(column);
+    return this.words[column].read(this.bytes, this.starts[column], this.ends[column]);
+  }
+
+  protected scannedJson(): string {
+    const { starts, priority } = this;
+    const head = `{"timestamp":${this.plainJson(TIMESTAMP)},"host":${this.plainJson(HOST)},"program":${this.plainJson(PROGRAM)},"pid":${this.plainJson(PID)},"message":${quoted(this.textFrom(starts[MESSAGE]))}`;
+    const codes =
+      starts[FACILITY] === NULL
+        ? ',"facility":null,"severity":null'
+        : `,"facility":${priority >> 3},"severity":${priority & 7}`;
+    if (!this.isModern) return `${head}${codes}}`;
+    const data = quoted(starts[DATA] === NULL ? null : this.text(DATA));
+    return `${head}${codes},"msgid":${this.plainJson(MSGID)},"structured_data":${data}}`;
+  }
+
+  /** Returns where the message starts, or -1. */
+  private scanClassic(bytes: Buffer, start: number, end: number): number {
+    const host = endOfTime(bytes, start, end) + 1;
+    if (host === 0 || bytes[host - 1] !== SPACE) return -1;
+    const tag = skip(WORD, bytes, host, end) + 1;
+    if (tag === host + 1 || tag >= end || bytes[tag - 1] !== SPACE || bytes[tag - 2] === COLON) return -1;
+    this.mark(TIMESTAMP, start, host - 1);
+    this.mark(HOST, host, tag - 1);
+    this.starts[PROGRAM] = this.starts[PID] = this.starts[MSGID] = this.starts[DATA] = NULL;
+
+    let at = skip(IN_PROGRAM, bytes, tag, end);
+    if (at === tag || at === end) return -1;
+    if (bytes[at] === SPACE) {
+      if (at === tag + 1 || bytes[at - 1] !== COLON) return tag;
+      this.mark(PROGRAM, tag, at - 1);
+      return at + 1;
+    }
+    if (bytes[at] !== OPEN) return -1;
+    this.mark(PROGRAM, tag, at);
+    const pid = at + 1;
+    at = skip(IN_PID, bytes, pid, end);
+    if (at === pid || at + 2 >= end || bytes[at] !== CLOSE || bytes[at + 1] !== COLON) return -1;
+    this.mark(PID, pid, at);
+    return bytes[at + 2] === SPACE ? at + 3 : at + 2;
+  }
+
+  /** RFC 5424, after the version. Returns where the message starts, or -1. */
+  private scanModern(bytes: Buffer, at: number, end: number): number {
+    for (const column of MODERN_WORDS) {
+      const stop = skip(WORD, bytes, at, end);
+      if (stop === at || stop + 1 >= end || bytes[stop] !== SPACE) return -1;
+      this.markUnlessDash(column, at, stop);
+      at = stop + 1;
+    }
+    const stop = bytes[at] === DASH ? at + 1 : endOfElements(bytes, at, end);
+    if (stop <= at || stop + 1 >= end || bytes[stop] !== SPACE) return -1;
+    this.markUnlessDash(DATA, at, stop);
+    // The message may start with a byte-order mark.
+    return bytes[stop + 1] === 0xef ? -1 : stop + 1;
+  }
+}
+
+/** Where a traditional or an ISO time ends, or -1. */
+function endOfTime(bytes: Buffer, start: number, end: number): number {
+  if (fits(bytes[start + 4] === SPACE ? PADDED_TIME : CLASSIC_TIME, bytes, start, end))
+    return start + CLASSIC_TIME.length;
+  if (!fits(ISO_TIME, bytes, start, end)) return -1;
+  let at = start + ISO_TIME.length;
+  if (bytes[at] === 0x2e && (at = skipDigits(bytes, at + 1, end)) === start + ISO_TIME.length + 1) return -1;
+  if (bytes[at] === 0x5a) return at + 1;
+  return (bytes[at] === 0x2b || bytes[at] === DASH) && fits(OFFSET, bytes, at + 1, end) ? at + 1 + OFFSET.length : at;
+}
+
+/** Where structured data ends, or -1 unless it is ASCII with no escapes. */
+function endOfElements(bytes: Buffer, at: number, end: number): number {
+  for (; at < end && bytes[at] === OPEN; at++) {
+    for (let inQuotes = false; inQuotes || bytes[at] !== CLOSE; at++) {
+      if (at >= end || bytes[at] > 0x7f || bytes[at] === 0x5c) return -1;
+      if (bytes[at] === QUOTE) inQuotes = !inQuotes;
+    }
+  }
+  return at;
 }

@@ -1,0 +1,97 @@
+import fc from 'fast-check';
+import { formatSchema } from '../../../src/io/formats/options';
+import { AccessDecoder } from '../../../src/io/formats/text/access';
+import { SyslogDecoder } from '../../../src/io/formats/text/syslog';
+import { settings } from '../../runtime/engine/worlds';
+
+const FORMATS = {
+  syslog: {
+    Decoder: SyslogDecoder,
+    names: 'timestamp host program pid message facility severity msgid structured_data',
+    lines: [
+      'Jan  5 10:00:00 gate sshd[101]: Failed password for root from 203.0.113.9 port 40001 ssh2',
+      '<38>Dec 15 10:00:01 gate sudo:   ada : "x" \\ é',
+      'Jan 15 10:00:01 ::1 a[1]:b',
+      'Jan 15 10:00:01 - : no tag',
+      'Jan 15 10:00:01 gate a: message repeated 2 times: [ b]',
+      '2026-01-05T10:00:00.123456+01:00 gate CRON[7]: x',
+      '<191>2026-01-05T10:00:00Z h k: x',
+      '<165>1 2026-01-05T10:00:00.003Z gate app 12 ID47 [a@1 b="c]" d="é"][e] text',
+      '<0>1 2026-01-05T10:00:00Z g a 1 I [a b="c]"][e] \ufefftext',
+      '1 - - - - - [a b="c"] text',
+      '1 - - - - - - x',
+    ],
+  },
+  access: {
+    Decoder: AccessDecoder,
+    names: 'client user timestamp method path protocol status bytes referrer agent',
+    lines: [
+      '203.0.113.9 - - [05/Jan/2026:10:00:00 +0000] "GET /a/long/path?b=[c] HTTP/1.1" 200 512 "http://é/" "curl \\"8\\""',
+      '::1 id ada [15/Jan/2026:10:00:01 -0530] "POST - HTTP/2.0" 004 - "-" "-" 12',
+      '- - - [05/Jan/2026:10:00:00 +0000] "GET / HTTP/1.0" 301 012345678901234',
+      'a - b [05/Jan/2026:10:00:00 +0000] "A / HTTP/1.0" 200 0 "cut',
+    ],
+  },
+};
+
+const pieces = fc.oneof(
+  fc.constantFrom('', ...' \t\r\n\0:[]<>"\\-+./019aZT\x7f\u00a0é\ufeff😀', ': ', '  ').map((text) => Buffer.from(text)),
+  fc.constantFrom(0x80, 0xe9, 0xef, 0xff).map((byte) => Buffer.of(byte)),
+);
+const edits = fc.array(fc.tuple(fc.nat(9999), fc.constantFrom(0, 1, 1, 2, 1000), pieces), { maxLength: 2 });
+
+function damage(line, changes) {
+  let bytes = Buffer.from(line);
+  for (const [place, removed, piece] of changes) {
+    const at = place % (bytes.length + 1);
+    bytes = Buffer.concat([bytes.subarray(0, at), piece, bytes.subarray(at + removed)]);
+  }
+  return bytes;
+}
+
+/** Each line is a message, followed by bytes that would complete it if the decoder read past its end. */
+function decode(Decoder, type, fields, deferred, lines) {
+  const [row, found] = [[], []];
+  const event = () => {
+    const early = row.map((value, slot) => (deferred.includes(slot) ? value === null : value));
+    const json = decoder.json();
+    decoder.complete();
+    return found.push({ early, row: [...row], json }) > 0;
+  };
+  const invalid = (reason, raw) => found.push({ reason, raw }) > 0;
+  const decoder = new Decoder(formatSchema.parse(type), { fields, deferred, row, consumer: { event, invalid } });
+  for (const [bytes, whole] of lines)
+    decoder.message(Buffer.concat([Buffer.from(' '), bytes, whole.subarray(bytes.length)]), 1, 1 + bytes.length, true);
+  return found;
+}
+
+test.each(Object.entries(FORMATS))('scanning %s as bytes gives what parsing its text gives', (type, format) => {
+  const counts = { true: 0, false: 0 };
+  class Plain extends format.Decoder {
+    scan() {
+      return false;
+    }
+  }
+  class Counted extends format.Decoder {
+    scan(...line) {
+      const taken = super.scan(...line);
+      counts[taken]++;
+      return taken;
+    }
+  }
+  const lines = fc
+    .tuple(fc.constantFrom(...format.lines), edits)
+    .map(([line, changes]) => [damage(line, changes), Buffer.from(line)]);
+  const property = fc.property(
+    fc.shuffledSubarray([...format.names.split(' '), 'other', 'host.name', 'path.0']),
+    fc.subarray([...Array(13).keys()]),
+    fc.array(lines, { minLength: 10, maxLength: 20 }),
+    (fields, deferred, input) => {
+      const [fast, plain] = [Counted, Plain].map((Decoder) => decode(Decoder, type, fields, deferred, input));
+      expect(JSON.stringify(fast)).toBe(JSON.stringify(plain));
+    },
+  );
+  fc.assert(property, settings(2000));
+  expect(counts.true).toBeGreaterThan(counts.false / 2);
+  expect(counts.false).toBeGreaterThan(counts.true / 4);
+});
