@@ -76,7 +76,7 @@ function planInput(
     ...planFields(input.fields, ['sources', input.name!, 'fields']),
     ...planFields(options.fields, ['fields']),
   ];
-  const { rules, sigma } = planRules(options, library, layout);
+  const { rules, sigma } = planRules(options, library, layout, input.format.type === 'json');
   const { fields, readBy, metadata, width: rowWidth } = layout;
   const timeIsRead = layout.readAgain.has(timeField);
   const filters = rules.every(({ where, indexed, depth }) => where || indexed || depth > 0);

@@ -31,7 +31,13 @@ export function libraryOf({ sigma, rules }: PipelineOptions): Library | undefine
   );
 }
 
-export function planRules(options: PipelineOptions, library: Library | undefined, layout: RowLayout): PlannedRules {
+/** `defersTexts` says that the decoder puts a `DeferredText` in a deferred slot, and no other placeholder. */
+export function planRules(
+  options: PipelineOptions,
+  library: Library | undefined,
+  layout: RowLayout,
+  defersTexts: boolean,
+): PlannedRules {
   const groups: (string | undefined)[] = [];
   const planned: Rule[] = [];
   const from: RuleOptions['from'][] = [];
@@ -53,6 +59,11 @@ export function planRules(options: PipelineOptions, library: Library | undefined
     planned.push(planRule(rule, planned.length, groups.indexOf(rule.by[0]), first, row, samples));
     return Object.assign(planned.at(-1)!, { inputs: inputsFor(rule, planned.length - 1) });
   };
+  const copy = (rule: Rule, name: string): Rule => {
+    from.push(from[rule.index]);
+    planned.push({ ...rule, name, index: planned.length, alert: rule.alert && { ...rule.alert } });
+    return planned.at(-1)!;
+  };
   options.rules.forEach((rule, index) => {
     if (planned.some(({ name }) => name === rule.name))
       throw new PipelineError(`two rules are named '${rule.name}': rename one`, ['rules', index, 'name']);
@@ -61,7 +72,8 @@ export function planRules(options: PipelineOptions, library: Library | undefined
     const { scope, reads } = chainedScope(layout.scope(reader));
     add(rule, scope).reads = reads;
   });
-  const sigma = library && sigmaModule().planSigma(options.sigma!, library, { row: layout.scope(undefined), add });
+  const planner = { row: layout.scope(undefined), deferredRow: layout.scope(undefined, defersTexts), add, copy };
+  const sigma = library && sigmaModule().planSigma(options.sigma!, library, planner);
   if (sigma && planned.length === 0) {
     const [first] = sigma.report.refused;
     throw new PipelineError(

@@ -19,7 +19,7 @@ export interface DecoderSetup {
   fields: readonly string[];
   /** Only the time parser reads this slot, so the decoder may fill it with a number that means the same time. */
   time?: TimeSlot;
-  /** Slots that are read only after `complete` is called. Until then, they need only show whether they are null. */
+  /** Slots that are read only after `complete` is called. Until then, a text may be a `DeferredText`. */
   deferred?: readonly number[];
   /** Slots from `fields.length` on belong to the reader. */
   row: Row;

@@ -1,9 +1,11 @@
 // Finds many literals in one pass over a text (Aho and Corasick, 1975). A state gets its row in the table when a text
 // first reaches that state, so only the few states that real events visit use memory.
-import { DASHES, lower } from './glob';
+import type { DeferredText } from '../../io/formats/deferred';
+import { lower } from './glob';
 
 /** A row starts with its state's outputs. Then come the symbols: the text's two ends, and classes of characters. */
 const [OUTPUTS, START, END, OTHER, FIRST_CLASS] = [0, 1, 2, 3, 4];
+const BACKSLASH = 0x5c;
 const BEYOND_ASCII = /[^\0-\x7f]/;
 
 export interface Literal {
@@ -12,17 +14,38 @@ export interface Literal {
   atEnd: boolean;
 }
 
-/**
- * Whether the automaton matches this text exactly. It treats all dashes and `/` as one character, and all other
- * non-ASCII characters as another.
- */
-export const isExact = (text: string): boolean => !/[-/\x80-\uffff]/.test(text);
+/** Whether the automaton matches this text exactly. It treats all non-ASCII characters as one character. */
+export const isExact = (text: string): boolean => !BEYOND_ASCII.test(text);
 
-const [DASH, BEYOND] = [0x2d, 0x80];
-const codeOf = (code: number): number =>
-  code === 0x2f || (code >= BEYOND && DASHES.includes(String.fromCharCode(code))) ? DASH : Math.min(code, BEYOND);
+const BEYOND = 0x80;
+
+/** A set of small numbers that is emptied without touching its members. */
+export class Hits {
+  /** The first `count` are the members. */
+  readonly members: Int32Array;
+  count = 0;
+  private readonly places: Int32Array;
+
+  constructor(size: number) {
+    this.members = new Int32Array(size);
+    this.places = new Int32Array(size);
+  }
+
+  has(member: number): boolean {
+    const place = this.places[member];
+    return place < this.count && this.members[place] === member;
+  }
+
+  add(member: number): void {
+    if (!this.has(member)) this.members[(this.places[member] = this.count++)] = member;
+  }
+}
 
 export class Automaton<Output> {
+  /** What the searches have found since the caller emptied it, as indexes in `outputs`. */
+  readonly hits: Hits;
+  /** Each list has the outputs of the literals that end at one place in a text. */
+  readonly outputs: Output[][] = [[]];
   private readonly classes = new Uint8Array(BEYOND + 1).fill(OTHER);
   private readonly width: number;
   /**
@@ -39,55 +62,76 @@ export class Automaton<Output> {
    */
   private table: Int32Array;
   private used: number;
-  private readonly outputs: Output[][] = [[]];
 
   constructor(literals: readonly (readonly [Literal, Output])[]) {
     let width = FIRST_CLASS;
     for (const [{ text, atStart, atEnd }, output] of literals) {
       let node = atStart ? this.childOf(0, START) : 0;
       for (let i = 0; i < text.length; i++) {
-        const code = codeOf(text.charCodeAt(i));
+        const code = Math.min(text.charCodeAt(i), BEYOND);
         if (this.classes[code] === OTHER) this.classes[code] = width++;
         node = this.childOf(node, this.classes[code]);
       }
       if (atEnd) node = this.childOf(node, END);
       (this.ending.get(node) ?? this.ending.set(node, []).get(node)!).push(output);
     }
-    this.classes[0x2f] = this.classes[DASH];
     this.classes.copyWithin(0x41, 0x61, 0x7b);
     this.width = this.used = width;
     this.fails = new Int32Array(this.symbols.length);
     this.rows = new Int32Array(this.symbols.length);
     this.table = new Int32Array(64 * width);
+    this.hits = new Hits(this.ending.size + 1);
     this.branch(0, 0);
   }
 
-  /**
-   * The literals must be in lower case; the text may be in any case. Reports outputs at each occurrence of a literal.
-   */
-  search(given: string, found: (outputs: readonly Output[]) => void): void {
+  /** The literals must be in lower case; the text may be in any case. */
+  search(given: string): void {
     const { classes } = this;
     const text = BEYOND_ASCII.test(given) ? lower(given) : given;
-    let state = this.step(0, START, found);
+    let state = this.step(0, START);
     let { table } = this;
     for (let i = 0; i < text.length; i++) {
       const code = text.charCodeAt(i);
-      const symbol = classes[code < BEYOND ? code : codeOf(code)];
+      const symbol = classes[code < BEYOND ? code : BEYOND];
       const next = table[state + symbol];
       if (next >= 0) state = next;
       else {
-        state = this.step(state, symbol, found);
+        state = this.step(state, symbol);
         table = this.table;
       }
     }
-    this.step(state, END, found);
+    this.step(state, END);
   }
 
-  private step(state: number, symbol: number, found: (outputs: readonly Output[]) => void): number {
-    const row = this.rowOf(this.table[state + symbol]);
+  /** As `search` of the text's string. */
+  searchBytes(text: DeferredText): void {
+    if (text.spelling === 'json') return this.search(text.text());
+    const { classes } = this;
+    const { end } = text;
+    const { bytes } = text.chunk;
+    const escape = text.spelling === 'backslashes' ? BACKSLASH : -1;
+    let state = this.step(0, START);
+    let { table } = this;
+    for (let at = text.start; at < end; at++) {
+      let code = bytes[at];
+      if (code === escape) code = bytes[++at];
+      const symbol = classes[code];
+      const next = table[state + symbol];
+      if (next >= 0) state = next;
+      else {
+        state = this.step(state, symbol);
+        table = this.table;
+      }
+    }
+    this.step(state, END);
+  }
+
+  private step(state: number, symbol: number): number {
+    const entry = this.table[state + symbol];
+    const row = entry >= 0 ? entry : this.rows[~entry] || this.rowOf(entry);
     const outputs = this.table[row + OUTPUTS];
     if (outputs === 0) this.table[state + symbol] = row;
-    else found(this.outputs[outputs]);
+    else this.hits.add(outputs);
     return row;
   }
 

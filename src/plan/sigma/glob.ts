@@ -17,7 +17,8 @@ export function lower(text: string): string {
 
 export function globOf(parts: Glob): Glob {
   const glob: Glob[number][] = [];
-  for (const part of parts) {
+  for (let i = 0; i < parts.length; i++) {
+    const part = parts[i];
     const last = glob.at(-1);
     if (typeof part === 'string' && typeof last === 'string') glob[glob.length - 1] = last + part;
     else if (part !== '' && !(part === ANY && last === ANY)) glob.push(part);
@@ -27,6 +28,7 @@ export function globOf(parts: Glob): Glob {
 
 /** A backslash escapes only a wildcard or another backslash. */
 export function parseGlob(text: string): Glob {
+  if (!/[*?]|\\\\/.test(text)) return text === '' ? [] : [text];
   return globOf(
     text
       .split(/(\\[\\*?]|[*?])/)

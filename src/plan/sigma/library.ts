@@ -4,7 +4,7 @@ import type { LogSource, SigmaOptions } from '../../config/sigma-schema';
 import type { Severity } from '../../rules/records/batch';
 import { parseCorrelation, referencesIn, type Correlation } from './correlation';
 import { parseDetection } from './detection';
-import { isMap, readSigmaFiles, textsOf, type YamlMap } from './documents';
+import { isMap, readSigmaFiles, textsOf, type SigmaFile, type YamlMap } from './documents';
 import type { Placeholders } from './encodings';
 import { joined, not, type Tree } from './tree';
 
@@ -52,9 +52,12 @@ const PARTS = ['product', 'category', 'service'] as const;
 export const covers = (wanted: LogSource, given: LogSource): boolean =>
   PARTS.every((part) => wanted[part] === undefined || wanted[part].toLowerCase() === given[part]?.toLowerCase());
 
-const textOf = (value: YamlMap[string]): string | undefined => textsOf(value).join(', ').trim() || undefined;
-const handlesOf = ({ id, name }: YamlMap): string[] => [id, name].flatMap((handle) => textOf(handle) ?? []);
-const nameOf = (document: YamlMap): string | undefined => handlesOf(document)[0] ?? textOf(document.title);
+const textOf = (value: YamlMap[string]): string | undefined =>
+  (typeof value === 'string' ? value : textsOf(value).join(', ')).trim() || undefined;
+const handlesOf = ({ id, name }: YamlMap): string[] =>
+  [textOf(id), textOf(name)].filter((handle) => handle !== undefined);
+const nameOf = (document: YamlMap): string | undefined =>
+  textOf(document.id) ?? textOf(document.name) ?? textOf(document.title);
 
 function headingOf(file: string, document: YamlMap): Heading {
   const name = nameOf(document);
@@ -71,7 +74,8 @@ function headingOf(file: string, document: YamlMap): Heading {
 
 function logSourceOf({ logsource }: YamlMap): LogSource {
   if (logsource && !isMap(logsource)) throw new Error('its logsource must be a map');
-  return Object.fromEntries(PARTS.map((part) => [part, textOf((logsource as YamlMap | undefined)?.[part])]));
+  const { product, category, service } = (logsource || {}) as YamlMap;
+  return { product: textOf(product), category: textOf(category), service: textOf(service) };
 }
 
 const parsed = new WeakMap<YamlMap, { placeholders: string; tree: Tree }>();
@@ -98,12 +102,22 @@ function keptBy(filter: YamlMap, placeholders: Placeholders): Tree {
   return isNegative(tree) && /^[\s(]*not\b/i.test(textsOf(filter.condition)[0]) ? tree : not(tree);
 }
 
-/** `taken` has the names of the pipeline's own rules. */
+/** A command plans its pipeline more than once. */
+let last: { read: readonly SigmaFile[]; settings: string; library: Library } | undefined;
+
+/** `taken` has the names of the pipeline's own rules. The caller must not change the library. */
 export function loadLibrary({ rules: paths, placeholders }: SigmaOptions, taken: readonly string[]): Library {
+  const [read, settings] = [readSigmaFiles(paths), JSON.stringify([placeholders, taken])];
+  if (last?.settings !== settings || last.read.length !== read.length || last.read.some((file, i) => file !== read[i]))
+    last = { read, settings, library: libraryIn(read, placeholders, taken) };
+  return last.library;
+}
+
+function libraryIn(read: readonly SigmaFile[], placeholders: Placeholders, taken: readonly string[]): Library {
   const library: Library = { rules: [], filters: [], refused: [] };
   const byHandle = new Map<string, SigmaRule>();
   const files = new Map(taken.map((name) => [name, 'the pipeline']));
-  const documents = readSigmaFiles(paths).flatMap(({ path: file, documents, fault }) => {
+  const documents = read.flatMap(({ path: file, documents, fault }) => {
     if (fault !== undefined) library.refused.push({ file, name: undefined, reason: fault });
     return documents.map((document) => ({ file, document }));
   });

@@ -14,12 +14,15 @@ export class Mapping implements Names {
   private readonly fields: Map<string, string[]>;
   private readonly entries: LogSourceEntry[];
   private readonly readers = new Map<string, Evaluate>();
+  private readonly testedReaders = new Map<string, Evaluate>();
+  private readonly gatesBySource = new Map<string, Evaluate[]>();
   private readonly gates = new Map<string, Evaluate[]>();
 
   /** An entry in the pipeline's `logsources` replaces the preset's entry for the same rules. */
   constructor(
     { preset, roots, fields, logsources }: SigmaOptions,
     private readonly row: Scope,
+    private readonly deferredRow: Scope,
   ) {
     this.preset = preset && PRESETS[preset];
     this.roots = [...new Set([...roots, ...(this.preset?.roots ?? [])])];
@@ -41,23 +44,37 @@ export class Mapping implements Names {
 
   /** The reader returns the first value that is not null among the name's paths. */
   reader(name: string): Evaluate {
-    if (!this.readers.has(name)) {
-      const found = this.paths(name).map((path) => this.row.name(path, 0));
-      const slots = found.every((each) => typeof each === 'number') ? found : undefined;
-      const reads = found.map(readerOf);
-      this.readers.set(name, (row) => {
-        for (let i = 0; i < reads.length; i++) {
-          const value = slots ? row[slots[i]] : reads[i](row);
-          if (value !== null) return value;
-        }
-        return null;
-      });
-    }
+    if (!this.readers.has(name)) this.readers.set(name, this.readerIn(this.row, name));
     return this.readers.get(name)!;
+  }
+
+  /** As `reader`, for the index, which can search a text that the decoder has deferred. */
+  testedReader(name: string): Evaluate {
+    if (!this.testedReaders.has(name)) this.testedReaders.set(name, this.readerIn(this.deferredRow, name));
+    return this.testedReaders.get(name)!;
+  }
+
+  private readerIn(scope: Scope, name: string): Evaluate {
+    const found = this.paths(name).map((path) => scope.name(path, 0));
+    const slots = found.every((each) => typeof each === 'number') ? found : undefined;
+    const reads = found.map(readerOf);
+    return (row) => {
+      for (let i = 0; i < reads.length; i++) {
+        const value = slots ? row[slots[i]] : reads[i](row);
+        if (value !== null) return value;
+      }
+      return null;
+    };
   }
 
   /** Throws for an unknown log source of the preset's own product, because the rule would run on the wrong events. */
   gatesOf(logsource: LogSource): Evaluate[] {
+    const key = JSON.stringify([logsource.product, logsource.category, logsource.service]);
+    if (!this.gatesBySource.has(key)) this.gatesBySource.set(key, this.compileGates(logsource));
+    return this.gatesBySource.get(key)!;
+  }
+
+  private compileGates(logsource: LogSource): Evaluate[] {
     const { preset } = this;
     const wheres = this.entries.filter((entry) => covers(entry, logsource)).map(({ where }) => where);
     if (preset && wheres.length === 0) {

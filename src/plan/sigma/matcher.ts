@@ -1,13 +1,16 @@
 // Finds the detections that an event matches, and evaluates only the detections that could match. The event's log
 // sources say which fields to search. One search of a field finds all its literals. A detection is evaluated only if
 // one of its required literals was found. What is known about the current event is stamped with the event's number (the
-// `…At` properties), so nothing has to be cleared between events.
+// `…At` properties), so nothing has to be cleared between events. The evaluation learns about the event only by asking
+// questions, so an event that gives the same answers as an earlier event needs no evaluation (see decisions.ts).
+import { DeferredText } from '../../io/formats/deferred';
 import { parseJson } from '../../rules/expr/json';
 import { isTrue, type Evaluate, type Row, type Value } from '../../rules/expr/value';
 import type { RuleIndex } from '../../rules/rule';
-import { lower } from './glob';
+import { Decisions, type Question } from './decisions';
+import { lower, type Glob } from './glob';
 import { requiredLiteralsOf, likelihoodOf, neededBy, type RequiredLiteral } from './required-literals';
-import { Search } from './search';
+import { Search, type Finding } from './search';
 import type { Match, Test, Tree } from './tree';
 import { hasField, leavesIn, NO_TEXTS, passes, textsIn } from './values';
 
@@ -20,7 +23,8 @@ export interface Indexed {
 }
 
 export interface Names {
-  reader(field: string): Evaluate;
+  /** The reader may return a `DeferredText`. */
+  testedReader(field: string): Evaluate;
   /** The paths in an event where the field may be. */
   paths(field: string): readonly string[];
 }
@@ -32,6 +36,9 @@ interface Field {
   searchedAt: number;
   atoms: Map<Match | string, Atom>;
   search: Search<Atom> | undefined;
+  /** Which literals does the field have? The answer is the id of `finding`. */
+  question: Question;
+  finding: Finding<Atom> | undefined;
 }
 
 /** A match on a field, shared by all the tests that have it. */
@@ -44,8 +51,8 @@ interface Atom {
   /** How many tests use this match. */
   uses: number;
   foundAt: number;
-  evaluatedAt: number;
-  passed: boolean;
+  /** Does the match pass? Made when it is first asked. */
+  question: Question | undefined;
   /** The detections that require this match, and the long tests to notify when its literal is found. */
   candidates: Candidate[];
   longChecks: Check[];
@@ -65,8 +72,8 @@ interface Node {
   type: Tree['type'];
   parts: readonly Node[];
   check: Check | undefined;
-  field: Field | undefined;
-  paths: readonly string[];
+  /** For `null` and `exists`: is the node true? */
+  question: Question | undefined;
 }
 
 interface Candidate {
@@ -77,7 +84,8 @@ interface Candidate {
 }
 
 interface Group {
-  gates: readonly Evaluate[];
+  /** Does the event pass the gates? */
+  question: Question;
   openAt: number;
   fields: Field[];
   /** The detections that have no required literal. */
@@ -87,12 +95,28 @@ interface Group {
 /** A test with more matches than this is long: its matches are checked only if a literal was found. */
 const SHORT = 8;
 const NONE: never[] = [];
+/** In this order, so that `and` is the least of its parts, and `or` the greatest. */
+const [NO, MAYBE, YES] = [0, 1, 2];
+
+/** Most lists have one item or none, and a list that is pushed to gets room for 17. */
+const added = <Item>(list: Item[], item: Item): Item[] => (list === NONE ? [item] : (list.push(item), list));
+
+function keyOf(glob: Glob, cased: boolean): string {
+  let key = cased ? 'C' : 'c';
+  for (let i = 0; i < glob.length; i++) {
+    const part = glob[i];
+    key += typeof part === 'string' ? `"${part.length}"${part}` : part;
+  }
+  return key;
+}
 
 export class Matcher implements RuleIndex {
   private readonly fields = new Map<string | undefined, Field>();
   private readonly checks = new Map<string, Check>();
+  private readonly presences = new Map<string, Question>();
   private readonly groups: Group[];
   private readonly selected: Candidate[] = [];
+  private readonly decisions: Decisions;
   private event = 0;
   private current!: { readonly row: Row; json(): string };
   private parsed: { at: number; value: Value } = { at: 0, value: null };
@@ -100,7 +124,9 @@ export class Matcher implements RuleIndex {
   constructor(
     detections: readonly Indexed[],
     private readonly names: Names,
+    decisions = new Decisions(),
   ) {
+    this.decisions = decisions;
     const roots = detections.map(({ tree }) => this.nodeOf(tree));
     const likelihood = (test: Test): number =>
       this.checkOf(test).atoms.reduce(
@@ -109,37 +135,50 @@ export class Matcher implements RuleIndex {
       );
     const groups = new Map<Indexed['gates'], Group>();
     detections.forEach(({ tree, gates, rules }, i) => {
-      if (!groups.has(gates)) groups.set(gates, { gates, openAt: 0, fields: [], always: [] });
+      if (!groups.has(gates)) {
+        const question = decisions.question(() => Number(this.passesGates(gates)));
+        groups.set(gates, { question, openAt: 0, fields: [], always: [] });
+      }
       const group = groups.get(gates)!;
       const candidate = { root: roots[i], group, rules, selectedAt: 0 };
       const needed = neededBy(tree, likelihood);
       if (needed.likelihood === Infinity) return void group.always.push(candidate);
       for (const { field, atoms } of needed.tests.map((test) => this.checkOf(test))) {
-        for (const { candidates } of atoms) candidates.push(candidate);
+        for (const atom of atoms) atom.candidates = added(atom.candidates, candidate);
         if (!group.fields.includes(field)) group.fields.push(field);
       }
     });
     this.groups = [...groups.values()];
   }
 
-  match(current: Matcher['current']): number[] {
-    const { groups, selected } = this;
-    const event = ++this.event;
-    const matched: number[] = [];
+  /** The rules are in ascending order, so the result does not depend on earlier events. */
+  match(current: Matcher['current']): readonly number[] {
+    this.event++;
     this.current = current;
+    return this.decisions.decide(this.evaluateAll);
+  }
+
+  private readonly evaluateAll = (): readonly number[] => {
+    const { groups, selected, event, decisions } = this;
+    const matched: number[] = [];
     selected.length = 0;
-    for (const group of groups) {
-      let open = true;
-      for (let i = 0; open && i < group.gates.length; i++) open = isTrue(group.gates[i](current.row));
-      if (open) group.openAt = event;
-    }
+    for (const group of groups) if (decisions.ask(group.question)) group.openAt = event;
     for (const { openAt, fields, always } of groups) {
       if (openAt !== event) continue;
       for (const field of fields) this.search(field);
       for (const candidate of always) selected.push(candidate);
     }
-    for (const { root, rules } of selected) if (this.holds(root)) for (const rule of rules) matched.push(rule);
-    return matched;
+    for (const { root, rules } of selected) {
+      // The literals alone decide most detections.
+      const verdict = this.holds(root, false);
+      if ((verdict === MAYBE ? this.holds(root, true) : verdict) === YES) for (const rule of rules) matched.push(rule);
+    }
+    return matched.length === 0 ? NONE : matched.sort((a, b) => a - b);
+  };
+
+  private passesGates(gates: readonly Evaluate[]): boolean {
+    for (let i = 0; i < gates.length; i++) if (!isTrue(gates[i](this.current.row))) return false;
+    return true;
   }
 
   private nodeOf(tree: Tree): Node {
@@ -150,22 +189,39 @@ export class Matcher implements RuleIndex {
       type: tree.type,
       parts: parts.length > 0 ? parts.map((part) => this.nodeOf(part)) : NONE,
       check,
-      field: 'field' in tree ? this.fieldOf(tree.field) : undefined,
-      paths: tree.type === 'exists' ? this.names.paths(tree.field) : NONE,
+      question: tree.type === 'null' || tree.type === 'exists' ? this.presenceOf(tree.type, tree.field) : undefined,
     };
+  }
+
+  private presenceOf(type: 'null' | 'exists', name: string): Question {
+    const key = `${type} ${name}`;
+    if (!this.presences.has(key)) {
+      const [read, paths] = [this.names.testedReader(name), this.names.paths(name)];
+      const holds = (): boolean => {
+        const isNull = read(this.current.row) === null;
+        return type === 'null' ? isNull : !isNull || paths.some((path) => hasField(this.whole(), path));
+      };
+      this.presences.set(
+        key,
+        this.decisions.question(() => Number(holds())),
+      );
+    }
+    return this.presences.get(key)!;
   }
 
   private fieldOf(name: string | undefined): Field {
     if (!this.fields.has(name)) {
-      const read = name === undefined ? undefined : this.names.reader(name);
-      this.fields.set(name, {
-        read,
+      const field: Field = {
+        read: name === undefined ? undefined : this.names.testedReader(name),
         readAt: 0,
         texts: NO_TEXTS,
         searchedAt: 0,
         atoms: new Map(),
         search: undefined,
-      });
+        question: this.decisions.question(() => (field.finding = this.find(field))?.id ?? 0),
+        finding: undefined,
+      };
+      this.fields.set(name, field);
     }
     return this.fields.get(name)!;
   }
@@ -181,28 +237,30 @@ export class Matcher implements RuleIndex {
       literalFoundAt: 0,
       passedAt: 0,
     };
-    if (check.isLong) for (const { longChecks } of atoms) longChecks.push(check);
+    if (check.isLong) for (const atom of atoms) atom.longChecks = added(atom.longChecks, check);
     return this.checks.set(signature, check).get(signature)!;
   }
 
   private atomOf({ atoms }: Field, match: Match): Atom {
-    const key = match.type === 'glob' ? JSON.stringify(match.glob) + Number(match.cased) : match;
+    const key = match.type === 'glob' ? keyOf(match.glob, match.cased) : match;
     if (match.type === 'field') this.fieldOf(match.other);
-    if (!atoms.has(key)) {
+    let atom = atoms.get(key);
+    if (atom === undefined) {
       const requiredLiterals = requiredLiteralsOf(match);
-      atoms.set(key, {
+      const provesMatch = requiredLiterals?.[0].provesMatch ?? false;
+      atom = {
         match,
         requiredLiterals,
-        provesMatch: requiredLiterals?.[0].provesMatch ?? false,
+        provesMatch,
         uses: 0,
         foundAt: 0,
-        evaluatedAt: 0,
-        passed: false,
-        candidates: [],
-        longChecks: [],
-      });
+        question: undefined,
+        candidates: NONE,
+        longChecks: NONE,
+      };
+      atoms.set(key, atom);
     }
-    return atoms.get(key)!;
+    return atom;
   }
 
   private whole(): Value {
@@ -211,28 +269,31 @@ export class Matcher implements RuleIndex {
   }
 
   private textsOf(field: Field): readonly string[] {
-    if (field.readAt !== this.event)
-      field.texts = field.read ? textsIn(field.read(this.current.row)) : leavesIn(this.whole());
+    if (field.readAt === this.event) return field.texts;
+    const value = field.read ? field.read(this.current.row) : this.whole();
+    field.texts = value instanceof DeferredText ? [value.text()] : field.read ? textsIn(value) : leavesIn(value);
     field.readAt = this.event;
     return field.texts;
   }
 
   private readonly textsNamed = (name: string): readonly string[] => this.textsOf(this.fields.get(name)!);
 
+  private find(field: Field): Finding<Atom> | undefined {
+    const value = field.read?.(this.current.row);
+    if (value === null) return undefined;
+    const search = (field.search ??= searchFor(field));
+    if (value instanceof DeferredText) return search.inBytes(value);
+    return typeof value === 'string' ? search.inText(value) : search.inTexts(this.textsOf(field));
+  }
+
   private search(field: Field): void {
     if (field.searchedAt === this.event) return;
     field.searchedAt = this.event;
-    for (const text of this.textsOf(field)) {
-      field.search ??= new Search(
-        [...field.atoms.values()].flatMap((atom) =>
-          (atom.requiredLiterals ?? NONE).map((literal) => [literal, atom] as const),
-        ),
-      );
-      field.search.run(text, this.markFound);
-    }
+    this.decisions.ask(field.question);
+    for (const atoms of field.finding?.outputs ?? NONE) this.markFound(atoms);
   }
 
-  private readonly markFound = (atoms: readonly Atom[]): void => {
+  private markFound(atoms: readonly Atom[]): void {
     const { event } = this;
     for (let i = 0; i < atoms.length; i++) {
       const atom = atoms[i];
@@ -250,37 +311,50 @@ export class Matcher implements RuleIndex {
         candidate.selectedAt = event;
       }
     }
-  };
-
-  private holds(node: Node): boolean {
-    const { type, parts } = node;
-    if (type === 'test') return this.passes(node.check!);
-    if (type === 'not') return !this.holds(parts[0]);
-    if (parts.length === 0) {
-      const isNull = node.field!.read!(this.current.row) === null;
-      return type === 'null' ? isNull : !isNull || node.paths.some((path) => hasField(this.whole(), path));
-    }
-    const decisive = type === 'or';
-    for (let i = 0; i < parts.length; i++) if (this.holds(parts[i]) === decisive) return decisive;
-    return !decisive;
   }
 
-  private passes(check: Check): boolean {
+  /** Without `evaluates`, a match that its literal does not decide counts as MAYBE. */
+  private holds(node: Node, evaluates: boolean): number {
+    const { type, parts } = node;
+    if (type === 'test') return this.passes(node.check!, evaluates);
+    if (type === 'not') return YES - this.holds(parts[0], evaluates);
+    if (parts.length === 0) return this.decisions.ask(node.question!) ? YES : NO;
+    const decisive = type === 'or' ? YES : NO;
+    let verdict = YES - decisive;
+    for (let i = 0; i < parts.length; i++) {
+      const part = this.holds(parts[i], evaluates);
+      if (part === decisive) return part;
+      if (part === MAYBE) verdict = MAYBE;
+    }
+    return verdict;
+  }
+
+  private passes(check: Check, evaluates: boolean): number {
     const { event } = this;
     this.search(check.field);
-    if (check.isLong && check.literalFoundAt !== event) return false;
-    if (check.passedAt === event) return true;
+    if (check.isLong && check.literalFoundAt !== event) return NO;
+    if (check.passedAt === event) return YES;
+    let verdict = NO;
     for (let i = 0; i < check.atoms.length; i++) {
       const atom = check.atoms[i];
       if (atom.foundAt !== event && atom.requiredLiterals !== undefined) continue;
-      if (atom.provesMatch || (atom.evaluatedAt === event ? atom.passed : this.evaluate(atom, check.field)))
-        return true;
+      if (atom.provesMatch) return YES;
+      if (!evaluates) verdict = MAYBE;
+      else if (this.decisions.ask((atom.question ??= this.questionOf(atom.match, check.field)))) return YES;
     }
-    return false;
+    return verdict;
   }
 
-  private evaluate(atom: Atom, field: Field): boolean {
-    atom.evaluatedAt = this.event;
-    return (atom.passed = this.textsOf(field).some((text) => passes(atom.match, text, lower(text), this.textsNamed)));
+  private questionOf(match: Match, field: Field): Question {
+    const isPassedBy = (text: string): boolean =>
+      passes(match, text, match.type === 'pattern' ? text : lower(text), this.textsNamed);
+    return this.decisions.question(() => Number(this.textsOf(field).some(isPassedBy)));
   }
+}
+
+function searchFor({ atoms }: Field): Search<Atom> {
+  const literals: [RequiredLiteral, Atom][] = [];
+  for (const atom of atoms.values())
+    for (const literal of atom.requiredLiterals ?? NONE) literals.push([literal, atom]);
+  return new Search(literals);
 }

@@ -1,5 +1,5 @@
 // Reads one line of a selection, `field|modifier|…: values`, as a tree.
-import { DateTime } from 'luxon';
+import type * as Luxon from 'luxon';
 import { parseNumber } from '../../base/numbers';
 import { advise } from '../../config/faults';
 import { epochOfText } from '../../io/formats/time/epoch';
@@ -7,7 +7,7 @@ import { parseAddress, parseNetworks } from '../../rules/expr/network';
 import { compilePattern } from '../../rules/expr/pattern';
 import { listOf, type Yaml } from './documents';
 import { encoded, ENCODINGS, expanded, windashed, type Placeholders } from './encodings';
-import { ANY, globOf, lower, parseGlob, type Glob } from './glob';
+import { ANY, lower, parseGlob, type Glob } from './glob';
 import { literalsOf } from './regex-literals';
 import { joined, not, type Match, type Tree } from './tree';
 
@@ -57,8 +57,12 @@ function kindOf(modifiers: readonly string[]): Kind {
 
 const numberOf = (text: string): number | null => (/^0x[\da-f]+$/i.test(text) ? Number(text) : parseNumber(text));
 
+let luxon: typeof Luxon | undefined;
+
 /** Keeps the zone that the time was written in. A number is an epoch time, in UTC. */
-function timeOf(text: string): DateTime {
+function timeOf(text: string): Luxon.DateTime {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, for a quick start
+  const { DateTime } = (luxon ??= require('luxon') as typeof Luxon);
   const epoch = epochOfText(text, undefined);
   return Number.isNaN(epoch)
     ? DateTime.fromISO(text.replace(' ', 'T'), { setZone: true, zone: 'UTC' })
@@ -101,60 +105,78 @@ function networkMatch(value: string): Match {
   return { type: 'pattern', test, literals: undefined };
 }
 
-function textMatches(
-  value: string,
-  modifiers: readonly string[],
-  isKeyword: boolean,
-  placeholders: Placeholders,
-): Match[] {
+/** Adds the matches of one value to `matches`. */
+type ValueParser = (value: string, placeholders: Placeholders, matches: Match[]) => void;
+
+function textParser(modifiers: readonly string[], isKeyword: boolean): ValueParser {
   const has = (modifier: string): boolean => modifiers.includes(modifier);
   const encodings = modifiers.filter((modifier) => ENCODINGS.includes(modifier));
-  let globs: Glob[] = has('expand') ? expanded(value, placeholders) : [parseGlob(value)];
-  if (has('windash')) globs = globs.map(windashed);
-  if (encodings.length > 0) globs = globs.flatMap((glob) => encoded(glob, encodings));
   const anywhere = has('contains') || (isKeyword && !POSITIONS.some(has));
-  // The field may hold the same number in another form: 16 for `0x10`, or 1.5 for `1.50`.
-  const number =
-    modifiers.length === 0 && !isKeyword && /^(0x[\da-f]{1,12}|-?\d{1,9}\.\d*0)$/i.test(value) && numberOf(value);
-  if (typeof number === 'number') globs.push([String(number)]);
-  const [before, after] = ['endswith', 'startswith'].map((position): Glob => (anywhere || has(position) ? [ANY] : []));
-  const cased = has('cased');
-  return globs.map((glob) => ({
-    type: 'glob',
-    cased,
-    glob: globOf([
-      ...before,
-      ...glob.map((part) => (typeof part === 'string' && !cased ? lower(part) : part)),
-      ...after,
-    ]),
-  }));
+  const [openStart, openEnd] = [anywhere || has('endswith'), anywhere || has('startswith')];
+  const [expands, windash, cased] = [has('expand'), has('windash'), has('cased')];
+  const matchOf = (given: Glob): Match => {
+    const glob: Glob[number][] = openStart && given[0] !== ANY ? [ANY] : [];
+    for (let i = 0; i < given.length; i++) {
+      const part = given[i];
+      glob.push(typeof part === 'string' && !cased ? lower(part) : part);
+    }
+    if (openEnd && glob.at(-1) !== ANY) glob.push(ANY);
+    return { type: 'glob', cased, glob };
+  };
+  return (value, placeholders, matches) => {
+    let globs: Glob[] = expands ? expanded(value, placeholders) : [parseGlob(value)];
+    if (windash) globs = globs.map(windashed);
+    if (encodings.length > 0) globs = globs.flatMap((glob) => encoded(glob, encodings));
+    for (let i = 0; i < globs.length; i++) matches.push(matchOf(globs[i]));
+    // The field may hold the same number in another form: 16 for `0x10`, or 1.5 for `1.50`.
+    const number =
+      modifiers.length === 0 && !isKeyword && /^(0x[\da-f]{1,12}|-?\d{1,9}\.\d*0)$/i.test(value) && numberOf(value);
+    if (typeof number === 'number') matches.push(matchOf([String(number)]));
+  };
 }
 
-function matchesOf(
-  kind: Kind,
-  value: string,
-  modifiers: readonly string[],
-  isKeyword: boolean,
-  placeholders: Placeholders,
-): Match[] {
-  if (kind === 'text') return textMatches(value, modifiers, isKeyword, placeholders);
-  if (kind !== 'fieldref')
-    return [
-      kind === 're'
-        ? regexMatch(value, modifiers)
-        : kind === 'cidr'
-          ? networkMatch(value)
-          : numberMatch(value, modifiers),
-    ];
+function fieldMatch(value: string, modifiers: readonly string[]): Match {
   if (/[*?]/.test(value)) throw new Error("a field's name cannot have wildcards");
-  return [
-    {
-      type: 'field',
-      other: value,
-      position: POSITIONS.find((position) => modifiers.includes(position)) ?? 'equals',
-      cased: modifiers.includes('cased'),
-    },
-  ];
+  return {
+    type: 'field',
+    other: value,
+    position: POSITIONS.find((position) => modifiers.includes(position)) ?? 'equals',
+    cased: modifiers.includes('cased'),
+  };
+}
+
+/** What the text before the colon says. */
+interface Key {
+  field: string | undefined;
+  modifiers: readonly string[];
+  kind: Kind;
+  parseValue: ValueParser;
+  /** The start of its tests' signatures. */
+  signature: string;
+}
+
+/** Thousands of rules use a few hundred keys. */
+const keys = new Map<string, Key>();
+const MOST_KEYS = 4096;
+
+function parseKey(key: string): Key {
+  const [name, ...modifiers] = key.split('|');
+  const kind = kindOf(modifiers);
+  const matchOf =
+    kind === 're' ? regexMatch : kind === 'cidr' ? networkMatch : kind === 'fieldref' ? fieldMatch : numberMatch;
+  const parsed: Key = {
+    field: name || undefined,
+    modifiers,
+    kind,
+    parseValue:
+      kind === 'text'
+        ? textParser(modifiers, name === '')
+        : (value, _, matches) => matches.push(matchOf(value, modifiers)),
+    signature: JSON.stringify([name, modifiers.filter((modifier) => modifier !== 'all')]),
+  };
+  if (keys.size === MOST_KEYS) keys.clear();
+  keys.set(key, parsed);
+  return parsed;
 }
 
 function existence(field: string, value: string): Tree {
@@ -164,8 +186,8 @@ function existence(field: string, value: string): Tree {
 
 /** A key with no field before its modifiers is for keywords. */
 export function parseItem(key: string, written: Yaml, placeholders: Placeholders): Tree {
-  const [name, ...modifiers] = key.split('|');
-  const [field, kind, values] = [name || undefined, kindOf(modifiers), listOf(written)];
+  const { field, modifiers, kind, parseValue, signature } = keys.get(key) ?? parseKey(key);
+  const values = listOf(written);
   const texts = values.filter((value) => typeof value === 'string');
   // An empty list is read as null, as pySigma does.
   const wantsNull = values.length === 0 || values.includes(null);
@@ -174,12 +196,11 @@ export function parseItem(key: string, written: Yaml, placeholders: Placeholders
   if (wantsNull && modifiers.some((modifier) => modifier !== 'neq')) throw new Error('null takes no modifier');
   if (field === undefined && (wantsNull || (kind !== 'text' && kind !== 're')))
     throw new Error('a keyword must be a text');
-  const testOf = (own: readonly string[]): Tree => ({
-    type: 'test',
-    field,
-    any: own.flatMap((value) => matchesOf(kind, value, modifiers, field === undefined, placeholders)),
-    signature: JSON.stringify([name, modifiers.filter((modifier) => modifier !== 'all'), own]),
-  });
+  const testOf = (own: readonly string[]): Tree => {
+    const any: Match[] = [];
+    for (let i = 0; i < own.length; i++) parseValue(own[i], placeholders, any);
+    return { type: 'test', field, any, signature: signature + JSON.stringify(own) };
+  };
   const all = modifiers.includes('all');
   const parts =
     kind === 'exists'

@@ -18,8 +18,12 @@ import { fieldsIn } from './tree';
 export interface Planner {
   /** The scope of the reader's row. */
   row: Scope;
+  /** The same, for fields that the decoder may defer. */
+  deferredRow: Scope;
   /** Adds a rule, which the caller may then amend. */
   add(options: RuleOptions, scope: Scope): Rule;
+  /** Adds a copy of a rule, with an alert of its own. It is much quicker than `add`. */
+  copy(rule: Rule, name: string): Rule;
 }
 
 export interface SigmaReport {
@@ -74,6 +78,8 @@ class SigmaPlan {
   /** For each detection, the indexes of the rules that receive its matches. */
   readonly receivers = new Map<Detection, number[]>();
   private readonly planned = new Set<string>();
+  /** The rules of detections differ only in their headings. */
+  private firstDetection: Rule | undefined;
 
   constructor(
     private readonly planner: Planner,
@@ -82,7 +88,12 @@ class SigmaPlan {
   ) {}
 
   detection(rule: Detection): void {
-    this.index(rule, this.headed(this.planner.add({ ...BARE, name: rule.name }, this.planner.row), rule));
+    const { planner, firstDetection } = this;
+    const planned = firstDetection
+      ? planner.copy(firstDetection, rule.name)
+      : planner.add({ ...BARE, name: rule.name }, planner.row);
+    this.firstDetection ??= planned;
+    this.index(rule, this.headed(planned, rule));
   }
 
   /**
@@ -146,13 +157,16 @@ class SigmaPlan {
 
   private index(detection: Detection, rule: Rule): void {
     rule.indexed = true;
-    this.receivers.set(detection, [...(this.receivers.get(detection) ?? []), rule.index]);
+    if (!this.receivers.get(detection)?.push(rule.index)) this.receivers.set(detection, [rule.index]);
   }
 
   private headed(planned: Rule, rule: SigmaRule): Rule {
     const { title, severity, notes } = rule;
-    const author = [...new Set(authorsOf(rule))].join(', ') || undefined;
-    Object.assign(planned.alert!, { severity, message: () => title, notes: { ...notes, author } });
+    const alert = planned.alert!;
+    alert.severity = severity;
+    alert.message = () => title;
+    alert.notes =
+      rule.kind === 'detection' ? notes : { ...notes, author: [...new Set(authorsOf(rule))].join(', ') || undefined };
     return planned;
   }
 }
@@ -162,7 +176,7 @@ export function planSigma(
   library: Library,
   planner: Planner,
 ): { index: () => RuleIndex; report: SigmaReport } {
-  const mapping = new Mapping(options, planner.row);
+  const mapping = new Mapping(options, planner.row, planner.deferredRow);
   const refused = [...library.refused];
   const rules = library.rules.filter((rule) => {
     try {
@@ -182,7 +196,9 @@ export function planSigma(
     rules,
     gates: mapping.gatesOf(logsource),
   }));
-  for (const { tree } of indexed) for (const field of fieldsIn(tree)) mapping.reader(field);
+  const fields = new Set<string>();
+  for (const { tree } of indexed) fieldsIn(tree, fields);
+  for (const field of fields) mapping.testedReader(field);
   let matcher: Matcher | undefined;
   return {
     index: () => (matcher ??= new Matcher(indexed, mapping)),

@@ -1,6 +1,6 @@
 // What the index searches for: the literals that a test requires, and the tests that a rule requires.
 import { isExact, type Literal } from './automaton';
-import { ANY, DASH, globOf, lower } from './glob';
+import { ANY, DASH, globOf, lower, ONE, type Glob } from './glob';
 import type { Match, Test, Tree } from './tree';
 
 export interface RequiredLiteral extends Literal {
@@ -10,6 +10,10 @@ export interface RequiredLiteral extends Literal {
 
 /** For a longer literal, only its last characters are searched for. */
 const LONGEST = 40;
+/** To the automaton, the last stands for every dash beyond ASCII. */
+const SPELLED_DASHES = ['-', '/', '–'];
+/** Each dash that is spelled out triples a value's literals. */
+const MOST_SPELLED = 2;
 /** An anchor at the start or end of the text is about as selective as this many characters. */
 const ANCHOR = 2;
 
@@ -26,28 +30,52 @@ export function requiredLiteralsOf(match: Match): RequiredLiteral[] | undefined 
       atEnd: false,
       provesMatch: false,
     }));
-  const glob = globOf(match.glob.map((part) => (part === DASH ? '-' : part)));
-  if (glob.length === 0) return [{ text: '', atStart: true, atEnd: true, provesMatch: true }];
+  if (!match.glob.includes(DASH)) {
+    const best = bestLiteralOf(match.glob, match.cased);
+    return best && [best];
+  }
+  return spelledOut(match.glob, MOST_SPELLED).map((glob) => ({
+    ...bestLiteralOf(glob, match.cased)!,
+    provesMatch: false,
+  }));
+}
+
+/** The glob with each choice for its first dashes, and `?` for the rest. */
+function spelledOut(glob: Glob, dashes: number): Glob[] {
+  const at = glob.indexOf(DASH);
+  if (at < 0 || dashes === 0) return [globOf(glob.map((part) => (part === DASH ? ONE : part)))];
+  return SPELLED_DASHES.flatMap((dash) => spelledOut(glob.with(at, dash), dashes - 1));
+}
+
+function bestLiteralOf(glob: Glob, cased: boolean): RequiredLiteral | undefined {
+  if (glob.length === 0) return { text: '', atStart: true, atEnd: true, provesMatch: true };
   let best: RequiredLiteral | undefined;
-  glob.forEach((part, i) => {
-    if (typeof part !== 'string') return;
-    const text = lower(part);
-    const provesMatch =
-      !match.cased && text.length <= LONGEST && isExact(text) && glob.every((other, j) => j === i || other === ANY);
+  let stars = 0;
+  for (let i = 0; i < glob.length; i++) {
+    const part = glob[i];
+    if (part === ANY) stars++;
+    if (typeof part !== 'string') continue;
+    const text = cased ? lower(part) : part;
+    const isWhole = text.length <= LONGEST;
     const literal = {
-      text: text.slice(-LONGEST),
-      atStart: i === 0 && text.length <= LONGEST,
+      text: isWhole ? text : text.slice(-LONGEST),
+      atStart: i === 0 && isWhole,
       atEnd: i === glob.length - 1,
-      provesMatch,
+      provesMatch: !cased && isWhole && isExact(text),
     };
     if (!best || weightOf(literal) > weightOf(best)) best = literal;
-  });
-  return best && [best];
+  }
+  if (best && stars < glob.length - 1) best.provesMatch = false;
+  return best;
 }
+
+const LIKELIHOODS = Array.from({ length: 13 }, (_, weight) => 1.6 ** -weight);
 
 /** Estimates how often a value contains one of the literals: short literals are common. Infinity if there are none. */
 export function likelihoodOf(requiredLiterals: readonly RequiredLiteral[] | undefined): number {
-  return requiredLiterals?.reduce((total, literal) => total + 1.6 ** -Math.min(weightOf(literal), 12), 0) ?? Infinity;
+  return (
+    requiredLiterals?.reduce((total, literal) => total + LIKELIHOODS[Math.min(weightOf(literal), 12)], 0) ?? Infinity
+  );
 }
 
 /**

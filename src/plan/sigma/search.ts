@@ -1,40 +1,95 @@
-// Searches one field's texts for its literals, and caches the result for each text. Most fields repeat a few values,
-// such as programs' paths and hashes, and each step of the automaton may miss the processor's cache.
+// Searches one field's texts for its literals. Texts that have the same literals get the same finding. Most fields
+// repeat a few values, such as programs' paths and hashes, so each text's finding is cached.
+import type { DeferredText } from '../../io/formats/deferred';
 import { Automaton, type Literal } from './automaton';
+import { Sieve } from './sieve';
+import { ByteCache, StringCache } from './text-caches';
 
-const MOST_TEXTS = 2048;
-const LONGEST_TEXT = 512;
-/** If a field's texts were mostly new, the cache is bypassed for this many searches. */
-const BYPASS_SEARCHES = 64 * MOST_TEXTS;
+export interface Finding<Output> {
+  /** It is never given to another finding. 0 if nothing was found. */
+  readonly id: number;
+  readonly hits: readonly number[];
+  /** For each hit, the outputs of its literals. An output may be there more than once. */
+  readonly outputs: readonly (readonly Output[])[];
+}
 
-/** In V8, a slice of a string keeps the whole string in memory. */
-const copyOf = (text: string): string => ` ${text}`.slice(1);
+const NOTHING: Finding<never> = { id: 0, hits: [], outputs: [] };
+/** A bound on the hits of the findings that are kept for sharing, with a few more for each finding. */
+const MOST_HITS = 1 << 16;
 
 export class Search<Output> {
   private readonly automaton: Automaton<Output>;
-  private readonly known = new Map<string, Output[]>();
-  /** The searches since `known` was cleared. Negative while the cache is bypassed. */
-  private searches = 0;
+  private readonly sieve: Sieve | undefined;
+  /** By a hash of the hits. Of two findings with one hash, the newer is kept. */
+  private readonly findings = new Map<number, Finding<Output>>();
+  private keptHits = 0;
+  private lastId = 0;
+  private strings: StringCache<Finding<Output>> | undefined;
+  private bytes: ByteCache<Finding<Output>> | undefined;
 
   constructor(literals: readonly (readonly [Literal, Output])[]) {
     this.automaton = new Automaton(literals);
+    this.sieve = Sieve.of(literals.map(([{ text }]) => text));
   }
 
-  /** `found` may get an output more than once. */
-  run(text: string, found: (outputs: readonly Output[]) => void): void {
-    if (text.length > LONGEST_TEXT || ++this.searches < 0) return this.automaton.search(text, found);
-    found(this.known.get(text) ?? this.learn(text));
+  inText(text: string): Finding<Output> {
+    return (this.strings ??= new StringCache(this.searchText)).get(text);
   }
 
-  private learn(text: string): Output[] {
-    if (this.known.size === MOST_TEXTS) {
-      this.searches = this.searches < 2 * MOST_TEXTS ? -BYPASS_SEARCHES : 0;
-      this.known.clear();
+  inBytes(text: DeferredText): Finding<Output> {
+    if (this.sieve?.rulesOut(text)) return NOTHING;
+    return (this.bytes ??= new ByteCache(this.searchBytes)).get(text);
+  }
+
+  inTexts(texts: readonly string[]): Finding<Output> {
+    if (texts.length === 1) return this.inText(texts[0]);
+    const parts = new Set(texts.map((text) => this.inText(text)));
+    const { hits } = this.automaton;
+    hits.count = 0;
+    for (const part of parts) for (const hit of part.hits) hits.add(hit);
+    return this.finding();
+  }
+
+  private readonly searchText = (text: string): Finding<Output> => {
+    this.automaton.hits.count = 0;
+    this.automaton.search(text);
+    return this.finding();
+  };
+
+  private readonly searchBytes = (text: DeferredText): Finding<Output> => {
+    this.automaton.hits.count = 0;
+    this.automaton.searchBytes(text);
+    return this.finding();
+  };
+
+  /** The finding for the automaton's hits, in whatever order they came. */
+  private finding(): Finding<Output> {
+    const { hits } = this.automaton;
+    const { members, count } = hits;
+    if (count === 0) return NOTHING;
+    let hash = 0;
+    for (let i = 0; i < count; i++) {
+      const mixed = Math.imul(members[i], 0x9e3779b1 | 0);
+      hash = (hash + Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b | 0)) | 0;
     }
-    const all = new Set<Output>();
-    this.automaton.search(text, (outputs) => outputs.forEach((output) => all.add(output)));
-    const outputs = [...all];
-    this.known.set(copyOf(text), outputs);
-    return outputs;
+    const known = this.findings.get((hash >>= 2));
+    if (known === undefined || known.hits.length !== count) return this.learn(hash);
+    for (let i = 0; i < count; i++) if (!hits.has(known.hits[i])) return this.learn(hash);
+    return known;
+  }
+
+  private learn(hash: number): Finding<Output> {
+    const { members, count } = this.automaton.hits;
+    const finding = { id: ++this.lastId, hits: [] as number[], outputs: [] as Output[][] };
+    for (let i = 0; i < count; i++) {
+      finding.hits.push(members[i]);
+      finding.outputs.push(this.automaton.outputs[members[i]]);
+    }
+    if ((this.keptHits += count + 8) > MOST_HITS) {
+      this.findings.clear();
+      this.keptHits = count;
+    }
+    this.findings.set(hash, finding);
+    return finding;
   }
 }

@@ -28,9 +28,15 @@ export const not = (part: Tree): Tree => ({ type: 'not', part });
 export const joined = (type: 'and' | 'or', parts: readonly Tree[]): Tree =>
   parts.length === 1 ? parts[0] : { type, parts };
 
-export function fieldsIn(tree: Tree): string[] {
-  if ('parts' in tree) return tree.parts.flatMap(fieldsIn);
-  if (tree.type === 'not') return fieldsIn(tree.part);
-  const others = tree.type === 'test' ? tree.any.flatMap((match) => (match.type === 'field' ? match.other : [])) : [];
-  return tree.field === undefined ? others : [tree.field, ...others];
+/** Adds the tree's fields to `fields`. */
+export function fieldsIn(tree: Tree, fields = new Set<string>()): Set<string> {
+  if ('parts' in tree) for (const part of tree.parts) fieldsIn(part, fields);
+  else if (tree.type === 'not') fieldsIn(tree.part, fields);
+  else {
+    if (tree.field !== undefined) fields.add(tree.field);
+    // A test's matches are all of one type.
+    if (tree.type === 'test' && tree.any[0]?.type === 'field')
+      for (const match of tree.any) if (match.type === 'field') fields.add(match.other);
+  }
+  return fields;
 }

@@ -5,6 +5,7 @@ import { MAX_NESTING } from '../../../base/limits';
 import { numberOf, parseJson } from '../../../rules/expr/json';
 import { lookUp, type Row, type Value } from '../../../rules/expr/value';
 import type { DecoderSetup } from '../decoder';
+import { DeferredText, type Chunk } from '../deferred';
 import { Interner } from '../intern';
 import { readUtc } from '../time/bytes';
 import { Shape, type Member } from './shape';
@@ -22,9 +23,6 @@ const CLOSE_OBJECT = 0x7d;
 
 /** Each power is exact as a double, so dividing an exact integer by it rounds just as parsing the digits would. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
-
-/** A placeholder in the row for a deferred string. */
-const DEFERRED: Value = [];
 
 function startsWith(view: DataView, at: number, end: number, member: Member): boolean {
   const { length, words } = member;
@@ -58,12 +56,21 @@ function plainEnd(bytes: Buffer, view: DataView, at: number, end: number): numbe
 
 /** Continues a result of `plainEnd` past escaped backslashes and quotes, which are common in Windows events. */
 function pastEscapes(bytes: Buffer, view: DataView, found: number, end: number): number {
-  while (found < 0) {
-    const at = ~found;
-    if (at + 1 >= end || bytes[at] !== BACKSLASH || (bytes[at + 1] !== BACKSLASH && bytes[at + 1] !== QUOTE)) break;
-    found = plainEnd(bytes, view, at + 2, end);
+  let at = ~found;
+  while (at + 4 <= end) {
+    const word = view.getInt32(at, true);
+    const marks =
+      (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) &
+      0x80808080;
+    if (marks === 0) at += 4;
+    else {
+      at += (31 - Math.clz32(marks & -marks)) >> 3;
+      if (bytes[at] !== BACKSLASH) return bytes[at] === QUOTE ? at : ~at;
+      if (at + 1 >= end || (bytes[at + 1] !== BACKSLASH && bytes[at + 1] !== QUOTE)) return ~at;
+      at += 2;
+    }
   }
-  return found;
+  return plainEnd(bytes, view, at, end);
 }
 
 /** The methods return the offset where they ended, or -1 to give up. */
@@ -75,13 +82,12 @@ export class JsonScanner {
   /** The slot in which an ISO time may be stored as milliseconds, or -1. */
   private readonly isoSlot: number;
   private readonly deferred: readonly number[];
-  /** By slot, the offsets of the deferred string. */
-  private readonly deferredSpans: ({ start: number; end: number; texts: Interner } | undefined)[];
+  /** By slot, what stands in the row for a deferred string. */
+  private readonly deferredTexts: (DeferredText | undefined)[];
   private record = 0;
   /** A value was decoded as UTF-8. That is correct only if the whole record is valid UTF-8. */
   private assumedUtf8 = false;
-  private bytes: Buffer = Buffer.alloc(0);
-  private view: DataView = new DataView(new ArrayBuffer(0));
+  private readonly chunk: Chunk = { bytes: Buffer.alloc(0), view: new DataView(new ArrayBuffer(0)) };
   /** What `string` read. */
   private text = '';
 
@@ -92,9 +98,7 @@ export class JsonScanner {
     { time, deferred = [] }: Pick<DecoderSetup, 'time' | 'deferred'> = {},
   ) {
     this.deferred = deferred;
-    this.deferredSpans = fields.map((_, slot) =>
-      deferred.includes(slot) ? { start: 0, end: 0, texts: new Interner() } : undefined,
-    );
+    this.deferredTexts = fields.map((_, slot) => (deferred.includes(slot) ? new DeferredText(this.chunk) : undefined));
     this.isoSlot = time?.format === 'auto' ? time.slot : -1;
     const wanted = fields.map((name, slot) => ({ name, slot, dotted: name.includes('.') }));
     // A member has only one slot, so the scanner is off if a field is listed twice.
@@ -105,9 +109,9 @@ export class JsonScanner {
   /** `bytes[start]` is `{`. */
   scan(bytes: Buffer, start: number, end: number): number {
     if (this.root === undefined) return -1;
-    if (bytes !== this.bytes) {
-      this.bytes = bytes;
-      this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    if (bytes !== this.chunk.bytes) {
+      this.chunk.bytes = bytes;
+      this.chunk.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     }
     const row = this.row;
     for (let slot = this.filled.length - 1; slot >= 0; slot--) row[slot] = null;
@@ -120,14 +124,14 @@ export class JsonScanner {
   complete(): void {
     const { row, deferred } = this;
     for (let i = 0; i < deferred.length; i++) {
-      if (row[deferred[i]] !== DEFERRED) continue;
-      const { start, end, texts } = this.deferredSpans[deferred[i]]!;
-      row[deferred[i]] = texts.read(this.bytes, start, end);
+      const value = row[deferred[i]];
+      if (value instanceof DeferredText) row[deferred[i]] = value.text();
     }
   }
 
   private object(shape: Shape, bytes: Buffer, at: number, end: number, depth: number): number {
-    const { syntax, view } = this;
+    const { syntax } = this;
+    const { view } = this.chunk;
     if (++at < end && bytes[at] <= SPACE) at = syntax.space(bytes, at, end);
     if (at < end && bytes[at] === CLOSE_OBJECT) return at + 1;
 
@@ -162,7 +166,7 @@ export class JsonScanner {
   /** Reads a key and its colon, and leaves its member in `previous.next`. */
   private unexpectedKey(shape: Shape, previous: Member, bytes: Buffer, at: number, end: number): number {
     let member = previous.other;
-    if (member !== undefined && startsWith(this.view, at, end, member)) at += member.length;
+    if (member !== undefined && startsWith(this.chunk.view, at, end, member)) at += member.length;
     else {
       if (at >= end || bytes[at] !== QUOTE || (at = this.string(this.keys, bytes, at, end)) < 0) return -1;
       member = shape.member(this.text);
@@ -208,11 +212,8 @@ export class JsonScanner {
     if (byte === QUOTE) {
       const timeEnd = member.slot === this.isoSlot ? readUtc(bytes, at + 1, end, this.row, member.slot) : -1;
       if (timeEnd > 0 && timeEnd < end && bytes[timeEnd] === QUOTE) return timeEnd + 1;
-      const span = this.deferredSpans[member.slot];
-      if (span !== undefined && (span.end = plainEnd(bytes, this.view, (span.start = at + 1), end)) > 0) {
-        this.row[member.slot] = DEFERRED;
-        return span.end + 1;
-      }
+      const deferred = this.deferredTexts[member.slot];
+      if (deferred !== undefined) return this.defer(deferred, member.slot, bytes, at, end);
       const stop = this.string(member.texts, bytes, at, end);
       this.row[member.slot] = this.text;
       return stop;
@@ -223,9 +224,23 @@ export class JsonScanner {
     return stop;
   }
 
+  private defer(text: DeferredText, slot: number, bytes: Buffer, start: number, end: number): number {
+    const { view } = this.chunk;
+    const plain = plainEnd(bytes, view, start + 1, end);
+    const quote = plain > 0 ? plain : pastEscapes(bytes, view, plain, end);
+    if (quote > 0) {
+      this.row[slot] = text.set(start + 1, quote, plain > 0 ? 'ascii' : 'backslashes');
+      return quote + 1;
+    }
+    const stop = this.syntax.string(bytes, start, end);
+    if (stop > 0) this.row[slot] = text.set(start + 1, stop - 1, 'json');
+    for (let at = ~quote; at < stop && !this.assumedUtf8; at++) this.assumedUtf8 = bytes[at] > 0x7f;
+    return stop;
+  }
+
   private string(texts: Interner, bytes: Buffer, start: number, end: number): number {
-    const plain = plainEnd(bytes, this.view, start + 1, end);
-    const quote = plain > 0 ? plain : pastEscapes(bytes, this.view, plain, end);
+    const plain = plainEnd(bytes, this.chunk.view, start + 1, end);
+    const quote = plain > 0 ? plain : pastEscapes(bytes, this.chunk.view, plain, end);
     if (quote > 0) {
       this.text =
         plain > 0
