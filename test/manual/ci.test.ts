@@ -36,7 +36,7 @@ test('with no ../shared, the other steps run, and the last line names the step t
 });
 
 test.each([0, 1])('with ../shared, the known answers run, and their exit code %d counts', (code) => {
-  const { status, lines, calls } = run({ files: { 'shared/check': stub(code) } });
+  const { status, lines, calls } = run({ files: { 'shared/check': stub(code), 'shared/reported/run': stub() } });
   expect(status).toBe(code);
   expect(calls).toContain('check core rules sigma');
   expect(lines).not.toContain(LEFT_OUT);

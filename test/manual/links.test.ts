@@ -1,5 +1,6 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { PROBLEM_KINDS } from '../../src/base/problem-kinds';
 import { ROOT } from '../support/command';
 import { PAGES } from './pages';
 
@@ -25,4 +26,9 @@ test.each(PAGES)('the links of $page lead somewhere', (page) => {
 test('the README links to every page', () => {
   const [readme, ...others] = PAGES;
   expect(linksOf(readme).map(({ path }) => path)).toEqual(expect.arrayContaining(others.map(({ page }) => page)));
+});
+
+test('the manual lists every kind of problem', () => {
+  const page = readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8');
+  expect(Object.keys(PROBLEM_KINDS).filter((kind) => !page.includes(`\`${kind}\``))).toEqual([]);
 });

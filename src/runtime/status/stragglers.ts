@@ -80,18 +80,18 @@ export class Stragglers {
 
   private behind({ partitions, inputTimes }: Status): Straggler[] {
     const { inputs } = this.plan;
-    const timed = partitions.map((partition) => {
-      const input = inputs.find(({ name }) => name === partition.input) ?? inputs[0];
-      return { partition, input, time: partition.watermark + input.time.watermark };
-    });
+    const byName = new Map(inputs.map((input) => [input.name, input]));
     const fronts = inputs.map(({ name }) => inputTimes?.get(name) ?? -Infinity);
-    for (const { input, time } of timed) fronts[input.index] = Math.max(fronts[input.index], time);
+    const awake: { partition: PartitionReport; input: Input; time: number }[] = [];
+    for (const partition of partitions) {
+      const input = byName.get(partition.input) ?? inputs[0];
+      const time = partition.watermark + input.time.watermark;
+      if (time > fronts[input.index]) fronts[input.index] = time;
+      if (partition.status !== 'idle' && partition.status !== 'gone') awake.push({ partition, input, time });
+    }
     const furthest = this.peers.map((peers) => Math.max(...peers.map((peer) => fronts[peer])));
-    return timed
+    return awake
       .map(({ partition, input, time }) => ({ partition, input, gap: furthest[input.index] - time }))
-      .filter(
-        ({ partition, input, gap }) =>
-          !['idle', 'gone'].includes(partition.status) && gap > input.time.watermark + FAR_BEHIND,
-      );
+      .filter(({ input, gap }) => gap > input.time.watermark + FAR_BEHIND);
   }
 }
