@@ -42,6 +42,8 @@ module.exports = ts.config(
       'no-new-func': 'error',
     },
   },
+  // AssemblyScript's 64-bit constants look like doubles that lose digits.
+  { files: ['src/**/assembly/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
   restrict(['src/**'], KAFKAJS, NACT),
   restrict(['src/actors/system.ts'], KAFKAJS),
   restrict(['src/io/kafka/**'], NACT),

@@ -1,4 +1,4 @@
-// Builds dist/: the code, the JSON Schema, and the dashboard with its chart library. --clean drops what an
+// Builds dist/: the code, the scanner's kernel, the JSON Schema, and the dashboard with its chart library. --clean drops what an
 // earlier build left, so that a package has no file whose source is gone.
 const { execFileSync } = require('node:child_process');
 const { chmodSync, copyFileSync, rmSync, writeFileSync } = require('node:fs');
@@ -13,6 +13,7 @@ if (process.argv.includes('--clean')) rmSync(at('dist'), { recursive: true, forc
 try {
   tsc('.');
   tsc('src/http/dashboard');
+  require('./build-kernel')();
 } catch {
   // The compiler has said why.
   process.exit(1);

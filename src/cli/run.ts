@@ -11,6 +11,7 @@ interface Flags {
   reset?: string[];
   summary?: string;
   http?: string;
+  workers?: string;
 }
 
 /** The flag replaces the pipeline's port, and also the host if the flag names a host. */
@@ -19,6 +20,13 @@ function httpOf({ http }: Pipeline, address: string | undefined): Pipeline['http
   const [, host = http?.host, port] = /^(?:(.+):)?(\d+)$/.exec(address) ?? [];
   if (port === undefined) throw new PipelineError('--http takes PORT or HOST:PORT, such as 9477');
   return { host, port, token: http?.token ?? (process.env.PICKET_HTTP_TOKEN || undefined) };
+}
+
+function flowOf({ flow }: Pipeline, workers: string | undefined): Pipeline['flow'] {
+  if (workers === undefined) return flow;
+  if (!/^\d+$/.test(workers) || Number(workers) < 1 || Number(workers) > 64)
+    throw new PipelineError('the number of workers must be a whole number from 1 to 64');
+  return { ...flow, threads: Number(workers) };
 }
 
 async function run(file: string, flags: Flags, { args }: Command): Promise<void> {
@@ -39,7 +47,10 @@ async function run(file: string, flags: Flags, { args }: Command): Promise<void>
   }
   await checkSummaryFile(flags.summary);
   const logger = createLogger('info');
-  const service = await launch({ ...pipeline, sinks, http: httpOf(pipeline, flags.http) }, { ...flags, logger });
+  const service = await launch(
+    { ...pipeline, sinks, flow: flowOf(pipeline, flags.workers), http: httpOf(pipeline, flags.http) },
+    { ...flags, logger },
+  );
   if (service.url) logger.info({ url: service.url }, 'serving the dashboard');
   // A closed standard output never opens again, so fail instead of treating this as an outage.
   process.stdout.on('error', (error) =>
@@ -73,6 +84,7 @@ export function addRun(program: Command): void {
     .option('--flush', 'with --until-end: close every window, as replay does')
     .option('--state <dir>', 'the state folder')
     .option('--reset <rule>', "drop a rule's stored state; may be repeated", repeated)
+    .option('--workers <n>', 'the most threads to use, in place of flow.threads')
     .option('--summary <file>', 'write the summary as JSON on stopping')
     .option('--http <[host:]port>', 'serve the dashboard and metrics; the token is http.token or PICKET_HTTP_TOKEN')
     .addHelpText('after', '\nExample:\n  picket run ddos.yaml --state /var/lib/picket/ddos')

@@ -1,4 +1,5 @@
 // The `flow` key of a pipeline.
+import { availableParallelism } from 'node:os';
 import { z } from 'zod';
 import { decimal, duration, integer } from '../base/schema';
 
@@ -13,6 +14,9 @@ export const flowSchema = z.strictObject({
   max_batch: integer(1)
     .prefault(50_000)
     .describe('The most events in one commit, and about the most keys whose windows it closes.'),
+  threads: integer(1, 64)
+    .optional()
+    .describe('The most threads that do the work. The default is the number of cores, up to 4.'),
   overload: z
     .enum(['backpressure', 'sample', 'drop'])
     .default('backpressure')
@@ -25,3 +29,10 @@ export const flowSchema = z.strictObject({
 });
 
 export type FlowOptions = z.output<typeof flowSchema>;
+
+/** Each thread has its own copy of the rules, so the default stays low on a big machine. */
+const USUAL_THREADS = 4;
+
+/** The main thread counts as one. */
+export const threadsOf = ({ threads }: FlowOptions): number =>
+  threads ?? Math.min(availableParallelism(), USUAL_THREADS);

@@ -4,6 +4,7 @@ import { AGGREGATES } from '../rules/aggregates';
 import { compile } from '../rules/expr/compile';
 import type { Scope } from '../rules/expr/scope';
 import { ExpressionError, type Call } from '../rules/expr/syntax';
+import { described } from '../rules/expr/traits';
 import type { Evaluate } from '../rules/expr/value';
 import { isWindowed, type Measure, type Rule, type Window } from '../rules/rule';
 import { findSlot, readerOf } from './row';
@@ -16,7 +17,7 @@ type Draft = Omit<Measure, 'input' | 'at'> & {
 };
 
 const SIDES = ['left', 'right'] as const;
-const always: Evaluate = () => true;
+const always = described(() => true, []);
 
 export class FrameLayout implements Scope {
   readonly calls = [...AGGREGATES.keys(), 'prior'].filter((name) => name[0] !== '$');

@@ -4,11 +4,10 @@ import { inputsOf, type InputOptions } from '../config/inputs';
 import type { PipelineOptions } from '../config/schema';
 import { defaultTimeField } from '../io/formats';
 import { AGGREGATES } from '../rules/aggregates';
-import type { Evaluate } from '../rules/expr/value';
 import type { Rule } from '../rules/rule';
 import type { Timeline } from '../rules/watermark';
 import type { ModelFile } from './model-file';
-import { RowLayout, type Metadata } from './row';
+import { RowLayout, type ComputedField, type Metadata } from './row';
 import { libraryOf, planRules, type PlannedRules } from './rules';
 import type { Library } from './sigma/library';
 import type { SigmaReport } from './sigma/plan';
@@ -38,7 +37,9 @@ export interface Input extends Omit<InputOptions, 'fields'> {
   timeIsRead: boolean;
   /** The slot of each `$name` that is read. */
   metadata: Partial<Record<Metadata, number>>;
-  computed: readonly { name: string; slot: number; evaluate: Evaluate }[];
+  computed: readonly ComputedField[];
+  /** The timelines of the rules that its events can reach. */
+  timelines: readonly number[];
   /** The pipeline's rules, compiled for this input's row. */
   rules: readonly Rule[];
   sigma: PlannedRules['sigma'];
@@ -70,7 +71,7 @@ function planInput(
     Object.entries(fields).map(([name, text]) => {
       if (name.startsWith('$')) throw new PipelineError("a field's name cannot start with $", [...path, name]);
       const evaluate = compileAt(text, layout.scope(`field ${name}`), [...path, name]);
-      return { name, evaluate, slot: layout.compute(name) };
+      return layout.compute(name, evaluate);
     });
   const computed = [
     ...planFields(input.fields, ['sources', input.name!, 'fields']),
@@ -93,6 +94,13 @@ function planInput(
     timeIsRead,
     metadata,
     computed,
+    timelines: [
+      ...new Set(
+        rules
+          .filter(({ inputs, timeline }) => timeline > 0 && inputs.includes(input.index))
+          .map(({ timeline }) => timeline),
+      ),
+    ],
     rules,
     sigma,
   };

@@ -2,24 +2,38 @@
 import { nearest } from '../base/nearest';
 import type { Scope } from '../rules/expr/scope';
 import { ExpressionError } from '../rules/expr/syntax';
+import { described, traitsOf } from '../rules/expr/traits';
 import { lookUp, type Evaluate } from '../rules/expr/value';
 
 const METADATA = ['$time', '$received', '$input', '$source', '$partition', '$offset', '$key'] as const;
 export type Metadata = (typeof METADATA)[number];
 
 /** Finds a name among the slots, or as a path into the value of a slot. */
-export function findSlot(slots: ReadonlyMap<string, number>, name: string): number | Evaluate | undefined {
+export function findSlot(slots: ReadonlyMap<string, number | Evaluate>, name: string): number | Evaluate | undefined {
   if (slots.has(name)) return slots.get(name);
-  for (const [head, slot] of slots) {
+  for (const [head, found] of slots) {
     if (!name.startsWith(`${head}.`)) continue;
-    const path = name.slice(head.length + 1);
-    return (row) => lookUp(row[slot], path);
+    const [read, path] = [readerOf(found), name.slice(head.length + 1)];
+    return described((row) => lookUp(read(row), path), [found]);
   }
   return undefined;
 }
 
 export function readerOf(found: number | Evaluate): Evaluate {
-  return typeof found === 'number' ? (row) => row[found] : found;
+  return typeof found === 'number' ? described((row) => row[found], [found], { slot: found }) : found;
+}
+
+/** An entry of `fields`. */
+export interface ComputedField {
+  name: string;
+  slot: number;
+  evaluate: Evaluate;
+  /**
+   * Its slot is undefined until something reads it. A field that calls a program's function is not lazy, because an
+   * error in that function makes the event invalid.
+   */
+  isLazy: boolean;
+  read: Evaluate;
 }
 
 export class RowLayout {
@@ -30,7 +44,7 @@ export class RowLayout {
   readonly readAgain = new Set<string>();
   readonly metadata: Partial<Record<Metadata, number>> = {};
   private readonly slots = new Map<string, number>();
-  private readonly computed = new Map<string, number>();
+  private readonly computed = new Map<string, number | Evaluate>();
 
   /** `width` starts as the number of slots set aside for the decoder. */
   constructor(
@@ -48,10 +62,13 @@ export class RowLayout {
     return this.slots.get(name)!;
   }
 
-  /** Adds a computed field and returns its slot. In later expressions, the name refers to this field. */
-  compute(name: string): number {
-    this.computed.set(name, this.width);
-    return this.width++;
+  /** Adds a computed field. In later expressions, the name refers to this field. */
+  compute(name: string, evaluate: Evaluate): ComputedField {
+    const slot = this.width++;
+    const isLazy = traitsOf(evaluate) !== undefined;
+    const lazily: Evaluate = (row) => (row[slot] === undefined ? (row[slot] = evaluate(row)) : row[slot]);
+    this.computed.set(name, isLazy ? described(lazily, [evaluate]) : slot);
+    return { name, slot, evaluate, isLazy, read: lazily };
   }
 
   scope(reader: string | undefined, afterWhere = false): Scope {

@@ -45,12 +45,16 @@ const NONE = -1;
 /** How many of a key's latest panes are searched for an event's pane. A miss only makes a second pane, which the key actor merges. */
 const PANES_SEARCHED = 8;
 
+let combiners = 0;
+
 /**
  * The map side of a map-reduce: events are added to their panes in the reader, so a busy key gets one item and not
  * thousands. All panes lie in one list, which the garbage collector need not trace and the processor's cache can keep.
  */
 export class PaneCombiner extends ByKey<number> implements Combiner {
   readonly cells: Cells = [];
+  /** Tells combiners apart without keeping one alive. */
+  readonly serial = combiners++;
   panes = 0;
   /** The panes' newest events, by the index of the pane's cells. */
   private readonly newest = new Map<number, readonly Event[]>();
@@ -61,13 +65,20 @@ export class PaneCombiner extends ByKey<number> implements Combiner {
 
   /** The index of the cells of the key's pane. The pane is made if it does not exist. */
   paneAt(key: string, first: number, last: number): number {
-    const cells = this.cells as number[];
     const latest = this.byKey.get(key) ?? NONE;
-    for (let at = latest, left = PANES_SEARCHED; at !== NONE && left > 0; at = cells[at + BEFORE] | 0, left--) {
-      if (cells[at + LAST] === last && cells[at + FIRST] === first) return at;
-    }
+    const found = this.paneFrom(latest, first, last);
+    if (found > 0) return found;
     if (latest === NONE && !key.isWellFormed()) return this.paneAt(key.toWellFormed(), first, last);
     return this.append(key, first, last, this.rule.blankCells);
+  }
+
+  /** Looks for a pane, starting at an earlier answer of `paneAt` for the same key. 0 stands for no pane. */
+  paneFrom(known: number, first: number, last: number): number {
+    const cells = this.cells as number[];
+    for (let at = known, left = PANES_SEARCHED; at > 0 && left > 0; at = cells[at + BEFORE] | 0, left--) {
+      if (cells[at + LAST] === last && cells[at + FIRST] === first) return at;
+    }
+    return 0;
   }
 
   /** Puts an event among a pane's newest events. Returns whether the pane now keeps one event more. */

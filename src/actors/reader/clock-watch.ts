@@ -50,6 +50,11 @@ export class ClockWatch {
     this.mostAhead = Math.max(input.maxAhead, SECOND);
   }
 
+  /** Whether it need not see an ordinary event. */
+  get isAtRest(): boolean {
+    return !this.leaps.isOpen && this.levelSamples === 0;
+  }
+
   /** Called only for a partition that is being followed. */
   noteStatus(status: PartitionStatus, now: number): void {
     this.backlogSince = status === 'end' ? Infinity : Math.min(this.backlogSince, now);

@@ -3,6 +3,7 @@ import type { Counters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import { formatDuration } from '../../base/units';
 import type { TimeParser } from '../../io/formats/decoder';
+import type { Run } from '../../io/formats/kernel/run';
 import type { Input } from '../../plan/plan';
 import { parseJson } from '../../rules/expr/json';
 import type { Row } from '../../rules/expr/value';
@@ -33,6 +34,15 @@ export class Diagnostics {
     if (counters.invalid < NAME_SAMPLE) counters.noteNames(parseJson(json));
     const likely = [...counters.names].find((name) => name !== input.timeField && /time|date|^ts$/i.test(name));
     return `it has no time in the field ${input.timeField}; set time.field to the field that has it${likely ? `, perhaps ${likely}` : ''}`;
+  }
+
+  /** Whether `noteFields` must see every record of the run. If it must see just one, that record's time becomes NaN. */
+  wantsRows(run: Pick<Run, 'count' | 'hasValues'>, times: Float64Array): boolean {
+    const { unseen, read, invalid, skipped } = this.counters;
+    if (unseen.length === 0) return false;
+    const sample = NAME_SAMPLE_EVERY - 1 - (read % NAME_SAMPLE_EVERY);
+    if (sample < run.count) times[sample] = NaN;
+    return read - invalid - skipped < NAME_SAMPLE || this.missing.some((slot) => run.hasValues(slot));
   }
 
   /** Called while some expected field has not been seen. */

@@ -64,6 +64,22 @@ export class EventTime {
     this.movedAt = now;
   }
 
+  get hasLeaps(): boolean {
+    return this.leaps.length > 0;
+  }
+
+  /** As `observe`, for a row of ordinary events. `time` is the partition's time after them. */
+  observeOrdinary(first: number, oldest: number, time: number, now: number): void {
+    const { seen } = this;
+    if (seen.oldest === Infinity) seen.first = first;
+    seen.oldest = Math.min(seen.oldest, oldest);
+    this.endSince = undefined;
+    if (time <= this.time) return;
+    this.newest = Math.max(this.newest, time);
+    this.time = time;
+    this.movedAt = now;
+  }
+
   /** At the partition's end no event can contradict a leap. Returns whether there was one. */
   believeLeaps(): boolean {
     if (this.leaps.length === 0) return false;

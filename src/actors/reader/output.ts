@@ -30,6 +30,10 @@ export class ReaderOutput {
     return isBelow(this.added, this.room);
   }
 
+  get eventsLeft(): number {
+    return Math.min(this.room.events - this.added.events, 2 ** 30);
+  }
+
   combinerOf(rule: Rule): Combiner {
     return this.byRule[rule.index] ?? this.addCombiner(rule);
   }

@@ -13,6 +13,7 @@ import { originOf } from '../../rules/event';
 import type { FromReader, ReaderProgress, ReaderState, ToReader, ToTrigger } from '../protocol';
 import { supervise } from '../supervision';
 import type { Actor, ActorSystem, Address, Behaviour } from '../system';
+import { ColumnReader, suitsColumns } from './columns/column-reader';
 import { EventTime } from './event-time';
 import type { LagTracker } from './lag';
 import { ReaderOutput } from './output';
@@ -48,6 +49,7 @@ export class Reader implements Behaviour<ToReader> {
   private readonly eventTime: EventTime;
   private readonly times: TimeParser;
   private readonly scanner: Scanner;
+  private readonly columns: ColumnReader | undefined;
   private readonly preparation: Preparation;
   private readonly shedder: Shedder | undefined;
   /** The weights of the current chunk. A second try must not draw them again. */
@@ -75,6 +77,7 @@ export class Reader implements Behaviour<ToReader> {
     // While Picket was down, its senders may have been waiting for it. Only scheduled runs count that time as idle.
     if (setup.mode !== 'follow') this.eventTime.endSince = saved?.endSince;
     this.scanner = new Scanner(setup, origin, this.times, this.eventTime, this.output);
+    this.columns = suitsColumns(setup.input) ? new ColumnReader(setup, this.scanner, this.output) : undefined;
     this.changed = !saved;
     if (saved) {
       this.scanner.offset = saved.offset;
@@ -175,12 +178,15 @@ export class Reader implements Behaviour<ToReader> {
     scanner.decoder = this.decoder;
     scanner.weight = 1;
     scanner.weigh = undefined;
+    scanner.stopAt = Infinity;
     if (this.shedder) this.lag.sample(partition, this.bytesRead, (scanner.now = this.setup.clock.now()));
     if (chunk.type === 'messages') {
       partition.consume(this.decodeMessages(chunk), false);
     } else if (chunk.type === 'stream') {
       scanner.weigh = this.shedder?.weigher(scanner.now);
-      const used = this.decoder.stream(chunk.bytes, chunk.last);
+      const columns = this.decoder.plain && this.columnsUnless(scanner.weigh);
+      const used =
+        columns?.readStream(this.decoder, chunk.bytes, chunk.last) ?? this.decoder.stream(chunk.bytes, chunk.last);
       this.bytesRead += used;
       partition.consume(used, used < chunk.bytes.length && this.output.hasRoom());
     } else if (chunk.type === 'decoded') {
@@ -198,23 +204,31 @@ export class Reader implements Behaviour<ToReader> {
     const { bytes, starts, ends, next } = chunk;
     const count = this.shedder ? Math.min(chunk.count, next + SLICE) : chunk.count;
     const scanner = this.scanner;
-    if (chunk.json)
-      scanner.decoder = this.objectDecoder ??= this.newDecoder(
-        formatSchema.parse({ type: 'json', max_record: this.setup.input.format.max_record }),
-        undefined,
-      );
-    const decoder = scanner.decoder;
+    const decoder = (scanner.decoder = !chunk.json
+      ? this.decoder
+      : (this.objectDecoder ??= this.newDecoder(
+          formatSchema.parse({ type: 'json', max_record: this.setup.input.format.max_record }),
+          undefined,
+        )));
     scanner.messages = chunk;
     if (this.failures === 0) this.weights = this.shedder?.weigh(chunk, scanner.now);
     const { weights } = this;
+    const columns = decoder.plain && this.columnsUnless(weights);
     let [at, shed] = [next, 0];
     for (; at < count && (this.output.hasRoom() || scanner.taken < scanner.skip); at++) {
+      if (columns && ((at = columns.readMessages(decoder, chunk, at, count)) === count || !this.output.hasRoom()))
+        break;
       scanner.message = at;
       if (weights !== undefined && (scanner.weight = weights[at - next]) === 0) shed++;
       else decoder.message(bytes, starts[at], ends[at], chunk.whole);
     }
     this.setup.counters.shed += shed;
     return at - next;
+  }
+
+  /** Columns are not for events that are being shed, nor for a second try. */
+  private columnsUnless(weights: unknown): ColumnReader | undefined {
+    return weights === undefined && this.failures === 0 ? this.columns : undefined;
   }
 
   private newDecoder(format: FormatOptions, saved: unknown): Decoder {

@@ -15,6 +15,10 @@ import type { ReaderOutput } from './output';
 
 const FROM_FUTURE: Lateness = { watermark: -Infinity, judgedAt: -Infinity };
 
+/** The rules that read the source, and are not found through the Sigma index. */
+export const directRules = ({ rules, index }: Pick<Input, 'rules' | 'index'>): Rule[] =>
+  rules.filter(({ depth, indexed, judges, inputs }) => depth === 0 && !indexed && !judges && inputs.includes(index));
+
 export class Router {
   /** Why a rule could not take the last event. That rule's state is unchanged; the other rules still get the event. */
   fault: string | undefined;
@@ -25,7 +29,6 @@ export class Router {
   /** Whether the last event was late for any rule. */
   private late = false;
   private onlyLate = false;
-  /** The rules that read the source, and are not found through the Sigma index. */
   private readonly direct: readonly Rule[];
   private readonly rules: readonly Rule[];
   private readonly index: RuleIndex | undefined;
@@ -39,16 +42,13 @@ export class Router {
     private readonly source: { watermarkByClock(): number },
   ) {
     this.rules = rules;
-    this.direct = rules.filter(
-      ({ depth, indexed, judges, inputs }) => depth === 0 && !indexed && !judges && inputs.includes(index),
-    );
+    this.direct = directRules({ rules, index });
     this.index = sigma?.inputs.includes(index) ? sigma.index() : undefined;
   }
 
   /** Returns whether the event was late for any rule. With `onlyLate`, it can raise late alerts and nothing else. */
-  route(current: Current, onlyLate = false): boolean {
+  route(current: Current, onlyLate = false, rules = this.direct): boolean {
     this.onlyLate = onlyLate;
-    const rules = this.direct;
     this.late = false;
     this.fault = undefined;
     for (let i = 0; i < rules.length; i++) this.attempt(rules[i], current);

@@ -10,10 +10,12 @@ import { positionOf } from '../../rules/event';
 import { parseJson } from '../../rules/expr/json';
 import { toJson, type Row, type Value } from '../../rules/expr/value';
 import type { Current } from '../../rules/routing';
+import type { Rule } from '../../rules/rule';
 import { Arrivals } from './arrivals';
 import { ClockWatch } from './clock-watch';
 import { Diagnostics } from './diagnostics';
 import type { EventTime } from './event-time';
+import { OrdinaryEvents } from './ordinary';
 import type { ReaderOutput } from './output';
 import { Router } from './router';
 
@@ -34,8 +36,10 @@ export class Scanner implements EventConsumer, Current {
   /** How many records were taken from the current chunk, and how many of them a failed try had already taken. */
   taken = 0;
   skip = 0;
+  /** The decoder is told to stop once so many are taken. */
+  stopAt = Infinity;
   /** The reader sets these for each chunk, and `message` for each message of the chunk. */
-  decoder!: Decoder;
+  decoder!: Pick<Decoder, 'json' | 'complete'>;
   messages: MessageChunk | undefined = undefined;
   message = 0;
   now = 0;
@@ -47,7 +51,8 @@ export class Scanner implements EventConsumer, Current {
   readonly router: Router;
   readonly clocks: ClockWatch;
   private readonly meter: Meter;
-  private readonly diagnostics: Diagnostics;
+  readonly ordinary: OrdinaryEvents;
+  readonly diagnostics: Diagnostics;
   private readonly readsMetadata: boolean;
 
   constructor(
@@ -63,6 +68,7 @@ export class Scanner implements EventConsumer, Current {
     const { source, partition } = positionOf({ origin, offset: 0 });
     this.meter = { input: input.index, partition: { source, partition }, events: 0, at: -Infinity };
     this.clocks = new ClockWatch(input, counters, this.meter);
+    this.ordinary = new OrdinaryEvents(setup, eventTime, this.clocks, this.arrivals, output);
     this.diagnostics = new Diagnostics(input, counters);
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;
@@ -79,7 +85,7 @@ export class Scanner implements EventConsumer, Current {
       // An event from the future already counts as a clock's fault.
       this.refuse(diagnostics.explainTime(time, row, this.times, json), json, Number.isNaN(time));
       if (time < range.to) this.judgeFromFuture(time);
-      return output.hasRoom();
+      return this.goesOn();
     }
     this.time = time;
     if (this.readsMetadata) this.fillMetadata();
@@ -88,7 +94,7 @@ export class Scanner implements EventConsumer, Current {
     this.times.accept();
     if (time < range.from || time >= range.to) {
       counters.skipped++;
-      return output.hasRoom();
+      return this.goesOn();
     }
     if (counters.unseen.length > 0) diagnostics.noteFields(this);
     const newest = eventTime.timeFor(time);
@@ -99,7 +105,23 @@ export class Scanner implements EventConsumer, Current {
     if (time < output.earliest && time >= this.watermark && time >= this.router.closed[0]) output.earliest = time;
     eventTime.observe(time, this.now);
     clocks.note(this, newest, eventTime.time, this.now);
-    return this.router.fault === undefined ? output.hasRoom() : this.refuse(this.router.fault, this.decoder.json());
+    return this.router.fault === undefined ? this.goesOn() : this.refuse(this.router.fault, this.decoder.json());
+  }
+
+  /** Counts records that `ordinary` has taken. */
+  countOrdinary(records: number): void {
+    this.taken += records;
+    this.count(records);
+  }
+
+  /** Gives an ordinary event to the rules that need its row. The caller has set the row and the event's order. */
+  routeOrdinary(rules: readonly Rule[], watermark: number): void {
+    this.whole = undefined;
+    this.watermark = watermark;
+    if (this.readsMetadata) this.fillMetadata();
+    this.compute();
+    this.router.route(this, false, rules);
+    if (this.router.fault !== undefined) this.refuse(this.router.fault, this.decoder.json());
   }
 
   invalid(reason: string, raw: string, line: number): boolean {
@@ -118,12 +140,12 @@ export class Scanner implements EventConsumer, Current {
     if (computed.length === 0) return (this.whole = json);
     // Appending the fields is quick. It is right only if the event has fields, and none has the name of a computed one.
     if (json.includes(':') && !computed.some(({ name }) => json.includes(JSON.stringify(name)))) {
-      const added = computed.map(({ name, slot }) => `,${JSON.stringify(name)}:${toJson(this.row[slot])}`);
+      const added = computed.map(({ name, read }) => `,${JSON.stringify(name)}:${toJson(read(this.row))}`);
       return (this.whole = `${json.slice(0, json.lastIndexOf('}'))}${added.join('')}}`);
     }
     const fields = Object.entries(parseJson(json) as Record<string, Value>);
     return (this.whole = toJson(
-      Object.fromEntries([...fields, ...computed.map(({ name, slot }) => [name, this.row[slot]])]),
+      Object.fromEntries([...fields, ...computed.map(({ name, read }) => [name, read(this.row)])]),
     ));
   }
 
@@ -138,19 +160,29 @@ export class Scanner implements EventConsumer, Current {
       this.setup.counters.shed++;
       return false;
     }
-    const { counters } = this.setup;
-    counters.read++;
-    if (this.meter.events++ === 0) counters.incidents.noteFirstEvent(this.meter);
-    this.meter.at = this.now;
-    this.output.added.events++;
+    this.count(1);
     return true;
+  }
+
+  private count(records: number): void {
+    const { meter } = this;
+    const { counters } = this.setup;
+    if (meter.events === 0) counters.incidents.noteFirstEvent(meter);
+    meter.events += records;
+    meter.at = this.now;
+    counters.read += records;
+    this.output.added.events += records;
+  }
+
+  private goesOn(): boolean {
+    return this.taken < this.stopAt && this.output.hasRoom();
   }
 
   private refuse(reason: string, raw: string, isIncident = true): boolean {
     const at = { time: this.now, origin: this.origin, offset: this.offset, part: this.part };
     this.setup.counters.countInvalid(reason, positionOf(at), isIncident ? this.meter : undefined);
     this.output.addResult({ type: 'invalid', reason, raw: raw.slice(0, MAX_RAW_BYTES), at });
-    return this.output.hasRoom();
+    return this.goesOn();
   }
 
   /** An event past `max_future` is invalid, but a fast clock must not hide an attack. So it is judged as a late event. */
@@ -184,9 +216,9 @@ export class Scanner implements EventConsumer, Current {
 
   /** Returns why a field could not be computed, if one could not. */
   private compute(): string | undefined {
-    for (const { name, slot, evaluate } of this.setup.input.computed) {
+    for (const { name, slot, evaluate, isLazy } of this.setup.input.computed) {
       try {
-        this.row[slot] = evaluate(this.row);
+        this.row[slot] = isLazy ? undefined! : evaluate(this.row);
       } catch (error) {
         return `field ${name}: ${messageOf(error)}`;
       }

@@ -1,5 +1,6 @@
 // What every format does: bytes in, events out, with no object made per event.
 import type { Row } from '../../rules/expr/value';
+import type { KernelFormat } from './kernel/kernel';
 
 /** Receives what a decoder finds. Both methods return whether there is room for more. */
 export interface EventConsumer {
@@ -37,6 +38,18 @@ export interface Messages {
   ends: ArrayLike<number>;
 }
 
+/** What the reader needs in order to take plain records itself: those that are one line, or one message, and one event. */
+export interface PlainRecords {
+  /** Undefined if the kernel cannot scan them. It is the same object for as long as the records mean the same. */
+  readonly format: KernelFormat | undefined;
+  /** A record that the kernel has scanned, as `Decoder.json` would give it. */
+  json(bytes: Buffer, start: number, end: number): string;
+  /** In a stream: consumes what lies before the next record. `line` is set if that record starts a line of its own. */
+  seek(bytes: Buffer, from: number): { at: number; line: number | undefined };
+  /** The reader has taken so many lines from there, with their newlines. */
+  pass(lines: number): void;
+}
+
 export interface Decoder {
   /**
    * Decodes whole records from the start of `bytes`, and returns how many bytes it consumed. The next call starts with
@@ -53,6 +66,8 @@ export interface Decoder {
    * Fetches what the messages need, such as schemas. Returns undefined if nothing is needed. A rejection is an outage.
    */
   prepare?(messages: Messages): Promise<void> | undefined;
+  /** Undefined while the decoder must see every record, as it must before a header. */
+  plain?(): PlainRecords | undefined;
   /** Call during `event`. Fills in the deferred slots, if the decoder has deferred any. */
   complete?(): void;
   /** Call during `event`. The whole event as a JSON object on one line. The text does not keep `bytes` alive. */

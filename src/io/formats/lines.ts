@@ -1,7 +1,7 @@
 // The base of the formats with one record per line: line ends, line numbers, blank lines and the size limit.
 import { decodeRaw, hasBom, tooLarge, type CodePage } from '../../base/code-pages';
 import { MAX_RAW_BYTES } from '../../base/limits';
-import type { Decoder, DecoderSetup } from './decoder';
+import type { Decoder, DecoderSetup, PlainRecords } from './decoder';
 
 const NEWLINE = 0x0a;
 const RETURN = 0x0d;
@@ -90,6 +90,14 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
   save(): unknown {
     const { line, skipping, ending } = this;
     return { type: this.options.type, line, skipping, ending, header: this.saveHeader() };
+  }
+
+  /** The part of `PlainRecords` that all formats of lines share. */
+  protected plainLines(): Pick<PlainRecords, 'seek' | 'pass'> {
+    return {
+      seek: (_, at) => ({ at, line: this.ending === 'newline' && !this.skipping ? this.line : undefined }),
+      pass: (lines) => void (this.line += lines),
+    };
   }
 
   protected event(): void {

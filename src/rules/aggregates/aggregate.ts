@@ -17,12 +17,21 @@ export interface Tracker {
   result(events: readonly Event[], from: number, current: number): Value;
 }
 
+/** The first `count` entries list some records of a run, and for each the index of its pane's cells. */
+export interface Placed {
+  readonly records: Int32Array;
+  readonly panes: Int32Array;
+  count: number;
+}
+
 export interface Aggregate {
   /** Turns a value into the aggregate's input. Null is skipped. */
   prepare(value: Value): Kept;
   /** The aggregate's cells when there are no events. */
   blank: readonly Kept[];
   add(cells: Cells, at: number, input: Input, order: Order): void;
+  /** As `add`, for many events that have no weight. `inputs` is by record, and has NaN for null. */
+  addAll?(cells: number[], at: number, placed: Placed, inputs: Float64Array): void;
   /** Must not leave `cells` and `from` sharing an object that may change later. */
   merge(cells: Cells, at: number, from: Cells): void;
   /** Undoes a merge. For aggregates whose cells are too big to keep a copy per pane. */

@@ -26,6 +26,9 @@ export const count: Aggregate = {
   add(cells, at, _input, { weight = 1 }) {
     (cells as number[])[at] += weight;
   },
+  addAll(cells, at, { records, panes, count }, inputs) {
+    for (let i = 0; i < count; i++) if (inputs[records[i]] === 1) cells[panes[i] + at]++;
+  },
   merge(cells, at, from) {
     (cells as number[])[at] += from[at] as number;
   },

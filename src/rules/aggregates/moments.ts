@@ -98,6 +98,12 @@ function aggregateOf(moment: Moment): Aggregate {
     prepare: toNumber,
     blank: squared ? [0, 0, 0, 0, 0] : [0, 0, 0],
     add: (cells, at, input, { weight = 1 }) => change(cells as number[], at, input as number, weight, squared),
+    addAll(cells, at, { records, panes, count }, inputs) {
+      for (let i = 0; i < count; i++) {
+        const input = inputs[records[i]];
+        if (!Number.isNaN(input)) change(cells, panes[i] + at, input, 1, squared);
+      }
+    },
     merge(into: Cells, at: number, other: Cells) {
       const [cells, from] = [into as number[], other as number[]];
       cells[at + COUNT] += from[at + COUNT];

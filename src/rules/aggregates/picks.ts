@@ -82,6 +82,12 @@ function extreme(sign: number): Aggregate {
     prepare: toNumber,
     blank: [-sign * Infinity],
     add: offer,
+    addAll(cells, at, { records, panes, count }, inputs) {
+      for (let i = 0; i < count; i++) {
+        const input = inputs[records[i]];
+        if (sign * input > sign * cells[panes[i] + at]) cells[panes[i] + at] = input;
+      }
+    },
     merge: (cells, at, from) => offer(cells, at, from[at]),
     result: (cells, at) => (Number.isFinite(cells[at]) ? (cells[at] as number) : null),
     track: ({ input }) => new PickTracker(input, beats),

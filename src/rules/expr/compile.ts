@@ -7,6 +7,7 @@ import type { Scope } from './scope';
 import { comparison, membership } from './specialise';
 import { lookupCall, noteColumn, ownCall, tableNamed } from './supplied';
 import { ExpressionError, type BinaryOperator, type Call, type Syntax } from './syntax';
+import { described, type Use } from './traits';
 import { isTrue, lookUp, type Evaluate } from './value';
 
 /** Listed here only for the error that says where aggregates belong. The scope supplies the aggregates. */
@@ -16,34 +17,42 @@ const AGGREGATES = new Set(
 
 /** Throws an ExpressionError. The scope is asked once about each name and call, from left to right. */
 export function compile(syntax: Syntax, scope: Scope): Evaluate {
-  return operandOf(syntax, scope).evaluate;
+  const uses: Use[] = [];
+  const { evaluate, slot } = operandOf(syntax, scope, uses);
+  return described(evaluate, uses, { slot });
 }
 
-function operandOf(syntax: Syntax, scope: Scope): Operand {
+/** Adds to `uses` what the operand depends on. */
+function operandOf(syntax: Syntax, scope: Scope, uses: Use[]): Operand {
   const { at } = syntax;
   switch (syntax.type) {
     case 'literal':
       return constant(at, syntax.value);
-    case 'name':
-      return resolved(at, scope.name(syntax.name, at));
+    case 'name': {
+      const found = scope.name(syntax.name, at);
+      uses.push(found);
+      return resolved(at, found);
+    }
     case 'member': {
-      const object = operandOf(syntax.object, scope);
+      const object = operandOf(syntax.object, scope, uses);
       noteColumn(syntax.object, syntax.name, scope);
       return derived(at, [object], (row) => lookUp(object.evaluate(row), syntax.name));
     }
     case 'list': {
-      const items = syntax.items.map((item) => operandOf(item, scope));
+      const items = syntax.items.map((item) => operandOf(item, scope, uses));
       return derived(at, items, (row) => items.map((item) => item.evaluate(row)));
     }
     case 'unary': {
-      const operand = operandOf(syntax.operand, scope);
+      const operand = operandOf(syntax.operand, scope, uses);
       const { evaluate } = operand;
       const { operator } = syntax;
       if (operator === '!') return derived(at, [operand], (row) => !isTrue(evaluate(row)));
       return derived(at, [operand], (row) => calculate(operator, 0, evaluate(row)));
     }
     case 'binary': {
-      const left = operandOf(syntax.left, scope);
+      const from = uses.length;
+      const left = operandOf(syntax.left, scope, uses);
+      const middle = uses.length;
       if (syntax.operator === 'in' && namesTable(syntax.left, syntax.right, scope)) {
         const { find } = tableNamed(
           syntax.right.name,
@@ -51,18 +60,27 @@ function operandOf(syntax: Syntax, scope: Scope): Operand {
           scope,
           `, or write contains(${syntax.right.name}, x) if that field holds a list`,
         );
+        uses.push('table');
         return { at, evaluate: (row) => find(left.evaluate(row)) !== null };
       }
-      const right = operandOf(syntax.right, scope);
-      return derived(at, [left, right], binary(syntax.operator, left, right));
+      const right = operandOf(syntax.right, scope, uses);
+      const both = derived(at, [left, right], binary(syntax.operator, left, right));
+      if (syntax.operator !== '&&' && syntax.operator !== '||') return both;
+      const parts = {
+        isAnd: syntax.operator === '&&',
+        left: described(left.evaluate, uses.slice(from, middle)),
+        right: described(right.evaluate, uses.slice(middle)),
+      };
+      described(both.evaluate, uses.slice(from), { parts });
+      return both;
     }
     case 'conditional': {
-      const parts = [syntax.test, syntax.then, syntax.otherwise].map((part) => operandOf(part, scope));
+      const parts = [syntax.test, syntax.then, syntax.otherwise].map((part) => operandOf(part, scope, uses));
       const [test, then, otherwise] = parts.map((part) => part.evaluate);
       return derived(at, parts, (row) => (isTrue(test(row)) ? then(row) : otherwise(row)));
     }
     case 'call':
-      return call(syntax, scope);
+      return call(syntax, scope, uses);
   }
 }
 
@@ -102,23 +120,24 @@ function namesTable(left: Syntax, right: Syntax, { tables }: Scope): right is Ex
   return right.type === 'name' && (tables?.has(right.name) || !(right.name.includes('.') || left.type === 'literal'));
 }
 
-function call(syntax: Call, scope: Scope): Operand {
+function call(syntax: Call, scope: Scope, uses: Use[]): Operand {
   const { at, name } = syntax;
   const supplied = scope.call?.(syntax);
-  if (supplied !== undefined) return resolved(at, supplied);
+  if (supplied !== undefined) return (uses.push(supplied), resolved(at, supplied));
   const own = scope.functions?.get(name);
+  if (own || name === 'lookup') uses.push(own ? undefined : 'table');
   if (own)
     return ownCall(
       syntax,
       own,
-      syntax.args.map((arg) => operandOf(arg, scope)),
+      syntax.args.map((arg) => operandOf(arg, scope, uses)),
     );
-  if (name === 'lookup') return lookupCall(syntax, scope, (arg) => operandOf(arg, scope));
+  if (name === 'lookup') return lookupCall(syntax, scope, (arg) => operandOf(arg, scope, uses));
   const builtIn = FUNCTIONS.get(name);
   if (!builtIn) throw new ExpressionError(whyUnknown(syntax, scope), at);
   checkArity(syntax, builtIn);
   const written = name === 'hour' || name === 'weekday' ? timeAndZone(syntax, scope) : syntax.args;
-  const args = written.map((arg) => operandOf(arg, scope));
+  const args = written.map((arg) => operandOf(arg, scope, uses));
   return derived(at, args, builtIn.build(args));
 }
 

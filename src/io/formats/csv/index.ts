@@ -1,8 +1,9 @@
 // The `csv` format. Finds the header, then reads rows with the fast scanner, or else with `splitCells`.
 import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
-import type { DecoderSetup } from '../decoder';
+import type { DecoderSetup, PlainRecords } from '../decoder';
 import { beforeNuls, LineDecoder, savedHeader, WAIT } from '../lines';
+import { csvFormat } from '../kernel/formats';
 import type { OptionsOf } from '../options';
 import { splitCells, withDecimalPoint, type CsvLine, type Split } from './cells';
 import { DELIMITERS, fold, nameColumns, readCandidate, repeatsHeader } from './header';
@@ -29,6 +30,7 @@ interface Layout {
   indexes: number[];
   commas: Commas;
   scanner: CsvScanner;
+  plain: PlainRecords;
 }
 
 export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
@@ -54,6 +56,10 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
   override message(bytes: Buffer, start: number, end: number): void {
     end = beforeNuls(bytes, start, end);
     if (end - start > this.options.max_record || !this.scan(bytes, start, end)) super.message(bytes, start, end);
+  }
+
+  plain(): PlainRecords | undefined {
+    return this.header.settled ? this.layout?.plain : undefined;
   }
 
   json(): string {
@@ -183,7 +189,20 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
     );
     const commas = decimal === ',' ? 'always' : decimal === undefined && delimiter === ';' ? 'perhaps' : 'never';
     const scanner = new CsvScanner(delimiter, cells, indexes, commas, row, this.setup.time);
-    return { columns: new Columns(names, []), indexes, commas, scanner };
+    const columns = new Columns(names, []);
+    const splitter = new CsvScanner(delimiter, cells, [], commas, []);
+    const plain: PlainRecords = {
+      ...this.plainLines(),
+      format:
+        commas === 'never'
+          ? csvFormat(delimiter, cells.length, indexes, scanner.headerLengths, this.options.max_record)
+          : undefined,
+      json: (bytes, start, end) => (
+        splitter.scan(bytes, start, end),
+        columns.json(splitter.cells().map((cell) => valueOf(cell, commas)))
+      ),
+    };
+    return { columns, indexes, commas, scanner, plain };
   }
 }
 

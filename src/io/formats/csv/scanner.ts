@@ -26,7 +26,7 @@ export class CsvScanner {
    * For each first byte, a bit mask of the lengths of the header's names that start with that byte. A line whose first
    * cell matches may be a repeated header.
    */
-  private readonly headerLengths = new Int32Array(256);
+  readonly headerLengths = new Int32Array(256);
   private bytes: Buffer = Buffer.alloc(0);
   private ascii = true;
 

@@ -76,3 +76,18 @@ export function passLines(cursor: Cursor, bytes: Buffer, start: number, end: num
   for (let at = start; at < end; at++) if (bytes[at] === NEWLINE) cursor.line++;
   cursor.lineStart = false;
 }
+
+/** As `PlainRecords.seek`. */
+export function seekLine(cursor: Cursor, bytes: Buffer, from: number): { at: number; line: number | undefined } {
+  if (cursor.open.length > 0 || cursor.resync !== null) return { at: from, line: undefined };
+  const at = passGap(cursor, bytes, from, bytes.length);
+  return { at, line: cursor.lineStart ? cursor.line : undefined };
+}
+
+/** Moves past lines that each have one record. */
+export function passRecords(cursor: Cursor, lines: number): void {
+  if (lines === 0) return;
+  cursor.line += lines;
+  cursor.indent = 0;
+  cursor.expectsElement = cursor.damaged = false;
+}

@@ -2,12 +2,13 @@
 import { decodeRaw, decodeRecord } from '../../../base/code-pages';
 import { MAX_RAW_BYTES } from '../../../base/limits';
 import { jsonStart } from '../binary/framing';
-import type { Decoder, DecoderSetup, EventConsumer } from '../decoder';
+import type { Decoder, DecoderSetup, EventConsumer, PlainRecords } from '../decoder';
 import { adviseFormat } from '../guess';
 import { beforeNuls } from '../lines';
+import { jsonFormat } from '../kernel/formats';
 import type { OptionsOf } from '../options';
 import { opensRecords, startsAfresh, strayAfter, wrapperStarts } from './layout';
-import { copyCursor, passGap, passLines, startCursor, type Cursor } from './cursor';
+import { copyCursor, passGap, passLines, passRecords, seekLine, startCursor, type Cursor } from './cursor';
 import { JsonRecord } from './record';
 import { resync, startResync } from './resync';
 
@@ -26,6 +27,7 @@ export class JsonDecoder implements Decoder {
   private readonly record: JsonRecord;
   private readonly consumer: EventConsumer;
   private readonly wrapperStarts: Buffer[];
+  private readonly plainRecords: PlainRecords | undefined;
   private cursor: Cursor;
   private room = true;
   private end = 0;
@@ -39,6 +41,17 @@ export class JsonDecoder implements Decoder {
     this.consumer = setup.consumer;
     this.wrapperStarts = options.records === undefined ? [] : wrapperStarts(options.records);
     this.cursor = copyCursor({ ...startCursor(), ...(setup.saved as Partial<Cursor> | undefined) });
+    if (options.records !== undefined) return;
+    this.plainRecords = {
+      format: jsonFormat(setup.fields, options.max_record),
+      json: (bytes, start, end) => bytes.toString('utf8', start, end),
+      seek: (bytes, from) => seekLine(this.cursor, bytes, from),
+      pass: (lines) => passRecords(this.cursor, lines),
+    };
+  }
+
+  plain(): PlainRecords | undefined {
+    return this.plainRecords;
   }
 
   stream(bytes: Buffer, last: boolean): number {

@@ -1,0 +1,77 @@
+// One source's rules in column form. A rule that needs rows still has its `where` tested in columns, to skip most rows.
+import type { Kernel } from '../../../io/formats/kernel/kernel';
+import { RUN } from '../../../io/formats/kernel/layout';
+import { newSelection, Run } from '../../../io/formats/kernel/run';
+import type { Input } from '../../../plan/plan';
+import type { Rule } from '../../../rules/rule';
+import { directRules } from '../router';
+import { filterOf, narrow, type Filter } from './filter';
+import { KeyTexts } from './keys';
+import { PaneRule } from './pane-rule';
+import { RowFiller } from './rows';
+
+/** A reader uses its run only within one message, so the readers of a source share all this. */
+const shared = new WeakMap<Input, ColumnRules>();
+
+export class ColumnRules {
+  readonly run: Run;
+  /** By record: its time, and whether some rule needs its row. */
+  readonly times = new Float64Array(RUN);
+  readonly needsRow = new Uint8Array(RUN);
+  readonly paneRules: PaneRule[] = [];
+  private readonly rowRules: { rule: Rule; filter: Filter; passed: Uint8Array }[] = [];
+  private readonly everything = newSelection();
+  private readonly scanned = newSelection();
+  private readonly wanting: Rule[] = [];
+
+  private constructor(input: Input, kernel: Kernel) {
+    this.run = new Run(kernel, input.fields.length);
+    this.everything.records.forEach((_, i, records) => (records[i] = i));
+    const rows = new RowFiller(input, this.run);
+    const known = new Map<string, KeyTexts>();
+    for (const rule of directRules(input)) {
+      const [filter, by] = [filterOf(rule.where, rows), JSON.stringify(rule.by)];
+      const paneRule = PaneRule.of(rule, rows, filter, known.get(by) ?? known.set(by, new KeyTexts()).get(by)!);
+      if (paneRule) this.paneRules.push(paneRule);
+      else this.rowRules.push({ rule, filter, passed: new Uint8Array(RUN) });
+    }
+  }
+
+  static of(input: Input, kernel: Kernel): ColumnRules {
+    return shared.get(input) ?? shared.set(input, new ColumnRules(input, kernel)).get(input)!;
+  }
+
+  get hasRowRules(): boolean {
+    return this.rowRules.length > 0;
+  }
+
+  /** Evaluates the rules' expressions for the run, and changes no state. Returns false if one of them threw. */
+  read(): boolean {
+    const { run, needsRow, everything } = this;
+    everything.count = run.count;
+    const scanned = narrow(everything, run.refused, 0, this.scanned);
+    try {
+      for (const rule of this.paneRules) rule.read(scanned);
+      needsRow.fill(0);
+      for (const { filter, passed } of this.rowRules) {
+        filter.mark(scanned, passed);
+        for (let record = 0; record < run.count; record++) needsRow[record] |= passed[record];
+      }
+      return true;
+    } catch (error) {
+      // A trap in the kernel is a fault of Picket's, so the reader's supervisor must hear of it.
+      if ((error as Error).name === 'RuntimeError') throw error;
+      // As rows, the records meet the same error, and the one that caused it becomes an `invalid` record.
+      return false;
+    }
+  }
+
+  /** The rules that may take the record as a row. The list is valid until the next call. */
+  rulesWanting(record: number): readonly Rule[] {
+    const { wanting, rowRules } = this;
+    if (rowRules.length === 1 && wanting.length === 1) return wanting;
+    wanting.length = 0;
+    for (const { rule, passed } of rowRules) if (passed[record] === 1) wanting.push(rule);
+    return wanting;
+  }
+}
