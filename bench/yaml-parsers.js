@@ -6,8 +6,13 @@ const { globSync } = require('tinyglobby');
 
 const RUNS = 3;
 
-/** Each entry loads its library and returns a parser. Both keep scalars as text, as Picket does for Sigma rules. */
+/** Each entry loads its library and returns a parser. All keep scalars as text, as Picket does for Sigma rules. */
 const LIBRARIES = {
+  picket: () => {
+    const { readYaml } = require('../dist/plan/sigma/documents');
+    const { readSimpleYaml } = require('../dist/plan/sigma/simple-yaml');
+    return (text) => readSimpleYaml(text) ?? readYaml(text);
+  },
   'js-yaml': () => {
     const { FAILSAFE_SCHEMA, loadAll } = require('js-yaml');
     return (text) => loadAll(text, null, { schema: FAILSAFE_SCHEMA });

@@ -1,13 +1,11 @@
 // Finds Sigma files, and reads their YAML documents.
 import { readFileSync, statSync } from 'node:fs';
-// Pipeline files need the `yaml` library for line numbers, but it would slow start-up here. Loading the library and
-// parsing SigmaHQ's 3,754 rules takes 0.26 s of CPU time with js-yaml 4.3, and 1.23 s with yaml 2.9
-// (bench/yaml-parsers.js: the median of three new processes, on Node 20).
-import { FAILSAFE_SCHEMA, loadAll, Type, YAMLException } from 'js-yaml';
+import type * as JsYaml from 'js-yaml';
 import { globSync } from 'tinyglobby';
 import { messageOf, PipelineError } from '../../base/errors';
 import { MAX_SIGMA_FILE_BYTES } from '../../base/limits';
 import { decodeText } from '../../base/text-encoding';
+import { readSimpleYaml } from './simple-yaml';
 
 /** A scalar is kept as written, so that `0x1410` or `007` matches the text that its author saw. */
 export type Yaml = string | null | Yaml[] | { [key: string]: Yaml | undefined };
@@ -24,24 +22,41 @@ export const listOf = (value: Yaml | undefined): Yaml[] =>
 
 export const textsOf = (value: Yaml | undefined): string[] => listOf(value).filter((item) => typeof item === 'string');
 
-const schema = FAILSAFE_SCHEMA.extend({
-  implicit: [
-    new Type('tag:yaml.org,2002:null', {
-      kind: 'scalar',
-      resolve: (text) => /^(~|null|Null|NULL)$/.test(text),
-      construct: () => null,
-    }),
-    new Type('tag:yaml.org,2002:merge', { kind: 'scalar', resolve: (text) => text === '<<' }),
-  ],
-});
+let schema: JsYaml.Schema | undefined;
+
+/**
+ * Pipeline files need the `yaml` library for line numbers, but it is five times slower than js-yaml on Sigma rules
+ * (bench/yaml-parsers.js).
+ */
+export function readYaml(text: string): Yaml[] {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, for a quick start
+  const { FAILSAFE_SCHEMA, loadAll, Type, YAMLException } = require('js-yaml') as typeof JsYaml;
+  schema ??= FAILSAFE_SCHEMA.extend({
+    implicit: [
+      new Type('tag:yaml.org,2002:null', {
+        kind: 'scalar',
+        resolve: (text) => /^(~|null|Null|NULL)$/.test(text),
+        construct: () => null,
+      }),
+      new Type('tag:yaml.org,2002:merge', { kind: 'scalar', resolve: (text) => text === '<<' }),
+    ],
+  });
+  try {
+    return (loadAll(text, null, { schema }) as Yaml[]).filter((document) => document !== null);
+  } catch (error) {
+    if (!(error instanceof YAMLException)) throw error;
+    const location = error.mark ? `line ${error.mark.line + 1}: ` : '';
+    throw new Error(`${location}not valid YAML: ${error.reason}`, { cause: error });
+  }
+}
 
 /** Caches parsed files, because a command plans its pipeline more than once. */
 const known = new Map<string, { version: string; file: SigmaFile }>();
 
 function parse(path: string): YamlMap[] {
-  const documents = (loadAll(decodeText(readFileSync(path)), null, { schema }) as Yaml[]).filter(
-    (document) => document !== null,
-  );
+  const text = decodeText(readFileSync(path));
+  const simple = readSimpleYaml(text);
+  const documents = simple ? [simple] : readYaml(text);
   if (documents.length === 0 || !documents.every(isMap)) throw new Error('it holds something other than Sigma rules');
   if (documents.some(({ action }) => action)) throw new Error('`action` is from before Sigma 2: write each rule whole');
   return documents;
@@ -55,12 +70,7 @@ function read(path: string): SigmaFile {
     if (known.get(path)?.version !== version) known.set(path, { version, file: { path, documents: parse(path) } });
     return known.get(path)!.file;
   } catch (error) {
-    const location = error instanceof YAMLException && error.mark ? `line ${error.mark.line + 1}: ` : '';
-    return {
-      path,
-      documents: [],
-      fault: error instanceof YAMLException ? `${location}not valid YAML: ${error.reason}` : messageOf(error),
-    };
+    return { path, documents: [], fault: messageOf(error) };
   }
 }
 

@@ -11,11 +11,16 @@ const LARGEST_STEP = 32;
 /** It ignores case. It also confuses some other characters, which only lets more texts through. */
 function hashAt(view: DataView, at: number): number {
   const first = Math.imul(view.getInt32(at, true) | 0x20202020, 0x9e3779b1 | 0);
-  return Math.imul(first ^ (first >>> 15) ^ (view.getInt32(at + 4, true) | 0x20202020), 0x85ebca6b | 0) >> 2;
+  return Math.imul(first ^ (first >>> 15) ^ (view.getInt32(at + 4, true) | 0x20202020), 0x85ebca6b | 0);
 }
 
+/** The hash's top bits choose a word of the filter, and its other bits choose three bits in that word. */
+const bitsOf = (hash: number): number => (1 << (hash ^ (hash >>> 17))) | (1 << (hash >>> 6)) | (1 << (hash >>> 11));
+
 export class Sieve {
-  private readonly samples = new Set<number>();
+  /** A Bloom filter of the samples that a literal can give. */
+  private readonly words: Int32Array;
+  private readonly shift: number;
 
   /** Undefined if a literal is too short. */
   static of(literals: readonly string[]): Sieve | undefined {
@@ -27,19 +32,26 @@ export class Sieve {
     literals: readonly string[],
     private readonly step: number,
   ) {
+    this.shift = Math.clz32(literals.length * step + 2) + 1;
+    this.words = new Int32Array(2 ** (32 - this.shift));
     const bytes = Buffer.alloc(step + SAMPLE - 1);
     const view = new DataView(bytes.buffer, bytes.byteOffset);
     for (const literal of literals) {
       // The end says the most, as in `sha256=…` or a path.
       bytes.write(literal.slice(-bytes.length), 'latin1');
-      for (let at = 0; at < step; at++) this.samples.add(hashAt(view, at));
+      for (let at = 0; at < step; at++) {
+        const hash = hashAt(view, at);
+        this.words[hash >>> this.shift] |= bitsOf(hash);
+      }
     }
   }
 
   rulesOut({ chunk: { view }, start, end, spelling }: DeferredText): boolean {
     if (spelling !== 'ascii') return false;
-    for (let at = start + this.step - 1; at + SAMPLE <= end; at += this.step)
-      if (this.samples.has(hashAt(view, at))) return false;
+    for (let at = start + this.step - 1; at + SAMPLE <= end; at += this.step) {
+      const hash = hashAt(view, at);
+      if ((bitsOf(hash) & ~this.words[hash >>> this.shift]) === 0) return false;
+    }
     return true;
   }
 }
