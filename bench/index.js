@@ -8,6 +8,7 @@ const measures = {
   ...require('./monitoring'),
   ...require('./forest'),
   ...require('./sigma'),
+  ...require('./sigma-race'),
   ...require('./text'),
   ...require('./cluster'),
   ...require('./races'),
