@@ -1,5 +1,5 @@
 // What every format does: bytes in, events out, with no object made per event.
-import type { Row } from '../../rules/expr/value';
+import type { Row, Value } from '../../rules/expr/value';
 import type { KernelFormat } from './kernel/kernel';
 
 /** Receives what a decoder finds. Both methods return whether there is room for more. */
@@ -50,6 +50,11 @@ export interface PlainRecords {
   pass(lines: number): void;
 }
 
+export interface AddedField {
+  name: string;
+  read(row: Row): Value;
+}
+
 export interface Decoder {
   /**
    * Decodes whole records from the start of `bytes`, and returns how many bytes it consumed. The next call starts with
@@ -72,6 +77,8 @@ export interface Decoder {
   complete?(): void;
   /** Call during `event`. The whole event as a JSON object on one line. The text does not keep `bytes` alive. */
   json(): string;
+  /** As `json`, with these fields added, or undefined if that is not quick. `added` is the same list in every call. */
+  jsonWith?(added: readonly AddedField[]): string | undefined;
   /** Plain data that lets a new decoder continue after the consumed bytes. The data is stored. */
   save(): unknown;
 }

@@ -38,7 +38,7 @@ const current = new Int32Array(1 + LONGEST / 4);
 let table = new Table(FEWEST_SLOTS);
 const scratch = Array.from({ length: LONGEST_BUILT + 1 }, (_, length) => Array.from({ length }, () => 0));
 
-function build(bytes: Buffer, start: number, end: number): string {
+export function buildText(bytes: Buffer, start: number, end: number): string {
   if (end - start > LONGEST_BUILT) return bytes.toString('latin1', start, end);
   const codes = scratch[end - start];
   for (let i = 0; i < codes.length; i++) codes[i] = bytes[start + i];
@@ -55,7 +55,7 @@ export class Interner {
   read(bytes: Buffer, start: number, end: number): string {
     const length = end - start;
     if (length === 1) return String.fromCharCode(bytes[start]);
-    if (length > LONGEST || ++this.reads < 0) return build(bytes, start, end);
+    if (length > LONGEST || ++this.reads < 0) return buildText(bytes, start, end);
     if (this.reads === TRIAL_READS) {
       this.reads = this.misses > 0.9 * TRIAL_READS ? -BYPASS_READS : 0;
       this.misses = 0;
@@ -83,7 +83,7 @@ export class Interner {
       if (same === size) return texts[slot];
     }
     this.misses++;
-    return remember(slot, hash, size, build(bytes, start, end));
+    return remember(slot, hash, size, buildText(bytes, start, end));
   }
 }
 

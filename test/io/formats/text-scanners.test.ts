@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { formatSchema } from '../../../src/io/formats/options';
 import { AccessDecoder } from '../../../src/io/formats/text/access';
 import { SyslogDecoder } from '../../../src/io/formats/text/syslog';
+import { toJson } from '../../../src/rules/expr/value';
 import { settings } from '../../runtime/engine/worlds';
 
 const FORMATS = {
@@ -11,6 +12,7 @@ const FORMATS = {
     lines: [
       'Jan  5 10:00:00 gate sshd[101]: Failed password for root from 203.0.113.9 port 40001 ssh2',
       '<38>Dec 15 10:00:01 gate sudo:   ada : "x" \\ é',
+      'Jan  5 10:00:00.5 gate kernel: [1.2] x',
       'Jan 15 10:00:01 ::1 a[1]:b',
       'Jan 15 10:00:01 - : no tag',
       'Jan 15 10:00:01 gate a: message repeated 2 times: [ b]',
@@ -28,6 +30,7 @@ const FORMATS = {
     lines: [
       '203.0.113.9 - - [05/Jan/2026:10:00:00 +0000] "GET /a/long/path?b=[c] HTTP/1.1" 200 512 "http://é/" "curl \\"8\\""',
       '::1 id ada [15/Jan/2026:10:00:01 -0530] "POST - HTTP/2.0" 004 - "-" "-" 12',
+      '10.0.0.1 - - [05/Jan/2026:10:00:00 +0000] "GET /a HTTP/1.1" 200 5 "http://a/" "Mozilla/5.0 (X11; Linux)" ""',
       '- - - [05/Jan/2026:10:00:00 +0000] "GET / HTTP/1.0" 301 012345678901234',
       'a - b [05/Jan/2026:10:00:00 +0000] "A / HTTP/1.0" 200 0 "cut',
     ],
@@ -65,6 +68,30 @@ function decode(Decoder, type, fields, deferred, lines) {
   return found;
 }
 
+test.each(Object.entries(FORMATS))('fields added to %s are those that plain JSON would have', (type, format) => {
+  let quick = 0;
+  const texts = fc.oneof(fc.stringMatching(/^[\w .]*$/), fc.string({ unit: 'binary', maxLength: 3 }));
+  const long = fc.integer({ min: 16_100, max: 16_400 }).map((length) => 'x'.repeat(length));
+  const values = fc.oneof(texts, texts, long, fc.constantFrom(null, true, 1.5, 2n ** 60n, [1], ['"'], { a: 1 }));
+  const names = fc.constantFrom('ip', 'a.b', 'n', 'x"', 'long_name', 'é', 'timestamp');
+  const fields = fc.uniqueArray(fc.tuple(names, values), { selector: ([name]) => name, maxLength: 2 });
+  const property = fc.property(fc.constantFrom(...format.lines), fields, (line, entries) => {
+    const added = entries.map(([name, value]) => ({ name, read: () => value }));
+    const event = () => {
+      const json = decoder.jsonWith(added);
+      if (json === undefined) return true;
+      quick++;
+      expect(json).toBe(toJson({ ...JSON.parse(decoder.json()), ...Object.fromEntries(entries) }));
+      return true;
+    };
+    const decoder = new format.Decoder(formatSchema.parse(type), { fields: [], row: [], consumer: { event } });
+    decoder.stream(Buffer.from(line), true);
+  });
+  const runs = settings(1500);
+  fc.assert(property, runs);
+  expect(quick).toBeGreaterThan(runs.numRuns / 10);
+});
+
 test.each(Object.entries(FORMATS))('scanning %s as bytes gives what parsing its text gives', (type, format) => {
   const counts = { true: 0, false: 0 };
   class Plain extends format.Decoder {
@@ -92,6 +119,6 @@ test.each(Object.entries(FORMATS))('scanning %s as bytes gives what parsing its 
     },
   );
   fc.assert(property, settings(2000));
-  expect(counts.true).toBeGreaterThan(counts.false / 2);
+  expect(counts.true).toBeGreaterThan(counts.false / 5);
   expect(counts.false).toBeGreaterThan(counts.true / 4);
 });

@@ -4,19 +4,9 @@ import { Columns } from '../columns';
 import type { DecoderSetup } from '../decoder';
 import { Interner } from '../intern';
 import type { LineOptions } from '../lines';
-import {
-  fits,
-  LastText,
-  NULL,
-  numberAt,
-  quoted,
-  ScannedLineDecoder,
-  skip,
-  skipDigits,
-  SPACE,
-  WORD,
-  wordBytes,
-} from './scanned-lines';
+import { skipPlain } from './json-writer';
+import { LastText } from './last-text';
+import { fits, NULL, numberAt, ScannedLineDecoder, skip, skipDigits, SPACE, WORD, wordBytes } from './scanned-lines';
 
 const NAMES = ['client', 'user', 'timestamp', 'method', 'path', 'protocol', 'status', 'bytes', 'referrer', 'agent'];
 const [CLIENT, USER, TIMESTAMP, METHOD, PATH, PROTOCOL, STATUS, BYTES, REFERRER, AGENT] = NAMES.keys();
@@ -33,6 +23,7 @@ const [DATE, ZONE, HTTP, OUTCOME_START] = ['[00/aaa/0000:00:00:00 ', '0000] "', 
 );
 const IN_NAME = wordBytes('[');
 const IN_METHOD = WORD.map((_, byte) => Number(byte >= 0x41 && byte <= 0x5a));
+const QUOTE = 0x22;
 const MOST_DIGITS = 15;
 
 const orNull = (text: string | undefined): string | null => (text === undefined || text === '-' ? null : text);
@@ -48,27 +39,12 @@ function closingQuote(line: string, start: number): number {
   return line.length;
 }
 
-/** The referrer and the agent, which follow the size in a combined log. */
-function quotedTexts(line: string, at: number): (string | null)[] {
-  const texts: (string | null)[] = [null, null];
-  for (let i = 0; i < texts.length && line.startsWith(' "', at); i++) {
-    const end = closingQuote(line, at + 2);
-    texts[i] = orNull(line.slice(at + 2, end));
-    at = end + 1;
-  }
-  return texts;
-}
-
 export class AccessDecoder extends ScannedLineDecoder {
   private readonly columns = new Columns(NAMES, this.setup.fields);
-  private readonly times = new LastText();
-  private readonly words = NAMES.map(() => new Interner());
-  private readonly readsTail = this.columns.indexes.some((column) => column >= REFERRER);
-  /** The scanned line's referrer and agent, if `readsTail`. Node finds their ends sooner than a loop over bytes does. */
-  private tail: (string | null)[] = [];
+  private readonly texts = NAMES.map((_, column) => new LastText(column === TIMESTAMP ? undefined : new Interner()));
 
   constructor(options: LineOptions, setup: DecoderSetup) {
-    super(NAMES, options, setup);
+    super(NAMES, [STATUS, BYTES], options, setup);
   }
 
   protected parse(line: string): string | undefined {
@@ -80,14 +56,19 @@ export class AccessDecoder extends ScannedLineDecoder {
       return `${NOT_ACCESS}: too many fields before the time; use format regex`;
 
     const start = time.index + time[0].length;
-    const at = (OUTCOME.lastIndex = closingQuote(line, start));
+    let at = (OUTCOME.lastIndex = closingQuote(line, start));
     const outcome = OUTCOME.exec(line);
     if (!outcome) return `${NOT_ACCESS}: expected a status and a size after the request`;
     const request = line.slice(start, at);
     // A network scanner's request need not be HTTP. Such a request is kept whole, as the path.
     const [, method, path, protocol] = REQUEST.exec(request) ?? [undefined, undefined, request || undefined];
 
-    const [referrer, agent] = quotedTexts(line, at + outcome[0].length);
+    const quoted: string[] = [];
+    for (at += outcome[0].length; quoted.length < 2 && line.startsWith(' "', at);) {
+      const end = closingQuote(line, at + 2);
+      quoted.push(line.slice(at + 2, end));
+      at = end + 1;
+    }
     return this.emit(this.columns, [
       orNull(client),
       orNull(user),
@@ -97,8 +78,8 @@ export class AccessDecoder extends ScannedLineDecoder {
       orNull(protocol),
       numberOrNull(outcome[1]),
       numberOrNull(outcome[2]),
-      referrer,
-      agent,
+      orNull(quoted[0]),
+      orNull(quoted[1]),
     ]);
   }
 
@@ -126,32 +107,22 @@ export class AccessDecoder extends ScannedLineDecoder {
     this.mark(PROTOCOL, protocol, quote);
     this.mark(STATUS, quote + 2, size - 1);
     this.markUnlessDash(BYTES, size, stop);
-    if (this.readsTail) {
-      this.tail = this.readTail();
-      this.starts[REFERRER] = this.tail[0] === null ? NULL : stop;
-      this.starts[AGENT] = this.tail[1] === null ? NULL : stop;
-    }
-    return true;
+    return this.scanQuoted(AGENT, this.scanQuoted(REFERRER, stop, end), end) >= 0;
   }
 
   protected value(column: number): Value {
-    if (column >= REFERRER) return this.tail[column - REFERRER];
-    if (column === PATH) return this.text(column);
-    const { bytes, starts, ends } = this;
-    if (column === STATUS || column === BYTES) return numberAt(bytes, starts[column], ends[column]);
-    return (column === TIMESTAMP ? this.times : this.words[column]).read(bytes, starts[column], ends[column]);
+    if (column === STATUS || column === BYTES) return numberAt(this.bytes, this.starts[column], this.ends[column]);
+    return this.text(column, this.texts[column]);
   }
 
-  protected scannedJson(): string {
-    const [referrer, agent] = this.readsTail ? this.tail : this.readTail();
-    const size = this.starts[BYTES] === NULL ? null : (this.value(BYTES) as number);
-    const who = `{"client":${this.plainJson(CLIENT)},"user":${this.plainJson(USER)},"timestamp":"${this.text(TIMESTAMP)}"`;
-    const request = `,"method":"${this.text(METHOD)}","path":${this.plainJson(PATH)},"protocol":"${this.text(PROTOCOL)}"`;
-    return `${who}${request},"status":${this.value(STATUS) as number},"bytes":${size},"referrer":${quoted(referrer)},"agent":${quoted(agent)}}`;
-  }
-
-  private readTail(): (string | null)[] {
-    return quotedTexts(this.textFrom(this.ends[BYTES]), 0);
+  /** Returns where a column of the combined log ends, or -1 unless it is plain ASCII or left out. */
+  private scanQuoted(column: number, at: number, end: number): number {
+    const { bytes } = this;
+    this.starts[column] = NULL;
+    if (at < 0 || at + 1 >= end || bytes[at] !== SPACE || bytes[at + 1] !== QUOTE) return at;
+    const stop = skipPlain(this.view, at + 2, end);
+    this.markUnlessDash(column, at + 2, stop);
+    return stop < end && bytes[stop] === QUOTE ? stop + 1 : -1;
   }
 }
 

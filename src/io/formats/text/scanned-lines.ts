@@ -1,7 +1,9 @@
 // The base of the text formats that scan their usual lines as bytes, and make a value only when it is read.
 // A line that the scanner does not take goes to the format's `parse`, which defines what every line means.
-import { decodeRecord } from '../../../base/code-pages';
-import type { Value } from '../../../rules/expr/value';
+import { toJson, type Value } from '../../../rules/expr/value';
+import type { AddedField } from '../decoder';
+import { JsonWriter, Literal } from './json-writer';
+import type { LastText } from './last-text';
 import { TextLineDecoder } from './text-lines';
 
 export const SPACE = 0x20;
@@ -49,54 +51,43 @@ export function fits(shape: Buffer, bytes: Buffer, at: number, end: number): boo
   return true;
 }
 
-// eslint-disable-next-line no-control-regex -- JSON escapes these
-const NEEDS_ESCAPE = /["\\\0-\x1f]/;
+const writer = new JsonWriter();
 
-/** A decoded text as JSON. Such a text has no lone surrogates. */
-export function quoted(text: string | null): string {
-  return text === null ? 'null' : NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
-}
-
-/** Reads a column that often has the value of the line before, and then gives the same string. */
-export class LastText {
-  private text = '';
-  private readonly codes: number[] = [];
-
-  /** The bytes must all be ASCII, and few. */
-  read(bytes: Buffer, start: number, end: number): string {
-    const { codes } = this;
-    let at = end - start;
-    if (codes.length !== at) codes.length = at;
-    else {
-      while (at > 0 && codes[at - 1] === bytes[start + at - 1]) at--;
-      if (at === 0) return this.text;
-    }
-    while (at-- > 0) codes[at] = bytes[start + at];
-    return (this.text = String.fromCharCode.apply(null, codes));
-  }
-}
+const labelOf = (name: string, isFirst = false): Literal =>
+  new Literal(`${isFirst ? '{' : ','}${JSON.stringify(name)}:`);
 
 export abstract class ScannedLineDecoder extends TextLineDecoder {
   protected bytes: Buffer = Buffer.alloc(0);
-  /** Each column's offsets in `bytes`. The line is ASCII up to each column's start. */
-  protected readonly starts: number[];
-  protected readonly ends: number[];
-  private start = 0;
-  private end = 0;
-  private decoded: string | undefined = undefined;
+  protected view: DataView = new DataView(new ArrayBuffer(0));
+  /** Each column's offsets in `bytes`. */
+  protected readonly starts: Int32Array;
+  protected readonly ends: Int32Array;
+  /** How many of the columns the scanned line has. */
+  protected width: number;
   private scanned = false;
   private incomplete = false;
   /** For each slot, its column or -1. */
   private readonly columnOf: readonly number[];
   private readonly isDeferred: readonly boolean[];
+  private readonly labels: readonly Literal[];
+  private readonly isNumber: readonly boolean[];
+  /** Null if an added field has the name of a column. */
+  private addedLabels: readonly Literal[] | null | undefined = undefined;
 
-  constructor(names: readonly string[], ...base: ConstructorParameters<typeof TextLineDecoder>) {
+  constructor(
+    private readonly names: readonly string[],
+    numbers: readonly number[],
+    ...base: ConstructorParameters<typeof TextLineDecoder>
+  ) {
     super(...base);
     const { fields, deferred = [] } = this.setup;
-    this.starts = names.map(() => NULL);
-    this.ends = names.map(() => NULL);
+    this.width = names.length;
+    this.starts = new Int32Array(names.length);
+    this.ends = new Int32Array(names.length);
     this.columnOf = fields.map((field) => names.indexOf(field));
     this.isDeferred = fields.map((_, slot) => deferred.includes(slot));
+    this.labels = names.map((name, column) => labelOf(name, column === 0));
+    this.isNumber = names.map((_, column) => numbers.includes(column));
   }
 
   /** Sets every column's offsets. Returns false unless the line is exactly one event. */
@@ -104,8 +95,6 @@ export abstract class ScannedLineDecoder extends TextLineDecoder {
 
   /** The value of a column that is not null. */
   protected abstract value(column: number): Value;
-
-  protected abstract scannedJson(): string;
 
   complete(): void {
     if (!this.incomplete) return;
@@ -117,14 +106,32 @@ export abstract class ScannedLineDecoder extends TextLineDecoder {
   }
 
   override json(): string {
-    return this.scanned ? this.scannedJson() : super.json();
+    if (!this.scanned) return super.json();
+    this.writeColumns();
+    return writer.end() ?? this.escapedJson();
+  }
+
+  jsonWith(added: readonly AddedField[]): string | undefined {
+    if (this.addedLabels === undefined)
+      this.addedLabels = added.some(({ name }) => this.names.includes(name))
+        ? null
+        : added.map(({ name }) => labelOf(name));
+    if (!this.scanned || this.addedLabels === null) return undefined;
+    // Reading may throw, and the writer is shared.
+    const values = added.map((field) => field.read(this.setup.row));
+    this.writeColumns();
+    for (let i = 0; i < values.length; i++) {
+      writer.literal(this.addedLabels[i]);
+      writer.value(values[i]);
+    }
+    return writer.end();
   }
 
   protected override read(bytes: Buffer, start: number, end: number): number {
-    this.bytes = bytes;
-    this.start = start;
-    this.end = end;
-    this.decoded = undefined;
+    if (bytes !== this.bytes) {
+      this.bytes = bytes;
+      this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    }
     this.incomplete = this.scanned = this.scan(bytes, start, end);
     if (!this.scanned) return super.read(bytes, start, end);
     const { columnOf, isDeferred, starts } = this;
@@ -147,23 +154,25 @@ export abstract class ScannedLineDecoder extends TextLineDecoder {
     this.mark(column, end === start + 1 && this.bytes[start] === 0x2d ? NULL : start, end);
   }
 
-  /** The line's text from an offset in `bytes`. */
-  protected textFrom(at: number): string {
-    return this.whole().slice(at - this.start);
-  }
-
   /** An ASCII column's text. */
-  protected text(column: number): string {
-    return this.whole().slice(this.starts[column] - this.start, this.ends[column] - this.start);
+  protected text(column: number, texts: LastText): string {
+    return texts.read(this.bytes, this.view, this.starts[column], this.ends[column]);
   }
 
-  /** As JSON, a column that needs no escapes. */
-  protected plainJson(column: number): string {
-    return this.starts[column] === NULL ? 'null' : `"${this.text(column)}"`;
+  private writeColumns(): void {
+    const { starts, ends, labels, isNumber } = this;
+    for (let column = 0; column < this.width; column++) {
+      writer.literal(labels[column]);
+      if (starts[column] === NULL) writer.value(null);
+      else if (isNumber[column]) writer.value(this.value(column));
+      else writer.span(this.view, starts[column], ends[column]);
+    }
   }
 
-  /** One call into Node for the whole line costs less than a call for each of two columns. */
-  private whole(): string {
-    return (this.decoded ??= decodeRecord(this.bytes, this.start, this.end, this.options.encoding));
+  private escapedJson(): string {
+    const members = this.names
+      .slice(0, this.width)
+      .map((name, column) => `"${name}":${toJson(this.starts[column] === NULL ? null : this.value(column))}`);
+    return `{${members.join(',')}}`;
   }
 }

@@ -1,40 +1,29 @@
 // The `syslog` format.
+import { decodeRecord } from '../../../base/code-pages';
 import { MAX_SYSLOG_REPEATS } from '../../../base/limits';
 import type { Value } from '../../../rules/expr/value';
 import { Columns } from '../columns';
 import type { DecoderSetup } from '../decoder';
 import { Interner } from '../intern';
 import type { LineOptions } from '../lines';
-import {
-  fits,
-  LastText,
-  NULL,
-  numberAt,
-  quoted,
-  ScannedLineDecoder,
-  skip,
-  skipDigits,
-  SPACE,
-  WORD,
-  wordBytes,
-} from './scanned-lines';
+import { LastText, LONGEST } from './last-text';
+import { fits, NULL, numberAt, ScannedLineDecoder, skip, skipDigits, SPACE, WORD, wordBytes } from './scanned-lines';
 import { HIGHEST_PRIORITY, parseSyslog } from './syslog-header';
 
 const NAMES = ['timestamp', 'host', 'program', 'pid', 'message', 'facility', 'severity'];
 const MODERN_NAMES = [...NAMES, 'msgid', 'structured_data'];
 const [TIMESTAMP, HOST, PROGRAM, PID, MESSAGE, FACILITY, SEVERITY, MSGID, DATA] = MODERN_NAMES.keys();
 const MODERN_WORDS = [TIMESTAMP, HOST, PROGRAM, PID, MSGID];
+const FEW_VALUES = [HOST, PROGRAM, MSGID];
 const REPEATED = /^message repeated ([1-9]\d*) times: \[ ?(.*)\] *$/s;
 
-const [CLASSIC_TIME, PADDED_TIME, ISO_TIME, OFFSET, VERSION, REPEAT] = [
+const [CLASSIC_TIME, PADDED_TIME, ISO_TIME, OFFSET, REPEAT] = [
   'aaa 00 00:00:00',
   'aaa  0 00:00:00',
   '0000-00-00T00:00:00',
   '00:00',
-  '1 ',
   'message repeated ',
 ].map((shape) => Buffer.from(shape));
-const LONGEST_TIME = 64;
 const IN_PROGRAM = wordBytes('[');
 const IN_PID = wordBytes(']');
 const [COLON, OPEN, CLOSE, QUOTE, DASH] = Buffer.from(':[]"-');
@@ -42,13 +31,16 @@ const [COLON, OPEN, CLOSE, QUOTE, DASH] = Buffer.from(':[]"-');
 export class SyslogDecoder extends ScannedLineDecoder {
   private readonly classic = new Columns(NAMES, this.setup.fields);
   private readonly modern = new Columns(MODERN_NAMES, this.setup.fields);
-  private readonly times = new LastText();
-  private readonly words = MODERN_NAMES.map(() => new Interner());
+  private readonly texts = MODERN_NAMES.map(
+    (_, column) => new LastText(FEW_VALUES.includes(column) ? new Interner() : undefined),
+  );
+  /** Has only times that `endOfTime` has checked. */
+  private readonly classicTimes = new LastText();
   private priority = 0;
   private isModern = false;
 
   constructor(options: LineOptions, setup: DecoderSetup) {
-    super(MODERN_NAMES, options, setup);
+    super(MODERN_NAMES, [FACILITY, SEVERITY], options, setup);
   }
 
   protected parse(text: string): string | undefined {
@@ -73,37 +65,31 @@ export class SyslogDecoder extends ScannedLineDecoder {
       if ((this.priority = numberAt(bytes, start + 1, at++)) > HIGHEST_PRIORITY) return false;
     }
     this.starts[FACILITY] = this.starts[SEVERITY] = at > start ? start : NULL;
-    this.isModern = fits(VERSION, bytes, at, end);
-    at = this.isModern ? this.scanModern(bytes, at + VERSION.length, end) : this.scanClassic(bytes, at, end);
-    this.starts[MESSAGE] = at;
-    return at >= 0 && this.ends[TIMESTAMP] - start <= LONGEST_TIME && !fits(REPEAT, bytes, at, end);
+    this.isModern = at + 1 < end && bytes[at] === 0x31 && bytes[at + 1] === SPACE;
+    at = this.isModern ? this.scanModern(bytes, at + 2, end) : this.scanClassic(bytes, at, end);
+    this.mark(MESSAGE, at, end);
+    this.width = this.isModern ? MODERN_NAMES.length : NAMES.length;
+    return at >= 0 && !(bytes[at] === REPEAT[0] && fits(REPEAT, bytes, at, end));
   }
 
   protected value(column: number): Value {
-    if (column === MESSAGE) return this.textFrom(this.starts[MESSAGE]);
-    if (column === TIMESTAMP) return this.times.read(this.bytes, this.starts[column], this.ends[column]);
+    // The header is ASCII, so the message alone decides whether the line is UTF-8.
+    if (column === MESSAGE)
+      return decodeRecord(this.bytes, this.starts[column], this.ends[column], this.options.encoding);
+    if (column === TIMESTAMP && !this.isModern) return this.classicTimes.text;
     if (column === FACILITY) return this.priority >> 3;
     if (column === SEVERITY) return this.priority & 7;
-    if (column === PID || column === DATA) return this.text(column);
-    return this.words[column].read(this.bytes, this.starts[column], this.ends[column]);
-  }
-
-  protected scannedJson(): string {
-    const { starts, priority } = this;
-    const head = `{"timestamp":${this.plainJson(TIMESTAMP)},"host":${this.plainJson(HOST)},"program":${this.plainJson(PROGRAM)},"pid":${this.plainJson(PID)},"message":${quoted(this.textFrom(starts[MESSAGE]))}`;
-    const codes =
-      starts[FACILITY] === NULL
-        ? ',"facility":null,"severity":null'
-        : `,"facility":${priority >> 3},"severity":${priority & 7}`;
-    if (!this.isModern) return `${head}${codes}}`;
-    const data = quoted(starts[DATA] === NULL ? null : this.text(DATA));
-    return `${head}${codes},"msgid":${this.plainJson(MSGID)},"structured_data":${data}}`;
+    return this.text(column, this.texts[column]);
   }
 
   /** Returns where the message starts, or -1. */
   private scanClassic(bytes: Buffer, start: number, end: number): number {
-    const host = endOfTime(bytes, start, end) + 1;
-    if (host === 0 || bytes[host - 1] !== SPACE) return -1;
+    let host = this.classicTimes.endAt(this.view, start, end) + 1;
+    if (host === 0 || bytes[host - 1] !== SPACE) {
+      host = endOfTime(bytes, start, end) + 1;
+      if (host === 0 || host > Math.min(end, start + LONGEST) || bytes[host - 1] !== SPACE) return -1;
+      this.classicTimes.read(bytes, this.view, start, host - 1);
+    }
     const tag = skip(WORD, bytes, host, end) + 1;
     if (tag === host + 1 || tag >= end || bytes[tag - 1] !== SPACE || bytes[tag - 2] === COLON) return -1;
     this.mark(TIMESTAMP, start, host - 1);
