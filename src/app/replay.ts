@@ -16,6 +16,7 @@ import { SourceCoordinator } from '../runtime/source-coordinator';
 import type { Progress } from '../runtime/status/progress';
 import type { Summary } from '../runtime/status/summary';
 import type { WorkerPool } from '../runtime/workers/pool';
+import { ScreenPool } from '../runtime/workers/screen-pool';
 import { createInputSource, createSource } from '../sources';
 import { combineSources } from '../sources/named';
 import { openScratchStore } from '../store/level';
@@ -27,7 +28,10 @@ export interface ReplayOptions {
   sinks?: boolean;
   /** The most events in a batch. The records do not depend on it. */
   batch?: number;
-  /** How many threads read the input and keep the keys' state. The records do not depend on it. */
+  /**
+   * How many threads read the input and keep the keys' state. Without it, threads help under load, as they do in a
+   * service. The records do not depend on it.
+   */
   workers?: number;
   /** Only events at or after `from`, and before `to`, count. */
   from?: Instant;
@@ -71,10 +75,11 @@ async function sourceFor({ plan }: Prepared, given: readonly string[]): Promise<
 export async function startReplay(
   pipeline: Pipeline,
   inputs: readonly string[],
-  { only = KINDS, sinks, batch, workers = 1, from, to, logger: log = silentLog, onProgress }: ReplayOptions,
+  { only = KINDS, sinks, batch, workers: asked, from, to, logger: log = silentLog, onProgress }: ReplayOptions,
   output: (wants: (tag: Tag) => boolean) => SinkFactory,
   training?: readonly string[],
 ): Promise<Engine> {
+  const workers = asked ?? 1;
   const prepared = forReplay(preparePipeline(pipeline), { batch, training, sinks });
   const { options } = prepared;
   const unknown = only.find((kind) => !KINDS.includes(kind));
@@ -116,8 +121,11 @@ export async function startReplay(
       options.flow.max_batch,
     );
   }
+  const screeners = asked === undefined ? ScreenPool.of(pipeline, prepared, log) : undefined;
   return new Engine({
     ...prepared,
+    screeners,
+    onClose: () => screeners?.close(),
     input: new SourceCoordinator(source),
     store,
     openKeys: pool?.openKeys,

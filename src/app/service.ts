@@ -18,6 +18,7 @@ import type { HealthReport } from '../runtime/status/health';
 import type { Progress } from '../runtime/status/progress';
 import type { Monitored } from '../runtime/status/status';
 import type { Summary } from '../runtime/status/summary';
+import { ScreenPool } from '../runtime/workers/screen-pool';
 import { DeadLetterFile } from '../sinks/dead-letter';
 import { createSource } from '../sources';
 import { combineSources } from '../sources/named';
@@ -157,6 +158,7 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   const pushes = new Pushes(inputs.filter(({ source }) => source.type === 'push').map(({ name }) => name));
   const monitor = options.http && (await (await import('../http/monitor')).Monitor.open(options.http, log));
   const service = new RunningService(pushes, log, monitor);
+  const screeners = ScreenPool.of(pipeline, prepared, log);
   const setup: RunSetup = {
     ...prepared,
     dir,
@@ -165,6 +167,7 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
     mode: untilEnd ? 'until-end' : 'follow',
     flush,
     reset,
+    screeners,
     onCommit: (progress, records) => service.announce(progress, records),
     onWarning: (text) => service.tell('warning', text),
   };
@@ -177,7 +180,7 @@ export async function launch(pipeline: Pipeline, settings: StartOptions): Promis
   // Commits check the health too, but a pipeline that is stuck makes none.
   const checks = untilEnd ? undefined : setInterval(() => service.health(), CHECK_EVERY_MS).unref();
   service.done = done
-    .finally(() => (clearInterval(checks), monitor?.close()))
+    .finally(() => (clearInterval(checks), Promise.all([monitor?.close(), screeners?.close()])))
     .then((summary) => (service.tell('stop', summary), summary));
   // Emit `start` later, so that a listener that is added just after `start()` resolves still gets the event.
   runner.started.then(

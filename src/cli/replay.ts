@@ -24,7 +24,7 @@ async function run(file: string, inputs: string[], flags: Flags): Promise<void> 
     ...flags,
     only: flags.only?.split(',').map((kind) => kind.trim() as Kind),
     batch: flags.batch === undefined ? undefined : Number(flags.batch),
-    workers: Number(flags.workers ?? 1),
+    workers: flags.workers === undefined ? undefined : Number(flags.workers),
     logger: createLogger('warn'),
     onProgress: progressShower(),
   };

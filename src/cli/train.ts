@@ -24,7 +24,7 @@ async function run(file: string, inputs: string[], flags: RangeFlags & { rule?: 
   const { createLogger } = await import('./logger');
   const options = {
     ...flags,
-    workers: Number(flags.workers ?? 1),
+    workers: flags.workers === undefined ? undefined : Number(flags.workers),
     logger: createLogger('warn'),
     onProgress: progressShower(),
   };

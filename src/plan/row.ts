@@ -20,7 +20,7 @@ export function findSlot(slots: ReadonlyMap<string, number | Evaluate>, name: st
 }
 
 export function readerOf(found: number | Evaluate): Evaluate {
-  return typeof found === 'number' ? described((row) => row[found], [found], { slot: found }) : found;
+  return typeof found === 'number' ? described((row) => row[found], [found], found) : found;
 }
 
 /** An entry of `fields`. */

@@ -15,7 +15,7 @@ import { inputsPassing, listedInputs } from './sources';
 
 export interface PlannedRules {
   rules: Rule[];
-  sigma: { index(): RuleIndex; report: SigmaReport; inputs: readonly number[] } | undefined;
+  sigma: { index(): RuleIndex; report: SigmaReport; inputs: readonly number[]; version: string } | undefined;
 }
 
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded on first use, for a quick start
@@ -81,5 +81,8 @@ export function planRules(
       ['sigma', 'rules'],
     );
   }
-  return { rules: linkRules(planned, from), sigma: sigma && { ...sigma, inputs: sigmaInputs } };
+  return {
+    rules: linkRules(planned, from),
+    sigma: sigma && { ...sigma, inputs: sigmaInputs, version: library!.version },
+  };
 }

@@ -134,6 +134,7 @@ export class Engine {
         clock,
         log,
         problems,
+        screeners: setup.screeners,
         mode,
         flush,
         range,
@@ -234,6 +235,7 @@ export class Engine {
     for (const cancel of this.watches) cancel();
     await this.loop.saving?.catch(() => {});
     await Promise.allSettled([input.stop(), this.sinks.stop()]);
+    await this.setup.onClose?.();
     this.problems.close();
     this.system.stop();
     await store.close();

@@ -1,6 +1,7 @@
 // Where an engine's events come from: its own readers or, for a shard of a cluster, the shuffle topic.
 import type { CommitKind, FromReader, ToTrigger } from '../actors/protocol';
 import type { PartitionReport } from '../actors/reader/handle';
+import type { Screeners } from '../actors/reader/screening/screeners';
 import type { ActorSystem, Address } from '../actors/system';
 import type { Clock } from '../base/clock';
 import type { Counters } from '../base/counters';
@@ -22,6 +23,7 @@ export interface InputContext extends Pick<SourceHost, 'storeId' | 'mode' | 'flu
   shard: Address<FromReader>;
   trigger: Address<ToTrigger>;
   counters: Counters;
+  screeners: Screeners | undefined;
   clock: Clock;
   log: Log;
   problems: Problems;

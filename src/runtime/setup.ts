@@ -1,5 +1,6 @@
 // What an engine is made of. `replay`, `run`, tests and the library differ only in these.
 import type { openKeys } from '../actors/key/open-keys';
+import type { Screeners } from '../actors/reader/screening/screeners';
 import type { SinkFactory } from '../actors/sink/sink';
 import type { Clock } from '../base/clock';
 import type { Counters } from '../base/counters';
@@ -23,6 +24,8 @@ export interface EngineSetup extends Prepared {
   store: Store;
   /** Puts the keys in other threads. */
   openKeys?: typeof openKeys;
+  /** Threads that help the readers. Their owner ends them. */
+  screeners?: Screeners;
   sinkFactories: readonly SinkFactory[];
   /** Keeps records that sinks refuse, as NDJSON lines. */
   keepRefused(lines: readonly string[], problems: Problems): Promise<void>;
@@ -37,9 +40,13 @@ export interface EngineSetup extends Prepared {
   reset?: readonly string[];
   /** Called for each commit, once it is saved. */
   onCommit?(progress: Progress, records: readonly SealedBatch[]): void;
+  /** Called when the engine has stopped reading, and awaited before it is done. */
+  onClose?(): Promise<void> | undefined;
   onWarning?(text: string): void;
 }
 
 /** What a service is given, whether it runs alone or in a cluster. `dir` is its state folder. */
 export type RunSetup = Prepared &
-  Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'flush' | 'reset' | 'onCommit' | 'onWarning'> & { dir: string };
+  Pick<EngineSetup, 'clock' | 'log' | 'mode' | 'flush' | 'reset' | 'screeners' | 'onCommit' | 'onWarning'> & {
+    dir: string;
+  };

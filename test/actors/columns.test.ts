@@ -13,7 +13,11 @@ jest.mock('../../src/io/formats/kernel/kernel', () => {
 });
 const { loadKernel } = jest.requireActual('../../src/io/formats/kernel/kernel');
 
-const own = { name: 'own', where: 'status == 500 and fussy(size)', alert: {} };
+const OWN = ['status == 500 and fussy(size)', 'fussy(size) and status == 500'].map((where, i) => ({
+  name: `own-${i}`,
+  where,
+  alert: {},
+}));
 function fussy(size) {
   if (Number(size) === 13) throw new Error('unlucky');
   return Number(size) > 80;
@@ -44,7 +48,7 @@ test('columns change no record and no count', async () => {
     seed: fc.nat(),
     format: fc.constantFrom('json', 'csv'),
     oddness: fc.constantFrom(0, 0.002, 0.01, 0.05),
-    rules: fc.subarray([...RULES, own], { minLength: 1, maxLength: 4 }),
+    rules: fc.subarray([...RULES, ...OWN], { minLength: 1, maxLength: 4 }),
     batch: fc.constantFrom(150, 10_000),
     piece: fc.constantFrom(undefined, undefined, 3000, 100_000),
   });

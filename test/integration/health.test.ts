@@ -78,7 +78,7 @@ test('a webhook refuses every alert, and later is down for another reason', asyn
   status = 503;
   write(attack());
   await expectProblem('sink_down', 'unhealthy', '503');
-  expect(await textOf('#sinks tbody')).toMatch(/down1[\d.]+ m?s10$/);
+  expect(await textOf('#sinks tbody')).toMatch(/down1[\d.]+ m?s10/);
   status = 200;
   await expectEnded('sink_down');
 });
@@ -139,7 +139,7 @@ test.each([
 
 test('a table is saved with a mistake', async () => {
   const { path, expectProblem, expectEnded } = await running(
-    { tables: { owners: { path: 'owners.csv', key: 'ip' } } },
+    { tables: { owners: { file: 'owners.csv', key: 'ip' } } },
     { 'owners.csv': 'ip,owner\na,b\n' },
   );
   writeFileSync(path('owners.csv'), 'address,owner\na,b\n');

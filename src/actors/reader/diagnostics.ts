@@ -38,11 +38,26 @@ export class Diagnostics {
 
   /** Whether `noteFields` must see every record of the run. If it must see just one, that record's time becomes NaN. */
   wantsRows(run: Pick<Run, 'count' | 'hasValues'>, times: Float64Array): boolean {
+    const { beforeSample } = this;
+    if (beforeSample < run.count) times[beforeSample] = NaN;
+    return this.isStarting() || this.missingSlots.some((slot) => run.hasValues(slot));
+  }
+
+  /** `noteFields` must see an event that has one of these slots. */
+  get missingSlots(): readonly number[] {
+    return this.counters.unseen.length > 0 ? this.missing : [];
+  }
+
+  /** How many more records may pass before `noteFields` must see one. */
+  get beforeSample(): number {
+    const { unseen, read } = this.counters;
+    if (unseen.length === 0) return Infinity;
+    return this.isStarting() ? 0 : NAME_SAMPLE_EVERY - 1 - (read % NAME_SAMPLE_EVERY);
+  }
+
+  private isStarting(): boolean {
     const { unseen, read, invalid, skipped } = this.counters;
-    if (unseen.length === 0) return false;
-    const sample = NAME_SAMPLE_EVERY - 1 - (read % NAME_SAMPLE_EVERY);
-    if (sample < run.count) times[sample] = NaN;
-    return read - invalid - skipped < NAME_SAMPLE || this.missing.some((slot) => run.hasValues(slot));
+    return unseen.length > 0 && read - invalid - skipped < NAME_SAMPLE;
   }
 
   /** Called while some expected field has not been seen. */

@@ -4,7 +4,6 @@ import type { Clock } from '../../base/clock';
 import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import type { Problems } from '../../base/problems';
-import { createDecoder } from '../../io/formats';
 import type { Decoder, TimeParser } from '../../io/formats/decoder';
 import { formatSchema, type FormatOptions } from '../../io/formats/options';
 import { createTimeParser } from '../../io/formats/time';
@@ -14,11 +13,14 @@ import type { FromReader, ReaderProgress, ReaderState, ToReader, ToTrigger } fro
 import { supervise } from '../supervision';
 import type { Actor, ActorSystem, Address, Behaviour } from '../system';
 import { ColumnReader, suitsColumns } from './columns/column-reader';
+import { decoderFor } from './decoders';
 import { EventTime } from './event-time';
 import type { LagTracker } from './lag';
 import { ReaderOutput } from './output';
 import { Preparation } from './preparation';
 import { Scanner, type ScanSetup } from './scanner';
+import { ScreenedReader } from './screening/screened-reader';
+import type { Screeners } from './screening/screeners';
 import { Shedder, SLICE, type Shedding } from './shedding/shedder';
 
 export interface ReaderSetup extends ScanSetup {
@@ -32,6 +34,7 @@ export interface ReaderSetup extends ScanSetup {
   mode: SourceHost['mode'];
   /** Only for a pipeline that sheds under overload. */
   shedding?: Shedding;
+  screeners?: Screeners;
 }
 
 type Read = Extract<ToReader, { type: 'read' }>;
@@ -50,6 +53,7 @@ export class Reader implements Behaviour<ToReader> {
   private readonly times: TimeParser;
   private readonly scanner: Scanner;
   private readonly columns: ColumnReader | undefined;
+  private readonly screened: ScreenedReader | undefined;
   private readonly preparation: Preparation;
   private readonly shedder: Shedder | undefined;
   /** The weights of the current chunk. A second try must not draw them again. */
@@ -78,6 +82,8 @@ export class Reader implements Behaviour<ToReader> {
     if (setup.mode !== 'follow') this.eventTime.endSince = saved?.endSince;
     this.scanner = new Scanner(setup, origin, this.times, this.eventTime, this.output);
     this.columns = suitsColumns(setup.input) ? new ColumnReader(setup, this.scanner, this.output) : undefined;
+    if (setup.screeners?.suit(setup.input))
+      this.screened = new ScreenedReader(setup, this.scanner, this.output, this.times, setup.screeners);
     this.changed = !saved;
     if (saved) {
       this.scanner.offset = saved.offset;
@@ -122,19 +128,29 @@ export class Reader implements Behaviour<ToReader> {
     const { shed } = counters;
     scanner.router.closed = watermarks;
     scanner.now = this.setup.clock.now();
+    const [began, bytesRead] = [performance.now(), this.bytesRead];
     for (let chunk = partition.peek(); chunk; chunk = partition.peek()) {
       scanner.taken = 0;
       this.waitsUntil =
         chunk.type === 'messages' && !chunk.json ? this.preparation.readyAt(this.decoder, chunk) : -Infinity;
       if (this.waitsUntil > -Infinity) break;
       this.changed = true;
+      this.screened?.offer(this.decoder, chunk, this.bytesRead);
       this.decode(chunk);
       this.decoded = this.decoder.save();
       scanner.skip = this.failures = 0;
       if (!output.hasRoom() || output.added.events >= EVENTS_PER_READ || scanner.taken === 0) break;
     }
     if (counters.shed > shed) this.eventTime.endSince = undefined;
+    if (this.screened) this.lookAhead(performance.now() - began, this.bytesRead - bytesRead || output.added.events);
     reply.resolve(this.report(false, false));
+  }
+
+  /** Gives the threads the next chunk, to screen during the commit. `amount` bytes or messages took `spent` ms. */
+  private lookAhead(spent: number, amount: number): void {
+    const { partition } = this;
+    this.setup.screeners!.noteLoad(spent, amount > 0 ? (spent * (partition.lag() ?? 0)) / amount : 0);
+    this.screened!.offer(this.decoder, partition.peek(), this.bytesRead);
   }
 
   /** Sends the results so far and a tick, and returns the answer for the batch loop. */
@@ -184,9 +200,10 @@ export class Reader implements Behaviour<ToReader> {
       partition.consume(this.decodeMessages(chunk), false);
     } else if (chunk.type === 'stream') {
       scanner.weigh = this.shedder?.weigher(scanner.now);
-      const columns = this.decoder.plain && this.columnsUnless(scanner.weigh);
+      const bulk = this.bulkReader(this.decoder, scanner.weigh);
       const used =
-        columns?.readStream(this.decoder, chunk.bytes, chunk.last) ?? this.decoder.stream(chunk.bytes, chunk.last);
+        bulk?.readStream(this.decoder, chunk.bytes, chunk.last, this.bytesRead) ??
+        this.decoder.stream(chunk.bytes, chunk.last);
       this.bytesRead += used;
       partition.consume(used, used < chunk.bytes.length && this.output.hasRoom());
     } else if (chunk.type === 'decoded') {
@@ -213,11 +230,10 @@ export class Reader implements Behaviour<ToReader> {
     scanner.messages = chunk;
     if (this.failures === 0) this.weights = this.shedder?.weigh(chunk, scanner.now);
     const { weights } = this;
-    const columns = decoder.plain && this.columnsUnless(weights);
+    const bulk = this.bulkReader(decoder, weights);
     let [at, shed] = [next, 0];
     for (; at < count && (this.output.hasRoom() || scanner.taken < scanner.skip); at++) {
-      if (columns && ((at = columns.readMessages(decoder, chunk, at, count)) === count || !this.output.hasRoom()))
-        break;
+      if (bulk && ((at = bulk.readMessages(decoder, chunk, at, count)) === count || !this.output.hasRoom())) break;
       scanner.message = at;
       if (weights !== undefined && (scanner.weight = weights[at - next]) === 0) shed++;
       else decoder.message(bytes, starts[at], ends[at], chunk.whole);
@@ -226,14 +242,12 @@ export class Reader implements Behaviour<ToReader> {
     return at - next;
   }
 
-  /** Columns are not for events that are being shed, nor for a second try. */
-  private columnsUnless(weights: unknown): ColumnReader | undefined {
-    return weights === undefined && this.failures === 0 ? this.columns : undefined;
+  /** What reads many records at a time. It is not for events that are being shed, nor for a second try. */
+  private bulkReader(decoder: Decoder, weights: unknown): ColumnReader | ScreenedReader | undefined {
+    return decoder.plain && weights === undefined && this.failures === 0 ? (this.screened ?? this.columns) : undefined;
   }
 
   private newDecoder(format: FormatOptions, saved: unknown): Decoder {
-    const { fields, deferred, timeSlot: slot, timeIsRead } = this.setup.input;
-    const time = slot === undefined || timeIsRead ? undefined : { slot, format: this.setup.input.time.format };
-    return createDecoder(format, { fields, deferred, time, row: this.scanner.row, consumer: this.scanner, saved });
+    return decoderFor(this.setup.input, format, this.scanner.row, this.scanner, saved);
   }
 }

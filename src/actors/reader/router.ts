@@ -56,6 +56,14 @@ export class Router {
     return this.late;
   }
 
+  /** `rules` has the index of each rule whose `where` is true, or its complement if the `where` must still be tested. */
+  routeScreened(current: Current, rules: Int32Array, from: number, to: number): void {
+    this.onlyLate = false;
+    this.fault = undefined;
+    for (let i = from; i < to; i++)
+      this.attempt(this.rules[rules[i] < 0 ? ~rules[i] : rules[i]], current, rules[i] >= 0);
+  }
+
   private routeByIndex(index: RuleIndex, current: Current): void {
     try {
       for (const rule of index.match(current)) {
@@ -67,17 +75,17 @@ export class Router {
     }
   }
 
-  private attempt(rule: Rule, current: Current): void {
+  private attempt(rule: Rule, current: Current, hasPassed = false): void {
     try {
-      this.offer(rule, current);
+      this.offer(rule, current, hasPassed);
     } catch (error) {
       this.fault ??= `rule ${rule.name}: ${messageOf(error)}`;
     }
   }
 
-  private offer(rule: Rule, current: Current): void {
+  private offer(rule: Rule, current: Current, hasPassed: boolean): void {
     const { where, window } = rule;
-    if (where !== undefined) {
+    if (where !== undefined && !hasPassed) {
       if (!isTrue(where(current.row))) return;
       current.complete();
     }

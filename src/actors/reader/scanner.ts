@@ -7,13 +7,13 @@ import type { Decoder, EventConsumer, TimeParser } from '../../io/formats/decode
 import type { MessageChunk } from '../../io/source';
 import type { Input } from '../../plan/plan';
 import { positionOf } from '../../rules/event';
-import { parseJson } from '../../rules/expr/json';
-import { toJson, type Row, type Value } from '../../rules/expr/value';
+import type { Row } from '../../rules/expr/value';
 import type { Current } from '../../rules/routing';
 import type { Rule } from '../../rules/rule';
 import { Arrivals } from './arrivals';
 import { ClockWatch } from './clock-watch';
 import { Diagnostics } from './diagnostics';
+import { EventJson } from './event-json';
 import type { EventTime } from './event-time';
 import { OrdinaryEvents } from './ordinary';
 import type { ReaderOutput } from './output';
@@ -50,6 +50,7 @@ export class Scanner implements EventConsumer, Current {
   private whole: string | undefined = undefined;
   readonly router: Router;
   readonly clocks: ClockWatch;
+  private readonly eventJson: EventJson;
   private readonly meter: Meter;
   readonly ordinary: OrdinaryEvents;
   readonly diagnostics: Diagnostics;
@@ -69,6 +70,7 @@ export class Scanner implements EventConsumer, Current {
     this.meter = { input: input.index, partition: { source, partition }, events: 0, at: -Infinity };
     this.clocks = new ClockWatch(input, counters, this.meter);
     this.ordinary = new OrdinaryEvents(setup, eventTime, this.clocks, this.arrivals, output);
+    this.eventJson = new EventJson(input.computed);
     this.diagnostics = new Diagnostics(input, counters);
     if (input.metadata.$input !== undefined) this.row[input.metadata.$input] = input.name ?? null;
     this.readsMetadata = Object.keys(input.metadata).length > 0;
@@ -124,6 +126,14 @@ export class Scanner implements EventConsumer, Current {
     if (this.router.fault !== undefined) this.refuse(this.router.fault, this.decoder.json());
   }
 
+  /** The same for an event that another thread has screened. The arguments are as in `Screened`. */
+  routeScreened(rules: Int32Array, from: number, to: number, json: string | undefined, watermark: number): void {
+    this.whole = json;
+    this.watermark = watermark;
+    this.router.routeScreened(this, rules, from, to);
+    if (this.router.fault !== undefined) this.refuse(this.router.fault, this.decoder.json());
+  }
+
   invalid(reason: string, raw: string, line: number): boolean {
     return !this.take(line) || this.refuse(reason, raw);
   }
@@ -134,19 +144,7 @@ export class Scanner implements EventConsumer, Current {
 
   /** The whole event, with its computed fields. */
   json(): string {
-    if (this.whole !== undefined) return this.whole;
-    const { computed } = this.setup.input;
-    const json = this.decoder.json();
-    if (computed.length === 0) return (this.whole = json);
-    // Appending the fields is quick. It is right only if the event has fields, and none has the name of a computed one.
-    if (json.includes(':') && !computed.some(({ name }) => json.includes(JSON.stringify(name)))) {
-      const added = computed.map(({ name, read }) => `,${JSON.stringify(name)}:${toJson(read(this.row))}`);
-      return (this.whole = `${json.slice(0, json.lastIndexOf('}'))}${added.join('')}}`);
-    }
-    const fields = Object.entries(parseJson(json) as Record<string, Value>);
-    return (this.whole = toJson(
-      Object.fromEntries([...fields, ...computed.map(({ name, read }) => [name, read(this.row)])]),
-    ));
+    return (this.whole ??= this.eventJson.of(this.decoder.json(), this.row));
   }
 
   /** Moves to the next record. Returns false if the record was taken before, or is shed. */

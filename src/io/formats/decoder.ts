@@ -41,11 +41,13 @@ export interface Messages {
 /** What the reader needs in order to take plain records itself: those that are one line, or one message, and one event. */
 export interface PlainRecords {
   /** Undefined if the kernel cannot scan them. It is the same object for as long as the records mean the same. */
-  readonly format: KernelFormat | undefined;
+  readonly format?: KernelFormat;
   /** A record that the kernel has scanned, as `Decoder.json` would give it. */
-  json(bytes: Buffer, start: number, end: number): string;
+  json?(bytes: Buffer, start: number, end: number): string;
   /** In a stream: consumes what lies before the next record. `line` is set if that record starts a line of its own. */
   seek(bytes: Buffer, from: number): { at: number; line: number | undefined };
+  /** As `Decoder.save`, for a decoder that starts at a later record. It leaves out the line number. Undefined if there can be none. */
+  save(): unknown;
   /** The reader has taken so many lines from there, with their newlines. */
   pass(lines: number): void;
 }

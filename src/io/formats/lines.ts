@@ -93,9 +93,10 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
   }
 
   /** The part of `PlainRecords` that all formats of lines share. */
-  protected plainLines(): Pick<PlainRecords, 'seek' | 'pass'> {
+  protected plainLines(): Pick<PlainRecords, 'seek' | 'save' | 'pass'> {
     return {
       seek: (_, at) => ({ at, line: this.ending === 'newline' && !this.skipping ? this.line : undefined }),
+      save: () => (this.skipping ? undefined : { ...(this.save() as SavedLines), line: 1 }),
       pass: (lines) => void (this.line += lines),
     };
   }

@@ -11,7 +11,7 @@ import { readSimpleYaml } from './simple-yaml';
 export type Yaml = string | null | Yaml[] | { [key: string]: Yaml | undefined };
 export type YamlMap = { [key: string]: Yaml | undefined };
 
-export type SigmaFile = { path: string; documents: YamlMap[]; fault?: string };
+export type SigmaFile = { path: string; documents: YamlMap[]; fault?: string; version?: string };
 
 export const isMap = (value: Yaml | undefined): value is YamlMap =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -67,7 +67,8 @@ function read(path: string): SigmaFile {
     const { ino, size, mtimeMs, ctimeMs } = statSync(path);
     if (size > MAX_SIGMA_FILE_BYTES) throw new Error('it is over the limit of 8 MiB');
     const version = [ino, size, mtimeMs, ctimeMs].join();
-    if (known.get(path)?.version !== version) known.set(path, { version, file: { path, documents: parse(path) } });
+    if (known.get(path)?.version !== version)
+      known.set(path, { version, file: { path, version, documents: parse(path) } });
     return known.get(path)!.file;
   } catch (error) {
     return { path, documents: [], fault: messageOf(error) };

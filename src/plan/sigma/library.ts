@@ -1,4 +1,5 @@
 // Loads a pipeline's Sigma rules: parses them, applies filters, resolves references, and lists the refused rules.
+import { digest } from '../../base/bytes';
 import { messageOf } from '../../base/errors';
 import type { LogSource, SigmaOptions } from '../../config/sigma-schema';
 import type { Severity } from '../../rules/records/batch';
@@ -34,6 +35,8 @@ export interface Library {
   rules: SigmaRule[];
   filters: Heading[];
   refused: Refusal[];
+  /** It changes when one of the files does. */
+  version: string;
 }
 
 const LEVELS = new Map<string, Severity>(
@@ -114,7 +117,8 @@ export function loadLibrary({ rules: paths, placeholders }: SigmaOptions, taken:
 }
 
 function libraryIn(read: readonly SigmaFile[], placeholders: Placeholders, taken: readonly string[]): Library {
-  const library: Library = { rules: [], filters: [], refused: [] };
+  const version = digest(read.map(({ path, version }) => `${path} ${version}`).join('\n'));
+  const library: Library = { rules: [], filters: [], refused: [], version };
   const byHandle = new Map<string, SigmaRule>();
   const files = new Map(taken.map((name) => [name, 'the pipeline']));
   const documents = read.flatMap(({ path: file, documents, fault }) => {

@@ -7,7 +7,7 @@ import type { Scope } from './scope';
 import { comparison, membership } from './specialise';
 import { lookupCall, noteColumn, ownCall, tableNamed } from './supplied';
 import { ExpressionError, type BinaryOperator, type Call, type Syntax } from './syntax';
-import { described, type Use } from './traits';
+import { described, PARTS, type Use } from './traits';
 import { isTrue, lookUp, type Evaluate } from './value';
 
 /** Listed here only for the error that says where aggregates belong. The scope supplies the aggregates. */
@@ -19,7 +19,7 @@ const AGGREGATES = new Set(
 export function compile(syntax: Syntax, scope: Scope): Evaluate {
   const uses: Use[] = [];
   const { evaluate, slot } = operandOf(syntax, scope, uses);
-  return described(evaluate, uses, { slot });
+  return described(evaluate, uses, slot);
 }
 
 /** Adds to `uses` what the operand depends on. */
@@ -71,7 +71,7 @@ function operandOf(syntax: Syntax, scope: Scope, uses: Use[]): Operand {
         left: described(left.evaluate, uses.slice(from, middle)),
         right: described(right.evaluate, uses.slice(middle)),
       };
-      described(both.evaluate, uses.slice(from), { parts });
+      PARTS.set(both.evaluate, parts);
       return both;
     }
     case 'conditional': {

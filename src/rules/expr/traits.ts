@@ -8,8 +8,13 @@ export interface Traits {
   readsTable: boolean;
   /** Set if its value is just that of a slot. */
   slot?: number;
-  /** Set if it is `left and right`, or `left or right`. */
-  parts?: { isAnd: boolean; left: Evaluate; right: Evaluate };
+}
+
+/** The two sides of `left and right`, or of `left or right`. */
+export interface Parts {
+  isAnd: boolean;
+  left: Evaluate;
+  right: Evaluate;
 }
 
 /** What an expression has used: a slot, a table, or another function. Undefined stands for a program's function. */
@@ -20,8 +25,10 @@ const TRAITS = new WeakMap<Evaluate, Traits>();
 /** Undefined if the expression may throw, or have effects, as a program's function may. */
 export const traitsOf = (evaluate: Evaluate): Traits | undefined => TRAITS.get(evaluate);
 
+export const PARTS = new WeakMap<Evaluate, Parts>();
+
 /** Records the traits of an expression that has made these uses, and returns the expression. */
-export function described(evaluate: Evaluate, uses: readonly Use[], more?: Pick<Traits, 'slot' | 'parts'>): Evaluate {
+export function described(evaluate: Evaluate, uses: readonly Use[], slot?: number): Evaluate {
   const slots = new Set<number>();
   let readsTable = false;
   for (const use of uses) {
@@ -29,9 +36,9 @@ export function described(evaluate: Evaluate, uses: readonly Use[], more?: Pick<
     if (typeof use === 'number') slots.add(use);
     else if (use === 'table') readsTable = true;
     else if (!inner) return evaluate;
-    for (const slot of inner?.slots ?? []) slots.add(slot);
+    for (const read of inner?.slots ?? []) slots.add(read);
     readsTable ||= inner?.readsTable ?? false;
   }
-  if (!TRAITS.has(evaluate)) TRAITS.set(evaluate, { slots: [...slots], readsTable, ...more });
+  if (!TRAITS.has(evaluate)) TRAITS.set(evaluate, { slots: [...slots], readsTable, slot });
   return evaluate;
 }

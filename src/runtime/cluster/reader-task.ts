@@ -188,6 +188,7 @@ export class ReaderTask implements Task {
       log,
       problems: setup.problems,
       shedding: this.shedding,
+      screeners: setup.screeners,
     };
     this.topicPartition = topicPartition;
     this.reader = new ReaderHandle(

@@ -21,7 +21,8 @@ const [FIRST_PAUSE, LONGEST_PAUSE] = [8, 16_384];
 const watermarks = new Float64Array(RUN);
 
 /** A program's function in `fields` must see every event, and Sigma's index has its own way to skip events. */
-export const suitsColumns = ({ computed, sigma, index, timeSlot, time }: Input): boolean =>
+export const suitsColumns = ({ format, computed, sigma, index, timeSlot, time }: Input): boolean =>
+  (format.type === 'csv' || (format.type === 'json' && format.records === undefined)) &&
   computed.every(({ isLazy }) => isLazy) &&
   !sigma?.inputs.includes(index) &&
   (timeSlot === undefined || readsTimes(time.format));
@@ -38,7 +39,7 @@ export class ColumnReader {
   private readonly decoder = {
     json: (): string => {
       const { bytes, starts, ends } = this.rules.run;
-      return this.plain.json(bytes, starts[this.record], ends[this.record]);
+      return this.plain.json!(bytes, starts[this.record], ends[this.record]);
     },
   };
 

@@ -1,6 +1,6 @@
 // A condition in column form: it narrows a selection of a run's records. A repeated value is tested only once.
 import { newSelection, type Selection } from '../../../io/formats/kernel/run';
-import { traitsOf } from '../../../rules/expr/traits';
+import { PARTS, traitsOf } from '../../../rules/expr/traits';
 import { isTrue, type Evaluate } from '../../../rules/expr/value';
 import type { RowFiller } from './rows';
 
@@ -98,9 +98,14 @@ const passAll = (isExact: boolean): Filter => ({
 
 export function filterOf(condition: Evaluate | undefined, rows: RowFiller): Filter {
   if (!condition) return passAll(true);
-  const { parts, readsTable } = traitsOf(condition) ?? {};
+  const [parts, readsTable] = [PARTS.get(condition), traitsOf(condition)?.readsTable];
   const slots = rows.columnsOf(condition);
   if (slots?.length === 1 && !readsTable) return new Test(condition, slots, rows, true);
-  if (parts) return new Pair(parts.isAnd, filterOf(parts.left, rows), filterOf(parts.right, rows));
+  if (parts) {
+    const left = filterOf(parts.left, rows);
+    // A program's function on the left may throw, so it must see the records that the right side would turn away.
+    if (!left.isExact) return parts.isAnd ? left : passAll(false);
+    return new Pair(parts.isAnd, left, filterOf(parts.right, rows));
+  }
   return slots ? new Test(condition, slots, rows, false) : passAll(false);
 }

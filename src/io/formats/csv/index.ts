@@ -59,7 +59,8 @@ export class CsvDecoder extends LineDecoder<OptionsOf<'csv'>> {
   }
 
   plain(): PlainRecords | undefined {
-    return this.header.settled ? this.layout?.plain : undefined;
+    const { settled, delimiter } = this.header;
+    return settled && delimiter !== null ? (this.layout ??= this.makeLayout()).plain : undefined;
   }
 
   json(): string {

@@ -46,6 +46,7 @@ export class JsonDecoder implements Decoder {
       format: jsonFormat(setup.fields, options.max_record),
       json: (bytes, start, end) => bytes.toString('utf8', start, end),
       seek: (bytes, from) => seekLine(this.cursor, bytes, from),
+      save: () => (this.cursor.open.length === 0 && this.cursor.resync === null ? null : undefined),
       pass: (lines) => passRecords(this.cursor, lines),
     };
   }

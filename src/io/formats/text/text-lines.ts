@@ -2,14 +2,20 @@
 import { decodeRecord, tooLarge } from '../../../base/code-pages';
 import type { Value } from '../../../rules/expr/value';
 import type { Columns } from '../columns';
+import type { PlainRecords } from '../decoder';
 import { LineDecoder, type LineOptions } from '../lines';
 
 export abstract class TextLineDecoder<Options extends LineOptions = LineOptions> extends LineDecoder<Options> {
+  private plainRecords: PlainRecords | undefined = undefined;
   private eventColumns: Columns | undefined = undefined;
   private eventValues: readonly Value[] = [];
 
   /** Calls `emit` for each event in the line, or returns why the line is invalid. */
   protected abstract parse(line: string): string | undefined;
+
+  plain(): PlainRecords {
+    return (this.plainRecords ??= this.plainLines());
+  }
 
   json(): string {
     return (this.eventColumns as Columns).json(this.eventValues);

@@ -1,0 +1,174 @@
+// Starts threads that screen input while the readers are busy, and ends them once they have had no work for a while.
+import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
+import { suitsColumns } from '../../actors/reader/columns/column-reader';
+import type { ScreenJob } from '../../actors/reader/screening/screener';
+import type { Screeners, Ticket } from '../../actors/reader/screening/screeners';
+import { messageOf } from '../../base/errors';
+import { KIB } from '../../base/limits';
+import type { Log } from '../../base/log';
+import { threadsOf } from '../../config/flow-schema';
+import type { Pipeline } from '../../config/schema';
+import type { Input } from '../../plan/plan';
+import type { Prepared } from '../../plan/prepare';
+import { fingerprintOf, FREE, PLACES, TAKEN, type Answer, type Offer, type ScreenSetup } from './screen-protocol';
+
+/** All in ms. Threads start for a backlog that would take this long, or once reading has taken half of such a span. */
+const WORTH_STARTING = 1500;
+/** The speed of reading is known after this long. */
+const MEASURED_AFTER = 100;
+const END_AFTER = 30_000;
+/** After this long, the reader does a job itself. */
+const LONGEST_WAIT = 100;
+/** A thread's garbage is short-lived, and its rules are all that it keeps. */
+const YOUNG_GENERATION_MB = 16;
+
+const SCREENED_FORMATS = ['json', 'csv', 'syslog', 'access', 'zeek', 'logfmt', 'cef', 'regex'];
+
+interface Thread {
+  worker: Worker;
+  port: MessagePort;
+  handled: Int32Array;
+  offered: number;
+  isReady: boolean;
+}
+
+const sharedInts = (length: number): Int32Array => new Int32Array(new SharedArrayBuffer(4 * length));
+
+export class ScreenPool implements Screeners {
+  readonly pieceBytes = 64 * KIB;
+  private threads: Thread[] = [];
+  private readonly claims = sharedInts(PLACES);
+  /** By place. An answer stays until its ticket takes it, or the place is used again. */
+  private readonly answers: (Answer | undefined)[] = [];
+  private serial = 0;
+  private span = { start: 0, spent: 0 };
+  private timer: NodeJS.Timeout | undefined;
+  private isOff = false;
+
+  private constructor(
+    private readonly pipeline: Pipeline,
+    private readonly prepared: Prepared,
+    private readonly size: number,
+    private readonly log: Log,
+  ) {}
+
+  /** Undefined if the pipeline is to use one thread. It starts no thread yet. */
+  static of(pipeline: Pipeline, prepared: Prepared, log: Log): ScreenPool | undefined {
+    const size = threadsOf(prepared.options.flow) - 1;
+    const needsMainThread = prepared.plan.inputs.some(({ format }) => format.type === 'function');
+    return size > 0 && !needsMainThread ? new ScreenPool(pipeline, prepared, size, log) : undefined;
+  }
+
+  /** Columns on the main thread are quicker than handing their records over. */
+  suit(input: Input): boolean {
+    const { format, computed, metadata, timeSlot, sigma, index } = input;
+    const { tables, functions } = this.prepared.options;
+    const hasOwnData = Object.keys({ ...tables, ...functions }).length > 0;
+    return (
+      SCREENED_FORMATS.includes(format.type) &&
+      !suitsColumns(input) &&
+      timeSlot !== undefined &&
+      computed.every(({ isLazy }) => isLazy) &&
+      Object.keys(metadata).every((name) => name === '$input' || name === '$time') &&
+      !(hasOwnData && sigma?.inputs.includes(index))
+    );
+  }
+
+  isReady(): boolean {
+    return this.threads.some(({ isReady }) => isReady);
+  }
+
+  noteLoad(spent: number, waiting: number): void {
+    if (this.isOff || this.threads.length > 0) return;
+    const now = performance.now();
+    if (now - this.span.start > 2 * WORTH_STARTING) this.span = { start: now - spent, spent: 0 };
+    this.span.spent += spent;
+    if (this.span.spent >= WORTH_STARTING || (this.span.spent >= MEASURED_AFTER && waiting >= WORTH_STARTING))
+      this.start();
+  }
+
+  offer(job: ScreenJob): Ticket | undefined {
+    const { claims, answers } = this;
+    const loadOf = ({ isReady, offered, handled }: Thread): number =>
+      isReady ? (offered - Atomics.load(handled, 0)) | 0 : Infinity;
+    const thread = this.threads.reduce((best, each) => (loadOf(each) < loadOf(best) ? each : best));
+    if (loadOf(thread) >= PLACES) return undefined;
+    const serial = (this.serial = (this.serial % 2 ** 30) + 1);
+    const place = serial % PLACES;
+    answers[place] = undefined;
+    Atomics.store(claims, place, serial);
+    thread.offered++;
+    thread.port.postMessage({ serial, job } satisfies Offer, [job.bytes.buffer as ArrayBuffer]);
+    this.timer!.refresh();
+    const answer = (): Answer | undefined => {
+      this.receive();
+      return answers[place]?.serial === serial ? answers[place] : undefined;
+    };
+    return {
+      withdraw: () => Atomics.compareExchange(claims, place, serial, FREE) === serial,
+      answer,
+      wait: () => void (answer() || !thread.isReady || Atomics.wait(claims, place, TAKEN, LONGEST_WAIT)),
+    };
+  }
+
+  async close(): Promise<void> {
+    this.isOff = true;
+    await this.end();
+  }
+
+  private receive(): void {
+    for (const { port } of this.threads)
+      for (let posted; (posted = receiveMessageOnPort(port));) {
+        const answer = posted.message as Answer;
+        this.answers[answer.serial % PLACES] = answer;
+      }
+  }
+
+  private start(): void {
+    const { functions = {}, ...pipeline } = this.pipeline;
+    const fingerprint = fingerprintOf(this.prepared.plan);
+    this.timer = setTimeout(() => void this.end(), END_AFTER).unref();
+    try {
+      for (let i = 0; i < this.size; i++) {
+        const { port1: port, port2 } = new MessageChannel();
+        const handled = sharedInts(1);
+        const workerData: ScreenSetup = {
+          pipeline: { ...pipeline, sinks: undefined, tests: undefined },
+          functions: Object.keys(functions),
+          ...{ port: port2, claims: this.claims, handled },
+        };
+        const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB };
+        // Some of the embedding program's flags, such as --input-type, would stop a thread from starting.
+        const options = { workerData, transferList: [port2], resourceLimits, execArgv: [] };
+        const worker = new Worker(`${__dirname}/../../../dist/runtime/workers/screen-thread.js`, options);
+        const thread: Thread = { worker, port, handled, offered: 0, isReady: false };
+        this.threads.push(thread);
+        worker.on('error', (error) => this.giveUp(messageOf(error)));
+        worker.once('message', (own: string) => {
+          if (own === fingerprint) thread.isReady = this.threads.includes(thread);
+          else this.giveUp('a Sigma file has changed since the start');
+        });
+      }
+      this.log.debug({ threads: this.size }, 'starting threads that screen the input');
+    } catch (error) {
+      this.giveUp(messageOf(error));
+    }
+  }
+
+  private giveUp(reason: string): void {
+    if (!this.isOff)
+      this.log.warn({ reason }, 'worker threads cannot help, so the main thread reads alone until a restart');
+    void this.close();
+  }
+
+  private async end(): Promise<void> {
+    const threads = this.threads.splice(0);
+    clearTimeout(this.timer);
+    this.answers.length = 0;
+    for (const thread of threads) {
+      thread.isReady = false;
+      thread.port.close();
+    }
+    await Promise.allSettled(threads.map(({ worker }) => worker.terminate()));
+  }
+}
