@@ -37,11 +37,14 @@ test.each([
 test('remembering the last text changes no time and no saved state', () => {
   // The clocks go back in Berlin, New Year, and an ordinary day.
   const starts = fc.constantFrom(Date.UTC(2025, 9, 26, 2), Date.UTC(2026, 0, 1), Date.UTC(2026, 2, 30));
-  const steps = fc.constantFrom(0, 0, 1e3, 12e5, -12e5, 36e5, -36e5, 864e5, 35 * 864e5, -35 * 864e5);
-  const lines = fc.array(fc.tuple(steps, fc.constantFrom(0, 0, 0, 36e5, 200 * 864e5), fc.nat(5), fc.nat(3)), {
-    minLength: 5,
-    maxLength: 20,
-  });
+  const steps = fc.constantFrom(0, 0, 0, 0, 1e3, 12e5, -12e5, 36e5, -36e5, 864e5, 35 * 864e5, -35 * 864e5);
+  const lines = fc.array(
+    fc.tuple(steps, fc.constantFrom(0, 0, 0, 36e5, 200 * 864e5, -200 * 864e5, 365 * 864e5), fc.nat(5), fc.nat(3)),
+    {
+      minLength: 5,
+      maxLength: 20,
+    },
+  );
   const property = fc.property(
     starts,
     fc.constantFrom('syslog', 'local'),

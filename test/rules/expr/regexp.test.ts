@@ -165,6 +165,7 @@ test.each([
 test.each([
   ['a.*b', 'a', 600],
   ['x?a+b', 'a', 600],
+  ['a[ab]*$', 'a', 600],
   ['^(.*)a(.*)b', 'a', 600],
   ['a.*a.*b', 'a', 40],
   ['^(a+)+$', 'a', 12],
@@ -189,6 +190,21 @@ test.each([
   `${'(?:|)'.repeat(30)}$`,
   '(?:a{1000}b){1}'.repeat(3),
 ])('%s stays on re2js', (source) => expect(translate(source)).toBeUndefined());
+
+test.each([
+  ['lazy groups', '^(?:((((.)))))*?$', 'a'],
+  ['choices', '^(?:([ab])c?)*$', 'a'],
+  ['repeats of one round', `^(?:${'(?:'.repeat(150)}${'(a)'.repeat(100)}${'){1}'.repeat(150)})*$`, 'a'],
+  [
+    'nested repeats',
+    `^${'(?:b'.repeat(30)}${'(a)'.repeat(100)}${'c)+'.repeat(30)}`,
+    'b'.repeat(30) + 'a'.repeat(100) + 'c'.repeat(30),
+  ],
+])("the longest text for %s fits in RegExp's stack", (_, source, pump) => {
+  const { regExp, longest } = translate(source);
+  const text = pump.repeat(Math.floor(longest / pump.length / 100) * 100);
+  expect(regExp.exec(text)[0]).toHaveLength(text.length);
+});
 
 test('a pattern moves to RegExp only after much use, and gives the same results there', () => {
   const pattern = compilePattern('(?<user>\\w+)@(.)(:\\d+)?');

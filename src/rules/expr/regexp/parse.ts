@@ -72,6 +72,7 @@ class Parser {
     const min = sign ? Number(sign === '+') : Number(least);
     const max = sign === '?' ? 1 : sign || most === '' ? Infinity : Number(most);
     const lazy = (mark === '?') !== this.flags.includes('U');
+    if (min === 1 && max === 1) return body;
     // JavaScript refuses a round that matches nothing, and clears the body's groups in each round. RE2 does neither.
     if (matchesEmpty(body)) {
       if (min === 0 && max === 1) return { type: 'choice', items: lazy ? [EMPTY, body] : [body, EMPTY] };
