@@ -66,6 +66,21 @@ export type Chunk = StreamChunk | MessageChunk | FaultChunk | DecodedChunk;
  */
 export type PartitionStatus = 'backlog' | 'end' | 'pending' | 'gone' | 'finished' | 'unreachable';
 
+/** A local file whose bytes are its text as they are: UTF-8, and not compressed. Any thread can read any part of it. */
+export interface PlainFile {
+  readonly path: string;
+  /** Where the text starts in the file, after any byte-order mark or hole. */
+  readonly start: number;
+  /** The text's length when the file was listed. What is written later is not part of this run. */
+  readonly size: number;
+  /** The text's first bytes, from which the partition got its id. */
+  readonly opening: Uint8Array;
+  /** The caller will read the text. The partition gives no chunks from now on, and its status means nothing. */
+  claim(): void;
+  /** Waits for a turn, and keeps a descriptor open until `read` settles. Rejects with `FileChanged` if the file is gone. */
+  lend<Result>(read: (descriptor: number) => Promise<Result>): Promise<Result>;
+}
+
 export interface Partition {
   /** The partition's name in the store, from run to run. */
   readonly id: string;
@@ -99,6 +114,8 @@ export interface Partition {
    * `lag` may have changed, and is not polled. The listener only takes a note, so the source must still call `wake`.
    */
   onChange?(listener: () => void): void;
+  /** In a replay, during `SourceHost.add`: the partition's file, if it is plain. */
+  plainFile?(): PlainFile | undefined;
 }
 
 /** The engine, as a source sees it. */

@@ -25,6 +25,7 @@ export function named(input: string, partition: Partition): Partition {
     epoch: partition.epoch?.bind(partition),
     lag: () => partition.lag(),
     onChange: partition.onChange?.bind(partition),
+    plainFile: partition.plainFile?.bind(partition),
     finishedAs: partition.finishedAs?.bind(partition),
   };
 }

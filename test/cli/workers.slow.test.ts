@@ -1,4 +1,5 @@
 // `replay --workers` gives the records that one thread gives, whatever the text and wherever it is cut.
+import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { canonical, VALUES } from '../runtime/engine/model';
@@ -57,7 +58,22 @@ test.each([
     { time: { year: 2020, watermark: '20s' }, format: 'syslog', fields: { k: 'host' } },
     { a: syslog.join('') },
   ],
+  ['a byte-order mark before a header', { time, format: 'csv' }, { a: `\ufeff${csv(() => 'é')}` }],
+  ['a hole before the text', { time }, { a: Buffer.concat([Buffer.alloc(40_001), Buffer.from(ndjson(events))]) }],
+  ['UTF-16', { time }, { a: Buffer.from(`\ufeff${ndjson(events)}`, 'utf16le') }],
+  [
+    'lines that are longer than a split',
+    { time },
+    { a: ndjson(events.map((event, i) => (i % 100 ? event : { ...event, note: 'é'.repeat(3000) }))) },
+  ],
+  [
+    'tiny files beside a big one',
+    { time },
+    { a: ndjson(events), b: ndjson(events.slice(5, 20)).trimEnd(), c: `${ndjson(events.slice(300, 340))}{"t":` },
+  ],
 ])('%s', async (_, options, files) => {
+  // The main thread would keep a tiny plain file to itself.
+  expect(Math.max(...Object.values(files).map(({ length }) => length))).toBeGreaterThan(16 * 1024);
   const [inputs, path] = [scratch(files), scratch({ 'p.json': JSON.stringify({ name: 'test', rules, ...options }) })];
   const run = async (...flags) => {
     const { code, stdout, stderr } = await picket(['replay', path('p.json'), inputs(), ...flags]);
@@ -70,4 +86,87 @@ test.each([
   const [one, many] = await Promise.all([run(), run('--workers', '3', '--batch', '9')]);
   expect(one.records.length).toBeGreaterThan(events.length);
   expect(many).toEqual(one);
+});
+
+describe('a plain file', () => {
+  const pipeline = { name: 'test', time, rules: [{ name: 'some', where: 'n == 7' }] };
+  const lines = (count, from = 0) =>
+    ndjson(Array.from({ length: count }, (_, i) => ({ t: from + i, n: i % 100, note: 'x'.repeat(100) })));
+  const text = lines(8000);
+  /** Runs in the command's main thread. It counts what that thread reads, and changes the file before the fifth range. */
+  const hook = (file, report, change) => `
+    const fs = require('node:fs');
+    const { Worker } = require('node:worker_threads');
+    const [file, seen] = [${JSON.stringify(file)}, { bytes: 0, ranges: 0 }];
+    for (const [name, read] of [['read', fs.read], ['readSync', fs.readSync]])
+      fs[name] = (...args) => ((seen.bytes += args[3]), read(...args));
+    const { postMessage } = Worker.prototype;
+    Worker.prototype.postMessage = function (message, memory) {
+      if (message.job?.type === 'range' && ++seen.ranges === 5) { ${change} }
+      postMessage.call(this, message, memory);
+    };
+    process.on('exit', () => fs.writeFileSync(${JSON.stringify(report)}, JSON.stringify(seen)));`;
+
+  async function replay(change, workers = 2) {
+    const path = scratch({ 'p.json': JSON.stringify(pipeline), 'a.log': text });
+    const node = ['-r', scratch({ 'hook.js': hook(path('a.log'), path('seen'), change) })('hook.js')];
+    const flags = ['--workers', `${workers}`, '--batch', '200'];
+    const result = await picket(['replay', path('p.json'), path('a.log'), ...flags], { node });
+    return {
+      ...result,
+      records: canonical(parseLines(result.stdout)),
+      ...JSON.parse(readFileSync(path('seen'), 'utf8')),
+    };
+  }
+
+  let one;
+  beforeAll(async () => void (one = await replay('', 1)));
+
+  test.each([
+    ['stays as it is', ''],
+    ['grows', `fs.appendFileSync(file, '{"t":9000,"n":7}\\n')`],
+    ['is deleted', 'fs.rmSync(file)'],
+    ['is rotated', `fs.renameSync(file, file + '.1'); fs.writeFileSync(file, '{"t":9000,"n":7}\\n')`],
+  ])('that %s is read by the workers, as it was at the start', async (_, change) => {
+    const { code, records, bytes, ranges } = await replay(change);
+    expect([code, one.records.length]).toEqual([0, 80]);
+    expect(records).toEqual(one.records);
+    expect(ranges).toBeGreaterThan(5);
+    expect(one.bytes).toBeGreaterThanOrEqual(text.length);
+    expect(bytes).toBeLessThan(text.length / 10);
+  });
+
+  test.each([
+    ['is truncated', 'fs.truncateSync(file, 500_000)'],
+    ['is overwritten', `fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replaceAll('x', 'y'))`],
+    [
+      'is overwritten after its opening',
+      `fs.writeFileSync(file, fs.readFileSync(file).fill('y', 2000), { flag: 'r+' })`,
+    ],
+  ])('that %s is an error', async (_, change) => {
+    const { code, stderr } = await replay(change);
+    expect(stderr).toMatch(/a\.log was truncated, overwritten or removed before the workers had read it/);
+    expect(code).toBe(1);
+  });
+
+  test('needs no descriptor of its own, however many there are', async () => {
+    const files = Array.from({ length: 150 }, (_, i) => [`${i}.log`, lines(140, i * 140)]);
+    const [inputs, path] = [scratch(Object.fromEntries(files)), scratch({ 'p.json': JSON.stringify(pipeline) })];
+    const count = `
+      const fs = require('node:fs');
+      const { openSync, closeSync } = fs;
+      const open = new Set();
+      let most = 0;
+      fs.openSync = (...args) => {
+        const descriptor = openSync(...args);
+        if (String(args[0]).endsWith('.log')) most = Math.max(most, open.add(descriptor).size);
+        return descriptor;
+      };
+      fs.closeSync = (descriptor) => (open.delete(descriptor), closeSync(descriptor));
+      process.on('exit', () => fs.writeFileSync(${JSON.stringify(path('open'))}, JSON.stringify([most, open.size])));`;
+    const node = ['-r', scratch({ 'count.js': count })('count.js')];
+    const { code, stdout } = await picket(['replay', path('p.json'), inputs(), '--workers', '2'], { node });
+    expect([code, parseLines(stdout).length]).toEqual([0, 300]);
+    expect(JSON.parse(readFileSync(path('open'), 'utf8'))).toEqual([64, 0]);
+  });
 });

@@ -10,7 +10,7 @@ import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { Thread } from '../../base/thread';
 import type { Plan } from '../../plan/plan';
-import type { BatchAnswer, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
+import type { BatchAnswer, Job, RangeAnswer, RangeJob, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
 
 /** A split's garbage should fit in the young generation, so that the garbage collector copies little. */
 const YOUNG_GENERATION_MB = 96;
@@ -39,9 +39,12 @@ export class WorkerPool implements Keys {
     return this.threads.length;
   }
 
+  readRange(job: RangeJob): Promise<RangeAnswer | undefined> {
+    return this.idlest().ask(job, [job.memory.buffer]);
+  }
+
   read(job: SplitJob): Promise<SplitAnswer> {
-    const idlest = this.threads.reduce((best, thread) => (thread.load < best.load ? thread : best));
-    return idlest.ask<SplitAnswer>(job, [job.bytes.buffer]).catch(fatally);
+    return this.idlest().ask<SplitAnswer>(job, [job.bytes.buffer]).catch(fatally);
   }
 
   /** The trigger in this thread has no latches: it collects the records that the threads' triggers have written. */
@@ -59,7 +62,7 @@ export class WorkerPool implements Keys {
   }
 
   async run(batch: KeyedBatch, header: BatchHeader): Promise<void> {
-    // Kafka's messages are not split, so their events are packed in this thread.
+    // Kafka's messages and tiny files are not split, so their events are packed in this thread.
     const all = [...batch.payloads, packEvents(this.plan.rules, batch, this.size)];
     const answers = await Promise.all(
       this.threads.map((thread, shard) =>
@@ -72,6 +75,10 @@ export class WorkerPool implements Keys {
 
   async close(): Promise<void> {
     await Promise.allSettled(this.threads.map((thread) => thread.ask({ type: 'close' }).finally(() => thread.end())));
+  }
+
+  private idlest(): Thread<Job> {
+    return this.threads.reduce((best, thread) => (thread.load < best.load ? thread : best));
   }
 
   private sum(all: ShardStatus[]): ShardStatus {

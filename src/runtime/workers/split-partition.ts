@@ -7,24 +7,24 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ReaderState } from '../../actors/protocol';
 import { longestStep } from '../../actors/reader/event-time';
-import { KIB } from '../../base/limits';
 import type { Chunk, Partition, PartitionStatus } from '../../io/source';
 import type { Input } from '../../plan/plan';
+import type { FileSplits, RangeHost } from './file-splits';
 import type { SplitAnswer, SplitJob } from './jobs';
+import { countLines, cutIn } from './ranges';
 
-export interface SplitHost {
+export interface SplitHost extends RangeHost {
   inputOf(name: string | undefined): Input;
   /** How big this partition's next split should be, or 0 if it has read far enough ahead. */
   allowance(partition: SplitPartition): number;
-  allocate(bytes: number): Buffer;
-  release(bytes: Buffer): void;
+  release(bytes: Uint8Array): void;
   read(job: SplitJob): Promise<SplitAnswer>;
   changed(partition: SplitPartition, consumed: boolean): void;
   fail(error: unknown): void;
 }
 
 interface Split {
-  bytes: Buffer;
+  bytes: Uint8Array<ArrayBuffer>;
   last: boolean;
   /** The reader state that the split is read from, and whether that state is known to be right. */
   start: ReaderState | undefined;
@@ -32,34 +32,9 @@ interface Split {
   answer: SplitAnswer | undefined;
 }
 
-const NEWLINE = 0x0a;
-const NOTHING: Buffer = Buffer.alloc(0);
 /** After this many wrong guesses in a row, guess only now and then: this text cannot be cut at arbitrary line ends. */
 const MOST_MISSES = 3;
 const GUESS_EVERY = 32;
-
-/** A word with 1 in each byte that is a newline. */
-function newlinesIn(bytes: number): number {
-  const word = bytes ^ 0x0a0a0a0a;
-  return ~(((word & 0x7f7f7f7f) + 0x7f7f7f7f) | word | 0x7f7f7f7f) >>> 7;
-}
-
-/**
- * Counts sixteen bytes at a time, because the main thread counts for all threads. `bytes` must start at offset 0 of its
- * ArrayBuffer.
- */
-function countLines(bytes: Buffer): number {
-  const words = new Int32Array(bytes.buffer, 0, bytes.length >> 2);
-  let lines = 0;
-  let i = 0;
-  for (; i + 4 <= words.length; i += 4) {
-    const counts =
-      newlinesIn(words[i]) + newlinesIn(words[i + 1]) + newlinesIn(words[i + 2]) + newlinesIn(words[i + 3]);
-    lines += Math.imul(counts, 0x01010101) >>> 24;
-  }
-  for (let at = i * 4; at < bytes.length; at++) if (bytes[at] === NEWLINE) lines++;
-  return lines;
-}
 
 export class SplitPartition implements Partition {
   readonly input: string | undefined;
@@ -71,26 +46,30 @@ export class SplitPartition implements Partition {
   /** Checked, and waiting for the reader. */
   private readonly ready: Chunk[] = [];
   private readonly splits: Split[] = [];
+  /** How many of the file's ranges are being read, to become splits. */
+  private loading = 0;
   private filling: { bytes: Buffer; size: number } | undefined;
   /** After the last checked split: the reader's state, and the start of a record that it left unfinished. */
   private state: ReaderState | undefined;
-  private rest = NOTHING;
+  private rest: Uint8Array | undefined;
   private line = 1;
   private misses = 0;
   private listener: (() => void) | undefined;
   /** Set if the inner partition reports its changes. */
   readonly onChange: Partition['onChange'];
 
+  /** With `file`, the threads read the text from the file, and `inner` only names the partition. */
   constructor(
     private readonly inner: Partition,
     private readonly host: SplitHost,
+    private readonly file?: FileSplits,
   ) {
     ({ input: this.input, id: this.id, source: this.source, number: this.number } = inner);
     this.onChange = inner.onChange && ((listener) => (this.listener = listener));
   }
 
   get ahead(): number {
-    return this.ready.length + this.splits.length;
+    return this.ready.length + this.splits.length + this.loading;
   }
 
   get isFilling(): boolean {
@@ -98,11 +77,12 @@ export class SplitPartition implements Partition {
   }
 
   status(): PartitionStatus {
-    return this.ahead > 0 || this.filling ? 'backlog' : this.inner.status();
+    if (this.ahead > 0 || this.filling || this.file?.left) return 'backlog';
+    return this.file ? 'finished' : this.inner.status();
   }
 
   peek(): Chunk | undefined {
-    const chunk = this.ahead > 0 || this.filling ? this.ready[0] : this.inner.peek();
+    const chunk = this.ahead > 0 || this.filling || this.file ? this.ready[0] : this.inner.peek();
     return chunk?.type === 'stream' ? undefined : chunk;
   }
 
@@ -118,7 +98,7 @@ export class SplitPartition implements Partition {
   }
 
   lag(): number | undefined {
-    return this.inner.lag();
+    return this.file?.left ?? this.inner.lag();
   }
 
   /** Says that the partition may have changed. */
@@ -128,33 +108,52 @@ export class SplitPartition implements Partition {
 
   /** Takes what the source has ready, as far as the allowance goes. */
   pump(): void {
+    if (this.file) return this.load(this.file);
     for (let chunk = this.inner.peek(); chunk?.type === 'stream'; chunk = this.inner.peek()) {
-      const mayGuess = this.state !== undefined && (this.misses < MOST_MISSES || this.taken % GUESS_EVERY === 0);
-      const allowed = this.filling || (this.splits.length > 0 && !mayGuess) ? 0 : this.host.allowance(this);
+      const allowed = this.filling ? 0 : this.allowance();
       if (allowed > 0) this.filling = { bytes: this.host.allocate(allowed), size: 0 };
       if (!this.filling) return;
       this.fill(this.filling, chunk.bytes, chunk.last);
     }
-    if (this.filling && (this.inner.status() !== 'backlog' || this.inner.peek())) this.send(false);
+    if (this.filling && (this.inner.status() !== 'backlog' || this.inner.peek())) this.sendFilled(false);
+  }
+
+  private allowance(): number {
+    const mayGuess = this.state !== undefined && (this.misses < MOST_MISSES || this.taken % GUESS_EVERY === 0);
+    return this.splits.length + this.loading > 0 && !mayGuess ? 0 : this.host.allowance(this);
+  }
+
+  private load(file: FileSplits): void {
+    for (let allowed; file.left > 0 && (allowed = this.allowance()) > 0;) {
+      const range = file.next(allowed);
+      const last = file.left === 0;
+      this.loading++;
+      range
+        .then(({ bytes, lines }) => {
+          this.loading--;
+          this.send(bytes, lines, last);
+        })
+        .catch(this.host.fail);
+    }
   }
 
   private fill(filling: { bytes: Buffer; size: number }, bytes: Buffer, last: boolean): void {
     const room = filling.bytes.length - filling.size;
     const fits = bytes.length <= room;
-    const offered = fits ? bytes : bytes.subarray(0, room);
-    // Pretty-printed JSON can be cut only before an object that starts a line.
-    const object = fits ? -1 : offered.lastIndexOf('\n{', -2);
-    const cut =
-      last && fits
-        ? bytes.length
-        : (object >= room - 64 * KIB && object >= 0 ? object : offered.lastIndexOf(NEWLINE)) + 1 || offered.length;
+    const whole = (): number => (last ? 0 : bytes.lastIndexOf('\n') + 1) || bytes.length;
+    const cut = fits ? whole() : cutIn(bytes.subarray(0, room));
     filling.size += bytes.copy(filling.bytes, filling.size, 0, cut);
     this.inner.consume(cut, fits && cut < bytes.length);
-    if (!fits || last) this.send(last && fits);
+    if (!fits || last) this.sendFilled(last && fits);
   }
 
-  private send(last: boolean): void {
-    const bytes = this.filling!.bytes.subarray(0, this.filling!.size);
+  private sendFilled(last: boolean): void {
+    const bytes = this.filling!.bytes.subarray(0, this.filling!.size) as Buffer<ArrayBuffer>;
+    this.filling = undefined;
+    this.send(bytes, countLines(bytes), last);
+  }
+
+  private send(bytes: Split['bytes'], lines: number, last: boolean): void {
     const { state, line } = this;
     // A guess has no time, so the split's first event is never taken for a leap.
     const start = state && {
@@ -165,19 +164,12 @@ export class SplitPartition implements Partition {
       decoder: { ...(state.decoder as object), line },
     };
     const split: Split = { bytes, last, start, certain: false, answer: undefined };
-    this.filling = undefined;
-    this.line += countLines(bytes);
+    this.line += lines;
     if (this.splits.push(split) === 1) this.readCertainly(split);
     else this.read(split);
   }
 
   private readCertainly(split: Split): void {
-    if (this.rest.length > 0) {
-      const joined = this.host.allocate(this.rest.length + split.bytes.length);
-      split.bytes.copy(joined, this.rest.copy(joined));
-      this.host.release(split.bytes);
-      split.bytes = joined;
-    }
     Object.assign(split, { start: this.state, certain: true, answer: undefined });
     this.read(split);
   }
@@ -188,13 +180,14 @@ export class SplitPartition implements Partition {
       .read({
         type: 'split',
         partition: { input, id, source, number },
-        bytes: split.bytes as Buffer<ArrayBuffer>,
+        bytes: split.bytes,
+        rest: split.certain ? this.rest : undefined,
         last: split.last,
         state: split.start,
       })
       .then((answer) => {
         split.answer = answer;
-        split.bytes = Buffer.from(answer.bytes.buffer, 0, answer.bytes.length);
+        split.bytes = answer.bytes;
         this.check();
         host.changed(this, false);
       })
@@ -211,7 +204,7 @@ export class SplitPartition implements Partition {
       const newest = Math.max(answer.state.newest, this.state?.newest ?? -Infinity);
       const time = Math.max(answer.state.time!, this.state?.time ?? -Infinity);
       this.state = { ...answer.state, newest, time };
-      this.rest = Buffer.from(bytes.subarray(answer.used));
+      this.rest = answer.rest;
       this.host.release(bytes);
       this.ready.push({ ...answer.chunk, time: this.state });
       this.splits.shift();
@@ -229,7 +222,7 @@ export class SplitPartition implements Partition {
         seen.oldest >= time - input.time.watermark &&
         seen.firstLeapFrom >= time);
     return (
-      this.rest.length === 0 &&
+      this.rest === undefined &&
       offset < (guess.decoder as { line: number }).line &&
       isDeepStrictEqual([guess.decoder, guess.times], [decoder, times]) &&
       timeFits

@@ -1,6 +1,7 @@
 // A source whose texts are read by a pool of threads. It divides the read-ahead among the partitions.
 import { KIB, MIB } from '../../base/limits';
 import type { Source, SourceHost } from '../../io/source';
+import { FileSplits } from './file-splits';
 import type { WorkerPool } from './pool';
 import { SplitPartition, type SplitHost } from './split-partition';
 
@@ -15,6 +16,8 @@ const SPLITS_PER_THREAD = 3;
 const EVENT_BYTES = 128;
 /** A small file gets a small split. Its lag counts stored bytes, which may unpack to about this many times as much. */
 const MOST_GROWTH = 16;
+/** Up to this size, the main thread decodes a plain file itself: that costs less than asking another thread. */
+const TINY_FILE_BYTES = 16 * KIB;
 
 export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost['inputOf'], maxBatch: number): Source {
   /** The partitions that do not report their changes, and those that have reported one. */
@@ -24,6 +27,7 @@ export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost
   const warm = new Set<SplitPartition>();
   const spare: Buffer[] = [];
   let lastRead: SplitPartition | undefined;
+  let stopped = false;
 
   function allowance(partition: SplitPartition): number {
     let extra = 0;
@@ -62,10 +66,14 @@ export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost
         allocate: (bytes) => (bytes === SPLIT_BYTES && spare.pop()) || Buffer.allocUnsafeSlow(bytes),
         release: ({ buffer }) => void (buffer.byteLength === SPLIT_BYTES && spare.push(Buffer.from(buffer))),
         read: (job) => pool.read(job),
-        fail: (error) => host.fail(error as Error),
+        readRange: (job) => pool.readRange(job),
+        // A stop closes the files, which fails the reads that still wait for their turn.
+        fail: (error) => void (stopped || host.fail(error as Error)),
       };
       const add: SourceHost['add'] = (inner) => {
-        const partition = new SplitPartition(inner, splitHost);
+        const file = inner.plainFile?.();
+        if (file && file.size <= TINY_FILE_BYTES) return host.add(inner);
+        const partition = new SplitPartition(inner, splitHost, file && new FileSplits(file, splitHost));
         if (inner.onChange) inner.onChange(() => touched.add(partition));
         else polled.push(partition);
         host.add(partition);
@@ -74,6 +82,7 @@ export function splitSource(source: Source, pool: WorkerPool, inputOf: SplitHost
       return source.start({ ...host, add, forget: (id) => host.forget(id), wake });
     },
     async stop() {
+      stopped = true;
       await Promise.all([source.stop(), pool.close()]);
     },
   };

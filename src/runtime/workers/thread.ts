@@ -1,4 +1,4 @@
-// A thread of `replay --workers`. It reads any split that it is given, and owns one shard of the keys.
+// A thread of `replay --workers`. It reads any range or split that it is given, and owns one shard of the keys.
 import { workerData } from 'node:worker_threads';
 import { EventCollector, KeyedBatch } from '../../actors/key/keyed-batch';
 import { openKeys } from '../../actors/key/open-keys';
@@ -20,6 +20,7 @@ import { preparePipeline } from '../../plan/prepare';
 import type { Combiner } from '../../rules/combiner';
 import { openScratchStore } from '../../store/level';
 import type { BatchAnswer, BatchJob, CountJob, Job, SplitAnswer, SplitJob, ThreadSetup } from './jobs';
+import { readRange } from './ranges';
 
 const { pipeline, shards, training, range } = workerData as ThreadSetup;
 const { plan, options } = forReplay(preparePipeline(pipeline), { training });
@@ -46,9 +47,10 @@ const opening = readPlanFiles(plan, silentLog).then(async () => {
 // The first job that needs the store reports the failure.
 opening.catch(() => {});
 
-async function readSplit({ partition: names, bytes: given, last, state: saved }: SplitJob): Promise<SplitAnswer> {
+async function readSplit(job: SplitJob): Promise<SplitAnswer> {
+  const { partition: names, bytes: given, last, state: saved } = job;
   await opening;
-  const bytes = asBuffer(given);
+  const bytes = job.rest ? Buffer.concat([job.rest, given]) : asBuffer(given);
   let used: number | undefined;
   const partition: Partition = {
     ...names,
@@ -77,7 +79,9 @@ async function readSplit({ partition: names, bytes: given, last, state: saved }:
       payloads: packEvents(rules, batch, shards),
       written: { ...(await takeRecords(readerTrigger)), counts: readerCounters.take() },
     };
-    return { bytes: given, chunk, state, used: used!, seen: reader.progress!.seen };
+    // A copy, since a view would take all of its memory along to the main thread.
+    const rest = used! < bytes.length ? new Uint8Array(bytes.subarray(used)) : undefined;
+    return { bytes: given, chunk, state, rest, seen: reader.progress!.seen };
   } finally {
     reader.stop();
   }
@@ -112,6 +116,7 @@ async function close(): Promise<void> {
 let lastSplit: Promise<unknown> = Promise.resolve();
 
 serve<Job>((job, memory) => {
+  if (job.type === 'range') return (memory.push(job.memory.buffer), readRange(job));
   if (job.type === 'count') return countDue(job);
   if (job.type !== 'split') return job.type === 'batch' ? runBatch(job) : close();
   memory.push(job.bytes.buffer);

@@ -38,6 +38,8 @@ export class Opening {
     readonly damage?: GzipDamage,
     /** The file's version just before its first bytes were read. */
     readonly version?: Version,
+    /** As `FileText.plainStart`. */
+    readonly plainStart?: number,
   ) {
     this.header = headerLength(start);
     const length = Math.min(this.header + OPENING_RECORD_BYTES, MAX_OPENING_BYTES);
@@ -48,10 +50,10 @@ export class Opening {
   static async of(file: OpenFile): Promise<Opening> {
     const text = new FileText(file);
     try {
-      const opening = new Opening(await text.read(4 * KIB), text.damage, text.version);
+      const opening = new Opening(await text.read(4 * KIB), text.damage, text.version, text.plainStart);
       if (opening.complete || text.offset < 4 * KIB) return opening;
       const rest = await text.read(MAX_OPENING_BYTES - text.offset);
-      return new Opening(Buffer.concat([opening.bytes, rest]), text.damage, opening.version);
+      return new Opening(Buffer.concat([opening.bytes, rest]), text.damage, opening.version, text.plainStart);
     } finally {
       await text.close();
     }

@@ -35,7 +35,7 @@ export class FileChanged extends Error {
  */
 export class Descriptors {
   readonly slicer = new TimeSlicer();
-  /** The reads that are in the thread pool. */
+  /** The reads that are under way in other threads. */
   readonly pending = new Set<Promise<unknown>>();
   private readonly holders = new Set<OpenFile>();
   /** A queue in two halves, since `shift` is slow on a long array. The next to go is at the end of `due`. */
@@ -130,6 +130,11 @@ export class OpenFile {
     }
   }
 
+  /** Lets another thread read through the descriptor, until `read` settles. */
+  lend<Result>(read: (descriptor: number) => Promise<Result>): Promise<Result> {
+    return this.hold(() => this.use((descriptor) => this.keepOpenDuring(read(descriptor))));
+  }
+
   /** Closes the file permanently: a read that is still waiting for its turn throws. */
   close(): void {
     this.closed = true;
@@ -155,16 +160,22 @@ export class OpenFile {
   }
 
   private readInPool(descriptor: number, target: Buffer, position: number): Promise<number> {
-    const { pending } = this.descriptors;
-    const reading = new Promise<number>((resolve, reject) =>
-      read(descriptor, target, 0, target.length, position, (error, bytes) => {
-        pending.delete(reading);
-        this.users--;
-        if (--this.pendingReads === 0 && this.closed) this.release();
-        if (error) reject(error);
-        else resolve(bytes);
-      }),
+    return this.keepOpenDuring(
+      new Promise<number>((resolve, reject) =>
+        read(descriptor, target, 0, target.length, position, (error, bytes) =>
+          error ? reject(error) : resolve(bytes),
+        ),
+      ),
     );
+  }
+
+  private keepOpenDuring<Result>(work: Promise<Result>): Promise<Result> {
+    const { pending } = this.descriptors;
+    const reading = work.finally(() => {
+      pending.delete(reading);
+      this.users--;
+      if (--this.pendingReads === 0 && this.closed) this.release();
+    });
     pending.add(reading);
     this.users++;
     this.pendingReads++;

@@ -1,7 +1,7 @@
 // One text as a partition. Reads ahead from the file that holds the text now, which FileCatalog chooses.
 import { FatalError } from '../../base/errors';
 import { KIB, MIB } from '../../base/limits';
-import type { Chunk, Partition, PartitionStatus, SourceHost } from '../../io/source';
+import type { Chunk, Partition, PartitionStatus, PlainFile, SourceHost } from '../../io/source';
 import { TextBuffer } from '../text-buffer';
 import { cannotRead, type FileFaults } from './faults';
 import { Opening, retrace, Trail, type TextPosition } from './fingerprint';
@@ -46,10 +46,11 @@ export interface PartitionContext {
 
 /**
  * - `reading`, `caught-up`, `failed`: the partition has a file.
+ * - `claimed`: the partition has a file, which worker threads read.
  * - `lost`: the file no longer holds the text, and the catalog is looking for a copy.
  * - `gone`: no file holds the text.
  */
-type State = 'reading' | 'caught-up' | 'failed' | 'lost' | 'gone';
+type State = 'reading' | 'caught-up' | 'failed' | 'claimed' | 'lost' | 'gone';
 
 export class FilePartition implements Partition {
   readonly number = 0;
@@ -68,6 +69,7 @@ export class FilePartition implements Partition {
   private trails: { fetched: Trail; consumed: Trail } | undefined;
   private rotated = false;
   private poked = false;
+  private claimed = false;
   /** The file that was lost had bytes that were not read. */
   private missed: boolean;
   /** How many losses the source had had when this text was found, or last grew. */
@@ -129,6 +131,24 @@ export class FilePartition implements Partition {
     this.listener = listener;
   }
 
+  plainFile(): PlainFile | undefined {
+    const { file, opening } = this;
+    if (!file || opening?.plainStart === undefined) return undefined;
+    return {
+      path: file.path,
+      start: opening.plainStart,
+      size: file.limit - opening.plainStart,
+      opening: opening.bytes,
+      claim: () => {
+        this.claimed = true;
+        // Whoever reads the text also reports its loss.
+        this.update({ closed: true, unread: false });
+        this.enter('claimed');
+      },
+      lend: (read) => file.lend(read),
+    };
+  }
+
   /** The position that another file must reach to take over: just after the bytes that wait in the buffer. */
   frontier(): FilePosition {
     return this.buffer.length > 0 && this.trails ? { ...this.stored, ...this.trails.fetched.position() } : this.stored;
@@ -141,7 +161,7 @@ export class FilePartition implements Partition {
 
   /** Continues the text from this file, once `fetch` is called. */
   attach(file: OpenFile, opening: Opening): void {
-    this.detach('reading');
+    this.detach(this.claimed ? 'claimed' : 'reading');
     this.file = file;
     this.opening = opening;
     this.attached = opening.digest(this.stored.opening[0]) === this.stored.opening[1] ? opening.version : undefined;
@@ -150,7 +170,7 @@ export class FilePartition implements Partition {
     this.losses = this.context.faults.losses;
     this.changedAt = Math.min(file.version.modified, this.context.host.clock.now());
     if (file.path !== this.stored.path) this.markRotated();
-    if (this.stored.closed && sameVersion(this.stored.version, file.version)) this.enter('caught-up');
+    if (!this.claimed && this.stored.closed && sameVersion(this.stored.version, file.version)) this.enter('caught-up');
   }
 
   detach(state: State): void {

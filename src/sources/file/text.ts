@@ -34,6 +34,11 @@ export class FileText {
     return this.unpacked !== undefined;
   }
 
+  /** Where the text starts in the file, if the file's bytes are the text as they are. Known after the first read. */
+  get plainStart(): number | undefined {
+    return this.transcoder.transparent && !this.gzip ? this.position - this.surplus.length - this.offset : undefined;
+  }
+
   /** Bytes of the file not yet read. */
   get unread(): number {
     return Math.max(Math.min(this.file.version.size, this.file.limit) - this.position, 0);
