@@ -3,6 +3,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { FatalError, messageOf, PipelineError } from './base/errors';
+import { allowPausingOptimizer } from './base/optimizer';
 import { createProgram } from './cli/program';
 import { say } from './cli/terminal';
 
@@ -19,6 +20,7 @@ function exitCodeOf(error: unknown): number {
 setFlagsFromString('--heap-growing-percent=40');
 // Some keys' state lives long. V8 would conclude that all state does, and allocate it in the old generation.
 setFlagsFromString('--no-allocation-site-pretenuring');
+allowPausingOptimizer();
 
 createProgram()
   .parseAsync()

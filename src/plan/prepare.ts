@@ -1,5 +1,6 @@
 // Checks and plans a whole pipeline, from a file or from a program. Every mistake in it is a PipelineError.
 import { PipelineError } from '../base/errors';
+import { withoutOptimizer } from '../base/optimizer';
 import { crossCheck } from '../config/cross-checks';
 import { faultError, type Fault, type Origin } from '../config/faults';
 import { inheritTimes } from '../config/inputs';
@@ -37,7 +38,7 @@ function prepare(input: unknown, origin?: Origin): Prepared {
   const faults: Fault[] = [];
   let plan: Plan | undefined;
   try {
-    plan = makePlan(options);
+    plan = options.sigma ? withoutOptimizer(() => makePlan(options)) : makePlan(options);
   } catch (error) {
     if (!(error instanceof PipelineError)) throw error;
     faults.push({ path: error.path, message: error.message });

@@ -56,6 +56,7 @@ export class Mapping implements Names {
 
   private readerIn(scope: Scope, name: string): Evaluate {
     const found = this.paths(name).map((path) => scope.name(path, 0));
+    if (found.length === 1) return readerOf(found[0]);
     const slots = found.every((each) => typeof each === 'number') ? found : undefined;
     const reads = found.map(readerOf);
     return (row) => {

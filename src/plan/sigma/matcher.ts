@@ -340,15 +340,19 @@ export class Matcher implements RuleIndex {
       if (atom.foundAt !== event && atom.requiredLiterals !== undefined) continue;
       if (atom.provesMatch) return YES;
       if (!evaluates) verdict = MAYBE;
-      else if (this.decisions.ask((atom.question ??= this.questionOf(atom.match, check.field)))) return YES;
+      else if (this.decisions.ask((atom.question ??= this.questionOf(atom, check.field)))) return YES;
     }
     return verdict;
   }
 
-  private questionOf(match: Match, field: Field): Question {
+  private questionOf(atom: Atom, field: Field): Question {
+    const { match } = atom;
     const isPassedBy = (text: string): boolean =>
       passes(match, text, match.type === 'pattern' ? text : lower(text), this.textsNamed);
-    return this.decisions.question(() => Number(this.textsOf(field).some(isPassedBy)));
+    const test = (): boolean => this.textsOf(field).some(isPassedBy);
+    if (match.type === 'field') return this.decisions.question(() => Number(test()));
+    // The field has always been searched first. It has no finding if it is null.
+    return this.decisions.question(() => Number(field.finding !== undefined && field.search!.verdict(atom, test)));
   }
 }
 

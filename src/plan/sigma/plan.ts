@@ -2,6 +2,7 @@
 // correlation becomes a chained rule with one hidden link rule per reference. The link gives each event the names that
 // the correlation reads.
 import { messageOf } from '../../base/errors';
+import { withoutOptimizer } from '../../base/optimizer';
 import { ruleSchema, type RuleOptions } from '../../config/rule-schema';
 import type { SigmaOptions } from '../../config/sigma-schema';
 import type { Scope } from '../../rules/expr/scope';
@@ -201,7 +202,7 @@ export function planSigma(
   for (const field of fields) mapping.testedReader(field);
   let matcher: Matcher | undefined;
   return {
-    index: () => (matcher ??= new Matcher(indexed, mapping)),
+    index: () => (matcher ??= withoutOptimizer(() => new Matcher(indexed, mapping))),
     report: { loaded: [...rules, ...library.filters], refused },
   };
 }

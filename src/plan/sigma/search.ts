@@ -17,6 +17,10 @@ const NOTHING: Finding<never> = { id: 0, hits: [], outputs: [] };
 /** A bound on the hits of the findings that are kept for sharing, with a few more for each finding. */
 const MOST_HITS = 1 << 16;
 
+const MOST_VERDICTS = 16;
+
+const newVerdicts = <Output>(): Map<Output, boolean> => new Map();
+
 export class Search<Output> {
   private readonly automaton: Automaton<Output>;
   private readonly sieve: Sieve | undefined;
@@ -25,7 +29,9 @@ export class Search<Output> {
   private keptHits = 0;
   private lastId = 0;
   private strings: StringCache<Finding<Output>> | undefined;
-  private bytes: ByteCache<Finding<Output>> | undefined;
+  private bytes: ByteCache<Finding<Output>, Map<Output, boolean>> | undefined;
+  /** Whether the last search went through `bytes`. */
+  private usedBytes = false;
 
   constructor(literals: readonly (readonly [Literal, Output])[]) {
     this.automaton = new Automaton(literals);
@@ -33,21 +39,34 @@ export class Search<Output> {
   }
 
   inText(text: string): Finding<Output> {
+    this.usedBytes = false;
     return (this.strings ??= new StringCache(this.searchText)).get(text);
   }
 
   inBytes(text: DeferredText): Finding<Output> {
-    if (this.sieve?.rulesOut(text)) return NOTHING;
+    this.usedBytes = !this.sieve?.rulesOut(text);
+    if (!this.usedBytes) return NOTHING;
     return (this.bytes ??= new ByteCache(this.searchBytes)).get(text);
   }
 
   inTexts(texts: readonly string[]): Finding<Output> {
+    this.usedBytes = false;
     if (texts.length === 1) return this.inText(texts[0]);
     const parts = new Set(texts.map((text) => this.inText(text)));
     const { hits } = this.automaton;
     hits.count = 0;
     for (const part of parts) for (const hit of part.hits) hits.add(hit);
     return this.finding();
+  }
+
+  /** What `test` says about the text of the last search. It is remembered for as long as the text is. */
+  verdict(output: Output, test: () => boolean): boolean {
+    const verdicts = this.usedBytes ? this.bytes!.note(newVerdicts<Output>) : undefined;
+    let verdict = verdicts?.get(output);
+    if (verdict !== undefined) return verdict;
+    verdict = test();
+    if (verdicts && verdicts.size < MOST_VERDICTS) verdicts.set(output, verdict);
+    return verdict;
   }
 
   private readonly searchText = (text: string): Finding<Output> => {

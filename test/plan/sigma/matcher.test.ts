@@ -137,7 +137,7 @@ test('the index finds the same rules as evaluating every rule: in strings, in by
       ];
       // An event that differs from an earlier one in one field follows its decisions for part of the way.
       const similar = given.map((event, i) => ({ ...event, [FIELDS[i % 3]]: given.at(i - 1)[FIELDS[i % 3]] ?? null }));
-      const all = [...given, ...similar, ...given];
+      const all = [...given, ...similar, ...given, ...similar];
       for (const event of all) {
         const expected = indexed.flatMap(({ tree }, i) =>
           [0, event.kind].includes(written[i].kind) && holds(tree, event) ? i : [],

@@ -18,14 +18,26 @@ test.each(Object.keys(WAYS))(
     const search = searchFor(digits);
     const repeating = Array.from({ length: 30_000 }, (_, n) => String(n % 3 === 0 ? n : n % 50));
     const unique = Array.from({ length: 150_000 }, (_, n) => `x${n}`);
-    const long = Array.from({ length: 1200 }, (_, n) => String(n % 700).padStart(400 + (n % 200), 'x'));
+    const long = Array.from({ length: 4000 }, (_, n) => String(n % 1000).padStart(400 + (n % 200), 'x'));
     const wrong = [...long, ...repeating, ...unique, ...repeating].filter((text) => {
       const { outputs } = WAYS[way](search, text);
+      const isOdd = () => /[13579]$/.test(text);
+      if (search.verdict('odd', isOdd) !== isOdd()) return true;
       return digits.some((literal) => text.includes(literal) !== outputs.some((list) => list.includes(literal)));
     });
     expect(wrong).toEqual([]);
   },
 );
+
+test('a text that returns is tested only twice, among any number of texts that do not', () => {
+  const search = searchFor(['7']);
+  let tests = 0;
+  for (let n = 0; n < 20_000; n++) {
+    WAYS.bytes(search, n < 2 || n % 2 ? 'usual' : `new ${n}`);
+    search.verdict('7', () => ++tests > 0);
+  }
+  expect(tests).toBe(1 + 10_000);
+});
 
 test('sampling a text never hides a long literal, wherever it lies and in any case', () => {
   const hex = (minLength, maxLength) =>

@@ -146,8 +146,13 @@ export class JsonScanner {
       if (at >= end) return -1;
 
       if (member.inner !== undefined || member.dotted) at = this.path(member, bytes, at, end, depth);
-      else if (member.slot >= 0) at = this.value(member, bytes, at, end, depth);
-      else {
+      else if (member.slot >= 0) {
+        const deferred = bytes[at] === QUOTE ? this.deferredTexts[member.slot] : undefined;
+        at =
+          deferred === undefined
+            ? this.value(member, bytes, at, end, depth)
+            : this.defer(deferred, member.slot, bytes, at, end);
+      } else {
         let quote = -1;
         if (bytes[at] === QUOTE && (quote = plainEnd(bytes, view, at + 1, end)) < 0)
           quote = pastEscapes(bytes, view, quote, end);
