@@ -8,10 +8,12 @@ import { splitKey } from './key';
 import { givesEvents, givesRows, type Rule } from './rule';
 import type { Effects, Owner } from './state';
 
+/** By width. */
+const BLANK_FRAMES: Row[] = [];
+
 /** A frame with the key's fields filled in. */
 export function newFrame(rule: Rule, key: string): Row {
-  const frame: Row = [];
-  for (let i = 0; i < rule.frameWidth; i++) frame.push(null);
+  const frame = (BLANK_FRAMES[rule.frameWidth] ??= Array.from({ length: rule.frameWidth }, () => null)).slice();
   if (rule.keySlots.length > 0) {
     const parts = splitKey(key, rule.by.length);
     for (const { part, slot } of rule.keySlots) frame[slot] = parts[part];
@@ -115,5 +117,6 @@ export function concludeWindow(
     const event = events.at(-1) ?? { time: time - 1, origin: '', offset: 0, part: 0, inputs: [], json: null };
     results.push({ type: 'event', owner, frame, time, start, event });
   }
-  if (givesRows(rule)) results.push({ type: 'row', owner, frame, time, start, since: start ?? time, final });
+  if (givesRows(rule))
+    results.push({ type: 'row', owner, frame, time, start, since: start ?? time, final, windows: 1 });
 }

@@ -55,6 +55,8 @@ export interface RowResult extends Evaluation {
   /** Tells the key's rows apart, and stays the same while a row is updated. */
   since: number;
   final: boolean;
+  /** It stands for the rows of this many fixed windows, each one step after the last, which all have these values. */
+  windows?: number;
 }
 
 export interface EventResult extends Evaluation {
@@ -120,6 +122,8 @@ export interface Effects {
    * if the subject had never come.
    */
   setsAside?: boolean;
+  /** Whether a row may stand for several `windows`. */
+  joinsRows?: boolean;
 }
 
 /**

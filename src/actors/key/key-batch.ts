@@ -16,25 +16,30 @@ import {
   type Lateness,
   type Owner,
   type Report,
-  type Tick,
 } from '../../rules/state';
 import type { Gate } from '../../rules/windows/gate';
 import type { RollingState } from '../../rules/windows/rolling';
-import type { Entry, States } from '../../store/states';
+import { Entry, type States } from '../../store/states';
 import type { BatchHeader } from '../protocol';
+import { EntryList } from './entry-list';
 
 const NO_ITEMS: readonly Item[] = [];
 
 export class KeyBatch {
   readonly touched: Entry[] = [];
+  /**
+   * The states that were not in memory. The actor keeps only those that outlive the batch: a long-lived map would drag
+   * the others into V8's old generation.
+   */
+  readonly loaded = new EntryList();
   /** The owner of the state that is being worked on. */
   working: Owner | undefined = undefined;
 
   constructor(
-    private readonly setup: { rules: readonly Rule[]; maxKeySize: number; states: Pick<States, 'stored'> },
+    private readonly setup: { rules: readonly Rule[]; maxKeySize: number; states: Pick<States, 'stored' | 'load'> },
     private readonly header: BatchHeader,
     private readonly effects: Effects,
-    private readonly entries: { entryOf(owner: Owner, committed: readonly Tick[]): Entry },
+    private readonly entries: { find(owner: Owner): Entry | undefined },
   ) {}
 
   /**
@@ -55,13 +60,20 @@ export class KeyBatch {
   /** With no items, this only wakes the state. */
   private give(owner: Owner, items: readonly Item[]): Entry {
     this.working = owner;
-    const entry = this.entries.entryOf(owner, this.header.committed);
+    const entry = this.entries.find(owner) ?? this.loaded.find(owner) ?? this.load(owner);
     if (items.length > 0 && entry.state.size() >= this.setup.maxKeySize) items = this.fitting(entry, items);
     if (entry.items === undefined) this.touched.push(entry);
     if (entry.items === undefined || entry.items.length === 0) entry.items = items;
     else if (entry.ownsItems) for (const item of items) (entry.items as Item[]).push(item);
-    else [entry.items, entry.ownsItems] = [[...entry.items, ...items], true];
+    else if (items.length > 0) [entry.items, entry.ownsItems] = [[...entry.items, ...items], true];
     entry.state.add(items);
+    return entry;
+  }
+
+  private load({ rule, key }: Owner): Entry {
+    const entry = new Entry(rule, key);
+    this.loaded.add(entry);
+    this.setup.states.load(entry, tickOf(this.header.committed, rule));
     return entry;
   }
 

@@ -3,8 +3,8 @@ import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { tickOf, type Effects, type Owner, type Tick } from '../../rules/state';
-import { Entry, type States } from '../../store/states';
+import { tickOf, type Effects, type Owner } from '../../rules/state';
+import type { Entry, States } from '../../store/states';
 import { WriteList } from '../../store/write-list';
 import type { KeyAnswer, ToKey } from '../protocol';
 import { supervise } from '../supervision';
@@ -47,12 +47,14 @@ export class KeyActor implements Behaviour<ToKey> {
   }
 
   receive({ header, report, inputs, reply }: ToKey): void {
-    const effects: Effects = { results: [], subject: undefined, models: header.models, setsAside: this.failures > 0 };
+    const setsAside = this.failures > 0;
+    const effects: Effects = { results: [], subject: undefined, models: header.models, setsAside, joinsRows: true };
     const batch = new KeyBatch(this.setup, header, effects, this);
     try {
       for (const input of inputs) batch.receive(input);
       batch.advance(report);
     } catch (error) {
+      for (const entry of batch.loaded.all) this.setup.states.unload(entry);
       throw error instanceof FatalError ? error : new RuleFailure(error, batch.working!);
     }
     // Nothing has left the actor up to here, so a restart has nothing to undo.
@@ -65,6 +67,7 @@ export class KeyActor implements Behaviour<ToKey> {
       states: 0,
     };
     for (const entry of batch.touched) this.save(entry, header.ticks[entry.rule.timeline].watermark, answer);
+    for (const entry of batch.loaded.all) if (!entry.state.isEmpty()) this.keep(entry);
     answer.states = this.size;
     this.failures = 0;
     reply.resolve(answer);
@@ -81,17 +84,10 @@ export class KeyActor implements Behaviour<ToKey> {
     this.actor.send(message);
   }
 
-  /** Loads the state if it is not in memory. `committed` has the ticks of the last commit. */
-  entryOf({ rule, key }: Owner, committed: readonly Tick[]): Entry {
+  /** The state, if it has stayed in memory since an earlier batch. */
+  find({ rule, key }: Owner): Entry | undefined {
     const { only } = this;
-    const known = only?.rule === rule && only.key === key ? only : this.more?.[rule.index]?.get(key);
-    if (known) return known;
-    const entry = new Entry(rule, key);
-    if (only === undefined) this.only = entry;
-    else ((this.more ??= [])[rule.index] ??= new Map()).set(key, entry);
-    this.size++;
-    this.setup.states.load(entry, tickOf(committed, rule));
-    return entry;
+    return only?.rule === rule && only.key === key ? only : this.more?.[rule.index]?.get(key);
   }
 
   /** Drops the states from memory. They stay in the store. */
@@ -101,6 +97,18 @@ export class KeyActor implements Behaviour<ToKey> {
     for (const entries of this.more ?? []) entries?.forEach((entry) => states.unload(entry));
     this.only = this.more = undefined;
     this.size = 0;
+  }
+
+  private keep(entry: Entry): void {
+    if (this.only === undefined) this.only = entry;
+    else ((this.more ??= [])[entry.rule.index] ??= new Map()).set(entry.key, entry);
+    this.size++;
+  }
+
+  private drop(entry: Entry): void {
+    if (entry === this.only) this.only = undefined;
+    else if (!this.more?.[entry.rule.index]?.delete(entry.key)) return;
+    if (--this.size === (this.only ? 1 : 0)) this.more = undefined;
   }
 
   private save(entry: Entry, watermark: number, answer: KeyAnswer): void {
@@ -118,10 +126,7 @@ export class KeyActor implements Behaviour<ToKey> {
     if (rule.judges || !WAITS_FOR_SILENCE.has(rule.window.type)) answer.closing = Math.max(answer.closing, closesAt);
     if (state.isEmpty()) {
       states.delete(entry, answer.writes);
-      if (entry === this.only) this.only = undefined;
-      else this.more![rule.index]!.delete(key);
-      this.size--;
-      return;
+      return this.drop(entry);
     }
     states.save(entry, items, answer.writes);
     // A new timer is needed only if the state has none that fires soon enough.

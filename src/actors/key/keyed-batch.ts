@@ -1,10 +1,11 @@
 // The events of one batch, from all readers, by rule and key.
 import type { Combiner } from '../../rules/combiner';
+import { takesPanes, type Rule } from '../../rules/rule';
 import type { Item } from '../../rules/state';
 import type { FromReader, KeyedEvents } from '../protocol';
 import type { Address } from '../system';
 
-type Keyed = Pick<Combiner, 'keys' | 'has' | 'itemsOf'>;
+export type Keyed = Pick<Combiner, 'keys' | 'itemsOf'>;
 
 /** Several readers' combiners for one rule, seen as one. */
 class Merged implements Keyed {
@@ -24,10 +25,6 @@ class Merged implements Keyed {
     return this.owners.keys();
   }
 
-  has(key: string): boolean {
-    return this.owners.has(key);
-  }
-
   itemsOf(key: string): Item[] {
     const owners = this.owners.get(key);
     if (!Array.isArray(owners)) return owners?.itemsOf(key) ?? [];
@@ -42,13 +39,15 @@ export class KeyedBatch {
   readonly payloads: Uint8Array[][] = [];
   /** The least time among the events that came on time. */
   earliest = Infinity;
-  private readonly byRule = new Map<number, Combiner | Merged>();
+  private readonly byRule = new Map<number, Combiner[]>();
+  private readonly merged = new Map<number, Merged>();
 
   add({ combiners, payloads, earliest }: KeyedEvents): this {
     for (const [rule, combiner] of combiners) {
       const known = this.byRule.get(rule);
-      if (!known) this.byRule.set(rule, combiner);
-      else this.byRule.set(rule, (known instanceof Merged ? known : new Merged().add(known)).add(combiner));
+      if (known) known.push(combiner);
+      else this.byRule.set(rule, [combiner]);
+      this.merged.get(rule)?.add(combiner);
     }
     for (const packed of payloads) this.payloads.push(packed);
     this.earliest = Math.min(this.earliest, earliest);
@@ -61,7 +60,23 @@ export class KeyedBatch {
   }
 
   of(rule: number): Keyed | undefined {
-    return this.byRule.get(rule);
+    const combiners = this.byRule.get(rule);
+    if (!combiners || combiners.length === 1) return combiners?.[0];
+    if (!this.merged.has(rule))
+      this.merged.set(
+        rule,
+        combiners.reduce((all, each) => all.add(each), new Merged()),
+      );
+    return this.merged.get(rule);
+  }
+
+  /**
+   * The rule's events in parts, several of which may have one key. Panes of a fixed size cost a state the same however
+   * they are grouped, so they need no index of all keys.
+   */
+  partsOf(rule: Rule): readonly Keyed[] {
+    const isSmall = takesPanes(rule) && !rule.measures.some(({ aggregate }) => aggregate.subtract);
+    return isSmall ? this.byRule.get(rule.index)! : [this.of(rule.index)!];
   }
 }
 

@@ -11,7 +11,7 @@ import { ask, type Address } from '../system';
 import { ActorCache } from './actor-cache';
 import { ActorChunk } from './actor-chunk';
 import type { KeySetup } from './key';
-import type { KeyedBatch } from './keyed-batch';
+import type { Keyed, KeyedBatch } from './keyed-batch';
 import type { Keys } from './shard';
 
 export interface LocalKeysSetup extends Omit<KeySetup, 'states'> {
@@ -26,8 +26,14 @@ export interface LocalKeysSetup extends Omit<KeySetup, 'states'> {
 /** This many key actors work at a time, which bounds the results that wait for the trigger. */
 const CHUNK = 128;
 
-/** The states that an actor must work on: a rule, then a key, and so on. */
-type Addresses = (Rule | string)[];
+/** The states that an actor must work on: where its items are, then a key, and so on. */
+type Addresses = (Origin | string)[];
+
+/** With no `part`, the state is only woken. */
+interface Origin {
+  rule: Rule;
+  part: Keyed | undefined;
+}
 
 /** Whether every key of the rule gives a row, even a key that has no event or timer. */
 const reportsAll = (rule: Rule, report: Report): boolean =>
@@ -102,8 +108,9 @@ export class LocalKeys implements Keys {
         // Build the messages late, so that they die in V8's young generation.
         const inputs: KeyedItems[] = [];
         for (let i = 0; i < addresses.length; i += 2) {
-          const [rule, key] = [addresses[i] as Rule, addresses[i + 1] as string];
-          inputs.push({ rule, key, items: batch.of(rule.index)?.itemsOf(key) ?? [] });
+          const { rule, part } = addresses[i] as Origin;
+          const key = addresses[i + 1] as string;
+          inputs.push({ rule, key, items: part?.itemsOf(key) ?? [] });
         }
         if (chunk.send(cache.get(group, name), header, report, inputs) === CHUNK) await finishChunk();
       }
@@ -136,17 +143,23 @@ export class LocalKeys implements Keys {
   ): Promise<(Map<string, Addresses> | undefined)[]> {
     const { rules } = this.setup;
     const inboxes: (Map<string, Addresses> | undefined)[] = [];
-    const add = (rule: Rule, key: string): void => {
+    const add = (origin: Origin, key: string): void => {
+      const { rule } = origin;
       const inbox = (inboxes[rule.group] ??= new Map());
       const name = firstPart(key, rule.by.length);
       const addresses = inbox.get(name);
-      if (addresses) addresses.push(rule, key);
-      else inbox.set(name, [rule, key]);
+      if (addresses) addresses.push(origin, key);
+      else inbox.set(name, [origin, key]);
     };
-    const wake = (rule: Rule, key: string): void => {
-      if (!batch.of(rule.index)?.has(key)) add(rule, key);
-    };
-    for (const index of batch.rules()) for (const key of batch.of(index)!.keys()) add(rules[index], key);
+    // Waking a state that also has items does no harm.
+    const wakings: Origin[] = [];
+    const wake = (rule: Rule, key: string): void => add((wakings[rule.index] ??= { rule, part: undefined }), key);
+    for (const index of batch.rules()) {
+      for (const part of batch.partsOf(rules[index])) {
+        const origin = { rule: rules[index], part };
+        for (const key of part.keys()) add(origin, key);
+      }
+    }
     this.timers.fire(ticks, slice, writes, wake);
     const reporting = rules.filter((rule) => reportsAll(rule, report));
     if (slice) await this.wakeSlice(reporting, slice, wake);

@@ -3,6 +3,7 @@ import type { RuleCounters } from '../../base/counters';
 import { iso } from '../../base/iso';
 import type { Event } from '../event';
 import type { Row } from '../expr/value';
+import { splitKey } from '../key';
 import { ownerOf, type Rule } from '../rule';
 import type { Kind, Tag } from './batch';
 
@@ -40,6 +41,14 @@ export function textOf(pipeline: string, rule: Rule, counters: RuleCounters): Ru
     valueNames: rule.values.map(({ name }, i) => member(name, i)),
     notes: notes && `,${notes}`,
   };
+}
+
+/** The JSON of a record's `key`. */
+export function formatKey({ keyNames }: Pick<RuleText, 'keyNames'>, key: string): string {
+  const parts = splitKey(key, keyNames.length);
+  let json = '{';
+  for (let i = 0; i < parts.length; i++) json += keyNames[i] + quote(parts[i]);
+  return `${json}}`;
 }
 
 /** The start of the window that a result at `time` covers, if the rule has a window. */

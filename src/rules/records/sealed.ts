@@ -20,6 +20,15 @@ export function sealBatch(bytes: Buffer, count: number, tags: readonly Tag[]): S
   return { count, tags, packed: big ? lz4().compressSync(bytes) : Buffer.from(bytes), lz4: big };
 }
 
+export const isSealed = (batch: SealedBatch | RecordBatch): batch is SealedBatch => 'packed' in batch;
+
+/** The bytes of a batch's records. It unpacks nothing. */
+export function bytesIn(batch: SealedBatch | RecordBatch): number {
+  if (!isSealed(batch)) return batch.bytes.length;
+  const size = batch.lz4 ? asBuffer(batch.packed).readUInt32LE(0) : batch.packed.length;
+  return size - batch.count * INDEX_WIDTH * Uint32Array.BYTES_PER_ELEMENT;
+}
+
 export function openBatch({ count, tags, packed, lz4: compressed }: SealedBatch): RecordBatch {
   const bytes = compressed ? lz4().uncompressSync(packed) : asBuffer(packed);
   const index = new Uint32Array(count * INDEX_WIDTH);

@@ -8,15 +8,13 @@ import { capacityOf, stepAt } from '../anomaly/schedule';
 import { formatOrder, positionOf, type Event, type Order } from '../event';
 import { parseJson } from '../expr/json';
 import { lookUp, toJson } from '../expr/value';
-import { splitKey } from '../key';
 import type { Resolved } from '../latch';
 import { isWindowed, type Rule } from '../rule';
 import type { EventResult, Match, Owner, Pair, Result, RowResult } from '../state';
 import type { Kind, Tag } from './batch';
 import { RecordBuffer } from './buffer';
-import { Piece } from './piece';
 import { RowWriter } from './rows';
-import { formatSampled, formatWindow, startOf, textOf, type RuleText } from './rule-text';
+import { formatKey, formatSampled, formatWindow, startOf, textOf, type RuleText } from './rule-text';
 import type { SealedBatch } from './sealed';
 
 const quote = JSON.stringify;
@@ -49,9 +47,6 @@ export class RecordWriter {
   /** One owner's records come in a row, so what they share is worked out once. */
   private owner: Owner | undefined;
   private key = '';
-  private keyPiecesAreSet = false;
-  private readonly idPiece = new Piece();
-  private readonly keyPiece = new Piece();
 
   constructor(
     private readonly pipeline: string,
@@ -62,15 +57,10 @@ export class RecordWriter {
   }
 
   metric(row: RowResult): void {
-    const { owner } = row;
-    const text = this.select(owner);
-    text.counters.metrics++;
-    if (!this.keyPiecesAreSet) {
-      this.idPiece.set(`{"kind":"metric","id":"${digest(`${text.seed}\n${owner.key}`)}`);
-      this.keyPiece.set(this.key);
-      this.keyPiecesAreSet = true;
-    }
-    (text.rows ??= new RowWriter(owner.rule, text, this.buffer)).write(row, this.idPiece, this.keyPiece);
+    const { rule } = row.owner;
+    const text = this.texts[rule.index];
+    text.counters.metrics += row.windows ?? 1;
+    (text.rows ??= new RowWriter(rule, text, this.buffer)).write(row);
   }
 
   event(result: EventResult): void {
@@ -180,12 +170,8 @@ export class RecordWriter {
   private select(owner: Owner): RecordWriter['texts'][number] {
     const text = this.texts[owner.rule.index];
     if (owner !== this.owner) {
-      const parts = splitKey(owner.key, text.keyNames.length);
-      let key = '{';
-      for (let i = 0; i < parts.length; i++) key += text.keyNames[i] + quote(parts[i]);
       this.owner = owner;
-      this.key = `${key}}`;
-      this.keyPiecesAreSet = false;
+      this.key = formatKey(text, owner.key);
     }
     return text;
   }

@@ -42,8 +42,9 @@ export class FixedState implements RuleState {
 
   advance(tick: Tick, effects: Effects, report: Report): void {
     for (let end = this.due(); end <= tick.watermark; end = this.due()) {
+      const from = effects.results.length;
       this.evaluate(this.closing, end, true, effects);
-      this.closed = end;
+      this.closed = effects.joinsRows ? this.repeat(end, tick.watermark, effects, from) : end;
     }
     this.resume(tick);
     if (report === 'open' && this.owner.rule.emit === 'complete') this.reportOpen(this.panes, effects);
@@ -170,6 +171,26 @@ export class FixedState implements RuleState {
     const frame = newFrame(rule, key);
     fillCells(frame, rule, cells);
     concludeWindow(owner, frame, undefined, end, newest, final, effects);
+  }
+
+  /**
+   * The windows after `end` have the same values until a pane enters or leaves. If the window gave only a row, or nothing,
+   * they need no evaluation. Its results are those from the index `from` on. Returns the last end that is now closed.
+   */
+  private repeat(end: number, watermark: number, { results }: Effects, from: number): number {
+    const { panes, closing, window } = this;
+    const { anomaly, probe, judges, feeds } = this.owner.rule;
+    if (end + window.step > watermark || anomaly || probe || judges) return end;
+    const row = results.length > from ? results[from] : undefined;
+    if (row && (row.type !== 'row' || results.length > from + 1 || feeds.length > 0)) return end;
+    let until = closing.entered < panes.length ? Math.min(watermark, panes[closing.entered].first - 1) : watermark;
+    if (closing.sweep) until = Math.min(until, closing.sweep.firstToLeave);
+    else
+      for (let i = closing.entered - 1; i >= 0 && panes[i].first > end - window.length; i--)
+        if (panes[i].last >= end) until = Math.min(until, panes[i].last);
+    const more = Math.floor((until - end) / window.step);
+    if (row) row.windows = 1 + more;
+    return end + more * window.step;
   }
 
   /** With `prior`, the cells may have data only from the previous window. */

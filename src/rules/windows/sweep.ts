@@ -44,6 +44,11 @@ export class Sweep {
     return total;
   }
 
+  /** The end of the last window before a pane leaves. Call it after `total`. */
+  get firstToLeave(): number {
+    return this.queue[this.head].last;
+  }
+
   private leave(): void {
     if (this.suffixes.length === 0) this.restack();
     this.suffixes.pop();
