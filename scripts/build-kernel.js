@@ -1,14 +1,13 @@
-// Compiles the scanner's kernel to dist/kernel.wasm, unless that is newer than its source.
+// Compiles the WebAssembly kernels into dist/, except those that are newer than their source.
 const { execFileSync } = require('node:child_process');
 const { readdirSync, statSync } = require('node:fs');
 const { dirname, join } = require('node:path');
 
 const root = join(__dirname, '..');
-const folder = 'src/io/formats/kernel';
-const output = 'dist/kernel.wasm';
+const KERNELS = { 'src/io/formats/kernel': 'dist/kernel.wasm', 'src/io/kafka/encoding': 'dist/encoding.wasm' };
 const changedAt = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-module.exports = function buildKernel() {
+function build(folder, output) {
   const names = readdirSync(join(root, folder, 'assembly')).map((name) => `${folder}/assembly/${name}`);
   if ([...names, `${folder}/layout.ts`, 'scripts/build-kernel.js'].every((path) => changedAt(path) < changedAt(output)))
     return;
@@ -18,4 +17,8 @@ module.exports = function buildKernel() {
     cwd: root,
     stdio: 'inherit',
   });
+}
+
+module.exports = function buildKernels() {
+  for (const [folder, output] of Object.entries(KERNELS)) build(folder, output);
 };

@@ -13,6 +13,9 @@ export const PROBLEM_KINDS = {
   sink_behind: warning('Check how fast the destination takes records, or send it fewer.'),
   sink_dropping: critical('Bring the destination back, or raise state.max_outbox. Dropped records are not sent.'),
   sink_forgetting: warning('Raise fewer alerts that last, or share the rules among several sinks.'),
+  sink_thread_failed: warning(
+    'Check the limits on memory and threads. Nothing is lost, and Picket tries a new thread.',
+  ),
   dead_letters_failing: critical("Free some space, or fix the permissions of the state folder's dead-letter file."),
   dead_letters_dropping: warning('Read the file and then move or delete it, or raise state.max_dead_letters.'),
   paused: critical('Bring the sink back, raise state.max_outbox, or give the sink `when_full: drop_oldest`.'),

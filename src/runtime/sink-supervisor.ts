@@ -4,6 +4,7 @@ import type { ActorSystem } from '../actors/system';
 import type { Counters } from '../base/counters';
 import { FatalError } from '../base/errors';
 import type { Problems } from '../base/problems';
+import { threadsOf } from '../config/flow-schema';
 import { refusalRecord, type Refusal } from '../rules/records/refusal';
 import type { Header } from '../store/header';
 import type { Outbox } from '../store/outbox';
@@ -36,6 +37,7 @@ export class SinkSupervisor {
       problems: this.problems,
       counters: this.counters,
       maxBytes: options.state.max_outbox,
+      mayUseThread: threadsOf(options.flow) > 1,
       refuse: (sink, refusals) => this.keepRefused(sink, refusals),
       changed: this.loop.wake,
       fail: this.loop.fail,

@@ -1,16 +1,17 @@
 // The Kafka sink. Each transaction has records and the sink's offset, so both are kept or neither.
 import { systemClock } from '../base/clock';
 import { FatalError } from '../base/errors';
+import { MIB } from '../base/limits';
 import { KafkaClient } from '../io/kafka/client';
-import { RecordCursor } from '../io/kafka/cursors';
+import { encodingThread } from '../io/kafka/encoding/thread';
 import { MissingTopicError } from '../io/kafka/faults';
 import type { KafkaConnection, KafkaSinkOptions } from '../io/kafka/options';
 import { checkGroup, checkReading, checkTransactions, checkVersions } from '../io/kafka/preflight';
 import { TopicWriter } from '../io/kafka/topic-writer';
 import { Transactions } from '../io/kafka/transactions';
 import { WriteSizer } from '../io/kafka/write-sizer';
-import type { RecordBatch } from '../rules/records/batch';
 import type { Refusal } from '../rules/records/refusal';
+import { bytesIn } from '../rules/records/sealed';
 import { Slicer, type Progress } from './kafka-slices';
 import type { Delivery, Sink, SinkContext } from './sink';
 
@@ -25,21 +26,29 @@ interface StoredOffset {
 
 /** How long `close` waits for an open transaction to be aborted, in ms. */
 const ABORT_TIMEOUT_MS = 500;
+/** Each transaction costs several round trips, so one may hold this many bytes of records if they get compressed. */
+const MOST_COMPRESSED_BYTES = 80 * MIB;
 
 /** It includes the store's id, so that pipelines of the same name on several machines do not fence each other. */
 const transactionalIdOf = ({ pipeline, name, storeId }: SinkContext): string => `picket-${pipeline}-${name}-${storeId}`;
 
 export class KafkaSink implements Sink {
+  readonly takesSealed = true;
   private readonly client: KafkaClient;
   private readonly sizer: WriteSizer;
   /** What `open` found, and then what this sink has committed. */
   private stored: Pick<StoredOffset, 'sequence' | 'progress'> = { sequence: 0 };
-  private opened?: { storeId: string; writer: TopicWriter; transactions: Transactions };
+  private opened?: { context: SinkContext; writer: TopicWriter; transactions: Transactions };
+  private readonly leaveThread: () => void;
 
-  constructor(private readonly options: KafkaSinkOptions & KafkaConnection) {
+  constructor(
+    private readonly options: KafkaSinkOptions & KafkaConnection,
+    private readonly thread = encodingThread,
+  ) {
     // The client waits for a real broker, so it uses the real clock, whatever clock the pipeline has.
     this.client = new KafkaClient(options, systemClock);
-    this.sizer = new WriteSizer(this.client);
+    this.sizer = new WriteSizer(this.client, options.compression === 'none' ? undefined : MOST_COMPRESSED_BYTES);
+    this.leaveThread = thread.use();
   }
 
   async open(context: SinkContext): Promise<number> {
@@ -52,7 +61,7 @@ export class KafkaSink implements Sink {
     await writer.describe();
     await transactions.takeOver();
     const metadata = await transactions.readNote(topic);
-    this.opened = { storeId, writer, transactions };
+    this.opened = { context, writer, transactions };
     if (metadata === '') return 0;
     const offset = parseOffset(metadata);
     if (!offset) {
@@ -84,43 +93,52 @@ export class KafkaSink implements Sink {
   async write(deliveries: readonly Delivery[]): Promise<readonly Refusal[]> {
     if (!this.opened) throw new Error('The Kafka sink is not open');
     if (deliveries.length === 0) return [];
-    const { storeId, writer, transactions } = this.opened;
-    const { sizer } = this;
+    const { context, writer, transactions } = this.opened;
+    const { sizer, thread } = this;
     await writer.describe();
 
     const refusals: Refusal[] = [];
-    const reason = `It has no key, which the compacted Kafka topic '${this.options.topic}' requires`;
-    const cursorOf = (slice: readonly RecordBatch[]): RecordCursor =>
-      new RecordCursor(slice, writer.compacted ? (record) => refusals.push({ record, reason }) : undefined);
     const slicer = new Slicer(deliveries);
+    const usesThread = context.mayUseThread && thread.isWorthIt(slicer.bytes);
     const written = this.stored.progress ? slicer.skip(this.stored.progress) : [];
     // The write that was interrupted never returned its refusals.
-    for (const refusal of await writer.refusalsOf(cursorOf(written))) refusals.push(refusal);
+    for (const refusal of await writer.refusalsOf(written)) refusals.push(refusal);
 
     while (!slicer.isDone) {
       await sizer.obeyThrottle();
       const slice = slicer.take(sizer.bytes);
-      const bytes = slice.reduce((sum, batch) => sum + batch.bytes.length, 0);
-      const [tooLarge] = await sizer.measure(bytes, () =>
-        Promise.all([writer.write(cursorOf(slice), transactions), transactions.includeNote()]),
+      const bytes = slice.reduce((sum, batch) => sum + bytesIn(batch), 0);
+      const [refused] = await sizer.measure(bytes, () =>
+        Promise.all([
+          writer.writeRecords(slice, transactions, usesThread ? thread : undefined),
+          transactions.includeNote(),
+        ]),
       );
-      for (const refusal of tooLarge) refusals.push(refusal);
+      for (const refusal of refused) refusals.push(refusal);
       // A delivery with a refusal must come again if this write fails, so `sequence` does not pass it until the end.
       const sequence = ((slicer.isDone || refusals.length === 0) && slicer.lastWhole) || this.stored.sequence;
       const progress = slicer.isDone ? undefined : slicer.progress;
-      const offset: StoredOffset = { version: 1, store: storeId, sequence, progress };
+      const offset: StoredOffset = { version: 1, store: context.storeId, sequence, progress };
       await transactions.note(this.options.topic, sequence, JSON.stringify(offset));
       await transactions.commit();
       this.stored = offset;
     }
+    this.reportThread(context, usesThread ? thread.failure : undefined);
     return refusals;
   }
 
   async close(): Promise<void> {
+    this.leaveThread();
     // If the abort fails, the transaction is aborted by the next `open` or by its time-out.
     const aborted = this.opened?.transactions.abort().catch(() => {});
     await Promise.race([aborted, this.client.sleep(ABORT_TIMEOUT_MS)]);
     this.client.close();
+  }
+
+  private reportThread({ name, problems }: SinkContext, failure: string | undefined): void {
+    if (failure === undefined) return problems.end('sink_thread_failed', name);
+    const cause = `the sink ${name} encodes on the main thread, which is slower: ${failure}`;
+    problems.raise({ kind: 'sink_thread_failed', subject: name, cause });
   }
 }
 

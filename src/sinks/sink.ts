@@ -4,6 +4,7 @@ import type { Log } from '../base/log';
 import type { Problems } from '../base/problems';
 import type { RecordBatch } from '../rules/records/batch';
 import type { Refusal } from '../rules/records/refusal';
+import type { SealedBatch } from '../rules/records/sealed';
 
 /** One outbox entry, cut down to the records that the sink asks for. Never empty. */
 export interface Delivery {
@@ -12,6 +13,8 @@ export interface Delivery {
   /** For versioned upserts. Rises with `sequence`, and keeps rising if the store is replaced. Below 2^53. */
   version: number;
   records: RecordBatch;
+  /** The same records, for a sink that `takesSealed`. If this is present, reading `records` unpacks them. */
+  sealed?: SealedBatch;
 }
 
 /** What a sink may know of a rule that raises alerts. */
@@ -45,6 +48,8 @@ export interface SinkContext {
   /** The sink state that was stored last, if any. The sink may have written more records after that. */
   state: unknown;
   memory: SinkMemory;
+  /** Whether the sink may start a worker thread. */
+  mayUseThread?: boolean;
   /** The rules whose alerts the sink gets, by name. */
   rules: ReadonlyMap<string, AlertingRule>;
 }
@@ -89,6 +94,8 @@ export interface Sink {
    * that it has passed there.
    */
   write(deliveries: readonly Delivery[], acknowledge?: Acknowledge): Promise<readonly Refusal[]>;
+  /** The sink can unpack records by itself, so it gets bigger writes. It never calls `acknowledge`. */
+  readonly takesSealed?: boolean;
   readonly upkeep?: Upkeep;
   readonly roll?: Roll;
   /** Called instead of `open`. Throws if the destination cannot be reached or used. Writes and creates nothing. */

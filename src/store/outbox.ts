@@ -47,6 +47,11 @@ interface Consumer extends OutboxSink {
 const MOST_WASTE = 16 * MIB;
 /** One write frees at most this much by cutting entries down, so that it does not hold up the process. */
 const SHRINK_BYTES = 32 * MIB;
+/** The newest entries stay in memory up to this many bytes, so that a sink which keeps up does not read them back. */
+const RECENT_BYTES = 16 * MIB;
+
+/** A batch keeps alive all of the memory that it lies in. */
+const footprintOf = (batch: SealedBatch): number => Math.max(sizeOf(batch), batch.packed.buffer.byteLength);
 
 function putCommit(writes: Writes, { name, commit: { offset, state, ...rest } }: Consumer): void {
   const place = { entry: offset.entry, sequence: offset.sequence };
@@ -100,6 +105,8 @@ export class Outbox {
   /** The entries that cost more than the shares that are still owed, and by how many bytes. */
   private readonly wasteful = new Map<number, number>();
   private waste = 0;
+  private readonly recent = new Map<number, SealedBatch>();
+  private recentBytes = 0;
   /** Writes are made in order, so an entry is never deleted before the offsets that let it go are stored. */
   private writing: Promise<void> = Promise.resolve();
 
@@ -168,6 +175,9 @@ export class Outbox {
     if (!this.review(place.entry, sizeOf(batch))) return;
     this.tail = place;
     putEntry(changes, { place, batch });
+    this.recent.set(place.entry, batch);
+    this.recentBytes += footprintOf(batch);
+    while (this.recentBytes > RECENT_BYTES) this.forget(this.recent.keys().next().value!);
   }
 
   /** A sink's next share after an offset, if that entry is saved. */
@@ -177,7 +187,7 @@ export class Outbox {
   }
 
   read({ entry }: Share): SealedBatch {
-    return readEntry(this.store, entry).batch;
+    return this.recent.get(entry) ?? readEntry(this.store, entry).batch;
   }
 
   /** It includes entries that are being saved. */
@@ -207,8 +217,11 @@ export class Outbox {
     const changes = this.store.changes();
     putCommit(changes, consumer);
     consumer.memory.save(changes);
-    for (const { entry, entryBytes } of consumer.backlog.release(commit.offset.entry))
-      if (!this.review(entry, entryBytes)) changes.delete(outboxKey(entry));
+    for (const { entry, entryBytes } of consumer.backlog.release(commit.offset.entry)) {
+      if (this.review(entry, entryBytes)) continue;
+      changes.delete(outboxKey(entry));
+      this.forget(entry);
+    }
     await this.write(changes, sync);
   }
 
@@ -224,6 +237,12 @@ export class Outbox {
 
   private consumer(sink: string): Consumer {
     return this.consumers.find(({ name }) => name === sink)!;
+  }
+
+  private forget(entry: number): void {
+    const batch = this.recent.get(entry);
+    if (batch) this.recentBytes -= footprintOf(batch);
+    this.recent.delete(entry);
   }
 
   /** Notes what an entry wastes. Returns whether any sink is still owed a part of the entry. */
@@ -257,6 +276,7 @@ export class Outbox {
     for (const { wants, backlog } of owed)
       backlog.resize(backlog.find(entry)!, shareOf(wants)!.bytes, sizeOf(smaller.batch));
     putEntry(changes, smaller);
+    this.forget(entry);
     this.setWaste(entry, 0);
   }
 }

@@ -3,6 +3,7 @@ import { FatalError } from '../../src/base/errors';
 import { recordsOf } from '../../src/rules/records/record';
 import { RecordWriter } from '../../src/rules/records/writer';
 import { Outbox, START } from '../../src/store/outbox';
+import { pack } from '../../src/store/snapshot';
 import { eventAt, partsFor, turns } from './parts';
 import { testProblems } from '../support/problems';
 
@@ -71,6 +72,28 @@ test('each sink gets what it asks for, in order, and the outbox empties', async 
     [1, 2],
   ]);
   expect(rig.entries()).toBe(0);
+});
+
+test('a new entry is not read back, and stays sealed for a sink that takes all of it so', async () => {
+  const rig = await outboxOf('all', 'late');
+  const get = jest.spyOn(rig.store, 'get');
+  const sealed = [];
+  const write = async (deliveries) => void sealed.push(deliveries[0].sealed?.count);
+  const [all, late] = ['all', 'late'].map((name) => rig.attach(name, { takesSealed: true, write }));
+  await rig.commit('a', 1);
+  expect([all.got, late.got, sealed, get.mock.calls.length]).toEqual([['a', 1], [1], [2, undefined], 0]);
+});
+
+test('the entries that are kept in memory have a bound, past which they are read back', async () => {
+  const rig = await outboxOf('all');
+  const get = jest.spyOn(rig.store, 'get');
+  const changes = rig.store.changes();
+  const batch = { count: 1, tags: [{ kind: 'event' }], packed: Buffer.alloc(7 << 20), lz4: false };
+  for (let i = 0; i < 3; i++)
+    rig.outbox.append(batch, 0, { ...changes, put: (key) => changes.put(key, pack({ batch: 'stored' })) });
+  await changes.write(true);
+  expect([1, 2, 3].map((entry) => rig.outbox.read({ entry }) === batch)).toEqual([false, true, true]);
+  expect(get).toHaveBeenCalledTimes(1);
 });
 
 test('a sink that is down backs off, loses nothing, and does not stop the others', async () => {

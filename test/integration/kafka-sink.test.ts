@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { systemClock } from '../../src/base/clock';
 import { silentLog } from '../../src/base/log';
+import { Thread } from '../../src/base/thread';
+import { EncodingThread } from '../../src/io/kafka/encoding/thread';
 import { KafkaSink } from '../../src/sinks/kafka';
-import { recordBatch } from '../io/kafka/batches';
+import { recordBatch, sealedBatch } from '../io/kafka/batches';
 import { afterTest, kcatView, makeTopic, produce, proxy, replay, topicName, until } from './kafka-rig';
 import { KAFKA, KAFKA_CA, KAFKA_TLS, unique, USERNAME } from './servers';
 import { testProblems } from '../support/problems';
@@ -10,8 +12,8 @@ import { testProblems } from '../support/problems';
 const END_TXN = 26;
 const TXN_OFFSET_COMMIT = 28;
 
-async function open(topic, storeId = unique('store'), options = {}) {
-  const sink = new KafkaSink({ type: 'kafka', topic, brokers: [KAFKA], compression: 'lz4', ...options });
+async function open(topic, storeId = unique('store'), options = {}, thread?) {
+  const sink = new KafkaSink({ type: 'kafka', topic, brokers: [KAFKA], compression: 'lz4', ...options }, thread);
   afterTest(() => sink.close());
   const context = {
     pipeline: 'test',
@@ -21,8 +23,9 @@ async function open(topic, storeId = unique('store'), options = {}) {
     log: silentLog,
     problems: testProblems(),
     state: undefined,
+    mayUseThread: thread !== undefined,
   };
-  return { sink, storeId, place: await sink.open(context) };
+  return { sink, storeId, context, place: await sink.open(context) };
 }
 
 const delivery = (sequence, records = [{ n: sequence }]) => ({
@@ -58,6 +61,44 @@ test.each([
   expect(expected).toHaveLength(count);
   expect(plain(await kcatView(topic))).toEqual(expected);
   expect(plain((await replay({ topics: topic })).messages())).toEqual(expected);
+});
+
+test.each([
+  ['lz4', 'works'],
+  ['gzip', 'works'],
+  ['none', 'works'],
+  ['lz4', 'dies'],
+  ['lz4', 'is not allowed'],
+])('a big write with %s has each record once and in order, if the thread %s', async (compression, fate) => {
+  const topic = await makeTopic(3);
+  let answers = 0;
+  const thread = new EncodingThread(systemClock, () => {
+    const started = new Thread('io/kafka/encoding/worker.js', {});
+    started.worker.on('message', () => ++answers === 3 && fate === 'dies' && started.worker.terminate());
+    return started;
+  });
+  const { sink, context } = await open(topic, undefined, { compression }, thread);
+  context.mayUseThread = fate !== 'is not allowed';
+  const records = Array.from({ length: 20_000 }, (_, n) => ({
+    key: { host: `é${n % 101}` },
+    n,
+    text: 'x'.repeat(300),
+  }));
+  const deliveries = Array.from({ length: 20 }, (_, i) => {
+    const part = records.slice(1000 * i, 1000 * (i + 1));
+    return { ...delivery(i + 1, part), sealed: sealedBatch(part) };
+  });
+  expect(await sink.write(deliveries)).toEqual([]);
+  expect(answers > 0).toBe(context.mayUseThread);
+  expect(context.problems.list().map(({ kind }) => kind)).toEqual(fate === 'dies' ? ['sink_thread_failed'] : []);
+
+  await until(async () => (await kcatView(topic)).length >= records.length);
+  const byKey = (lines) => lines.toSorted(([a], [b]) => (a < b ? -1 : Number(a > b))).map((line) => line.join(' '));
+  expect(byKey((await kcatView(topic)).map(({ key, value }) => [key, value]))).toEqual(
+    byKey(records.map((record) => [JSON.stringify(record.key), JSON.stringify(record)])),
+  );
+  await sink.write([delivery(21)]);
+  expect(context.problems.list()).toEqual([]);
 });
 
 test('makes a missing topic, commits back to back, and finds its own place again', async () => {

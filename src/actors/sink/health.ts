@@ -15,7 +15,9 @@ const kindOf = (record: string): string => /"kind":"(\w+)"/.exec(record)?.[1] ??
 export const kindAt = ({ tags, index }: RecordBatch, at: number): string => tags[index[at * INDEX_WIDTH + TAG]].kind;
 
 function lastOfKind(deliveries: readonly Delivery[], kind: string): string | undefined {
-  for (const { records } of deliveries.toReversed()) {
+  for (const delivery of deliveries.toReversed()) {
+    if (delivery.sealed?.tags.every((tag) => tag.kind !== kind)) continue;
+    const { records } = delivery;
     for (let at = records.count - 1, end = records.bytes.length; at >= 0; at--) {
       const start = end - records.index[at * INDEX_WIDTH + LENGTH];
       if (kindAt(records, at) === kind) return records.bytes.toString('utf8', start, end - 1);

@@ -188,7 +188,7 @@ export class SinkActor implements Behaviour<ToSink> {
 
   private async writeNext(): Promise<void> {
     const sink = this.sink!;
-    const write = gather(this.setup.outbox, this.factory, this.readOffset, this.destinationSequence);
+    const write = gather(this.setup.outbox, this.factory, this.readOffset, this.destinationSequence, sink.takesSealed);
     const { offset, deliveries, origins } = write;
     this.taken = offset.entry;
     if (deliveries.length > 0 && !(await this.send(write))) return this.overflow.abandon();
@@ -224,12 +224,12 @@ export class SinkActor implements Behaviour<ToSink> {
     const { entry } = share;
     const sent = share.sent + records;
     if (refusal) await this.keepRefused([refusal]);
-    this.health.answered(kindAt(whole, sent - 1), refusal);
+    this.health.answered(kindAt(whole!, sent - 1), refusal);
     this.owed.markSent(share, sent);
     const isDone = sent === share.records;
     const { part } = this.committed;
     const fingerprint = (): string =>
-      part?.entry === entry && sent > records ? part.fingerprint : fingerprintOf(whole);
+      part?.entry === entry && sent > records ? part.fingerprint : fingerprintOf(whole!);
     const place = isDone ? { offset: share } : { part: { entry, sent, fingerprint: fingerprint() } };
     await this.commit(place, ++this.acknowledgements % SYNC_EVERY === 0);
     this.recover();
@@ -278,13 +278,23 @@ export class SinkActor implements Behaviour<ToSink> {
   }
 
   private async connect(): Promise<void> {
-    const { outbox, pipeline, storeId, clock, log, problems } = this.setup;
+    const { outbox, pipeline, storeId, clock, log, problems, mayUseThread } = this.setup;
     const { name, wants } = this.factory;
     const sink = await this.factory.create();
     if (this.stopped()) return;
     this.sink = sink;
     const rules = this.setup.rulesFor(wants);
-    const context = { pipeline, name, storeId, rules, clock, log, problems, memory: outbox.memoryOf(name) };
+    const context = {
+      pipeline,
+      name,
+      storeId,
+      rules,
+      clock,
+      log,
+      problems,
+      mayUseThread,
+      memory: outbox.memoryOf(name),
+    };
     const held = (this.destinationSequence = (await sink.open({ ...context, state: this.committed.state })) ?? 0);
     await (sink.state && this.commit({ state: sink.state() }, true));
     this.unpublished = false;

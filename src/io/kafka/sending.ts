@@ -8,11 +8,13 @@ import { produceRequest, type ProduceReply } from './protocol/produce';
 import type { Transactions } from './transactions';
 
 /** A smaller batch is sent uncompressed, because compressing it costs more than it saves. */
-const MIN_COMPRESSED_BYTES = KIB;
+export const MIN_COMPRESSED_BYTES = KIB;
 
 export interface PackedBatch extends OpenBatch {
   topic: string;
   codec: number;
+  /** The CRC-32C of the body, if it is known. */
+  crc?: number;
 }
 
 export async function packBatch(topic: string, batch: OpenBatch, compression: Compression): Promise<PackedBatch> {
@@ -37,11 +39,11 @@ export async function sendBatches(
   for (const [leader, ofLeader] of client.byLeader(batches)) {
     const link = await client.leaderLink(leader, 'produce');
     const sealed = ofLeader.map((batch) => {
-      const { partition, body, count, codec } = batch;
+      const { partition, body, count, codec, crc } = batch;
       return {
         partition,
         body,
-        header: headerOf(body, count, { codec, time, producer: transactions?.nextSequence(batch, count) }),
+        header: headerOf(body, count, { codec, time, crc, producer: transactions?.nextSequence(batch, count) }),
       };
     });
     replies.push(awaitedLater(link.send(produceRequest(transactions?.id ?? null, ofLeader[0].topic, sealed))));

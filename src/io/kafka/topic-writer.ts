@@ -1,29 +1,54 @@
 // Writes messages to one topic. Encoding, compressing and sending overlap, and each partition keeps its order.
+import { setImmediate } from 'node:timers/promises';
 import { MIB } from '../../base/limits';
 import type { Log } from '../../base/log';
 import type { Refusal } from '../../rules/records/refusal';
+import { bytesIn } from '../../rules/records/sealed';
 import { settingsOf } from './admin';
 import { LATEST, type KafkaClient } from './client';
+import {
+  cursorOf,
+  encode,
+  encodePlainly,
+  packSet,
+  type Encoded,
+  type EncodingJob,
+  type Records,
+  type Target,
+} from './encoding/job';
+import type { EncodingThread } from './encoding/thread';
 import { isDenied, MissingTopicError } from './faults';
 import type { Compression } from './options';
-import { BatchEncoder, type MessageCursor, type BatchSet } from './protocol/batch-encoder';
-import { HEADER_BYTES } from './protocol/batch-layout';
-import { awaitedLater, packBatch, sendBatches, type PackedBatch } from './sending';
+import { BatchEncoder, type MessageCursor } from './protocol/batch-encoder';
+import { awaitedLater, sendBatches } from './sending';
 import type { Transactions } from './transactions';
 
 /** How many batch sets may be encoded and not yet sent. */
 const MAX_UNSENT_SETS = 8;
+/** Records are unpacked and encoded about this many bytes at a time. */
+const JOB_BYTES = 4 * MIB;
+/** A trickle of records is not worth the kernel's memory. */
+const KERNEL_FROM_BYTES = MIB;
 /** Kafka's default for `max.message.bytes`. */
 const DEFAULT_MAX_BATCH_BYTES = MIB + 12;
 /** How old the topic's metadata may be at a write, and the waits for a topic that is being created, in ms. */
 const METADATA_MAX_AGE_MS = 60_000;
 const CREATION_WAITS = [20, 50, 100, 200, 400, 800, 1600];
 
+function jobsOf(records: readonly Records[]): Records[][] {
+  const jobs: Records[][] = [];
+  let bytes = Infinity;
+  for (const each of records) {
+    if (bytes >= JOB_BYTES) [jobs[jobs.length], bytes] = [[], 0];
+    jobs.at(-1)!.push(each);
+    bytes += bytesIn(each);
+  }
+  return jobs;
+}
+
 export class TopicWriter {
-  /** A compacted topic accepts only messages that have a key. */
-  compacted = false;
+  private compacted = false;
   private maxBatchBytes = DEFAULT_MAX_BATCH_BYTES;
-  /** The broker compresses batches again in its own way, so Picket's compressed size does not count for the limit. */
   private brokerRecompresses = false;
   private partitions = 0;
   private describedAt = -Infinity;
@@ -58,16 +83,13 @@ export class TopicWriter {
    * Resolves when the brokers have every message except the refused messages, which it returns. It never retries, so
    * nothing is sent twice.
    */
-  async write(cursor: MessageCursor, transactions?: Transactions): Promise<Refusal[]> {
+  async write(cursor: MessageCursor): Promise<Refusal[]> {
     const refusals: Refusal[] = [];
     const sent: Promise<unknown>[] = [];
     const replies: Promise<unknown>[] = [];
     for (const batchSet of this.encoder.batchSets(cursor, this.partitions, this.maxBatchBytes)) {
-      const included = transactions?.include(
-        batchSet.batches.map(({ partition }) => ({ topic: this.topic, partition })),
-      );
-      const sending = Promise.all([this.pack(batchSet, refusals), included, sent.at(-1)]).then(async ([batches]) => {
-        replies.push(...(await sendBatches(this.client, batches, transactions)));
+      const sending = Promise.all([packSet(this.target, batchSet, refusals), sent.at(-1)]).then(async ([batches]) => {
+        replies.push(...(await sendBatches(this.client, batches)));
         batchSet.release();
       });
       sent.push(awaitedLater(sending));
@@ -78,24 +100,57 @@ export class TopicWriter {
     return refusals;
   }
 
-  /** The messages that `write` would refuse. Sends nothing. */
-  async refusalsOf(cursor: MessageCursor): Promise<Refusal[]> {
+  /**
+   * As `write`, for records. A thread encodes ahead of the sending. It gets all jobs at once, so that it never waits for
+   * this thread: the size of a write bounds its queue.
+   */
+  async writeRecords(
+    records: readonly Records[],
+    transactions: Transactions,
+    thread?: EncodingThread,
+  ): Promise<Refusal[]> {
+    const { target, topic, client } = this;
+    const jobs = jobsOf(records).map((part) => ({ target, records: part }));
+    const answers = jobs.map((job) => thread?.encode(job));
     const refusals: Refusal[] = [];
-    for (const batchSet of this.encoder.batchSets(cursor, this.partitions, this.maxBatchBytes)) {
-      if (batchSet.oversized) await this.pack(batchSet, refusals);
-      batchSet.release();
+    const replies: Promise<unknown>[] = [];
+    for (const job of jobs) {
+      const encoded = (await answers.shift()) ?? (await this.encodeHere(job));
+      for (const refusal of encoded.refusals) refusals.push(refusal);
+      await transactions.include(
+        [...new Set(encoded.sets.flat().map(({ partition }) => partition))].map((partition) => ({ topic, partition })),
+      );
+      for (const batches of encoded.sets) replies.push(...(await sendBatches(client, batches, transactions)));
+    }
+    await Promise.all(replies);
+    return refusals;
+  }
+
+  /** The records that a write would refuse. Sends nothing. */
+  async refusalsOf(records: readonly Records[]): Promise<Refusal[]> {
+    const { target } = this;
+    const refusals: Refusal[] = [];
+    for (const part of jobsOf(records)) {
+      const cursor = cursorOf({ target, records: part }, refusals);
+      for (const batchSet of this.encoder.batchSets(cursor, this.partitions, this.maxBatchBytes)) {
+        if (batchSet.oversized) await packSet(target, batchSet, refusals);
+        batchSet.release();
+      }
     }
     return refusals;
   }
 
-  private async pack({ batches, oversized }: BatchSet, refusals: Refusal[]): Promise<PackedBatch[]> {
-    const { topic, compression, maxBatchBytes } = this;
-    const packed = await Promise.all(batches.map((batch) => packBatch(topic, batch, compression)));
-    const size = HEADER_BYTES + (this.brokerRecompresses ? batches : packed)[0].body.length;
-    if (!oversized || size <= maxBatchBytes) return packed;
-    const reason = `It takes ${size} bytes in Kafka, and max.message.bytes of topic '${topic}' is ${maxBatchBytes}`;
-    refusals.push({ record: oversized.toString(), reason });
-    return [];
+  private async encodeHere(job: EncodingJob): Promise<Encoded> {
+    if (job.records.reduce((sum, each) => sum + bytesIn(each), 0) < KERNEL_FROM_BYTES)
+      return encodePlainly(job, this.encoder);
+    // Lets the sockets send the job before this one.
+    await setImmediate();
+    return encode(job, this.encoder);
+  }
+
+  private get target(): Target {
+    const { topic, compression, partitions, maxBatchBytes, compacted, brokerRecompresses } = this;
+    return { topic, compression, partitions, maxBatchBytes, compacted, brokerRecompresses };
   }
 
   /**

@@ -10,7 +10,10 @@ export class WriteSizer {
   /** The size of the next write. It starts small, so a writer that replaces a failed one does not fail in the same way. */
   bytes = FIRST_BYTES;
 
-  constructor(private readonly client: KafkaClient) {}
+  constructor(
+    private readonly client: KafkaClient,
+    private readonly mostBytes = MOST_BYTES,
+  ) {}
 
   /** Call this before a transaction begins, so that the wait does not count against its time-out. */
   async obeyThrottle(): Promise<void> {
@@ -27,7 +30,7 @@ export class WriteSizer {
     const fits = (bytes * TARGET_MS) / ms;
     // A quota lets a burst through, so speed proves little, and the size at most doubles.
     const next = ms > TARGET_MS ? Math.min(fits, this.bytes) : Math.max(Math.min(fits, 2 * bytes), this.bytes);
-    this.bytes = Math.max(Math.min(next, MOST_BYTES), LEAST_BYTES);
+    this.bytes = Math.max(Math.min(next, this.mostBytes), LEAST_BYTES);
     return result;
   }
 }

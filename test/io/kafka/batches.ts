@@ -1,5 +1,6 @@
 // A slow, obvious encoder of record batches, to check the walker against.
 import { BatchWalker } from '../../../src/io/kafka/protocol/batch-walker';
+import { sealBatch } from '../../../src/rules/records/sealed';
 
 export function varint(value) {
   let rest = value < 0 ? BigInt(-value) * 2n - 1n : BigInt(value) * 2n;
@@ -77,4 +78,10 @@ export function recordBatch(records) {
   });
   const bytes = Buffer.from(lines.join(''));
   return { bytes, count: records.length, index: Uint32Array.from(index), tags: [{ kind: 'event' }] };
+}
+
+/** The same, as the outbox keeps them. */
+export function sealedBatch(records) {
+  const { bytes, count, index, tags } = recordBatch(records);
+  return sealBatch(Buffer.concat([bytes, new Uint8Array(index.buffer)]), count, tags);
 }

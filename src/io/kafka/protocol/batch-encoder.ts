@@ -1,7 +1,7 @@
 // Turns messages into Kafka record batches, with no object made per message.
 import * as layout from './batch-layout';
 import { KIB, MIB } from '../../../base/limits';
-import { crc32c, partitionOfKey } from './hashes';
+import { crc32c, joinCrcs, partitionOfKey } from './hashes';
 import { writeInt64 } from './wire';
 
 /**
@@ -172,12 +172,14 @@ const lowestOf = ({ start, keyStart, keyLength }: MessageCursor): number =>
 export interface BatchOptions {
   codec: number;
   time: number;
+  /** The CRC-32C of the body alone, if it is known. */
+  crc?: number;
   /** Without a producer, the batch is outside any transaction. */
   producer?: { id: number; epoch: number; sequence: number };
 }
 
 /** The header that goes before a body. The body must already be compressed with `codec`. */
-export function headerOf(body: Buffer, count: number, { codec, time, producer }: BatchOptions): Buffer {
+export function headerOf(body: Buffer, count: number, { codec, time, crc, producer }: BatchOptions): Buffer {
   const header = Buffer.allocUnsafe(layout.HEADER_BYTES);
   writeInt64(header, 0, layout.BASE_OFFSET);
   header.writeInt32BE(layout.HEADER_BYTES - layout.LENGTH_END + body.length, layout.BATCH_LENGTH);
@@ -191,6 +193,7 @@ export function headerOf(body: Buffer, count: number, { codec, time, producer }:
   header.writeInt16BE(producer?.epoch ?? -1, layout.PRODUCER_EPOCH);
   header.writeInt32BE(producer?.sequence ?? -1, layout.BASE_SEQUENCE);
   header.writeInt32BE(count, layout.RECORD_COUNT);
-  header.writeUInt32BE(crc32c(body, crc32c(header.subarray(layout.ATTRIBUTES))), layout.CRC);
+  const before = crc32c(header.subarray(layout.ATTRIBUTES));
+  header.writeUInt32BE(crc === undefined ? crc32c(body, before) : joinCrcs(before, crc, body.length), layout.CRC);
   return header;
 }

@@ -4,7 +4,7 @@ const CASTAGNOLI = 0x82f63b78;
 let crcTables: Int32Array | undefined;
 
 /** Eight tables of 256: table `n` gives the CRC of a byte that `n` zero bytes follow. */
-function makeCrcTables(): Int32Array {
+export function makeCrcTables(): Int32Array {
   const tables = new Int32Array(8 * 256);
   for (let byte = 0; byte < 256; byte++) {
     let crc = byte;
@@ -37,6 +37,24 @@ export function crc32c(bytes: Buffer, before = 0): number {
   }
   for (; at < length; at++) crc = (crc >>> 8) ^ tables[(crc ^ bytes[at]) & 255];
   return ~crc >>> 0;
+}
+
+/** The product of two polynomials, modulo the CRC's own. The top bit is the constant term. */
+function multiply(a: number, b: number): number {
+  let product = 0;
+  for (; a !== 0; a <<= 1, b = (b >>> 1) ^ (b & 1 ? CASTAGNOLI : 0)) if (a < 0) product ^= b;
+  return product;
+}
+
+/** Entry `n` moves a CRC past 2^n bytes. */
+const SHIFTS = [0x00800000];
+while (SHIFTS.length < 32) SHIFTS.push(multiply(SHIFTS.at(-1)!, SHIFTS.at(-1)!));
+
+/** The CRC of two runs of bytes, from the CRC of each and the length of the second. */
+export function joinCrcs(first: number, second: number, length: number): number {
+  let crc = first | 0;
+  for (let n = 0; length > 0; n++, length >>>= 1) if (length & 1) crc = multiply(SHIFTS[n], crc);
+  return (crc ^ second) >>> 0;
 }
 
 const MURMUR_SEED = 0x9747b28c;
