@@ -13,8 +13,8 @@ export class CachedActor {
 
   constructor(
     readonly key: KeyActor,
-    public group: number,
-    public name: string,
+    readonly group: number,
+    readonly name: string,
   ) {}
 }
 
@@ -26,8 +26,8 @@ export class ActorCache {
   private queue: CachedActor[] = [];
   private head = 0;
   private newcomers = 0;
-  /** New actors that were not admitted, emptied for other keys. Making and stopping an actor costs more than its work. */
-  private readonly spare: CachedActor[] = [];
+  /** Actors that have left the cache, emptied for other keys. Making and stopping an actor costs more than its work. */
+  private readonly spare: KeyActor[] = [];
   /** The actors that had no state left after the last batch. */
   private emptied: CachedActor[] = [];
 
@@ -41,9 +41,7 @@ export class ActorCache {
   get(group: number, name: string): CachedActor {
     let actor = this.actors[group].get(name);
     if (!actor) {
-      actor = this.spare.pop() ?? new CachedActor(new KeyActor(this.setup), group, name);
-      actor.group = group;
-      actor.name = name;
+      actor = new CachedActor(this.spare.pop() ?? new KeyActor(this.setup), group, name);
       this.actors[group].set(name, actor);
       this.size++;
     }
@@ -61,14 +59,14 @@ export class ActorCache {
     if (states === 0) this.emptied.push(actor);
   }
 
-  /** At the start of a batch: stops the actors that have no state, unless the batch has work for them. */
+  /** At the start of a batch: frees the actors that have no state, unless the batch has work for them. */
   removeEmpty(hasWork: (group: number, name: string) => boolean): void {
     for (const actor of this.emptied) if (!hasWork(actor.group, actor.name)) this.remove(actor);
     this.emptied = [];
   }
 
   /**
-   * Stops actors that have not worked since their last turn in the queue. This is safe whenever no actor is at work:
+   * Frees actors that have not worked since their last turn in the queue. This is safe whenever no actor is at work:
    * a key gets one message in a batch, so its next actor reads the store only after this commit.
    */
   evict(): void {
@@ -86,12 +84,16 @@ export class ActorCache {
     }
   }
 
+  /** At the end of a batch: stops the spare actors, but for a few. */
+  stopSpare(): void {
+    while (this.spare.length > MOST_SPARE) this.spare.pop()!.actor.stop();
+  }
+
   private remove(actor: CachedActor): void {
     if (this.actors[actor.group].get(actor.name) !== actor) return;
     this.actors[actor.group].delete(actor.name);
     actor.key.unload();
-    if (actor.queued || this.spare.length >= MOST_SPARE) actor.key.actor.stop();
-    else this.spare.push(actor);
+    this.spare.push(actor.key);
     this.size--;
   }
 }

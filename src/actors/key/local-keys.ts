@@ -116,6 +116,7 @@ export class LocalKeys implements Keys {
       }
     }
     await finishChunk();
+    cache.stopSpare();
     timers.save(writes, commit);
 
     const latches = await ask<ToTrigger, LatchAnswer>(trigger, (reply) => ({ type: 'end', commit, slice, reply }));
