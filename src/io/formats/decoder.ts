@@ -64,6 +64,8 @@ export interface Decoder {
    * read as it is. Leaves at most about `max_record` bytes while it waits for a record's end.
    */
   stream(bytes: Buffer, last: boolean): number;
+  /** As `stream` for the bytes of one line with its newline, which saves making a buffer of them. */
+  streamLine?(bytes: Buffer, start: number, end: number): number;
   /**
    * Decodes all of one message, which may hold any number of events, even if the consumer has no room. With `whole`, a
    * format that reads lines as text reads the message as one line.

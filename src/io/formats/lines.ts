@@ -117,6 +117,12 @@ export abstract class LineDecoder<Options extends LineOptions = LineOptions> imp
     return this.isTooLong(start, next) ? NO_MORE : next;
   }
 
+  /** For a format whose records are one line each. `bytes[end - 1]` is a newline. Returns how many bytes it consumed. */
+  protected walkLine(bytes: Buffer, start: number, end: number): number {
+    this.inMessage = false;
+    return this.walk(bytes, start, end, false) - start;
+  }
+
   private walk(bytes: Buffer, at: number, limit: number, last: boolean): number {
     this.limit = limit;
     this.last = last;

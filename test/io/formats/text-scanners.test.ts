@@ -4,6 +4,7 @@ import { AccessDecoder } from '../../../src/io/formats/text/access';
 import { SyslogDecoder } from '../../../src/io/formats/text/syslog';
 import { toJson } from '../../../src/rules/expr/value';
 import { settings } from '../../runtime/engine/worlds';
+import { open } from './decode';
 
 const FORMATS = {
   syslog: {
@@ -121,4 +122,18 @@ test.each(Object.entries(FORMATS))('scanning %s as bytes gives what parsing its 
   fc.assert(property, settings(2000));
   expect(counts.true).toBeGreaterThan(counts.false / 5);
   expect(counts.false).toBeGreaterThan(counts.true / 4);
+});
+
+test.each(Object.entries(FORMATS))('a line of %s in a larger buffer is read as it is alone', (type, format) => {
+  const lines = fc.array(fc.tuple(fc.constantFrom(...format.lines), edits), { minLength: 1, maxLength: 6 });
+  const property = fc.property(lines, fc.constantFrom('\n', '\r\n', '\n\n'), (input, ending) => {
+    const bytes = Buffer.concat(input.flatMap(([line, changes]) => [damage(line, changes), Buffer.from(ending)]));
+    const [within, alone] = [0, 1].map(() => open({ type, max_record: 100 }, ['timestamp']));
+    for (let start = 0, end; (end = bytes.indexOf('\n', start) + 1) > 0; start = end)
+      expect(within.decoder.streamLine(bytes, start, end)).toBe(
+        alone.decoder.stream(bytes.subarray(start, end), false),
+      );
+    expect([within.found, within.decoder.save()]).toEqual([alone.found, alone.decoder.save()]);
+  });
+  fc.assert(property, settings(500));
 });

@@ -21,6 +21,10 @@ export abstract class TextLineDecoder<Options extends LineOptions = LineOptions>
     return (this.eventColumns as Columns).json(this.eventValues);
   }
 
+  streamLine(bytes: Buffer, start: number, end: number): number {
+    return this.walkLine(bytes, start, end);
+  }
+
   override message(bytes: Buffer, start: number, end: number, whole = false): void {
     if (!whole) return super.message(bytes, start, end);
     const { max_record } = this.options;
