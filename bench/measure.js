@@ -7,7 +7,8 @@ const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { createInterface } = require('node:readline');
 
-const CLI = join(__dirname, '../dist/cli.js');
+/** PICKET_CLI names another build, to compare with. */
+const CLI = process.env.PICKET_CLI ?? join(__dirname, '../dist/cli.js');
 const START = Date.UTC(2026, 0, 5);
 /** Logs take long to make, so they are kept here from run to run. */
 const LOGS = join(tmpdir(), 'picket-bench');

@@ -6,6 +6,7 @@ const fs = require('node:fs');
 const { win32 } = require('node:path');
 const { gunzipSync } = require('node:zlib');
 const { CLI, START, fresh, linesOf, log, pipelineFile } = require('./measure');
+const { twoThreadsAgainstOne } = require('./threads');
 
 const EVENTS = Number(process.env.EVENTS ?? 300_000);
 const ATTACK_EVERY = 100;
@@ -75,19 +76,26 @@ async function timed(command, events) {
   return { seconds, cpu: user + system, mb: kb / 1024, matches };
 }
 
+function raceJob(count) {
+  const rules = fs.realpathSync(setting('SIGMA_RULES', "SigmaHQ's folder rules/windows/process_creation"));
+  const real = gunzipSync(fs.readFileSync(setting('SIGMA_EVENTS', 'a gzipped file of Windows events as JSON lines')));
+  const events = String(real)
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line).Event);
+  const attacks = events.filter(({ System }) => System.EventID === 1).map(({ EventData }) => EventData);
+  return { pipeline: { sigma: { rules } }, input: log('sigma-race', count, () => processes(attacks)) };
+}
+
 module.exports = {
+  'sigma-threads': () => twoThreadsAgainstOne(raceJob(5 * EVENTS)),
+
   async 'sigma-race'() {
-    const rules = fs.realpathSync(setting('SIGMA_RULES', "SigmaHQ's folder rules/windows/process_creation"));
     const binary = setting('RSIGMA', "RSigma's binary, which `cargo install rsigma@0.23.0 --locked` builds");
-    const real = gunzipSync(fs.readFileSync(setting('SIGMA_EVENTS', 'a gzipped file of Windows events as JSON lines')));
-    const events = String(real)
-      .trim()
-      .split('\n')
-      .map((line) => JSON.parse(line).Event);
-    const attacks = events.filter(({ System }) => System.EventID === 1).map(({ EventData }) => EventData);
-    const { path } = log('sigma-race', EVENTS, () => processes(attacks));
+    const { pipeline, input } = raceJob(EVENTS);
+    const [{ rules }, { path }] = [pipeline.sigma, input];
     const picket = await timed(
-      [process.execPath, CLI, 'replay', pipelineFile({ sigma: { rules } }), path, '--only', 'alert'],
+      [process.execPath, CLI, 'replay', pipelineFile(pipeline), path, '--only', 'alert'],
       path,
     );
     const rsigma = await timed(

@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const { join } = require('node:path');
 const { parse } = require('yaml');
 const { START, launch, linesOf, log, run } = require('./measure');
+const { twoThreadsAgainstOne } = require('./threads');
 
 const EVENTS = Number(process.env.EVENTS ?? 5_000_000);
 const WINDOW = 300_000;
@@ -80,12 +81,17 @@ async function plainAlerts({ path }) {
   return alerts.sort();
 }
 
-async function ssh() {
-  const input = log('auth', EVENTS, authLog);
+function sshJob() {
   const example = parse(fs.readFileSync(join(__dirname, '../examples/ssh/pipeline.yaml'), 'utf8'));
   const { format, time, fields, rules } = example;
+  const pipeline = { format, time: { ...time, zone: 'UTC', year: 2026 }, fields, rules };
+  return { pipeline, input: log('auth', EVENTS, authLog) };
+}
+
+async function ssh() {
+  const { pipeline, input } = sshJob();
   const bare = await launch([join(__dirname, 'text-loop.js'), input.path]).ended;
-  const result = await run({ format, time: { ...time, zone: 'UTC', year: 2026 }, fields, rules }, input);
+  const result = await run(pipeline, input);
 
   const alerts = [];
   for await (const line of linesOf(result.output)) {
@@ -102,4 +108,4 @@ async function ssh() {
   };
 }
 
-module.exports = { ssh };
+module.exports = { ssh, 'ssh-threads': () => twoThreadsAgainstOne(sshJob()) };

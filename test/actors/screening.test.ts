@@ -1,6 +1,6 @@
 // Whatever the threads do with their jobs, and whenever, a pipeline gives the records and counts of one thread.
 import fc from 'fast-check';
-import { Scanner } from '../../src/actors/reader/scanner';
+import { ScreenedReader } from '../../src/actors/reader/screening/screened-reader';
 import { Screener } from '../../src/actors/reader/screening/screener';
 import { Random } from '../../src/base/random';
 import { preparePipeline } from '../../src/plan/prepare';
@@ -110,7 +110,7 @@ async function run(withThreads, { seed, format, oddness, rules, batch, piece, si
 }
 
 test('screening changes no record and no count', async () => {
-  const routed = jest.spyOn(Scanner.prototype, 'routeScreened');
+  const taken = jest.spyOn(ScreenedReader.prototype, 'takeOrdinary');
   const cases = fc.record({
     seed: fc.nat(),
     format: fc.constantFrom('json', 'csv', 'syslog'),
@@ -128,5 +128,6 @@ test('screening changes no record and no count', async () => {
   );
   const { numRuns, seed } = settings(120);
   await fc.assert(property, { numRuns, seed, endOnFailure: true });
-  expect(routed.mock.calls.length).toBeGreaterThan(50 * numRuns);
+  const events = taken.mock.results.reduce((sum, { value: to }, i) => sum + to - taken.mock.calls[i][2], 0);
+  expect(events).toBeGreaterThan(100 * numRuns);
 });

@@ -48,7 +48,7 @@ test('a trickle starts no thread, and nor does flow.threads: 1', () => {
 test('under load, threads screen the input, and the records are the same', async () => {
   const expected = await records(undefined);
   await started();
-  const routed = jest.spyOn(Scanner.prototype, 'routeScreened');
+  const routed = jest.spyOn(Scanner.prototype, 'routeOrdinary');
   expect(await records(pool)).toEqual(expected);
   expect([pool.threads.length, routed.mock.calls.length > 0, log.lines]).toEqual([2, true, []]);
 });

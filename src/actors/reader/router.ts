@@ -47,8 +47,9 @@ export class Router {
   }
 
   /** Returns whether the event was late for any rule. With `onlyLate`, it can raise late alerts and nothing else. */
-  route(current: Current, onlyLate = false, rules = this.direct): boolean {
+  route(current: Current, onlyLate = false): boolean {
     this.onlyLate = onlyLate;
+    const rules = this.direct;
     this.late = false;
     this.fault = undefined;
     for (let i = 0; i < rules.length; i++) this.attempt(rules[i], current);
@@ -57,7 +58,7 @@ export class Router {
   }
 
   /** `rules` has the index of each rule whose `where` is true, or its complement if the `where` must still be tested. */
-  routeScreened(current: Current, rules: Int32Array, from: number, to: number): void {
+  routeTo(current: Current, rules: Int32Array, from: number, to: number): void {
     this.onlyLate = false;
     this.fault = undefined;
     for (let i = from; i < to; i++)

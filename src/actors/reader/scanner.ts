@@ -9,7 +9,6 @@ import type { Input } from '../../plan/plan';
 import { positionOf } from '../../rules/event';
 import type { Row } from '../../rules/expr/value';
 import type { Current } from '../../rules/routing';
-import type { Rule } from '../../rules/rule';
 import { Arrivals } from './arrivals';
 import { ClockWatch } from './clock-watch';
 import { Diagnostics } from './diagnostics';
@@ -116,21 +115,17 @@ export class Scanner implements EventConsumer, Current {
     this.count(records);
   }
 
-  /** Gives an ordinary event to the rules that need its row. The caller has set the row and the event's order. */
-  routeOrdinary(rules: readonly Rule[], watermark: number): void {
-    this.whole = undefined;
-    this.watermark = watermark;
+  /** Adds the metadata and the computed fields to an ordinary event's row. */
+  completeRow(): void {
     if (this.readsMetadata) this.fillMetadata();
     this.compute();
-    this.router.route(this, false, rules);
-    if (this.router.fault !== undefined) this.refuse(this.router.fault, this.decoder.json());
   }
 
-  /** The same for an event that another thread has screened. The arguments are as in `Screened`. */
-  routeScreened(rules: Int32Array, from: number, to: number, json: string | undefined, watermark: number): void {
+  /** Gives an ordinary event to some rules, as `Router.routeTo` lists them. The caller has set its row and its order. */
+  routeOrdinary(rules: Int32Array, from: number, to: number, json: string | undefined, watermark: number): void {
     this.whole = json;
     this.watermark = watermark;
-    this.router.routeScreened(this, rules, from, to);
+    this.router.routeTo(this, rules, from, to);
     if (this.router.fault !== undefined) this.refuse(this.router.fault, this.decoder.json());
   }
 

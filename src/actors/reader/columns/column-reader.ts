@@ -150,7 +150,8 @@ export class ColumnReader {
       if (needsRow[record] === 0) continue;
       this.fill(record, this.setup.input.timeIsRead);
       this.orderOf(record);
-      scanner.routeOrdinary(rules.rulesWanting(record), watermarks[record]);
+      scanner.completeRow();
+      scanner.routeOrdinary(rules.wanting, 0, rules.listWanting(record), undefined, watermarks[record]);
     }
     this.orderOf(to - 1);
   }

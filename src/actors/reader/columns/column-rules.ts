@@ -3,7 +3,6 @@ import type { Kernel } from '../../../io/formats/kernel/kernel';
 import { RUN } from '../../../io/formats/kernel/layout';
 import { newSelection, Run } from '../../../io/formats/kernel/run';
 import type { Input } from '../../../plan/plan';
-import type { Rule } from '../../../rules/rule';
 import { directRules } from '../router';
 import { filterOf, narrow, type Filter } from './filter';
 import { KeyTexts } from './keys';
@@ -18,11 +17,11 @@ export class ColumnRules {
   /** By record: its time, and whether some rule needs its row. */
   readonly times = new Float64Array(RUN);
   readonly needsRow = new Uint8Array(RUN);
+  readonly wanting: Int32Array;
   readonly paneRules: PaneRule[] = [];
-  private readonly rowRules: { rule: Rule; filter: Filter; passed: Uint8Array }[] = [];
+  private readonly rowRules: { entry: number; filter: Filter; passed: Uint8Array }[] = [];
   private readonly everything = newSelection();
   private readonly scanned = newSelection();
-  private readonly wanting: Rule[] = [];
 
   private constructor(input: Input, kernel: Kernel) {
     this.run = new Run(kernel, input.fields.length);
@@ -33,8 +32,10 @@ export class ColumnRules {
       const [filter, by] = [filterOf(rule.where, rows), JSON.stringify(rule.by)];
       const paneRule = PaneRule.of(rule, rows, filter, known.get(by) ?? known.set(by, new KeyTexts()).get(by)!);
       if (paneRule) this.paneRules.push(paneRule);
-      else this.rowRules.push({ rule, filter, passed: new Uint8Array(RUN) });
+      else
+        this.rowRules.push({ entry: filter.isExact ? rule.index : ~rule.index, filter, passed: new Uint8Array(RUN) });
     }
+    this.wanting = new Int32Array(this.rowRules.length);
   }
 
   static of(input: Input, kernel: Kernel): ColumnRules {
@@ -66,12 +67,12 @@ export class ColumnRules {
     }
   }
 
-  /** The rules that may take the record as a row. The list is valid until the next call. */
-  rulesWanting(record: number): readonly Rule[] {
+  /** Lists in `wanting` the rules that may take the record as a row, as `Router.routeTo` takes them. Returns how many. */
+  listWanting(record: number): number {
     const { wanting, rowRules } = this;
-    if (rowRules.length === 1 && wanting.length === 1) return wanting;
-    wanting.length = 0;
-    for (const { rule, passed } of rowRules) if (passed[record] === 1) wanting.push(rule);
-    return wanting;
+    let count = 0;
+    for (let i = 0; i < rowRules.length; i++)
+      if (rowRules[i].passed[record] === 1) wanting[count++] = rowRules[i].entry;
+    return count;
   }
 }

@@ -146,7 +146,7 @@ export class ScreenedReader {
       scanner.offset = offsetOf(record);
       current.start = messages?.starts[first + record] ?? start + starts[record];
       current.end = messages?.ends[first + record] ?? start + starts[record + 1];
-      scanner.routeScreened(
+      scanner.routeOrdinary(
         rules,
         rulesAt[record],
         rulesAt[record + 1],
