@@ -1,4 +1,5 @@
 // An event's JSON, with its computed fields added.
+import type { Decoder } from '../../io/formats/decoder';
 import type { ComputedField } from '../../plan/row';
 import { parseJson } from '../../rules/expr/json';
 import { toJson, type Row, type Value } from '../../rules/expr/value';
@@ -13,10 +14,12 @@ export class EventJson {
     this.labels = this.names.map((name) => `,${name}:`);
   }
 
-  /** `json` is the event as the decoder gave it. */
-  of(json: string, row: Row): string {
+  of(decoder: Pick<Decoder, 'json' | 'jsonWith'>, row: Row): string {
     const { computed, names, labels } = this;
-    if (computed.length === 0) return json;
+    if (computed.length === 0) return decoder.json();
+    const written = decoder.jsonWith?.(computed);
+    if (written !== undefined) return written;
+    const json = decoder.json();
     // Appending the fields is quick. It is right only if the event has fields, and none has the name of a computed one.
     let canAppend = json.includes(':');
     for (let i = 0; canAppend && i < names.length; i++) canAppend = !json.includes(names[i]);

@@ -38,7 +38,7 @@ export class Scanner implements EventConsumer, Current {
   /** The decoder is told to stop once so many are taken. */
   stopAt = Infinity;
   /** The reader sets these for each chunk, and `message` for each message of the chunk. */
-  decoder!: Pick<Decoder, 'json' | 'complete'>;
+  decoder!: Pick<Decoder, 'json' | 'jsonWith' | 'complete'>;
   messages: MessageChunk | undefined = undefined;
   message = 0;
   now = 0;
@@ -139,7 +139,7 @@ export class Scanner implements EventConsumer, Current {
 
   /** The whole event, with its computed fields. */
   json(): string {
-    return (this.whole ??= this.eventJson.of(this.decoder.json(), this.row));
+    return (this.whole ??= this.eventJson.of(this.decoder, this.row));
   }
 
   /** Moves to the next record. Returns false if the record was taken before, or is shed. */

@@ -106,9 +106,11 @@ export class Screener implements EventConsumer {
       if (messages) decoder.message(bytes, messages.starts[record], messages.ends[record], messages.whole);
       else {
         isAlone = record === 0 || this.isBetweenLines();
-        const line = bytes.subarray(starts[record], starts[record + 1]);
+        const start = starts[record];
+        const end = starts[record + 1];
+        const read = decoder.streamLine?.(bytes, start, end) ?? decoder.stream(bytes.subarray(start, end), false);
         // A record of several lines ends the screening.
-        if (decoder.stream(line, false) < line.length) break;
+        if (read < end - start) break;
         isAlone &&= this.isBetweenLines();
       }
       if (isAlone && this.found === 1) times[record] = this.time;
@@ -145,7 +147,7 @@ export class Screener implements EventConsumer {
   }
 
   json(): string {
-    return (this.whole ??= this.eventJson.of(this.decoder.json(), this.row));
+    return (this.whole ??= this.eventJson.of(this.decoder, this.row));
   }
 
   private match(): void {
