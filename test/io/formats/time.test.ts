@@ -100,6 +100,7 @@ test('options have their defaults', () => {
     watermark: 60_000,
     idle: Infinity,
     max_future: 300_000,
+    max_lag: 900_000,
   });
   expect(defaultTimeField(formatSchema.parse('zeek'))).toBe('ts');
 });
