@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 // The `picket` command: sets up the process, runs the command, and sets the exit code.
-import { setFlagsFromString } from 'node:v8';
 import { CommanderError } from 'commander';
 import { FatalError, messageOf, PipelineError } from './base/errors';
 import { allowPausingOptimizer } from './base/optimizer';
+import { tuneHeap } from './cli/heap';
 import { createProgram } from './cli/program';
 import { say } from './cli/terminal';
 
@@ -16,10 +16,7 @@ function exitCodeOf(error: unknown): number {
   return error instanceof PipelineError ? 2 : 1;
 }
 
-// By default V8 lets a big heap grow to four times what is in use before it collects.
-setFlagsFromString('--heap-growing-percent=40');
-// Some keys' state lives long. V8 would conclude that all state does, and allocate it in the old generation.
-setFlagsFromString('--no-allocation-site-pretenuring');
+tuneHeap();
 allowPausingOptimizer();
 
 createProgram()
