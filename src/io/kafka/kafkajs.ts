@@ -5,6 +5,14 @@
 export interface Exchange<Reply> {
   request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buf: Buffer; buffer: Buffer }> };
   response: { decode(payload: Buffer): Reply | Promise<Reply>; parse(reply: Reply): Reply | Promise<Reply> };
+  /** In place of what `encode` gives: bytes that go to the socket with no copy. They must not change afterwards. */
+  parts?: readonly Buffer[];
+}
+
+/** `sendRequest` writes it to the socket. */
+export interface QueuedRequest {
+  entry: { apiName: string; correlationId: number };
+  sendRequest(): void;
 }
 
 export interface Connection {
@@ -16,7 +24,7 @@ export interface Connection {
     pending: unknown[];
     /** By `Date.now`. Until then, requests wait in `pending`. */
     throttledUntil: number;
-    push(request: unknown): void;
+    push(request: QueuedRequest): void;
     createSocketRequest(request: unknown): unknown;
     scheduleCheckPendingRequests(): void;
     destroy(): void;

@@ -6,6 +6,7 @@ import type { ConnectionOptions, TLSSocket } from 'node:tls';
 import { messageOf } from '../../base/errors';
 import { silentLog } from '../../base/log';
 import { isPem } from '../../base/secrets';
+import { Attachments } from './attachments';
 import { AccessError, typeOf } from './faults';
 import { kafkajs, type Api, type Apis, type Broker, type Connection, type Exchange } from './kafkajs';
 import { OAuth } from './oauth';
@@ -13,6 +14,7 @@ import type { Address, KafkaConnection } from './options';
 import { readFrames } from './protocol/frames';
 import { METADATA, metadataRequest } from './protocol/metadata';
 
+const CLIENT_ID = 'picket';
 const CONNECT_TIMEOUT = 10_000;
 /** How long a broker may send nothing while a request waits. Time for which it throttles the link does not count. */
 const REQUEST_TIMEOUT = 30_000;
@@ -29,6 +31,7 @@ export class Link {
   private readonly broker: Broker;
   private readonly connection: Connection;
   private readonly waiting = new Set<(error: Error) => void>();
+  private readonly attachments = new Attachments(CLIENT_ID);
   private readonly oauth: OAuth | undefined;
   private heardAt = -Infinity;
   private secure?: (options: TcpNetConnectOpts, onConnect: () => void) => Socket;
@@ -50,7 +53,7 @@ export class Link {
       }));
     const connectionPool = new ConnectionPool({
       ...address,
-      clientId: 'picket',
+      clientId: CLIENT_ID,
       logger: quiet,
       // A copy, because kafkajs changes this object.
       sasl: options.sasl && { ...options.sasl, authenticationProvider },
@@ -71,8 +74,11 @@ export class Link {
     };
     // As a throttle ends, kafkajs lets a new request pass those that wait. That would reorder a partition's batches.
     const push = queue.push.bind(queue);
-    queue.push = (request) =>
-      queue.pending.length > 0 ? void queue.pending.push(queue.createSocketRequest(request)) : push(request);
+    queue.push = (request) => {
+      this.attachments.takeOver(request, this.socket!);
+      if (queue.pending.length > 0) queue.pending.push(queue.createSocketRequest(request));
+      else push(request);
+    };
     // kafkajs has a fixed 10 s, with which a short session logs in again before every request.
     Object.defineProperty(this.connection, 'reauthenticationThreshold', {
       get: () => Math.floor(LOG_IN_AGAIN_AT * this.connection.sessionLifetime.toNumber()),
@@ -118,7 +124,7 @@ export class Link {
 
   async send<Reply>(exchange: Exchange<Reply>): Promise<Reply> {
     this.require(exchange.request.apiName, exchange.request.apiVersion);
-    return this.withTimeout(() => this.connection.send(exchange), REQUEST_TIMEOUT);
+    return this.withTimeout(() => this.connection.send(this.attachments.detach(exchange)), REQUEST_TIMEOUT);
   }
 
   /** Sends a request that kafkajs encodes. An error code in the reply is thrown, unless `keepErrorCodes` is true. */

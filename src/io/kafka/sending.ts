@@ -43,6 +43,8 @@ export async function sendBatches(
       return {
         partition,
         body,
+        // Any other body may lie in the encoder's memory.
+        isStable: codec !== CODECS.none || crc !== undefined,
         header: headerOf(body, count, { codec, time, crc, producer: transactions?.nextSequence(batch, count) }),
       };
     });

@@ -1,6 +1,7 @@
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Link } from '../../../src/io/kafka/link';
+import { produceRequest } from '../../../src/io/kafka/protocol/produce';
 
 test('a link that is closed before kafkajs has dialled leaves no socket open', async () => {
   const open = new Set();
@@ -52,4 +53,25 @@ test('a link times out after 30 s of silence, not counting a throttle or a reply
   } finally {
     jest.useRealTimers();
   }
+});
+
+test('big batches reach the socket uncopied, in order, as the bytes that kafkajs would write', async () => {
+  const writesOf = async (isStable) => {
+    const link = new Link({ host: '127.0.0.1', port: 1 }, { brokers: [] });
+    const writes = [];
+    link.socket = link.connection.socket = { write: (part) => writes.push(part), cork() {}, uncork() {}, destroy() {} };
+    link.connection.failIfNotConnected = link.require = () => {};
+    const sent = bodies.map((body) => {
+      const batches = [0, 1].map((partition) => ({ partition, header: Buffer.alloc(61, 7), body, isStable }));
+      return link.send(produceRequest('id', 'topic', batches)).catch(() => {});
+    });
+    await sleep(0);
+    link.close();
+    await Promise.all(sent);
+    return writes;
+  };
+  const bodies = [20_000, 10, 30_000, 20].map((size, i) => Buffer.alloc(size, i));
+  const [plain, attached] = [await writesOf(false), await writesOf(true)];
+  expect([plain.length, bodies.map((body) => attached.includes(body))]).toEqual([4, [true, false, true, false]]);
+  expect(Buffer.concat(attached).equals(Buffer.concat(plain))).toBe(true);
 });

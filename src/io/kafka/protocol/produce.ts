@@ -1,4 +1,5 @@
 // The Produce request, for record batches that are already encoded.
+import { KIB } from '../../../base/limits';
 import { errorOf } from '../faults';
 import type { Exchange } from '../kafkajs';
 import { exchange, WireWriter } from './wire';
@@ -9,11 +10,14 @@ const ALL_REPLICAS = -1;
  * Shorter than the link's time-out, so that slow replicas are reported as slow replicas and not as a lost link. In ms.
  */
 const REPLICATION_TIMEOUT = 20_000;
+const ATTACH_FROM_BYTES = 16 * KIB;
 
 export interface SealedBatch {
   partition: number;
   header: Buffer;
   body: Buffer;
+  /** The body will never change, so it need not be copied. */
+  isStable?: boolean;
 }
 
 export interface ProduceReply {
@@ -30,13 +34,23 @@ export function produceRequest(
 ): Exchange<ProduceReply> {
   const request = new WireWriter();
   request.string(transactionalId).int16(ALL_REPLICAS).int32(REPLICATION_TIMEOUT).int32(1).string(topic);
-  request.reserve(batches.reduce((sum, { header, body }) => sum + 8 + header.length + body.length, 4));
-  request.array(batches, ({ partition, header, body }) => {
-    const size = header.length + body.length;
-    request.int32(partition).int32(size).raw(header).raw(body);
-  });
+  const parts = batches.flatMap(({ partition, header, body }) => [
+    new WireWriter()
+      .int32(partition)
+      .int32(header.length + body.length)
+      .raw(header)
+      .finish(),
+    body,
+  ]);
+  request.int32(batches.length);
+  const size = parts.reduce((sum, part) => sum + part.length, 0);
+  const attaches = size >= ATTACH_FROM_BYTES && batches.every(({ isStable }) => isStable);
+  if (!attaches) {
+    request.reserve(size);
+    for (const part of parts) request.raw(part);
+  }
 
-  return exchange(PRODUCE, request, (reply) => {
+  const produce = exchange(PRODUCE, request, (reply) => {
     const offsets = new Map<number, number>();
     reply.array(() => {
       reply.string();
@@ -53,4 +67,5 @@ export function produceRequest(
     });
     return { offsets, clientSideThrottleTime: reply.int32() };
   });
+  return attaches ? { ...produce, parts: [request.finish(), ...parts] } : produce;
 }
