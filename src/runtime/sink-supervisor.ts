@@ -37,7 +37,7 @@ export class SinkSupervisor {
       problems: this.problems,
       counters: this.counters,
       maxBytes: options.state.max_outbox,
-      mayUseThread: threadsOf(options.flow) > 1,
+      threads: threadsOf(options.flow),
       refuse: (sink, refusals) => this.keepRefused(sink, refusals),
       changed: this.loop.wake,
       fail: this.loop.fail,

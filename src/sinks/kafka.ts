@@ -99,7 +99,7 @@ export class KafkaSink implements Sink {
 
     const refusals: Refusal[] = [];
     const slicer = new Slicer(deliveries);
-    const usesThread = context.mayUseThread && thread.isWorthIt(slicer.bytes);
+    const usesThread = thread.isWorthIt(slicer.bytes, context.threads ?? 1);
     const written = this.stored.progress ? slicer.skip(this.stored.progress) : [];
     // The write that was interrupted never returned its refusals.
     for (const refusal of await writer.refusalsOf(written)) refusals.push(refusal);

@@ -48,8 +48,8 @@ export interface SinkContext {
   /** The sink state that was stored last, if any. The sink may have written more records after that. */
   state: unknown;
   memory: SinkMemory;
-  /** Whether the sink may start a worker thread. */
-  mayUseThread?: boolean;
+  /** The most threads that the pipeline may use, with the main thread. The default is 1. */
+  threads?: number;
   /** The rules whose alerts the sink gets, by name. */
   rules: ReadonlyMap<string, AlertingRule>;
 }

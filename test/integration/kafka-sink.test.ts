@@ -23,7 +23,7 @@ async function open(topic, storeId = unique('store'), options = {}, thread?) {
     log: silentLog,
     problems: testProblems(),
     state: undefined,
-    mayUseThread: thread !== undefined,
+    threads: thread ? 2 : 1,
   };
   return { sink, storeId, context, place: await sink.open(context) };
 }
@@ -78,7 +78,7 @@ test.each([
     return started;
   });
   const { sink, context } = await open(topic, undefined, { compression }, thread);
-  context.mayUseThread = fate !== 'is not allowed';
+  if (fate === 'is not allowed') context.threads = 1;
   const records = Array.from({ length: 20_000 }, (_, n) => ({
     key: { host: `é${n % 101}` },
     n,
@@ -89,7 +89,7 @@ test.each([
     return { ...delivery(i + 1, part), sealed: sealedBatch(part) };
   });
   expect(await sink.write(deliveries)).toEqual([]);
-  expect(answers > 0).toBe(context.mayUseThread);
+  expect(answers > 0).toBe(context.threads > 1);
   expect(context.problems.list().map(({ kind }) => kind)).toEqual(fate === 'dies' ? ['sink_thread_failed'] : []);
 
   await until(async () => (await kcatView(topic)).length >= records.length);

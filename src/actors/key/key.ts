@@ -3,7 +3,7 @@ import { FatalError, messageOf } from '../../base/errors';
 import type { Log } from '../../base/log';
 import { firstPart } from '../../rules/key';
 import type { Rule } from '../../rules/rule';
-import { tickOf, type Effects, type Owner } from '../../rules/state';
+import { type Effects, type Owner } from '../../rules/state';
 import type { Entry, States } from '../../store/states';
 import { WriteList } from '../../store/write-list';
 import type { KeyAnswer, ToKey } from '../protocol';

@@ -39,8 +39,8 @@ export interface SinkSetup {
   counters: Pick<Counters, 'ofSink'>;
   /** The bound of each sink's backlog. */
   maxBytes: number;
-  /** Whether a sink may start a worker thread. */
-  mayUseThread?: boolean;
+  /** The most threads that the pipeline may use. */
+  threads?: number;
   /** Saves the records that a sink refused. */
   refuse(sink: string, refusals: readonly Refusal[]): Promise<void>;
   /** Called when the sink has made progress, has gone down or has come back. */

@@ -278,7 +278,7 @@ export class SinkActor implements Behaviour<ToSink> {
   }
 
   private async connect(): Promise<void> {
-    const { outbox, pipeline, storeId, clock, log, problems, mayUseThread } = this.setup;
+    const { outbox, pipeline, storeId, clock, log, problems, threads } = this.setup;
     const { name, wants } = this.factory;
     const sink = await this.factory.create();
     if (this.stopped()) return;
@@ -292,7 +292,7 @@ export class SinkActor implements Behaviour<ToSink> {
       clock,
       log,
       problems,
-      mayUseThread,
+      threads,
       memory: outbox.memoryOf(name),
     };
     const held = (this.destinationSequence = (await sink.open({ ...context, state: this.committed.state })) ?? 0);

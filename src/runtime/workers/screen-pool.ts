@@ -6,6 +6,7 @@ import type { Screeners, Ticket } from '../../actors/reader/screening/screeners'
 import { messageOf } from '../../base/errors';
 import { KIB } from '../../base/limits';
 import type { Log } from '../../base/log';
+import { runningThreads } from '../../base/running-threads';
 import { threadsOf } from '../../config/flow-schema';
 import type { Pipeline } from '../../config/schema';
 import type { Input } from '../../plan/plan';
@@ -79,7 +80,7 @@ export class ScreenPool implements Screeners {
   }
 
   noteLoad(spent: number, waiting: number): void {
-    if (this.isOff || this.threads.length > 0) return;
+    if (this.isOff || this.threads.length > 0 || runningThreads.encoding >= this.size) return;
     const now = performance.now();
     if (now - this.span.start > 2 * WORTH_STARTING) this.span = { start: now - spent, spent: 0 };
     this.span.spent += spent;
@@ -129,7 +130,7 @@ export class ScreenPool implements Screeners {
     const fingerprint = fingerprintOf(this.prepared.plan);
     this.timer = setTimeout(() => void this.end(), END_AFTER).unref();
     try {
-      for (let i = 0; i < this.size; i++) {
+      for (let i = 0; i < this.size - runningThreads.encoding; i++) {
         const { port1: port, port2 } = new MessageChannel();
         const handled = sharedInts(1);
         const workerData: ScreenSetup = {
@@ -143,13 +144,14 @@ export class ScreenPool implements Screeners {
         const worker = new Worker(`${__dirname}/../../../dist/runtime/workers/screen-thread.js`, options);
         const thread: Thread = { worker, port, handled, offered: 0, isReady: false };
         this.threads.push(thread);
+        runningThreads.screening++;
         worker.on('error', (error) => this.giveUp(messageOf(error)));
         worker.once('message', (own: string) => {
           if (own === fingerprint) thread.isReady = this.threads.includes(thread);
           else this.giveUp('a Sigma file has changed since the start');
         });
       }
-      this.log.debug({ threads: this.size }, 'starting threads that screen the input');
+      this.log.debug({ threads: this.threads.length }, 'starting threads that screen the input');
     } catch (error) {
       this.giveUp(messageOf(error));
     }
@@ -163,6 +165,7 @@ export class ScreenPool implements Screeners {
 
   private async end(): Promise<void> {
     const threads = this.threads.splice(0);
+    runningThreads.screening -= threads.length;
     clearTimeout(this.timer);
     this.answers.length = 0;
     for (const thread of threads) {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { MIB } from '../../../src/base/limits';
+import { runningThreads } from '../../../src/base/running-threads';
 import { Thread } from '../../../src/base/thread';
 import { EncodingThread } from '../../../src/io/kafka/encoding/thread';
 import { headerOf } from '../../../src/io/kafka/protocol/batch-encoder';
@@ -102,14 +103,27 @@ test("the thread puts each record once, in order, in its key's partition, or ref
 
 test('starts only for a big write, and ends when it is idle or has no user', async () => {
   const { thread, workers, leave, pass } = threadWith();
-  expect([thread.isWorthIt(2 * MIB), thread.isWorthIt(4 * MIB), workers.length]).toEqual([false, true, 0]);
+  expect([thread.isWorthIt(2 * MIB, 2), thread.isWorthIt(4 * MIB, 2), workers.length]).toEqual([false, true, 0]);
   await thread.encode(JOB);
-  expect([thread.isWorthIt(1000), thread.isWorthIt(2 * MIB)]).toEqual([false, true]);
+  expect([thread.isWorthIt(1000, 2), thread.isWorthIt(2 * MIB, 2)]).toEqual([false, true]);
   await pass(30_000);
-  expect([workers[0].hasEnded, thread.isWorthIt(2 * MIB), thread.failure]).toEqual([true, false, undefined]);
+  expect([workers[0].hasEnded, thread.isWorthIt(2 * MIB, 2), thread.failure]).toEqual([true, false, undefined]);
   const pending = thread.encode(JOB);
   leave();
   expect([await pending, workers[1].hasEnded, thread.failure]).toEqual([undefined, true, undefined]);
+});
+
+test('counts against `flow.threads`, together with the threads that screen input', async () => {
+  const { thread, leave } = threadWith();
+  const allowed = () => [1, 2, 3].map((threads) => thread.isWorthIt(4 * MIB, threads));
+  expect(allowed()).toEqual([false, true, true]);
+  runningThreads.screening++;
+  expect(allowed()).toEqual([false, false, true]);
+  runningThreads.screening--;
+  await thread.encode(JOB);
+  expect(runningThreads.encoding).toBe(1);
+  leave();
+  expect(runningThreads.encoding).toBe(0);
 });
 
 test('a thread that dies gives its jobs back, says why, and is replaced after a minute', async () => {

@@ -3,6 +3,7 @@ import { asBuffer } from '../../../base/bytes';
 import { systemClock, type Cancel, type Clock } from '../../../base/clock';
 import { messageOf } from '../../../base/errors';
 import { MIB } from '../../../base/limits';
+import { runningThreads } from '../../../base/running-threads';
 import { Thread } from '../../../base/thread';
 import type { Encoded, EncodingJob } from './job';
 
@@ -40,9 +41,9 @@ export class EncodingThread {
     };
   }
 
-  /** Whether a write of this many bytes should be encoded on the thread. */
-  isWorthIt(bytes: number): boolean {
-    return bytes >= (this.worker ? USE_FROM_BYTES : START_FROM_BYTES);
+  /** Whether a write of this many bytes should be encoded on the thread, by a pipeline that may use this many `threads`. */
+  isWorthIt(bytes: number, threads: number): boolean {
+    return bytes >= (this.worker ? USE_FROM_BYTES : START_FROM_BYTES) && 1 + runningThreads.screening < threads;
   }
 
   /** Resolves with undefined if the thread has failed. The job is then still whole, for the caller to do. */
@@ -51,6 +52,7 @@ export class EncodingThread {
     let { worker } = this;
     try {
       worker = this.worker ??= this.start();
+      runningThreads.encoding = 1;
       const answer = worker.ask<Encoded>(job);
       if (worker.load === 1) this.watch();
       const encoded = await answer;
@@ -83,6 +85,7 @@ export class EncodingThread {
     this.cancelTimer?.();
     void this.worker?.end();
     this.worker = undefined;
+    runningThreads.encoding = 0;
   }
 }
 
