@@ -48,8 +48,8 @@ async function refusedBy(cases) {
   const reasons = (name) =>
     run
       .warnings()
-      .filter(({ sink, msg }) => sink === name && msg.includes('is down'))
-      .map(({ reason }) => reason);
+      .filter(({ problem, subject }) => problem === 'sink_down' && subject === name)
+      .map(({ msg }) => msg);
   await run.waitFor(() => job.writtenBytes() > 0 && sinks.every(({ name }) => reasons(name).length > 0));
   // Time for several more tries, which must add no line.
   await sleep(2000);

@@ -65,7 +65,7 @@ test("a file sink's disk fills: its records wait, and go out once there is room"
     disk.fill(run);
     job.add(1000);
     // A size limit holds for the store too, and so stops the process.
-    if (disk.mounted) await run.waitFor(() => run.warnings().some(({ reason }) => /ENOSPC/.test(reason)));
+    if (disk.mounted) await run.waitFor(() => run.warnings().some(({ msg }) => /ENOSPC/.test(msg)));
     else await run.ended;
     disk.free(run);
     if (disk.mounted) await run.waitFor(() => run.output.stderr.includes('a problem has ended'));

@@ -64,7 +64,7 @@ async function compacted() {
   const run = job.start();
   await run.hasRead(left.length);
   await run.end('SIGKILL');
-  expect(run.warnings().filter(({ lost }) => lost)).toEqual([]);
+  expect(run.warnings().filter(({ problem }) => problem === 'input_lost')).toEqual([]);
   expect(numbersIn(await job.check())).toEqual(left);
 }
 
@@ -95,8 +95,8 @@ async function retention() {
   const run = job.start();
   await run.hasRead(380);
   await run.end('SIGTERM');
-  expect(run.warnings().filter(({ lost }) => lost)).toMatchObject([
-    { lost: 120, msg: expect.stringContaining('lost 120 records (offsets 300 to 419)') },
+  expect(run.warnings().filter(({ problem }) => problem === 'input_lost')).toMatchObject([
+    { msg: expect.stringContaining('lost 120 records (offsets 300 to 419)') },
   ]);
   await job.finish();
   expect(numbersIn(job.written())).toEqual([...range(0, read.length), ...range(420, 800)]);

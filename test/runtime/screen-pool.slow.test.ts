@@ -34,7 +34,7 @@ async function records(screeners) {
 }
 
 async function started() {
-  pool.noteLoad(200, 10_000);
+  pool.noteLoad(500, 10_000);
   await until(() => pool.threads.every(({ isReady }) => isReady));
 }
 
@@ -66,7 +66,7 @@ test('threads that die in the middle lose nothing, and the log says so', async (
 
 test('a thread that finds other Sigma rules on disk is not used', async () => {
   writeFileSync(path('rule.yml'), ruleFor(200));
-  pool.noteLoad(200, 10_000);
+  pool.noteLoad(500, 10_000);
   await until(() => log.lines.length > 0);
   expect([pool.isReady(), log.lines[0].reason]).toEqual([false, 'a Sigma file has changed since the start']);
 });

@@ -13,10 +13,14 @@ import type { Input } from '../../plan/plan';
 import type { Prepared } from '../../plan/prepare';
 import { fingerprintOf, FREE, PLACES, TAKEN, type Answer, type Offer, type ScreenSetup } from './screen-protocol';
 
-/** All in ms. Threads start for a backlog that would take this long, or once reading has taken half of such a span. */
-const WORTH_STARTING = 1500;
-/** The speed of reading is known after this long. */
-const MEASURED_AFTER = 100;
+/**
+ * All in ms. A thread must load and compile the rules first. So threads start only for a backlog that would take several
+ * times as long, or once reading has kept the main thread half busy for that long.
+ */
+const WORTH_STARTING = 2000;
+const WORTH_PER_RULE = 3;
+/** Reading is slow until V8 has compiled it, so its speed is believed only after this long. */
+const MEASURED_AFTER = 400;
 const END_AFTER = 30_000;
 /** After this long, the reader does a job itself. */
 const LONGEST_WAIT = 100;
@@ -42,7 +46,7 @@ export class ScreenPool implements Screeners {
   /** By place. An answer stays until its ticket takes it, or the place is used again. */
   private readonly answers: (Answer | undefined)[] = [];
   private serial = 0;
-  private span = { start: 0, spent: 0 };
+  private span = { start: 0, spent: 0, waiting: 0 };
   private timer: NodeJS.Timeout | undefined;
   private isOff = false;
 
@@ -82,10 +86,13 @@ export class ScreenPool implements Screeners {
   noteLoad(spent: number, waiting: number): void {
     if (this.isOff || this.threads.length > 0 || runningThreads.encoding >= this.size) return;
     const now = performance.now();
-    if (now - this.span.start > 2 * WORTH_STARTING) this.span = { start: now - spent, spent: 0 };
-    this.span.spent += spent;
-    if (this.span.spent >= WORTH_STARTING || (this.span.spent >= MEASURED_AFTER && waiting >= WORTH_STARTING))
-      this.start();
+    const worth = WORTH_STARTING + WORTH_PER_RULE * this.prepared.plan.rules.length;
+    if (now - this.span.start > 2 * worth) this.span = { start: now - spent, spent: 0, waiting };
+    const { span } = this;
+    span.spent += spent;
+    // One slow turn, as in a garbage collection, must not count for much.
+    span.waiting += (waiting - span.waiting) * Math.min((4 * spent) / MEASURED_AFTER, 1);
+    if (span.spent >= worth || (span.spent >= MEASURED_AFTER && Math.min(waiting, span.waiting) >= worth)) this.start();
   }
 
   offer(job: ScreenJob): Ticket | undefined {
