@@ -108,11 +108,8 @@ export class KafkaSink implements Sink {
       await sizer.obeyThrottle();
       const slice = slicer.take(sizer.bytes);
       const bytes = slice.reduce((sum, batch) => sum + bytesIn(batch), 0);
-      const [refused] = await sizer.measure(bytes, () =>
-        Promise.all([
-          writer.writeRecords(slice, transactions, usesThread ? thread : undefined),
-          transactions.includeNote(),
-        ]),
+      const refused = await sizer.measure(bytes, () =>
+        writer.writeRecords(slice, transactions, usesThread ? thread : undefined),
       );
       for (const refusal of refused) refusals.push(refusal);
       // A delivery with a refusal must come again if this write fails, so `sequence` does not pass it until the end.

@@ -101,6 +101,19 @@ test.each([
   expect(context.problems.list()).toEqual([]);
 });
 
+test("a batch does not wait for the request that adds the sink's group to the transaction", async () => {
+  const [ADD_PARTITIONS, ADD_OFFSETS] = [24, 25];
+  const network = await proxy();
+  const { sink } = await open(await makeTopic(), undefined, { brokers: [network.address] });
+  const requests = [];
+  network.onRequest = (apiKey) => void requests.push(apiKey);
+  await sink.write([delivery(1)]);
+  expect(requests.filter((key) => key === ADD_PARTITIONS || key === ADD_OFFSETS)).toEqual([
+    ADD_PARTITIONS,
+    ADD_OFFSETS,
+  ]);
+});
+
 test('makes a missing topic, commits back to back, and finds its own place again', async () => {
   const topic = topicName();
   const { sink, storeId } = await open(topic);

@@ -101,8 +101,8 @@ export class TopicWriter {
   }
 
   /**
-   * As `write`, for records. A thread encodes ahead of the sending. It gets all jobs at once, so that it never waits for
-   * this thread: the size of a write bounds its queue.
+   * As `write`, for records, in a transaction that is then ready for its note. A thread encodes ahead of the sending. It
+   * gets all jobs at once, so that it never waits for this thread: the size of a write bounds its queue.
    */
   async writeRecords(
     records: readonly Records[],
@@ -117,9 +117,11 @@ export class TopicWriter {
     for (const job of jobs) {
       const encoded = (await answers.shift()) ?? (await this.encodeHere(job));
       for (const refusal of encoded.refusals) refusals.push(refusal);
-      await transactions.include(
-        [...new Set(encoded.sets.flat().map(({ partition }) => partition))].map((partition) => ({ topic, partition })),
-      );
+      const partitions = new Set(encoded.sets.flat().map(({ partition }) => partition));
+      const included = transactions.include(Array.from(partitions, (partition) => ({ topic, partition })));
+      // The coordinator takes one change at a time, and batches wait only for their partitions.
+      if (job === jobs[0]) replies.push(awaitedLater(transactions.includeNote()));
+      await included;
       for (const batches of encoded.sets) replies.push(...(await sendBatches(client, batches, transactions)));
     }
     await Promise.all(replies);
