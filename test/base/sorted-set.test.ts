@@ -16,6 +16,6 @@ test('it agrees with a sorted list while it grows to many runs, and shrinks to n
       expect(sorted.map((each) => set.before(each)).join()).toBe([undefined, ...sorted].slice(0, -1).join());
     }
     if (present.delete(value)) set.delete(value);
-    else [present.add(value), set.add(value)];
+    else for (const each of [present, set]) each.add(value);
   }
 });

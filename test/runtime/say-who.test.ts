@@ -1,5 +1,4 @@
 // Warnings name the sender whose clock is off, and nobody else.
-import { Counters } from '../../src/base/counters';
 import { Senders } from '../../src/base/senders';
 import { advisedWatermark } from '../../src/runtime/status/lateness';
 import { preparePipeline } from '../../src/plan/prepare';

@@ -70,7 +70,10 @@ test('the rest of a log in a rotated copy that may not be read is waited for', a
 
 test('files that may not be read are one problem, and are lost if they go away', async () => {
   write('good', ['one']);
-  for (const name of 'abc') [write(name, [name]), mockDenied.add(at(name))];
+  for (const name of 'abc') {
+    write(name, [name]);
+    mockDenied.add(at(name));
+  }
   await open('');
   await expectProblem(/^source_unreachable: .*and 2 more/);
   await reader.reach('one');
