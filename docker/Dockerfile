@@ -6,7 +6,7 @@ WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json ./
-COPY scripts/build*.js scripts/
+COPY scripts/build*.js scripts/asc.mjs scripts/
 COPY src src
 RUN npm run build && rm dist/.tsbuildinfo && npm prune --omit=dev --ignore-scripts
 

@@ -17,9 +17,11 @@ export class ColumnRules {
   /** By record: its time, and whether some rule needs its row. */
   readonly times = new Float64Array(RUN);
   readonly needsRow = new Uint8Array(RUN);
+  /** The same memory, four records to a word. */
+  private readonly needsRowWords = new Int32Array(this.needsRow.buffer);
   readonly wanting: Int32Array;
   readonly paneRules: PaneRule[] = [];
-  private readonly rowRules: { entry: number; filter: Filter; passed: Uint8Array }[] = [];
+  private readonly rowRules: { entry: number; filter: Filter; passed: Uint8Array; words: Int32Array }[] = [];
   private readonly everything = newSelection();
   private readonly scanned = newSelection();
 
@@ -31,9 +33,15 @@ export class ColumnRules {
     for (const rule of directRules(input)) {
       const [filter, by] = [filterOf(rule.where, rows), JSON.stringify(rule.by)];
       const paneRule = PaneRule.of(rule, rows, filter, known.get(by) ?? known.set(by, new KeyTexts()).get(by)!);
+      const passed = new Uint8Array(RUN);
       if (paneRule) this.paneRules.push(paneRule);
       else
-        this.rowRules.push({ entry: filter.isExact ? rule.index : ~rule.index, filter, passed: new Uint8Array(RUN) });
+        this.rowRules.push({
+          entry: filter.isExact ? rule.index : ~rule.index,
+          filter,
+          passed,
+          words: new Int32Array(passed.buffer),
+        });
     }
     this.wanting = new Int32Array(this.rowRules.length);
   }
@@ -48,15 +56,15 @@ export class ColumnRules {
 
   /** Evaluates the rules' expressions for the run, and changes no state. Returns false if one of them threw. */
   read(): boolean {
-    const { run, needsRow, everything } = this;
+    const { run, needsRowWords: needsRow, everything } = this;
     everything.count = run.count;
     const scanned = narrow(everything, run.refused, 0, this.scanned);
     try {
       for (const rule of this.paneRules) rule.read(scanned);
       needsRow.fill(0);
-      for (const { filter, passed } of this.rowRules) {
+      for (const { filter, passed, words } of this.rowRules) {
         filter.mark(scanned, passed);
-        for (let record = 0; record < run.count; record++) needsRow[record] |= passed[record];
+        for (let i = 0; i < words.length; i++) needsRow[i] |= words[i];
       }
       return true;
     } catch (error) {

@@ -22,11 +22,13 @@ export function endOf(cell: i32): usize {
   return load<u32>(8 * cell, VALUES + 4);
 }
 
+// @inline
 export function setSpan(cell: i32, kind: i32, start: usize, end: usize): void {
   store<u8>(cell, kind, KINDS);
   store<u64>(8 * cell, (start as u64) | ((end as u64) << 32), VALUES);
 }
 
+// @inline
 export function setNumber(cell: i32, value: f64): void {
   store<u8>(cell, NUMBER, KINDS);
   store<f64>(8 * cell, value, VALUES);
@@ -38,6 +40,7 @@ export function isExact(digits: u64, count: usize): bool {
 }
 
 /** Each power is exact as a double, so dividing an exact integer by it rounds just as parsing the digits would. */
+// @inline
 export function scaled(digits: u64, decimals: usize): f64 {
   return decimals == 0 ? (digits as i64 as f64) : (digits as i64 as f64) / load<f64>(8 * decimals, POWERS);
 }

@@ -54,6 +54,7 @@ export function toNumbers(slot: i32, count: i32): void {
 }
 
 /** As `epochOfNumber`, for a positive number. */
+// @inline
 function epochOf(value: f64, unit: i32): f64 {
   if (unit == AUTO)
     unit = value < 1e11 ? SECONDS : value < 1e14 ? MILLISECONDS : value < 1e17 ? MICROSECONDS : NANOSECONDS;
@@ -80,6 +81,7 @@ function epochIn(start: usize, end: usize, unit: i32): f64 {
 }
 
 /** A large negative number unless both bytes are digits. */
+// @inline
 function twoDigits(at: usize): i32 {
   const tens = (load<u8>(at) as u32) - 0x30;
   const ones = (load<u8>(at, 1) as u32) - 0x30;

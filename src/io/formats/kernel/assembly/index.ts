@@ -20,6 +20,7 @@ export function setFormat(csv: bool, slotCount: i32, maxRecord: usize): void {
 }
 
 /** The address after the record, or 0. */
+// @inline
 function pastRecord(start: usize, record: i32): usize {
   const end = isCsv ? pastCsv(start, record) : pastJson(start, record);
   return end - start < longest ? end : 0;

@@ -64,6 +64,7 @@ function grow(): void {
   }
 }
 
+// @inline
 function idOf(kind: i32, start: usize, length: usize): i32 {
   if (length > LONGEST) return NO_ID;
   const tag = ((length as u32) << 4) | kind;

@@ -29,6 +29,7 @@ function ownerOf(object: i32, length: usize): u32 {
 }
 
 /** The member's entry, or the free entry where it would be. The table is never full. */
+// @inline
 function entryOf(object: i32, name: usize, length: usize): usize {
   const head = tailOf(name, length);
   const owner = ownerOf(object, length);
@@ -54,6 +55,7 @@ export function addMember(object: i32, name: usize, length: usize, slot: i32, in
   store<i32>(entry, inner, INNER);
 }
 
+// @inline
 function pastSpace(at: usize): usize {
   while (load<u8>(at) == 0x20 || load<u8>(at) == 0x09) at++;
   return at;
@@ -72,6 +74,7 @@ function pastEscape(at: usize): usize {
 }
 
 /** A bit for each of 16 bytes that is a quote, a backslash, a control character or not ASCII. */
+// @inline
 function specialsAt(at: usize): i32 {
   const bytes = v128.load(at);
   const quotes = v128.or(i8x16.eq(bytes, i8x16.splat(0x22)), i8x16.eq(bytes, i8x16.splat(0x5c)));
@@ -79,6 +82,7 @@ function specialsAt(at: usize): i32 {
 }
 
 /** Takes the address after a string's opening quote, and returns that of its closing quote. */
+// @inline
 function stringEnd(at: usize): usize {
   stringKind = ASCII;
   while (at != 0) {
@@ -102,6 +106,7 @@ function pastDigits(at: usize): usize {
   return at;
 }
 
+// @inline
 function pastNumber(start: usize, cell: i32): usize {
   const first = load<u8>(start) == 0x2d ? start + 1 : start;
   let at = first;
@@ -127,6 +132,14 @@ function pastNumber(start: usize, cell: i32): usize {
   return at;
 }
 
+// @inline
+function pastString(at: usize, cell: i32): usize {
+  const end = stringEnd(at + 1);
+  if (end == 0) return 0;
+  if (cell != NONE) setSpan(cell, stringKind, at + 1, end);
+  return end + 1;
+}
+
 function pastList(at: usize, depth: i32): usize {
   at = pastSpace(at + 1);
   if (load<u8>(at) == 0x5d) return at + 1;
@@ -141,12 +154,7 @@ function pastList(at: usize, depth: i32): usize {
 /** `cell` gets the value, and `inner` is the object that lists the wanted members of the value. */
 function pastValue(at: usize, cell: i32, inner: i32, depth: i32): usize {
   const byte = load<u8>(at);
-  if (byte == QUOTE) {
-    const end = stringEnd(at + 1);
-    if (end == 0) return 0;
-    if (cell != NONE) setSpan(cell, stringKind, at + 1, end);
-    return end + 1;
-  }
+  if (byte == QUOTE) return pastString(at, cell);
   if (byte <= 0x39) return pastNumber(at, cell);
   let kind = RAW;
   let end: usize = 0;
@@ -188,7 +196,10 @@ function pastObject(at: usize, object: i32, depth: i32): usize {
     }
     if (load<u8>(++at) != 0x3a && load<u8>((at = pastSpace(at))) != 0x3a) return 0;
     if (load<u8>(++at) <= 0x20) at = pastSpace(at);
-    if ((at = pastValue(at, cell, inner, depth)) == 0) return 0;
+    const byte = load<u8>(at);
+    if (byte == QUOTE) at = pastString(at, cell);
+    else at = byte <= 0x39 ? pastNumber(at, cell) : pastValue(at, cell, inner, depth);
+    if (at == 0) return 0;
     if (load<u8>(at) <= 0x20) at = pastSpace(at);
     if (load<u8>(at) != 0x2c) return load<u8>(at) == 0x7d ? at + 1 : 0;
     if (load<u8>(++at) <= 0x20) at = pastSpace(at);
