@@ -95,9 +95,11 @@ test('it reads numbers, and numbers in texts, to the last bit', () => {
   const property = fc.property(fc.array(value, { minLength: 30, maxLength: 30 }), (values) => {
     const records = values.map((each) => `{"n":${each}}`);
     const { run, selection } = scanJson(['n'], records);
-    const numbers = new Float64Array(values.length);
+    const numbers = new Float64Array(1024);
     run.readNumbers(0, selection, numbers);
-    expect([...numbers]).toEqual(records.map((record) => toNumber(plainly(Buffer.from(record)).n) ?? NaN));
+    expect([...numbers.subarray(0, values.length)]).toEqual(
+      records.map((record) => toNumber(plainly(Buffer.from(record)).n) ?? NaN),
+    );
   });
   fc.assert(property, settings(500));
 });

@@ -58,7 +58,7 @@ export class ColumnRules {
   read(): boolean {
     const { run, needsRowWords: needsRow, everything } = this;
     everything.count = run.count;
-    const scanned = narrow(everything, run.refused, 0, this.scanned);
+    const scanned = run.hasRefused ? narrow(everything, run.refused, 0, this.scanned) : everything;
     try {
       for (const rule of this.paneRules) rule.read(scanned);
       needsRow.fill(0);

@@ -20,8 +20,11 @@ interface PaneIndex {
   /** The combiner's serial number, and the generation of the ids. */
   combiner: number;
   generation: number;
-  panes: Int32Array;
+  /** An entry for each key id: the pane of its last event, or 0, and the times that have the same pane. */
+  panes: Float64Array;
 }
+
+const [SINCE, UNTIL, ENTRY] = [1, 2, 3];
 
 export class PaneRule {
   private readonly selection = newSelection();
@@ -54,8 +57,13 @@ export class PaneRule {
   read(all: Selection): void {
     const { selection } = this;
     this.next = 0;
-    this.filter.mark(all, this.passed);
-    if (narrow(all, this.passed, 1, selection).count === 0) return;
+    if (this.rule.where) {
+      this.filter.mark(all, this.passed);
+      if (narrow(all, this.passed, 1, selection).count === 0) return;
+    } else {
+      selection.records.set(all.records);
+      selection.count = all.count;
+    }
     this.keys.read(selection);
     for (const input of this.inputs) input.read(selection);
   }
@@ -89,46 +97,47 @@ export class PaneRule {
   private place(start: number, end: number, times: Float64Array, combiner: PaneCombiner): void {
     const { keys, placed } = this;
     const window = this.rule.window as FixedWindow;
-    const [{ records }, { ids }, latest] = [this.selection, keys, this.indexOf(combiner)];
+    const { length, step } = window;
+    const latest = this.indexOf(combiner);
+    const { records } = this.selection;
+    const { ids } = keys;
+    const { records: placedRecords, panes } = placed;
     let size = 0;
-    // All the times from `since` to `until` have the same windows.
-    let [first, last, since, until] = [0, 0, 0, 0];
     for (let i = start; i < end; i++) {
       const record = records[i];
       const time = times[record];
-      if (time < since || time >= until) {
-        first = endAfter(time, window);
-        last = lastEndOf(time, window);
-        since = Math.max(first - window.step, last - window.length);
-        until = Math.min(first, last - window.length + window.step);
-      }
-      const id = ids[record];
-      let pane = id > 0 ? combiner.paneFrom(latest[id], first, last) : 0;
+      const at = ENTRY * ids[record];
+      let pane = at > 0 && time >= latest[at + SINCE] && time < latest[at + UNTIL] ? latest[at] | 0 : 0;
       if (pane === 0) {
         const key = keys.textAt(record);
         if (key === null) continue;
-        pane = combiner.paneAt(key, first, last);
-        if (id > 0) latest[id] = pane;
+        const first = endAfter(time, window);
+        const last = lastEndOf(time, window);
+        pane = (at > 0 && combiner.paneFrom(latest[at] | 0, first, last)) || combiner.paneAt(key, first, last);
+        if (at > 0) {
+          latest[at] = pane;
+          latest[at + SINCE] = Math.max(first - step, last - length);
+          latest[at + UNTIL] = Math.min(first, last - length + step);
+        }
       }
-      placed.records[size] = record;
-      placed.panes[size++] = pane;
+      placedRecords[size] = record;
+      panes[size++] = pane;
     }
     placed.count = size;
   }
 
-  /** By key id, the latest pane in the combiner, or 0. */
-  private indexOf({ serial }: PaneCombiner): Int32Array {
+  private indexOf({ serial }: PaneCombiner): Float64Array {
     const { indexes } = this;
     const { generation, call } = this.rows.run.kernel;
     const at = indexes.findIndex(({ combiner }) => combiner === serial);
-    const [index = { combiner: -1, generation, panes: new Int32Array(0) }] =
+    const [index = { combiner: -1, generation, panes: new Float64Array(0) }] =
       at >= 0 || indexes.length === MOST_INDEXES ? indexes.splice(at, 1) : [];
     indexes.unshift(index);
     if (index.combiner !== serial || index.generation !== generation) index.panes.fill(0);
     index.combiner = serial;
     index.generation = generation;
-    if (index.panes.length < call.idCount()) {
-      const panes = new Int32Array(call.idCount() + (call.idCount() >> 1));
+    if (index.panes.length < ENTRY * call.idCount()) {
+      const panes = new Float64Array(ENTRY * (call.idCount() + (call.idCount() >> 2)));
       panes.set(index.panes);
       index.panes = panes;
     }

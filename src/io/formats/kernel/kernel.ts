@@ -11,7 +11,7 @@ interface Exports {
   setCsv(delimiter: number, cells: number): void;
   scanMessages(count: number, shift: number): number;
   scanLines(length: number, most: number, shift: number): number;
-  toNumbers(slot: number, count: number): void;
+  toNumbers(slot: number, count: number): number;
   toTimes(slot: number, count: number, unit: number): void;
   intern(slot: number, count: number): void;
   internPairs(slot: number, count: number): void;

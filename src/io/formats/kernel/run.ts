@@ -53,6 +53,7 @@ export class IdTrial {
 
 export class Run {
   count = 0;
+  hasRefused = false;
   bytes: Buffer = Buffer.alloc(0);
   /** By record: its offsets in `bytes`, and whether the kernel has refused it, in which case it has no columns. */
   readonly starts: Int32Array;
@@ -94,7 +95,7 @@ export class Run {
       this.ends[count] = to = end;
     }
     this.copy(format, bytes, from, to);
-    this.kernel.call.scanMessages((this.count = count), this.shift);
+    this.hasRefused = this.kernel.call.scanMessages((this.count = count), this.shift) > 0;
   }
 
   /** Scans up to `most` whole lines. Returns false if it has stopped at a line that it cannot read. */
@@ -102,6 +103,7 @@ export class Run {
     const limit = Math.min(bytes.length, from + this.window);
     const to = Math.max(bytes.lastIndexOf(0x0a, limit - 1) + 1, from);
     this.copy(format, bytes, from, to);
+    this.hasRefused = false;
     this.count = this.kernel.call.scanLines(to - from, most, this.shift);
     const used = this.count > 0 ? this.afterLine(this.count - 1) - from : 0;
     const isFull = this.count === Math.min(most, RUN);
@@ -150,7 +152,7 @@ export class Run {
     const { records, count } = selection;
     const { results } = this;
     this.select(selection);
-    this.kernel.call.toNumbers(slot, count);
+    if (this.kernel.call.toNumbers(slot, count)) return numbers.set(results);
     for (let i = 0; i < count; i++) {
       const record = records[i];
       numbers[record] = results[record] === Infinity ? (toNumber(this.valueAt(slot, record)) ?? NaN) : results[record];

@@ -38,8 +38,9 @@ function numberIn(start: usize, end: usize): f64 {
   return first == start ? size : -size;
 }
 
-/** For the selected records: the number, NaN for null, or Infinity for a value that is not simple. */
-export function toNumbers(slot: i32, count: i32): void {
+/** For the selected records: the number, NaN for null, or Infinity for a value that is not simple. Returns whether all were simple. */
+export function toNumbers(slot: i32, count: i32): bool {
+  let areSimple = true;
   for (let i = 0; i < count; i++) {
     const record = load<i32>(4 * i, SELECTION);
     const cell = slot * STRIDE + record;
@@ -49,8 +50,10 @@ export function toNumbers(slot: i32, count: i32): void {
     else if (kind == ASCII) value = numberIn(startOf(cell), endOf(cell));
     else if (kind <= NULL) value = NaN;
     else if (kind <= TRUE) value = kind == FALSE ? 0 : 1;
+    if (value == Infinity) areSimple = false;
     store<f64>(8 * record, value, RESULTS);
   }
+  return areSimple;
 }
 
 /** As `epochOfNumber`, for a positive number. */
