@@ -137,7 +137,7 @@ module.exports = {
       fs.appendFileSync(whole, text);
     }
     const events = files * lines;
-    const pipeline = { time, rules: usage({ tumbling: '1m' }) };
+    const pipeline = { time, rules: { ...usage({ tumbling: '1m' }), values: { n: 'count()' } } };
     const figures = {};
     for (const [name, measure] of Object.entries({
       replay: (path) => picket('replay', pipeline, events, path),

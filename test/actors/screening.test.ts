@@ -22,7 +22,7 @@ function screenersFor(pipeline, seed) {
     noteLoad() {},
     offer(job) {
       const fate = random.pick(['done', 'done', 'done', 'slow', 'offered', 'lost', 'other bytes']);
-      if (fate === 'other bytes') job.bytes = job.bytes.map((byte) => (byte === 0x35 ? 0x34 : byte));
+      job.bytes = Uint8Array.from(job.bytes, (byte) => (fate === 'other bytes' && byte === 0x35 ? 0x34 : byte));
       const answer = { bytes: job.bytes, screened: structuredClone(screener.screen(job)) };
       let isDone = fate === 'done' || fate === 'other bytes';
       return {

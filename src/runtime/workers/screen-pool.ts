@@ -1,4 +1,5 @@
 // Starts threads that screen input while the readers are busy, and ends them once they have had no work for a while.
+import { availableParallelism } from 'node:os';
 import { MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
 import { suitsColumns } from '../../actors/reader/columns/column-reader';
 import type { ScreenJob } from '../../actors/reader/screening/screener';
@@ -11,7 +12,16 @@ import { threadsOf } from '../../config/flow-schema';
 import type { Pipeline } from '../../config/schema';
 import type { Input } from '../../plan/plan';
 import type { Prepared } from '../../plan/prepare';
-import { fingerprintOf, FREE, PLACES, TAKEN, type Answer, type Offer, type ScreenSetup } from './screen-protocol';
+import {
+  fingerprintOf,
+  FREE,
+  PLACE_BYTES,
+  PLACES,
+  TAKEN,
+  type Answer,
+  type Offer,
+  type ScreenSetup,
+} from './screen-protocol';
 
 /**
  * All in ms. A thread must load and compile the rules first. So threads start only for a backlog that would take several
@@ -24,6 +34,8 @@ const MEASURED_AFTER = 400;
 const END_AFTER = 30_000;
 /** After this long, the reader does a job itself. */
 const LONGEST_WAIT = 100;
+/** With fewer cores, the garbage collector and the sinks need the second core as much as the readers do. */
+const FEWEST_CORES = 3;
 /** A thread's garbage is short-lived, and its rules are all that it keeps. */
 const YOUNG_GENERATION_MB = 16;
 
@@ -45,6 +57,8 @@ export class ScreenPool implements Screeners {
   private readonly claims = sharedInts(PLACES);
   /** By place. An answer stays until its ticket takes it, or the place is used again. */
   private readonly answers: (Answer | undefined)[] = [];
+  /** It exists while there are threads. */
+  private memory: SharedArrayBuffer | undefined;
   private serial = 0;
   private span = { start: 0, spent: 0, waiting: 0 };
   private timer: NodeJS.Timeout | undefined;
@@ -60,6 +74,7 @@ export class ScreenPool implements Screeners {
   /** Undefined if the pipeline is to use one thread. It starts no thread yet. */
   static of(pipeline: Pipeline, prepared: Prepared, log: Log): ScreenPool | undefined {
     const size = threadsOf(prepared.options.flow) - 1;
+    if (prepared.options.flow.threads === undefined && availableParallelism() < FEWEST_CORES) return undefined;
     const needsMainThread = prepared.plan.inputs.some(({ format }) => format.type === 'function');
     return size > 0 && !needsMainThread ? new ScreenPool(pipeline, prepared, size, log) : undefined;
   }
@@ -95,22 +110,30 @@ export class ScreenPool implements Screeners {
     if (span.spent >= worth || (span.spent >= MEASURED_AFTER && Math.min(waiting, span.waiting) >= worth)) this.start();
   }
 
-  offer(job: ScreenJob): Ticket | undefined {
+  offer({ bytes: given, ...job }: ScreenJob): Ticket | undefined {
     const { claims, answers } = this;
     const loadOf = ({ isReady, offered, handled }: Thread): number =>
       isReady ? (offered - Atomics.load(handled, 0)) | 0 : Infinity;
     const thread = this.threads.reduce((best, each) => (loadOf(each) < loadOf(best) ? each : best));
-    if (loadOf(thread) >= PLACES) return undefined;
-    const serial = (this.serial = (this.serial % 2 ** 30) + 1);
+    const serial = (this.serial % 2 ** 30) + 1;
     const place = serial % PLACES;
+    if (loadOf(thread) >= PLACES || given.length > PLACE_BYTES) return undefined;
+    // The place's last job is taken back, unless a thread is reading its bytes.
+    const claim = Atomics.load(claims, place);
+    if (claim === TAKEN || Atomics.compareExchange(claims, place, claim, FREE) !== claim) return undefined;
+    this.serial = serial;
+    const bytes = new Uint8Array(this.memory!, place * PLACE_BYTES, given.length);
+    Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).fill(given);
     answers[place] = undefined;
     Atomics.store(claims, place, serial);
     thread.offered++;
-    thread.port.postMessage({ serial, job } satisfies Offer, [job.bytes.buffer as ArrayBuffer]);
+    thread.port.postMessage({ serial, job, length: bytes.length } satisfies Offer);
     this.timer!.refresh();
-    const answer = (): Answer | undefined => {
+    const answer: Ticket['answer'] = () => {
       this.receive();
-      return answers[place]?.serial === serial ? answers[place] : undefined;
+      // A later job may have put other bytes in the place.
+      const isCurrent = answers[place]?.serial === serial && (this.serial - serial + 2 ** 30) % 2 ** 30 < PLACES;
+      return isCurrent ? { bytes, screened: answers[place]!.screened } : undefined;
     };
     return {
       withdraw: () => Atomics.compareExchange(claims, place, serial, FREE) === serial,
@@ -135,6 +158,8 @@ export class ScreenPool implements Screeners {
   private start(): void {
     const { functions = {}, ...pipeline } = this.pipeline;
     const fingerprint = fingerprintOf(this.prepared.plan);
+    const memory = (this.memory = new SharedArrayBuffer(PLACES * PLACE_BYTES));
+    this.claims.fill(FREE);
     this.timer = setTimeout(() => void this.end(), END_AFTER).unref();
     try {
       for (let i = 0; i < this.size - runningThreads.encoding; i++) {
@@ -143,7 +168,7 @@ export class ScreenPool implements Screeners {
         const workerData: ScreenSetup = {
           pipeline: { ...pipeline, sinks: undefined, tests: undefined },
           functions: Object.keys(functions),
-          ...{ port: port2, claims: this.claims, handled },
+          ...{ port: port2, memory, claims: this.claims, handled },
         };
         const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB };
         // Some of the embedding program's flags, such as --input-type, would stop a thread from starting.
@@ -175,6 +200,7 @@ export class ScreenPool implements Screeners {
     runningThreads.screening -= threads.length;
     clearTimeout(this.timer);
     this.answers.length = 0;
+    this.memory = undefined;
     for (const thread of threads) {
       thread.isReady = false;
       thread.port.close();

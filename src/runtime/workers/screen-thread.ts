@@ -2,9 +2,18 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { Screener } from '../../actors/reader/screening/screener';
 import { preparePipeline } from '../../plan/prepare';
-import { DONE, fingerprintOf, PLACES, TAKEN, type Answer, type Offer, type ScreenSetup } from './screen-protocol';
+import {
+  DONE,
+  fingerprintOf,
+  PLACE_BYTES,
+  PLACES,
+  TAKEN,
+  type Answer,
+  type Offer,
+  type ScreenSetup,
+} from './screen-protocol';
 
-const { pipeline, functions, port, claims, handled } = workerData as ScreenSetup;
+const { pipeline, functions, port, memory, claims, handled } = workerData as ScreenSetup;
 
 function absent(): never {
   throw new Error("a program's function runs only on the main thread");
@@ -16,11 +25,11 @@ const { plan } = preparePipeline({
 });
 const screeners = plan.inputs.map((input) => new Screener(input));
 
-port.on('message', ({ serial, job }: Offer) => {
+port.on('message', ({ serial, job, length }: Offer) => {
   const place = serial % PLACES;
   if (Atomics.compareExchange(claims, place, serial, TAKEN) === serial) {
-    const answer: Answer = { serial, bytes: job.bytes, screened: screeners[job.input].screen(job) };
-    port.postMessage(answer, [job.bytes.buffer as ArrayBuffer]);
+    const bytes = Buffer.from(memory, place * PLACE_BYTES, length);
+    port.postMessage({ serial, screened: screeners[job.input].screen({ ...job, bytes }) } satisfies Answer);
     Atomics.compareExchange(claims, place, TAKEN, DONE);
     Atomics.notify(claims, place);
   }

@@ -48,7 +48,7 @@ export class Pieces {
     for (; job && end > start && this.list.length < MOST_PIECES; start = end, end = this.endFrom(start)) {
       const piece: Piece = { start, end, job, ticket: undefined, copy: undefined, screened: undefined };
       if (messages) piece.job = { ...job, messages: boundsOf(messages, start, end) };
-      if (!(piece.ticket = this.threads.offer({ ...piece.job, bytes: new Uint8Array(this.bytesOf(piece)!) }))) return;
+      if (!(piece.ticket = this.threads.offer({ ...piece.job, bytes: this.bytesOf(piece)! }))) return;
       this.list.push(piece);
     }
   }

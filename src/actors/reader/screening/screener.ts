@@ -89,7 +89,10 @@ export class Screener implements EventConsumer {
   screen(job: ScreenJob): Screened | undefined {
     const { messages } = (this.job = job);
     const bytes = asBuffer(job.bytes);
-    const decoder = (this.decoder = decoderFor(this.input, this.input.format, this.row, this, job.decoder));
+    // A decoder learns the shape of its records, so it is kept while its state is right.
+    if (!this.decoder || !isDeepStrictEqual(this.decoder.plain!()?.save(), job.decoder))
+      this.decoder = decoderFor(this.input, this.input.format, this.row, this, job.decoder);
+    const { decoder } = this;
     this.times = createTimeParser(this.input.time, job.times);
     const starts = messages ? new Int32Array(0) : lineStarts(bytes);
     const count = messages ? messages.starts.length : starts.length - 1;

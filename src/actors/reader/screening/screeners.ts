@@ -21,6 +21,6 @@ export interface Screeners {
   isReady(): boolean;
   /** The main thread has spent so long on input that threads could have screened, and so much more of it is waiting. In ms. */
   noteLoad(spent: number, waiting: number): void;
-  /** Takes over the memory of the job's bytes. */
+  /** Copies the job's bytes. */
   offer(job: ScreenJob): Ticket | undefined;
 }
