@@ -76,5 +76,7 @@ test('a changed file is read again; a broken one is reported once, and the old t
   }
   await rig.kill();
   expect(rig.records.map(({ values }) => values.tier)).toEqual(['low', 'higher', 'higher']);
-  expect(rig.log.lines).toMatchObject([{ subject: 'table tiers', message: expect.stringContaining('the old table stays') }]);
+  expect(rig.log.lines).toMatchObject([
+    { subject: 'table tiers', message: expect.stringContaining('the old table stays') },
+  ]);
 });
