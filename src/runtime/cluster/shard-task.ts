@@ -183,7 +183,11 @@ export class ShardTask implements Task {
     // Only readers can shed, so a shard that is falling behind passes its delay back to them.
     const sheds = overload !== 'backpressure' && (this.hasCaughtUp ||= !input.hasBacklog());
     const busy = paused || input.delay() > (sheds ? mostDelay / 2 : BUSY_FROM);
-    return { offset: input.committedOffset, ...time, unsent, busy, paused, waitsForModel };
+    // A sweep has not finished with the messages that it came from, so no process may take the shard to be settled.
+    const offset = checkpoint.sweep
+      ? Math.min(this.reported.entry?.offset ?? -1, input.committedOffset - 1)
+      : input.committedOffset;
+    return { offset, ...time, unsent, busy, paused, waitsForModel };
   }
 
   private peersOf(input: ShuffleInput, { withCheckpoint }: Changelog): Peers {

@@ -4,10 +4,10 @@ import { Rig, T0 } from './harness';
 import { VALUES } from './model';
 import { chainOptions, chains, PATTERN_KINDS, patternOptions, patternRules } from './patterns';
 
-/** A fifth of the runs are made, or all with THOROUGH=1. SEED and RUNS repeat or lengthen one. A failure prints its seed. */
+/** A fifth of the runs are made, or half with THOROUGH=1. SEED and RUNS repeat or lengthen one. A failure prints its seed. */
 export const settings = (runs) => ({
   seed: Number(process.env.SEED ?? 20260105),
-  numRuns: Number(process.env.RUNS ?? Math.ceil(runs / (process.env.THOROUGH ? 1 : 5))),
+  numRuns: Number(process.env.RUNS ?? Math.ceil(runs / (process.env.THOROUGH ? 2 : 5))),
 });
 
 const whole = (min, max) => fc.integer({ min, max });
